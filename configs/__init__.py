@@ -1,0 +1,1 @@
+"""The shipped experiment configs, which `gathershare train` finds by bare name."""

@@ -1,0 +1,1 @@
+"""Training, evaluation, reports and the benchmark. The interface is the command line."""

@@ -1,0 +1,1 @@
+"""The results of the paper and of its generalisations, computed and drawn."""

@@ -1,0 +1,1 @@
+"""The benchmark: its tasks, metered environments and scores."""
