@@ -1,0 +1,26 @@
+"""The gathering-sharing game. Importing this registers it with PettingZoo and Gymnasium."""
+
+import gymnasium
+import pettingzoo
+
+from gathershare.envs.aec import GatheringSharing
+from gathershare.envs.batched import BatchedEnv
+from gathershare.envs.observations import read_observation
+from gathershare.envs.parallel import ParallelGatheringSharing
+from gathershare.envs.rules import Rules
+
+__all__ = ["Rules", "batched_env", "env", "parallel_env", "raw_env", "read_observation"]
+
+# The environment checks its own actions and call order, so `env` needs no wrappers.
+env = raw_env = GatheringSharing
+parallel_env = ParallelGatheringSharing
+batched_env = BatchedEnv
+
+if hasattr(pettingzoo, "register"):  # PettingZoo has a registry from 1.27 on.
+    pettingzoo.register("aec", "gathershare/gathering_sharing-v0", env)
+    pettingzoo.register("parallel", "gathershare/gathering_sharing-v0", parallel_env)
+gymnasium.register(
+    "gathershare/GatheringSharing-v0",
+    entry_point="gathershare.envs.single_seat:SingleSeatEnv",
+    vector_entry_point="gathershare.envs.vector:VectorEnv",
+)

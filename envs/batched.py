@@ -1,0 +1,78 @@
+"""Thousands of games a step, in NumPy."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from gathershare.envs import checks, horizon
+from gathershare.envs.arrays import Array
+from gathershare.envs.games import Games
+from gathershare.envs.rules import Rules, resolve
+
+
+class BatchedEnv:
+    """The parallel environment for many games at once. A game that ends restarts in that step.
+
+    Observations, actions and rewards are arrays indexed [game, seat]. Ultimatum games keep in
+    step with one another: all offer, then all answer.
+
+    Attributes:
+        games: the number of games.
+        steps_per_round: 1 for the dictator game, 2 for the ultimatum.
+        learner_discount: the gamma for a learner that discounts once per step.
+        observation_space, action_space: those of one player in one game.
+    """
+
+    def __init__(
+        self,
+        games: int,
+        rules: Rules | None = None,
+        *,
+        horizon: str = "random",
+        max_cycles: int | None = None,
+        observation: str = "box",
+        **fields: Any,
+    ) -> None:
+        self.rules = resolve(rules, fields)
+        self._games = Games(games, self.rules, horizon, max_cycles, observation)
+        self.games = self._games.count
+        self.steps_per_round = 1 + self._games.sharing.answered
+        self.observation_space = self._games.observer.space()
+        self.action_space: spaces.Space[Any] = spaces.Discrete(self.rules.splits)
+        self._first_seats = np.arange(self.games) * self.rules.players
+        self._offers: Array | None = None
+
+    @property
+    def learner_discount(self) -> float:
+        return horizon.learner_discount(self.rules, self._games.horizon, self.steps_per_round)
+
+    def reset(self, seed: int | None = None) -> tuple[Array, dict[str, Array]]:
+        """Start every game. Returns the observations and an empty info."""
+        self._games.reset(seed)
+        self._offers = None
+        return self._games.observe(), {}
+
+    def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Array]]:
+        """Returns observations, rewards, [games] terminated, [games] truncated, and an info.
+
+        `info["final_obs"]` holds the observations from before any restart. Bootstrap a truncated
+        game from those.
+        """
+        games, shape = self._games, (self.games, self.rules.players)
+        games.require_started()
+        actions = checks.actions(actions, shape, self.rules.splits)
+        if self._offers is not None:
+            answers = actions.take(self._first_seats + 1 - games.proposer)
+            rewards, terminated, truncated = games.settle(self._offers, answers)
+            self._offers = None
+        elif games.sharing.answered:
+            self._offers = offers = actions.take(self._first_seats + games.proposer)
+            seen, going = games.observe(offers + 1), np.zeros(self.games, bool)
+            return seen, np.zeros(shape), going, going.copy(), {"final_obs": seen.copy()}
+        else:
+            splits = actions.take(self._first_seats + games.proposer)
+            rewards, terminated, truncated = games.settle(splits)
+        final = games.observe()
+        games.restart(terminated | truncated)
+        return games.observe(), rewards, terminated, truncated, {"final_obs": final}

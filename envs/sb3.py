@@ -1,0 +1,60 @@
+"""The batched games as a stable-baselines3 `VecEnv`. Importing this module loads PyTorch."""
+
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv as BaseVecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
+
+from gathershare.envs.arrays import Array
+from gathershare.envs.rules import Rules
+from gathershare.envs.vector import VectorEnv
+
+__all__ = ["VecEnv"]
+
+
+class VecEnv(BaseVecEnv):
+    """`num_envs` copies of the single-seat environment, with the same settings.
+
+    A truncated game reports `terminal_observation` and `TimeLimit.truncated`. SB3 bootstraps a
+    time limit only when it finds both.
+    """
+
+    def __init__(self, num_envs: int, rules: Rules | None = None, **settings: Any) -> None:
+        self._env = env = VectorEnv(num_envs, rules, **settings)
+        self.rules, self.learner_discount = env.rules, env.learner_discount
+        super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
+
+    def reset(self) -> Array:
+        observations, _ = self._env.reset(seed=self._seeds[0])
+        self._reset_seeds()
+        self._reset_options()
+        return observations
+
+    def step_async(self, actions: Array) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
+        observations, rewards, terminated, truncated, info = self._env.step(self._actions)
+        done = terminated | truncated
+        infos: list[dict[str, Any]] = [{"TimeLimit.truncated": cut} for cut in truncated.tolist()]
+        for game in np.flatnonzero(done):
+            infos[game]["terminal_observation"] = info["final_obs"][game]
+        return observations, rewards.astype(np.float32), done, infos
+
+    def close(self) -> None:
+        self._env.close()
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self._env, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        raise ValueError(f"cannot set {attr_name}: the games' settings are fixed at construction")
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        raise ValueError(f"cannot call {method_name}: the games are arrays, not environments")
+
+    def env_is_wrapped(self, wrapper_class: type[Any], indices: VecEnvIndices = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
