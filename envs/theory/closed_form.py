@@ -1,0 +1,142 @@
+"""What algebra says about games with two health levels. `docs/theory.md` derives it.
+
+Nothing here reads the game's tables, and the numerical solver reads nothing here: the tests hold
+the two against each other. Throughout, g = γ(1-η), and the responder of an ultimatum accepts.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from gathershare.envs.dynamics import at_least
+from gathershare.envs.rules import Rules
+from gathershare.envs.theory.phase import Phase, phase_of
+
+Generosity = tuple[float, ...]
+
+
+def patience(rules: Rules) -> float:
+    """g: a redrawn health cuts the link to the past just as the end of the game does."""
+    return rules.discount * (1 - rules.noise)
+
+
+def window(abundance: Any, threshold: Any, inequity: Any, players: int = 2, splits: int = 2) -> Any:
+    """Whether the equal split feeds the others and no other split does. Takes arrays too."""
+    equal = abundance / players
+    next_best = equal * (1 - inequity / (splits - 1))
+    return at_least(equal, threshold) & np.logical_not(at_least(next_best, threshold))
+
+
+def in_window(rules: Rules) -> bool:
+    """Whether the equal split can buy anything in this game."""
+    return bool(
+        window(rules.abundance, rules.threshold, rules.inequity, rules.players, rules.splits)
+    )
+
+
+def generous_bound(top_chance: Any, inequity: Any, players: int = 2) -> Any:
+    """In the window, all-generous is an equilibrium when g is at least this."""
+    temptation = (players - 1) * inequity
+    return temptation / (temptation + (1 - top_chance))
+
+
+def selfish_bound(top_chance: Any, inequity: Any) -> Any:
+    """In the window, two selfish players are an equilibrium when g is at most this."""
+    return inequity / top_chance
+
+
+def pure_equilibria(rules: Rules) -> list[Generosity]:
+    """The pure equilibria of the paper's game, the best-paying first."""
+    if not in_window(rules):
+        return [(0.0, 0.0)]
+    g, top = patience(rules), max(rules.chances)
+    generous, selfish = generous_bound(top, rules.inequity), selfish_bound(top, rules.inequity)
+    exploiting = (0.0, 1.0) if rules.chances[0] == top else (1.0, 0.0)
+    holds = {
+        (1.0, 1.0): at_least(g, generous),
+        exploiting: at_least(g, selfish) and at_least(generous, g),
+        (0.0, 0.0): at_least(selfish, g),
+    }
+    return [profile for profile, held in holds.items() if held]
+
+
+def mixed_equilibrium(rules: Rules) -> Generosity | None:
+    """The unstable equilibrium of two players between the selfish and the generous one."""
+    g, delta, chances = patience(rules), rules.inequity, rules.chances
+    top = max(chances)
+    if (
+        not in_window(rules)
+        or at_least(generous_bound(top, delta), g)
+        or at_least(g, selfish_bound(top, delta))
+    ):
+        return None
+    return tuple(
+        (delta - g * own) * (1 - g * other) / (g * own * (delta + g * other))
+        for own, other in (chances, chances[::-1])
+    )
+
+
+def values(rules: Rules, generosity: Generosity) -> tuple[float, ...]:
+    """Values from the start when each player mixes the equal and the most unequal split."""
+    n, g, chances = rules.players, patience(rules), np.array(rules.chances)
+    equal = np.array(generosity)[:, None]
+    even = np.full((n, n), rules.abundance / n)  # [proposer, player]
+    uneven = even * (1 + rules.inequity * (n * np.eye(n) - 1))
+    pay = equal * even + (1 - equal) * uneven
+    fed = equal * at_least(even, rules.threshold) + (1 - equal) * at_least(uneven, rules.threshold)
+    # What a healthy proposer is worth to each player, over a tired one.
+    worth = np.linalg.solve(np.eye(n) - g * fed * chances, pay)
+    revivals = rules.discount * rules.noise * rules.recovery / (1 - rules.discount)
+    return tuple((chances @ worth * (1 + revivals)).tolist())
+
+
+def _most_generous(rules: Rules, g: float) -> Generosity:
+    """The largest set of players whose generosity holds itself up.
+
+    One player's generosity only raises the others' reason to be generous. So start from
+    everybody, and drop whoever would rather be selfish until nobody would.
+    """
+    chances, delta = np.array(rules.chances), rules.inequity
+    generous = np.full(rules.players, in_window(rules))
+    while True:
+        kind = chances[generous].sum()
+        scraps = (chances * (1 - delta) / (1 - g * chances))[~generous].sum()
+        future = (kind + scraps) / (1 - g * kind)
+        at_stake = g * (future - chances * (1 + g * future))
+        staying = generous & at_least(at_stake, (rules.players - 1) * delta)
+        if (staying == generous).all():
+            return tuple(generous.astype(float).tolist())
+        generous = staying
+
+
+def theory_generosity(rules: Rules) -> Generosity | None:
+    """Who is generous in the equilibrium that pays most. `None` with graded health."""
+    if rules.health_levels > 2:
+        return None
+    return (
+        pure_equilibria(rules)[0] if rules.players == 2 else _most_generous(rules, patience(rules))
+    )
+
+
+def phase_changes(rules: Rules) -> dict[Phase, float] | None:
+    """The discount at which each phase after selfishness begins. `None` with graded health."""
+    if rules.health_levels > 2:
+        return None
+    if not in_window(rules) or rules.noise == 1:
+        return {}
+    top = max(rules.chances)
+    generous = generous_bound(top, rules.inequity, rules.players)
+    if rules.players == 2:
+        exploiting = selfish_bound(top, rules.inequity)
+    else:
+        low, exploiting = 0.0, generous
+        for _ in range(50):
+            g = (low + exploiting) / 2
+            if phase_of(_most_generous(rules, g)) == Phase.SELFISHNESS:
+                low = g
+            else:
+                exploiting = g
+    bounds = {Phase.EXPLOITATION: exploiting} if exploiting < generous * (1 - 1e-9) else {}
+    bounds[Phase.GENEROSITY] = generous
+    kept = 1 - rules.noise
+    return {phase: float(bound / kept) for phase, bound in bounds.items() if bound < kept}

@@ -1,0 +1,76 @@
+"""Pure Markov perfect equilibria, found numerically: all of them, or as many as a search meets."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gathershare.envs.arrays import Array
+from gathershare.envs.policies import pure
+from gathershare.envs.states import States
+from gathershare.envs.theory.responses import best_response, improvable
+from gathershare.envs.theory.values import DIRECT_LIMIT, state_values
+
+MAX_PROFILES = 2**16
+RANDOM_STARTS = 4
+MAX_SWEEPS = 30
+
+
+def is_equilibrium(states: States, table: Array) -> Array:
+    """[...] whether nobody can gain in any state, for one table or a batch."""
+    return np.asarray(~improvable(states, table, state_values(states, table)).any(axis=(-1, -2)))
+
+
+def _options(states: States) -> Array:
+    """[stage, S] how many actions differ in effect: K splits, two answers, or one without food."""
+    options = np.full(states.shape[:2], 2)
+    options[0] = states.rules.splits
+    return np.where(states.has_food, options, 1)
+
+
+def enumerable(states: States) -> bool:
+    """Whether there are few enough pure profiles to try each."""
+    bits = np.log2(_options(states)).sum()
+    return states.count <= DIRECT_LIMIT and bool(bits <= np.log2(MAX_PROFILES))
+
+
+def enumerate_pure(states: States) -> list[Array]:
+    """The table of every pure equilibrium."""
+    options = _options(states).ravel()
+    strides = np.cumprod(options) // options
+    total, batch = int(options.prod()), max(1, 2**20 // (states.count * options.size * options[-1]))
+    found: list[Array] = []
+    for first in range(0, total, batch):
+        numbers = np.arange(first, min(first + batch, total))[:, None]
+        tables = pure(states, (numbers // strides % options).reshape(-1, *states.shape[:2]))
+        found.extend(tables[is_equilibrium(states, tables)])
+    return found
+
+
+def search(states: States, seed: int) -> list[Array]:
+    """The equilibria at which players who take turns to best-respond come to rest.
+
+    They start from all-generous, from all-selfish and from a few random profiles.
+    """
+    found: dict[bytes, Array] = {}
+    seen: set[int] = set()
+    for table in _starts(states, seed):
+        for _ in range(MAX_SWEEPS):
+            key = table.argmax(axis=-1).tobytes()
+            if hash(key) in seen:  # A cycle, or the track of an earlier start.
+                break
+            seen.add(hash(key))
+            if is_equilibrium(states, table):
+                found[key] = table
+                break
+            for seat in range(states.rules.players):
+                table = best_response(states, table, seat).table
+    return list(found.values())
+
+
+def _starts(states: States, seed: int) -> Iterator[Array]:
+    rng, splits = np.random.default_rng(seed), states.rules.splits
+    drawn = [rng.integers(splits, size=states.count) for _ in range(RANDOM_STARTS)]
+    for offers in (0, splits - 1, *drawn):
+        actions = np.zeros(states.shape[:2], np.intp)
+        actions[0] = offers
+        yield pure(states, actions)

@@ -1,0 +1,75 @@
+"""Best responses by policy iteration, and the one-step test for a Markov perfect equilibrium.
+
+With the others fixed, a player faces a Markov decision process. Its policy is optimal in every
+state exactly when no single changed action, anywhere, is worth more.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gathershare.envs.arrays import Array
+from gathershare.envs.states import States
+from gathershare.envs.theory.values import acceptance, outcome_values, state_values
+
+
+def tolerance(states: States, values: Array) -> Array:
+    """[...] the gain that counts as a tie, given [..., S, player] values."""
+    tie: Array = 1e-9 * states.rules.abundance + 1e-12 * values.max(axis=(-1, -2))
+    return tie
+
+
+def action_values(states: States, table: Array, values: Array, seat: int | None = None) -> Array:
+    """[..., stage, S, action] what each action is worth to the row's mover.
+
+    With `seat`, `values` has that player's column alone, and only its rows mean anything.
+    """
+    if seat is None:
+        returns = outcome_values(states, values)
+        picks = states.mover[:2, :, None] == np.arange(states.rules.players)
+        roles = [(returns * pick[:, None, :]).sum(axis=-1) for pick in picks]
+    else:
+        roles = [outcome_values(states, values, slice(seat, seat + 1))[..., 0]]
+    proposer, responder, stands = roles[0], roles[-1], acceptance(states, table)
+    worth = np.empty(table.shape)
+    worth[..., 0, :, :] = stands * proposer[..., :-1] + (1 - stands) * proposer[..., -1:]
+    if states.observer.answered:
+        worth[..., 1:, :, :] = responder[..., None, :, -1:]
+        worth[..., 1:, :, 0] = responder[..., :-1].swapaxes(-1, -2)
+    return worth
+
+
+def improvable(states: States, table: Array, values: Array) -> Array:
+    """[..., stage, S] whether the mover gains by one other action there."""
+    worth = action_values(states, table, values)
+    gain = worth.max(axis=-1) - (table * worth).sum(axis=-1)
+    rows: Array = gain > tolerance(states, values)[..., None, None]
+    return rows
+
+
+class Response(NamedTuple):
+    """A best response: the new table, the player's [S, 1] values, and its [stage, S] gains."""
+
+    table: Array
+    values: Array
+    gains: Array
+
+
+def best_response(states: States, table: Array, seat: int, values: Array | None = None) -> Response:
+    """The best that `seat` can do against the rest of the table. It keeps its own play in a tie.
+
+    `values` are the table's, for all players, if they are known already.
+    """
+    column, own = slice(seat, seat + 1), states.mover == seat
+    values = state_values(states, table, column) if values is None else values[:, column]
+    table, before = table.copy(), None
+    for _ in range(10_000):
+        worth = action_values(states, table, values, seat)
+        now = (table * worth).sum(axis=-1)
+        before = now if before is None else before
+        switch = own & (worth.max(axis=-1) - now > tolerance(states, values))
+        if not switch.any():
+            return Response(table, values, np.where(own, now - before, 0).clip(min=0))
+        table[switch] = np.eye(states.rules.splits)[worth[switch].argmax(axis=-1)]
+        values = state_values(states, table, column)
+    raise ArithmeticError(f"no best response settled at discount {states.rules.discount}")

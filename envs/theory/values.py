@@ -1,0 +1,111 @@
+"""Exact values of a policy table: the solution of V = r + γPV, from the game's tables alone.
+
+Small games are solved directly, a whole batch of tables at once. Large ones never form P: a
+Krylov method works on the afterstates, and its answer is checked against the equation.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from gathershare.envs.arrays import Array
+from gathershare.envs.states import States
+
+DIRECT_LIMIT = 200
+"""The most states that are solved directly."""
+
+
+def acceptance(states: States, table: Array) -> Array:
+    """[..., S, split] the chance that each split stands."""
+    if states.observer.answered:
+        return table[..., 1:, :, 0].swapaxes(-1, -2)
+    return np.ones(states.shape[1:])
+
+
+def outcome_chances(states: States, table: Array) -> Array:
+    """[..., S, outcome] the chance of each outcome of the round."""
+    offered, stands = table[..., 0, :, :], acceptance(states, table)
+    rejected = (offered * (1 - stands)).sum(axis=-1, keepdims=True)
+    return np.concatenate([offered * stands, rejected], axis=-1)
+
+
+def state_values(states: States, table: Array, players: slice = slice(None)) -> Array:
+    """[..., S, player] the value of each state."""
+    chances = outcome_chances(states, table)
+    rewards = np.einsum("...so,soi->...si", chances, states.pay[:, :, players])
+    return discounted_sums(states, chances, rewards)
+
+
+def from_start(states: States, values: Array) -> Array:
+    """[..., column] the mean of [..., S, column] values over the first proposer."""
+    mean: Array = states.chances @ values[..., states.start, :]
+    return mean
+
+
+def outcome_values(states: States, values: Array, players: slice = slice(None)) -> Array:
+    """[..., S, outcome, player] an outcome's pay plus the discounted value of what follows."""
+    ahead = np.moveaxis(states.expect(np.moveaxis(values, -2, 0)), 0, -2)
+    returns: Array = states.pay[:, :, players] + states.rules.discount * ahead[..., states.after, :]
+    return returns
+
+
+def generosity(states: States, table: Array) -> Array:
+    """[n] each player's share of equal splits among its turns as a proposer with food.
+
+    Turns are counted along the play from the start, discounted. With two health levels there is
+    one such state, so this is the probability of the equal split there. A player who never gets a
+    turn is judged at full health.
+    """
+    equal = table[0, :, 0]
+    if states.observer.tracked == 1:
+        at_full_health: Array = equal[states.start]
+        return at_full_health
+    n = states.rules.players
+    turn = (states.proposer[:, None] == np.arange(n)) * states.has_food[:, None].astype(float)
+    counted = np.hstack([turn, turn * equal[:, None]])
+    counts = from_start(states, discounted_sums(states, outcome_chances(states, table), counted))
+    share = np.divide(counts[n:], counts[:n], out=equal[states.start], where=states.chances > 0)
+    return np.asarray(share.clip(0, 1).round(10))
+
+
+def discounted_sums(states: States, chances: Array, rewards: Array) -> Array:
+    """[..., S, column] the expected discounted sums of [..., S, column] rewards."""
+    if states.count > DIRECT_LIMIT:
+        return np.stack([_iterated(states, chances, column) for column in rewards.T], axis=-1)
+    moves = np.einsum("...so,sot->...st", chances, _transitions(states))
+    return np.linalg.solve(np.eye(states.count) - states.rules.discount * moves, rewards)
+
+
+@lru_cache(maxsize=2)
+def _transitions(states: States) -> Array:
+    moves: Array = states.expect(np.eye(states.count))[states.after]
+    return moves
+
+
+def _iterated(states: States, chances: Array, reward: Array) -> Array:
+    from scipy.sparse import csr_array
+    from scipy.sparse.linalg import LinearOperator, lgmres
+
+    size, discount = len(states.arrival), states.rules.discount
+    rows, outcomes = np.nonzero(chances)
+    leads_to = csr_array(
+        (discount * chances[rows, outcomes], (rows, states.after[rows, outcomes])),
+        shape=(states.count, size),
+    )
+
+    def left_side(ahead: Array) -> Array:
+        difference: Array = ahead - states.expect(leads_to @ ahead)
+        return difference
+
+    scale = np.abs(reward).max() or 1.0
+    target = states.expect(reward / scale)
+    operator = LinearOperator((size, size), left_side, dtype=float)
+    ahead = np.zeros(size)
+    for _ in range(200):
+        residual = target - left_side(ahead)
+        # The values are then off by at most this residual over 1 - γ.
+        if np.abs(residual).max() <= 1e-14 * max(1.0, np.abs(ahead).max()):
+            values: Array = reward + scale * (leads_to @ ahead)
+            return values
+        ahead += lgmres(operator, residual, rtol=1e-8, inner_m=40, maxiter=20)[0]
+    raise ArithmeticError(f"the values did not converge at discount {discount}")
