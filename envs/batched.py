@@ -41,7 +41,6 @@ class BatchedEnv:
         self.observation_space = self._games.observer.space()
         self.action_space: spaces.Space[Any] = spaces.Discrete(self.rules.splits)
         self._first_seats = np.arange(self.games) * self.rules.players
-        self._offers: Array | None = None
 
     @property
     def learner_discount(self) -> float:
@@ -50,7 +49,6 @@ class BatchedEnv:
     def reset(self, seed: int | None = None) -> tuple[Array, dict[str, Array]]:
         """Start every game. Returns the observations and an empty info."""
         self._games.reset(seed)
-        self._offers = None
         return self._games.observe(), {}
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Array]]:
@@ -62,17 +60,15 @@ class BatchedEnv:
         games, shape = self._games, (self.games, self.rules.players)
         games.require_started()
         actions = checks.actions(actions, shape, self.rules.splits)
-        if self._offers is not None:
+        if games.offers is not None:
             answers = actions.take(self._first_seats + 1 - games.proposer)
-            rewards, terminated, truncated = games.settle(self._offers, answers)
-            self._offers = None
-        elif games.sharing.answered:
-            self._offers = offers = actions.take(self._first_seats + games.proposer)
-            seen, going = games.observe(offers + 1), np.zeros(self.games, bool)
-            return seen, np.zeros(shape), going, going.copy(), {"final_obs": seen.copy()}
+            rewards, terminated, truncated = games.settle(answers)
         else:
-            splits = actions.take(self._first_seats + games.proposer)
-            rewards, terminated, truncated = games.settle(splits)
+            games.propose(actions.take(self._first_seats + games.proposer))
+            if games.sharing.answered and games.offers is not None:
+                seen, going = games.observe(games.offers + 1), np.zeros(self.games, bool)
+                return seen, np.zeros(shape), going, going.copy(), {"final_obs": seen.copy()}
+            rewards, terminated, truncated = games.settle()
         final = games.observe()
         games.restart(terminated | truncated)
         return games.observe(), rewards, terminated, truncated, {"final_obs": final}

@@ -77,10 +77,14 @@ class Game:
         """1 + the offer while it awaits an answer, else 0. A dictator's choice is never shown."""
         return self.offer + 1 if self.offer is not None and self.sharing.answered else 0
 
+    @property
+    def tracked_health(self) -> list[int]:
+        """The healths that are part of the state."""
+        return self.health if self.observer.tracked > 1 else [self.health[self.proposer]]
+
     def observe(self, seat: int) -> Any:
         """A fresh observation for a seat."""
-        tracked = self.health if self.observer.tracked > 1 else (self.health[self.proposer],)
-        return self.observer.one(seat, self.proposer, tracked, self.stage)
+        return self.observer.one(seat, self.proposer, self.tracked_health, self.stage)
 
     def propose(self, split: int) -> None:
         """Record the proposer's choice."""

@@ -28,6 +28,7 @@ class Games:
         self.sharing = SHARING[rules.sharing]
         self.dynamics = dynamics(rules)
         self.started = False
+        self.offers: Array | None = None
         self._seats = np.arange(rules.players)[:, None]
         self._listed = None
         if observer.indices * observer.size <= _MOST_LISTED:
@@ -41,7 +42,7 @@ class Games:
             self.rng = np.random.default_rng(
                 None if seed is None else checks.integer("seed", seed, 0)
             )
-        self.started = True
+        self.started, self.offers = True, None
         self.proposer = self._proposers(self.count)
         self.health = np.full((self.observer.tracked, self.count), self.rules.health_levels - 1)
         self.rounds = np.zeros(self.count, np.intp)
@@ -72,11 +73,17 @@ class Games:
         rows = self.states() if stage is None else stage * self.observer.states + self.states()
         return self._listed.take(rows, axis=0)
 
-    def settle(self, split: Array, answer: Any = 0) -> tuple[Array, Array, Array]:
-        """Play a round: [games, seat] shares, then [games] terminated and truncated."""
+    def propose(self, splits: Array) -> None:
+        """Record the proposers' choices."""
+        self.offers = splits
+
+    def settle(self, answers: Any = 0) -> tuple[Array, Array, Array]:
+        """Finish the round: [games, seat] shares, then [games] terminated and truncated."""
+        assert self.offers is not None
         rules, tables, before = self.rules, self.dynamics, self.proposer
+        split, self.offers = self.offers, None
         if self.sharing.answered:
-            split = np.where(self.sharing.stands(answer), split, rules.splits)
+            split = np.where(self.sharing.stands(answers), split, rules.splits)
         cell = (self._proposer_health() * (rules.splits + 1) + split) * 2
         roles = (self._seats == before) * (PROPOSER - OTHER) + (cell + OTHER)
         shares = tables.pay.take(roles)

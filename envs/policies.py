@@ -51,6 +51,13 @@ def by_seat(policies: Any, rules: Rules, without: int | None = None) -> dict[int
     }
 
 
+def one_hot(action: int, count: int) -> Array:
+    """The probabilities of a sure action."""
+    vector = np.zeros(count)
+    vector[action] = 1
+    return vector
+
+
 def probabilities(output: Any, count: int, name: str) -> Array:
     """What a policy returned, as [count] probabilities."""
     try:
@@ -58,9 +65,9 @@ def probabilities(output: Any, count: int, name: str) -> Array:
     except (TypeError, ValueError):
         array = np.asarray(None)
     if array.size == 1 and array.dtype.kind in "iu" and 0 <= array.item() < count:
-        return (np.arange(count) == array.item()).astype(float)
+        return one_hot(array.item(), count)
     if array.shape in ((count,), (1, count)) and array.dtype.kind in "iuf":
-        vector = array.astype(float).ravel()
+        vector: Array = array.astype(float).ravel()
         if vector.min() >= 0 and abs(vector.sum() - 1) <= 1e-5:
             return vector / float(vector.sum())
     raise ValueError(
@@ -156,7 +163,7 @@ class TablePolicy:
         if self.seat not in (None, seat):
             raise ValueError(f"this is the policy of player_{self.seat}, not of player_{seat}")
         if (seat == proposer) != (offer is None):  # The player is idle.
-            return (np.arange(self.rules.splits) == 0).astype(float)
+            return one_hot(0, self.rules.splits)
         stage = 0 if offer is None else offer + 1
         return np.array(self.table[stage, self._observer.state(proposer, health)], float)
 

@@ -70,7 +70,8 @@ class VectorEnv(vector.VectorEnv[Any, Any, Any]):
         splits, answers = np.where(proposing, actions, self._offers), actions
         if games.sharing.answered:
             answers = np.where(proposing, self._partner_moves(splits + 1), actions)
-        rewards, terminated, truncated = games.settle(splits, answers)
+        games.propose(splits)
+        rewards, terminated, truncated = games.settle(answers)
         self._offers = self._partner_moves(0)
         info, done = {}, terminated | truncated
         if done.any():

@@ -118,6 +118,18 @@ def theory_generosity(rules: Rules) -> Generosity | None:
     )
 
 
+def contested(rules: Rules) -> bool:
+    """Whether all-selfish is an equilibrium although the theory names a better one."""
+    theory = theory_generosity(rules)
+    if theory is None or not any(theory):
+        return False
+    g, chances, delta = patience(rules), np.array(rules.chances), rules.inequity
+    if rules.players == 2:
+        return (0.0, 0.0) in pure_equilibria(rules)
+    scraps = chances * (1 - delta) / (1 - g * chances)
+    return bool(g * (scraps.sum() - scraps.min()) <= (rules.players - 1) * delta)
+
+
 def phase_changes(rules: Rules) -> dict[Phase, float] | None:
     """The discount at which each phase after selfishness begins. `None` with graded health."""
     if rules.health_levels > 2:

@@ -97,7 +97,7 @@ def judge(states: States, table: Array) -> Verdict:
     likely, likely_values, likely_shares = tables.most_likely(states, table), values, shares
     if not np.array_equal(likely, table):
         likely_values, likely_shares = state_values(states, likely), generosity(states, likely)
-    faults = improvable(states, likely, likely_values).any(axis=0)
+    faults = np.asarray(improvable(states, likely, likely_values).any(axis=0))
     is_equilibrium = not faults.any()
     theory = theory_generosity(rules)
     return Verdict(
