@@ -1,6 +1,15 @@
 """Players: scripted, saved and learning."""
 
+from gathershare.agents.q_agent import QAgent, train_q_agents
+from gathershare.agents.saved import load_policies
 from gathershare.agents.scripted import Fixed, best_response
 from gathershare.envs.theory.solution import equilibrium_policy
 
-__all__ = ["Fixed", "best_response", "equilibrium_policy"]
+__all__ = [
+    "Fixed",
+    "QAgent",
+    "best_response",
+    "equilibrium_policy",
+    "load_policies",
+    "train_q_agents",
+]
