@@ -1,0 +1,79 @@
+"""The `gathershare` command."""
+
+import argparse
+import importlib
+import os
+import re
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import NoReturn
+
+COMMANDS = {
+    "train": "train learners on a game or a grid of games",
+    "solve": "print a game's phase and equilibria",
+    "evaluate": "say exactly how far policies are from equilibrium",
+    "report": "write a run folder's report again",
+    "figures": "compute and draw the results of the paper",
+    "play": "play in the terminal against a scripted or saved policy",
+    "benchmark": "score learning algorithms on the suite",
+}
+
+
+class Parser(argparse.ArgumentParser):
+    """Reports bad arguments as all other bad input is reported, and takes `-0.9:0.9:19`."""
+
+    def __init__(self, prog: str, description: str) -> None:
+        super().__init__(prog, description=description, allow_abbrev=False)
+        self._negative_number_matcher = re.compile(r"^-\.?\d")
+
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message} (see {self.prog} --help)")
+
+
+def _overview() -> str:
+    lines = [f"  {name:<10} {what}" for name, what in COMMANDS.items()]
+    return "\n".join(["usage: gathershare COMMAND [--help] ...", "", *lines])
+
+
+def _dispatch(words: Sequence[str]) -> None:
+    if not words or words[0] in ("-h", "--help"):
+        print(_overview())
+        return
+    if words[0] == "--version":
+        print("gathershare", version("gathershare"))
+        return
+    from gathershare.envs import checks
+
+    name, *rest = words
+    checks.known_keys("command", [name], COMMANDS)
+    command = importlib.import_module(f"gathershare.experiments.commands.{name}")
+    parser = Parser(f"gathershare {name}", command.__doc__ or "")
+    command.configure(parser)
+    arguments, unknown = parser.parse_known_intermixed_args(rest)
+    flags = [word.split("=")[0] for word in unknown if word.startswith("-")]
+    checks.known_keys("flag", flags, list(parser._option_string_actions))
+    if unknown:
+        parser.error(f"unexpected argument {unknown[0]!r}")
+    command.run(arguments)
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    """Run a command. Exits with 2 on bad input, 1 on another failure and 130 on Ctrl-C."""
+    try:
+        _dispatch(sys.argv[1:] if words is None else words)
+        sys.stdout.flush()
+    except BrokenPipeError:  # The reader, such as `head`, has seen enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (ValueError, OSError, ArithmeticError, MemoryError) as error:
+        _say("error:", str(error) or type(error).__name__, *getattr(error, "__notes__", ()))
+        return 2 if isinstance(error, ValueError) else 1
+    except KeyboardInterrupt as error:
+        _say("Interrupted.", *getattr(error, "__notes__", ()))
+        return 130
+    return 0
+
+
+def _say(*parts: str) -> None:
+    print(" ".join(" ".join(parts).splitlines()), file=sys.stderr)

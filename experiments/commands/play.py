@@ -1,0 +1,124 @@
+"""Play in the terminal, then see how your choices compare with the best response."""
+
+import argparse
+from collections import Counter
+from contextlib import suppress
+
+import numpy as np
+
+from gathershare.agents import load_policies
+from gathershare.envs import checks, env
+from gathershare.envs import policies as tables
+from gathershare.envs.arrays import Array
+from gathershare.envs.observations import FORMS
+from gathershare.envs.states import States, listed
+from gathershare.envs.theory import responses
+from gathershare.experiments import policy_sources, terminal
+from gathershare.experiments.commands import game_flags
+
+Choices = Counter[tuple[int, int, int]]
+"""How often each (stage, state, action) was chosen."""
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--partner", default="equilibrium", help=f"{policy_sources.HELP} (default equilibrium)"
+    )
+    parser.add_argument("--run", type=int, default=0, help="which run of a folder (default 0)")
+    parser.add_argument("--observation", choices=FORMS, default="box", help="what a callable reads")
+    parser.add_argument("--seat", type=int, default=0, help="your seat (default 0)")
+    parser.add_argument("--rounds", type=int, default=20, help="rounds in all (default 20)")
+    parser.add_argument("--seed", type=int, default=0, help="for the game's draws (default 0)")
+    game_flags.add(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    if policy_sources.is_folder(arguments.partner):
+        partner = load_policies(arguments.partner, arguments.run)
+        rules = game_flags.one_game(arguments, partner[0].rules)
+    else:
+        rules = game_flags.one_game(arguments)
+        partner = policy_sources.load(arguments.partner, rules)
+    seat = checks.integer("seat", arguments.seat, 0, rules.players - 1)
+    rounds, seed = checks.integer("rounds", arguments.rounds, 1), arguments.seed
+    checks.integer("seed", seed, 0)
+    states, others = listed(rules), tables.by_seat(partner, rules)
+    del others[seat]
+    table = tables.tabulate(states, others, arguments.observation)
+
+    print(f"Game: {terminal.describe(rules)}")
+    print(f"You are player_{seat}. A share below {rules.threshold:.4g} costs a player health.")
+    print(f"After each round the game ends with probability {1 - rules.discount:.4g}. q quits.")
+    choices: Choices = Counter()
+    with suppress(KeyboardInterrupt, EOFError):
+        _play(states, table, seat, rounds, seed, choices)
+    print()
+    _compare(states, table, seat, choices)
+
+
+def _play(states: States, table: Array, seat: int, rounds: int, seed: int, made: Choices) -> None:
+    rng, observer = np.random.default_rng([seed, 1]), states.observer
+    game = env(states.rules, render_mode="ansi")
+    game.reset(seed=seed)
+    moves, total = 0, rounds * states.rules.players
+    while True:
+        observation, _, over, _, _ = game.last()
+        mover, proposer, health, offer = observer.read(observation)
+        stage, state = 0 if offer is None else offer + 1, observer.state(proposer, health)
+        if mover == proposer or (stage and mover == seat):
+            print(f"\n{game.render()}")
+        if moves == total:
+            return
+        if over:
+            print("\nA new game begins.")
+            game.reset()
+            continue
+        if mover == seat == states.mover[stage, state] and states.has_food[state]:
+            action = _ask(states, stage, state)
+            made[stage, state, action] += 1
+        else:
+            action = int(tables.sample(table[stage, state], rng.random()))
+        game.step(action)
+        moves += 1
+
+
+def _ask(states: States, stage: int, state: int) -> int:
+    """The person's action. Quitting is the end of input."""
+    splits = states.rules.splits
+    if stage:
+        keys, prompt = {"0": 0, "1": 1, "a": 0, "r": 1}, "0 accept, 1 reject"
+    else:
+        keys = {str(k): k for k in range(splits)} | {"e": 0, "u": splits - 1}
+        proposer = states.proposer[state]
+        kept, given = states.pay[state, :, proposer], states.pay[state, :, proposer - 1]
+        prompt = "; ".join(f"{k} keep {kept[k]:.3g}, give {given[k]:.3g}" for k in range(splits))
+    while (key := input(f"Your move ({prompt}): ").strip().lower()) not in keys:
+        if key in ("q", "quit"):
+            raise EOFError
+        print(f"Type a number from 0 to {max(keys.values())}, or q to quit.")
+    return keys[key]
+
+
+def _compare(states: States, table: Array, seat: int, choices: Choices) -> None:
+    if not choices:
+        print("You made no choices to compare with the best response.")
+        return
+    best = responses.best_response(states, table, seat)
+    worth = responses.action_values(states, best.table, best.values, seat)
+    tie, rows, agreed = responses.tolerance(states, best.values), [], 0
+    for (stage, state, action), times in sorted(choices.items()):
+        where = tables.situation(states, stage, state)
+        cost = worth[stage, state].max() - worth[stage, state, action]
+        place, yours = tables.in_words(states.rules, where, action)
+        better = tables.in_words(states.rules, where, int(worth[stage, state].argmax()))[1]
+        agreed += times * (cost <= tie)
+        rows.append(
+            [
+                place,
+                yours,
+                str(times),
+                *(("the same", "0") if cost <= tie else (better, f"{cost:.4g}")),
+            ]
+        )
+    print(f"{agreed} of your {choices.total()} choices were a best response to this partner.")
+    terminal.print_table(["where", "you", "times", "best response", "expected cost each"], rows)

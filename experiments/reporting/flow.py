@@ -1,0 +1,72 @@
+"""One game's learners, moving through the square of the two players' generosity."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from gathershare.agents.archive import unpack
+from gathershare.envs.arrays import Array
+from gathershare.envs.rules import Rules
+from gathershare.envs.states import listed
+from gathershare.envs.theory import solve
+from gathershare.envs.theory.solution import mixing
+from gathershare.envs.theory.values import (
+    discounted_sums,
+    from_start,
+    outcome_chances,
+    outcome_values,
+    state_values,
+)
+from gathershare.experiments.reporting import style
+from gathershare.experiments.reporting.panels import Panel
+from gathershare.experiments.reporting.results import Results
+
+MOST_PATHS = 20
+
+
+def fits(rules: Rules) -> bool:
+    """Whether two numbers say all about how the players split."""
+    return (rules.players, rules.splits, rules.health_levels) == (2, 2, 2)
+
+
+def gradient(rules: Rules, generosity: Array) -> Array:
+    """[..., 2] the derivative of each player's value in its own generosity. Responders accept.
+
+    By the policy gradient theorem it is the discounted number of the player's turns with food,
+    times what the equal split is worth over the unequal one.
+    """
+    states = listed(rules)
+    table = mixing(states, generosity)
+    returns = outcome_values(states, state_values(states, table))
+    turns = np.eye(states.count)[:, states.start]
+    visits = from_start(states, discounted_sums(states, outcome_chances(states, table), turns))
+    seats = np.arange(2)
+    slope: Array = visits * (
+        returns[..., states.start, 0, seats] - returns[..., states.start, 1, seats]
+    )
+    return slope
+
+
+def paths(results: Results, panel: Panel) -> Figure:
+    """The seeds' paths over the exact flow, with the equilibria."""
+    rules, seeds = results.games[panel.games.item()], results.experiment.seeds
+    figure, axes = style.canvas(f"Paths over the exact policy gradient: {panel.title}", (5.6, 5.8))
+    side = np.linspace(0, 1, 41)
+    slope = gradient(rules, np.stack(np.meshgrid(side, side), axis=-1))
+    axes.streamplot(side, side, slope[..., 0], slope[..., 1], color="#b0b0b0", linewidth=0.7)
+
+    first = (panel.games.item() * len(results.algos) + panel.learner) * seeds
+    done = np.flatnonzero(results.done[panel.games.item(), panel.learner])[:MOST_PATHS]
+    for seed in done.tolist():
+        x, y = unpack(results.folder.archive.run(first + seed).curve)[:, 2:4].T
+        named = seed == int(done[0])
+        axes.plot(x, y, ".-", color=style.colour(0), alpha=0.5, label="a seed's path" * named)
+        axes.plot(x[-1], y[-1], "o", color=style.colour(0), zorder=5, label="its end" * named)
+    found = solve(rules).equilibria
+    for name, marker, mixed in (("pure equilibrium", "s", False), ("mixed equilibrium", "D", True)):
+        if points := [e.generosity for e in found if (e.phase is None) == mixed]:
+            look = {"mfc": "none", "mec": style.colour(1), "mew": 2, "ms": 9 if mixed else 15}
+            axes.plot(*np.transpose(points), marker, label=name, zorder=6, **look)  # type: ignore[arg-type]
+    axes.set(xlim=(-0.05, 1.05), ylim=(-0.05, 1.05), aspect="equal")
+    axes.set(xlabel="generosity of player_0", ylabel="generosity of player_1")
+    style.legend(figure, columns=2)
+    return figure

@@ -1,0 +1,84 @@
+"""What all figures share: colours, labels, and how they are saved."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from gathershare.envs.theory import Phase
+from gathershare.experiments.run_folder import replacing
+
+# Okabe and Ito's palette, which people with any common colour blindness can tell apart.
+PHASE_COLOURS = {
+    Phase.SELFISHNESS: "#d55e00",
+    Phase.EXPLOITATION: "#f0e442",
+    Phase.GENEROSITY: "#56b4e9",
+}
+SERIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+DASHES = ("-", "--", ":", "-.")
+_SYMBOLS = {
+    "specialization": "s",
+    "inequity": "δ",
+    "discount": "γ",
+    "abundance": "a",
+    "threshold": "θ",
+    "noise": "η",
+    "recovery": "ρ",
+    "players": "n",
+    "splits": "K",
+    "health_levels": "L",
+}
+
+
+class Picture(NamedTuple):
+    """A saved PNG and what it shows."""
+
+    path: Path
+    description: str
+
+
+def label(field: str) -> str:
+    """The axis label of a field of `Rules`."""
+    return f"{field.replace('_', ' ')} {_SYMBOLS.get(field, '')}".strip()
+
+
+def colour(series: int) -> str:
+    """The colour of the given line or learner."""
+    return SERIES[series % len(SERIES)]
+
+
+def canvas(title: str = "", size: tuple[float, float] = (5.6, 5.0)) -> tuple[Figure, Axes]:
+    """A figure with one plot. It needs no display and leaves pyplot's state alone."""
+    figure = Figure(figsize=size, layout="constrained")
+    axes = figure.add_subplot()
+    axes.set_title(title, fontsize=10, parse_math=False, wrap=True)
+    return figure, axes
+
+
+def phase_patches(alpha: float = 1.0) -> list[Any]:
+    """Legend entries for the phases."""
+    return [Patch(facecolor=c, alpha=alpha, label=str(p)) for p, c in PHASE_COLOURS.items()]
+
+
+def legend(figure: Figure, handles: Sequence[Any] | None = None, columns: int = 3) -> None:
+    """A legend under the plots."""
+    handles = figure.axes[0].get_legend_handles_labels()[0] if handles is None else handles
+    box = figure.legend(
+        handles=handles, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
+    )
+    for text in box.get_texts():
+        text.set_parse_math(False)
+
+
+def save(figure: Figure, folder: Path, name: str, description: str = "") -> Picture:
+    """Write a figure as PNG and PDF."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with replacing(folder / f"{name}.png", "wb") as file:
+        figure.savefig(file, format="png", dpi=150)
+    figure.set_layout_engine("none")
+    with replacing(folder / f"{name}.pdf", "wb") as file:
+        figure.savefig(file, format="pdf", dpi=300, metadata={"CreationDate": None})
+    return Picture(folder / f"{name}.png", description)

@@ -1,0 +1,21 @@
+"""The files that are made from a benchmark folder's archive."""
+
+import json
+
+from gathershare.experiments import csv_files
+from gathershare.experiments.run_folder import RunFolder, replacing
+from gathershare.experiments.suite.plan import Plan
+from gathershare.experiments.suite.scores import scorecard
+
+
+def write_all(folder: RunFolder) -> None:
+    """Write the page and, once every run is finished, `results.csv` and `scorecard.json`."""
+    from gathershare.experiments.suite import card_page
+
+    card = scorecard(folder)
+    if not card["unfinished"]:
+        players = max(task.rules.players for task in Plan(**folder.manifest["settings"]).tasks)
+        csv_files.write_results(folder, players, ("task", "solved", "score", "failure"))
+        with replacing(folder.path / "scorecard.json") as file:
+            json.dump(card, file, indent=2)
+    card_page.write(folder, card)
