@@ -52,7 +52,8 @@ class Tables(NamedTuple):
     following: Array  # [S, outcome, next proposer] the next state before noise
     edges: Array  # [n - 1]
     start: Array  # [n]
-    exhausted: Array  # [S]
+    going: Array  # [S] 0 where the episode ends, else 1
+    resumed: Array  # [S, n] the state itself or, where the episode ends, a start
     noise_shift: Array  # [S, tracked, revived] what a redrawn health adds to the state
     redrawn_below: int
     revived_below: int
@@ -101,7 +102,10 @@ def flatten(arena: Arena) -> tuple[Shape, Tables]:
         following=states.arrival[states.after].ravel(),
         edges=_scaled(game.proposer_edges),
         start=states.start,
-        exhausted=states.exhausted,
+        going=1.0 - states.exhausted,
+        resumed=np.where(
+            states.exhausted[:, None], states.start, np.arange(states.count)[:, None]
+        ).ravel(),
         noise_shift=shifts.ravel(),
         redrawn_below=_scaled(game.redrawn_below).item(),
         revived_below=_scaled(game.revived_below).item(),
@@ -173,8 +177,8 @@ def moved(
 @inlined
 def advance(
     game: Tables, n: int, noisy_healths: int, cell: int, draws: Array, first: int, rewards: Array
-) -> tuple[int, bool]:
-    """Pay a round into `rewards`. Returns the next state, and whether it begins a new episode.
+) -> tuple[int, float]:
+    """Pay a round into `rewards`. Returns the next state, and 0 if it begins a new episode, else 1.
 
     `cell` is where the round's [state, outcome] begins, and `first` where its draws do.
     """
@@ -185,6 +189,6 @@ def advance(
         luck = np.int64(draws[at(first + n + 2 + k)])
         shift = game.noise_shift[at((state * noisy_healths + k) * 2 + (luck < game.revived_below))]
         state += shift * (luck < game.redrawn_below)
-    ended = game.exhausted[at(state)]
-    restart = game.start[at(pick(game.edges, 0, n, draws[at(first + n + 1)]))]
-    return state + ended * (restart - state), ended
+    # Look-ups rather than a branch, which the processor would mispredict at every ending.
+    restart = pick(game.edges, 0, n, draws[at(first + n + 1)])
+    return game.resumed[at(state * n + restart)], game.going[at(state)]

@@ -43,6 +43,11 @@ class Learner(ABC):
         the last of them the end. The result does not depend on `checkpoints`.
         """
 
+    def train(self, arena: Arena, seed: int) -> Array:
+        """The table at the end of training."""
+        *_, table = self.learn(arena, seed, 1)
+        return table
+
 
 def marks(total: int, checkpoints: int) -> list[int]:
     """Up to `checkpoints` evenly spaced, distinct counts that end at `total`."""

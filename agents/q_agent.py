@@ -41,8 +41,7 @@ class QAgent:
         return row.index(max(row))
 
     def step(self, observation: Any, reward: float, terminated: bool, truncated: bool) -> Any:
-        """Choose the next move (`None` at the end), and learn from what followed the last."""
-        action = None if terminated or truncated else self.explore(observation)
+        """Learn from what followed the last move, then choose the next (`None` at the end)."""
         # A time limit is no end of the game, and in the ultimatum it leaves a responder with an
         # observation in which it never moves. So that one transition is not learned from.
         if self.last_move is not None and not truncated:
@@ -53,16 +52,15 @@ class QAgent:
             self.alphas[seen, chosen] = max(
                 self.least_alpha, alpha * (1 - self.alpha_decay * alpha)
             )
-        self.last_move = None
-        if action is not None:
-            self.last_move = int(observation), action
-            self.epsilon *= self.epsilon_decay
-        return action
-
-    def explore(self, observation: Any) -> int:
-        """The greedy action or, with probability ε, any action."""
+        if terminated or truncated:
+            self.last_move = None
+            return None
         luck = self.rng.random()
-        return int(luck / self.epsilon * self.actions) if luck < self.epsilon else self(observation)
+        exploring = luck < self.epsilon
+        action = int(luck / self.epsilon * self.actions) if exploring else self(observation)
+        self.last_move = int(observation), action
+        self.epsilon *= self.epsilon_decay
+        return action
 
 
 def play(game: Any, agents: dict[str, QAgent], rounds: int) -> None:

@@ -123,25 +123,26 @@ def _kernel(shape: Shape) -> Callable[..., int]:
                 # Only an answer has to wait for the proposer; bystanders see nothing new.
                 player = proposer ^ turn if answered else turn
                 here = (row * n + player) * actions
-                action, best = greedy(q, here, actions)
-                luck = draws[at(first + player)]
-                if luck < explore_below:
-                    action = int(luck / explore_below * actions)
-                if scripted and game.scripted[at(player)]:
-                    action = pick(game.script_edges, row * actions, actions, luck)
-
+                best = greedy(q, here, actions)[1]
                 last = at(moves[at(player)])
                 error = rewards[at(player)] + carried * best - q[last]
                 alpha = alphas[last]
                 q[last] += alpha * max(error, bad_news * error)
                 alphas[last] = max(least_alpha, alpha * (1 - alpha_decay * alpha))
+
+                action = greedy(q, here, actions)[0]
+                luck = draws[at(first + player)]
+                if luck < explore_below:
+                    action = int(luck / explore_below * actions)
+                if scripted and game.scripted[at(player)]:
+                    action = pick(game.script_edges, row * actions, actions, luck)
                 moves[at(player)] = here + action
                 outcome, row = moved(
                     game, answered, actions, player == proposer, action, outcome, row
                 )
             cell = (state * (actions + 1) + outcome) * n
-            state, ended = advance(game, n, noisy_healths, cell, draws, first, rewards)
-            carried = discount * (1 - ended)
+            state, going = advance(game, n, noisy_healths, cell, draws, first, rewards)
+            carried = discount * going
             epsilon *= epsilon_decay
         rates[0], rates[1] = epsilon, carried
         return state

@@ -132,8 +132,8 @@ def _kernel(shape: Shape) -> Callable[..., int]:
                     game, answered, actions, player == proposer, action, outcome, row
                 )
             cell = (state * (actions + 1) + outcome) * n
-            state, ended = compiled.advance(game, n, noisy_healths, cell, draws, first, rewards)
-            carried = discount * (1 - ended)
+            state, going = compiled.advance(game, n, noisy_healths, cell, draws, first, rewards)
+            carried = discount * going
             epsilon *= epsilon_decay
             alpha *= alpha_decay
         rates[0], rates[1], rates[2] = epsilon, alpha, carried

@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import os
 import re
 import sys
@@ -60,6 +61,8 @@ def _dispatch(words: Sequence[str]) -> None:
 
 def main(words: Sequence[str] | None = None) -> int:
     """Run a command. Exits with 2 on bad input, 1 on another failure and 130 on Ctrl-C."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Not every terminal has Greek letters.
+        sys.stdout.reconfigure(errors="replace")
     try:
         _dispatch(sys.argv[1:] if words is None else words)
         sys.stdout.flush()

@@ -1,13 +1,18 @@
 """Policies as they are named on the command line."""
 
+import sys
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
 from gathershare.agents import Fixed, equilibrium_policy
 from gathershare.agents.ppo import require_sb3
 from gathershare.envs import checks
+from gathershare.envs.arrays import Array
+from gathershare.envs.policies import by_seat, tabulate
 from gathershare.envs.rules import Rules
+from gathershare.envs.states import States
 from gathershare.experiments import user_code
 
 SCRIPTED: dict[str, Callable[[Rules], Any]] = {
@@ -37,3 +42,15 @@ def load(name: str, rules: Rules) -> Any:
     if ":" in name:
         return user_code.load(name)
     raise ValueError(f"no policy {checks.shown(name)}: give {HELP}")
+
+
+def table_of(states: States, policies: Any, observation: str, without: int | None = None) -> Array:
+    """The table of users' policies, less one seat's. Whatever they raise becomes bad input."""
+    seats = by_seat(policies, states.rules)
+    try:
+        with redirect_stdout(sys.stderr):
+            return tabulate(states, {k: seats[k] for k in seats if k != without}, observation)
+    except ValueError:
+        raise
+    except Exception as error:
+        raise ValueError(f"a policy raised {type(error).__name__}: {error}") from error

@@ -65,11 +65,12 @@ class Worker:
         for _ in range(2):
             try:
                 if job.timeout is not None:
-                    self.call(job.prepare, STARTUP_SECONDS)
+                    self.call(job.prepare, limit := max(STARTUP_SECONDS, job.timeout))
+                    limit = job.timeout
                 return self.call(job.run, job.timeout)
             except TimeoutError:
                 self._stop()
-                return job.failed(f"timed out after {job.timeout:g} s")
+                return job.failed("timed out" + (f" after {limit:g} s" if job.timeout else ""))
             except BrokenExecutor:
                 self._stop()
         return job.failed("its process died twice (a crash, or out of memory)")

@@ -20,6 +20,11 @@ def is_equilibrium(states: States, table: Array) -> Array:
     return np.asarray(~improvable(states, table, state_values(states, table)).any(axis=(-1, -2)))
 
 
+def find_pure(states: States, seed: int) -> tuple[list[Array], bool]:
+    """The tables of pure equilibria, and whether they are all that there are."""
+    return (enumerate_pure(states), True) if enumerable(states) else (search(states, seed), False)
+
+
 def _options(states: States) -> Array:
     """[stage, S] how many actions differ in effect: K splits, two answers, or one without food."""
     options = np.full(states.shape[:2], 2)

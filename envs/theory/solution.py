@@ -62,8 +62,7 @@ def solve(rules: Rules, *, seed: int = 0) -> Solution:
     """
     states = listed(checked(rules))
     checks.integer("seed", seed, 0)
-    complete = equilibria.enumerable(states)
-    tables = equilibria.enumerate_pure(states) if complete else equilibria.search(states, seed)
+    tables, complete = equilibria.find_pure(states, seed)
     theory = closed_form.theory_generosity(rules)
     found = [_described(states, table) for table in tables]
     found.sort(key=lambda e: (e.generosity != theory, e.rejects, -sum(e.values)))

@@ -6,9 +6,7 @@ it, so load only files that you trust; run folders hold no pickles.
 """
 
 import argparse
-import sys
 from collections.abc import Iterator
-from contextlib import redirect_stdout
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -60,15 +58,7 @@ def run(arguments: argparse.Namespace) -> None:
     documents, total, stable, matching = [], 0, 0, []
     for label, rules, policies in _cases(arguments):
         states = listed(rules)
-        try:
-            with redirect_stdout(sys.stderr):
-                table = tables.tabulate(
-                    states, tables.by_seat(policies, rules), arguments.observation
-                )
-        except ValueError:
-            raise
-        except Exception as error:
-            raise ValueError(f"a policy raised {type(error).__name__}: {error}") from error
+        table = policy_sources.table_of(states, policies, arguments.observation)
         verdict = judge(states, table)
         total, stable = total + 1, stable + verdict.is_equilibrium
         matching += [] if verdict.matches_theory is None else [verdict.matches_theory]

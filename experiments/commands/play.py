@@ -42,9 +42,8 @@ def run(arguments: argparse.Namespace) -> None:
     seat = checks.integer("seat", arguments.seat, 0, rules.players - 1)
     rounds, seed = checks.integer("rounds", arguments.rounds, 1), arguments.seed
     checks.integer("seed", seed, 0)
-    states, others = listed(rules), tables.by_seat(partner, rules)
-    del others[seat]
-    table = tables.tabulate(states, others, arguments.observation)
+    states = listed(rules)
+    table = policy_sources.table_of(states, partner, arguments.observation, without=seat)
 
     print(f"Game: {terminal.describe(rules)}")
     print(f"You are player_{seat}. A share below {rules.threshold:.4g} costs a player health.")

@@ -14,6 +14,7 @@ from gathershare.experiments.reporting.panels import Panel, edges
 from gathershare.experiments.reporting.results import PHASES, Results, over_seeds
 
 _SIZE = 5.6, 3.9
+_SEAT_COLOURS = "#000000", "#cc79a7", "#009e73", "#0072b2"  # They stand out from the phases.
 
 
 def _band(axes: Axes, x: Array, by_seed: Array, top: float | None, **look: Any) -> None:
@@ -47,7 +48,7 @@ def phases(results: Results, panel: Panel) -> Figure:
     figure, axes, x, patches = _line(results, panel, "Learned generosity")
     for seat in range(results.seats):
         by_seed = results.generosity[panel.games, panel.learner, :, seat].T
-        look = {"color": style.colour(seat), "marker": "osD^"[seat], "ms": 6 - seat * 1.2}
+        look = {"color": _SEAT_COLOURS[seat], "marker": "osD^"[seat], "ms": 6 - seat * 1.2}
         _band(axes, x, by_seed, 1, ls=style.DASHES[seat], label=_seat_name(results, seat), **look)
     axes.set(ylabel="generosity", ylim=(-0.05, 1.05))
     style.legend(figure, [*axes.get_lines(), *patches])

@@ -25,7 +25,7 @@ def _rate(verdicts: Array) -> str:
         return "not known"
     mean, low, high = (100 * x for x in share(int(known.sum()), known.size))
     # One miss in thousands must not read as none.
-    return f"{min(mean, 100 if known.all() else 99.9):.1f}% ({low:.1f}-{high:.1f})"
+    return f"{min(mean, 100 if known.all() else 99.9):.1f}% ({low:.1f}–{high:.1f})"
 
 
 def _tally(verdicts: Array) -> str:
@@ -61,7 +61,7 @@ def verdicts(results: Results) -> Table:
             continue
         by_seed = np.ma.masked_invalid(results.nash_conv[:, k]).mean(axis=0).filled(np.nan)
         mean, low, high = over_seeds(by_seed)
-        spread = "" if np.isnan(high) else f" ({max(0.0, float(low)):.2g}-{high:.2g})"
+        spread = "" if np.isnan(high) else f" ({max(0.0, float(low)):.2g}–{high:.2g})"
         rates = _rate(results.stable[:, k]), _rate(results.matches[:, k])
         rows.append([algo, f"{done.sum():,}", *rates, f"{mean:.2g}{spread}"])
     return Table(["learner", "runs", "is an equilibrium", "matches theory", "mean NashConv"], rows)

@@ -41,8 +41,8 @@ def _sections(results: Results) -> Iterator[Section]:
     yield Section(
         "Verdicts",
         "A run is an equilibrium if no player can gain, in any state, by leaving its most likely "
-        "actions. It matches the theory if that is also the equilibrium which pays most. NashConv "
-        "adds up what the players could gain from the start.",
+        "actions. It matches the theory if, besides, it has the phase of the equilibrium that pays "
+        "most. NashConv adds up what the players could gain from the start.",
         [summary.verdicts(results)],
         [
             "In brackets, 95% intervals over seeds: Wilson's for the shares of runs, and Student's "

@@ -26,7 +26,7 @@ def parts(learner: Card) -> dict[str, Card]:
 
 
 def _interval(estimate: Card) -> str:
-    spread = "" if estimate["low"] is None else " ({low:.2f}-{high:.2f})".format(**estimate)
+    spread = "" if estimate["low"] is None else " ({low:.2f}–{high:.2f})".format(**estimate)
     return f"{estimate['mean']:.2f}{spread}"
 
 

@@ -1,9 +1,9 @@
 """One learner on one task, with one seed and one budget."""
 
+import errno
 import random
 import sys
 import traceback
-from collections import deque
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,8 @@ from gathershare.experiments.suite import marking
 from gathershare.experiments.suite.tasks import Task
 from gathershare.experiments.sweep import verdict_record
 from gathershare.experiments.worker import Job
+
+_NO_ROOM = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,8 @@ class Trial(Job):
         try:
             learned = self._train(arena, seed)
         except BaseException as error:  # A learner may even call sys.exit.
+            if isinstance(error, OSError) and error.errno in _NO_ROOM:
+                raise  # That is not the learner's fault, and must not go into its score.
             return self.failed(_reason(error))
         mark = marking.mark(self.task, learned)
         record = self._record(
@@ -71,7 +75,7 @@ class Trial(Job):
 
     def _train(self, arena: Arena, seed: int) -> Array:
         if self.learner in LEARNERS:
-            return deque(LEARNERS[self.learner]().learn(arena, seed, 1), maxlen=1)[0]
+            return LEARNERS[self.learner]().train(arena, seed)
         train = user_code.load(self.learner)
         # A worker does many trials. One that draws from a global generator must not depend on which
         # came before it.

@@ -1,0 +1,74 @@
+"""How often the learners end in an equilibrium: `python -m ... [q] [ppo] [selection]`."""
+
+import sys
+from collections.abc import Iterator
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from gathershare.envs import checks
+from gathershare.envs.rules import Rules
+from gathershare.envs.theory import closed_form
+from gathershare.experiments import sweep
+from gathershare.experiments.experiment import Experiment
+from gathershare.experiments.local_cores import LocalCores
+
+PLANE = {"specialization": "-0.95:0.95:39", "discount": "0.02:0.98:41"}
+PPO_GAMES = {"specialization": "-0.8,0,0.4,0.7", "discount": "0.2:0.95:6", "inequity": "0.2,0.5"}
+
+
+def margin(rules: Rules) -> float:
+    """How far a game's discount is from the nearest one at which an equilibrium comes or goes."""
+    top = max(rules.chances)
+    bounds = (closed_form.generous_bound, closed_form.selfish_bound)
+    return float(
+        min(
+            abs(rules.discount - bound(top, rules.inequity) / (1 - rules.noise)) for bound in bounds
+        )
+    )
+
+
+def records(config: dict[str, Any], least_margin: float = -1) -> list[dict[str, Any]]:
+    """The results of the experiment's runs that are more than `least_margin` from a boundary."""
+    specs = Experiment({"seeds": 1, "checkpoints": 1} | config).specs()
+    jobs = sweep.jobs(spec for spec in specs if margin(spec.rules) > least_margin)
+    return [run.record for runs in LocalCores(None).run(jobs) for run in runs]
+
+
+def rate(runs: list[dict[str, Any]], verdict: str) -> float:
+    """The share of runs with a verdict."""
+    return float(np.mean([run[verdict] for run in runs]))
+
+
+def _q() -> Iterator[str]:
+    for noise, sharing, inequity in product((0, 0.2), ("dictator", "ultimatum"), (0.2, 0.5, 1)):
+        game = {"noise": noise, "sharing": sharing, "inequity": inequity}
+        runs = records(PLANE | game | {"seeds": 2}, 0.03)
+        yield f"{game}: {rate(runs, 'is_equilibrium'):.2%} of {len(runs)} in an equilibrium"
+
+
+def _ppo() -> Iterator[str]:
+    for sharing in ("dictator", "ultimatum"):
+        runs = records(PPO_GAMES | {"algo": "ppo", "sharing": sharing}, 0.05)
+        for phase in sorted({run["theory_phase"] for run in runs}):
+            held = [run["is_equilibrium"] for run in runs if run["theory_phase"] == phase]
+            yield f"{sharing}, {phase}: {sum(held)} of {len(held)} in an equilibrium"
+
+
+def _selection() -> Iterator[str]:
+    for algo, inequity in product(("q", "hysteretic", "wolf", "optimist"), (0.5, 1)):
+        runs = records(PLANE | {"algo": algo, "inequity": inequity})
+        two = [run for run in runs if closed_form.contested(Rules(**run["rules"]))]
+        yield (
+            f"{algo}, δ = {inequity}: {rate(runs, 'matches_theory'):.2%} of {len(runs)} match the "
+            f"theory, and {rate(two, 'matches_theory'):.2%} of {len(two)} with two equilibria"
+        )
+
+
+if __name__ == "__main__":
+    parts = {"q": _q, "ppo": _ppo, "selection": _selection}
+    checks.known_keys("part", sys.argv[1:], parts)
+    for part in sys.argv[1:] or parts:
+        for line in parts[part]():
+            print(line, flush=True)

@@ -1,0 +1,96 @@
+"""Noise cuts the link between sharing and gathering, down to the classical dictator game."""
+
+from dataclasses import replace
+
+import numpy as np
+from matplotlib.lines import Line2D
+
+from gathershare.envs.arrays import Array
+from gathershare.envs.rules import Rules
+from gathershare.envs.states import listed
+from gathershare.envs.theory import Phase, closed_form
+from gathershare.envs.theory.responses import action_values
+from gathershare.envs.theory.values import state_values
+from gathershare.experiments.paper import probes
+from gathershare.experiments.paper.probes import Result
+from gathershare.experiments.reporting import style
+
+_GAMES = ((0.0, 0.2), (0.5, 0.2), (0.0, 0.5), (0.7, 0.5))
+_RECOVERIES = {0.1: "o", 0.5: "+", 0.9: "x"}
+
+
+def _generous(rules: Rules, table: Array) -> bool:
+    return probes.phase(rules, table) == Phase.GENEROSITY
+
+
+def thresholds(seed: int) -> Result:
+    """The generosity threshold against η: numerical points for three ρ, on the closed form."""
+    figure, axes = style.canvas("The generosity threshold against noise", (6.4, 5.4))
+    noises, fine, gaps, spreads = np.arange(0, 0.75, 0.05), np.linspace(0, 0.8, 161), [], []
+    for k, (s, inequity) in enumerate(_GAMES):
+        game, colour = Rules(s, inequity), style.colour(k)
+        bound = closed_form.generous_bound(max(game.chances), inequity)
+        axes.plot(
+            fine, bound / (1 - fine), color=colour, lw=1, label=f"s = {s:g}, δ = {inequity:g}"
+        )
+        found = np.array(
+            [
+                [
+                    probes.generous_from(replace(game, noise=noise, recovery=rho), 14)
+                    for noise in noises
+                ]
+                for rho in _RECOVERIES
+            ]
+        )
+        for points, marker in zip(found, _RECOVERIES.values(), strict=True):
+            axes.plot(noises, points, marker, color=colour, mfc="none", ms=7, mew=0.8)
+        gaps.append(probes.largest_gap(found, bound / (1 - noises)))
+        spreads.append(np.ptp(np.nan_to_num(found, nan=1), axis=0).max())
+        for noise in (0.025, 0.175, 0.325, 0.475):
+            noisy = replace(game, noise=noise)
+            seeds = [probes.learned_threshold(noisy, _generous, seed + k) for k in range(5)]
+            axes.plot(noise, np.sort(seeds)[2], "*", color=colour, ms=9)
+    axes.set(xlim=(-0.01, 0.8), ylim=(0.2, 1), xlabel=style.label("noise"))
+    axes.set_ylabel("discount at which generosity begins")
+    marks = [
+        Line2D(
+            [], [], ls="", marker=marker, color="black", mfc="none", label=f"numerical, ρ = {rho}"
+        )
+        for rho, marker in _RECOVERIES.items()
+    ]
+    marks.append(Line2D([], [], ls="", marker="*", color="black", label="Q-learners, median"))
+    style.legend(figure, [*axes.get_legend_handles_labels()[0], *marks], columns=2)
+    return Result(
+        figure,
+        {"largest gap to the closed form": max(gaps), "largest spread over ρ": float(max(spreads))},
+    )
+
+
+def _advantage(rules: Rules) -> float:
+    states, table = listed(rules), probes.pure_equilibria(rules)[0]
+    equal, unequal = action_values(states, table, state_values(states, table))[0, states.start[0]]
+    return float(equal - unequal)
+
+
+def classical_limit(seed: int) -> Result:
+    """As s and η go to 1 with ρ = 1, the equal split only costs its δ/2, at any discount."""
+    figure, axes = style.canvas("Towards the classical dictator game (δ = 1/2, ρ = 1)", (6.4, 4.6))
+    way, ends = np.linspace(0, 1, 201), []
+    for k, discount in enumerate((0.6, 0.7, 0.8, 0.9)):
+        worth = [_advantage(Rules(x, 0.5, discount, noise=x, recovery=1)) for x in way]
+        axes.plot(way, worth, style.DASHES[k], color=style.colour(k), label=f"γ = {discount}")
+        ends.append(worth[-1])
+    axes.axhline(0, color="black", lw=0.6)
+    axes.plot(1, -0.25, "ko", label="classical game: -δ/2", clip_on=False)
+    axes.set(xlabel="s = η", xlim=(0, 1), ylim=(-0.35, 1))
+    axes.set_ylabel("what the equal split gains player_0")
+    style.legend(figure)
+    limit = Rules(1, 0.5, 0.9, noise=1, recovery=1)
+    selfish = [probes.learned(limit, seed + k)[0, listed(limit).start[0], 1] for k in range(10)]
+    return Result(
+        figure,
+        {
+            "largest gap to -δ/2 at the limit": float(np.abs(np.add(ends, 0.25)).max()),
+            "share of Q-learners who are selfish there": float(np.mean(selfish)),
+        },
+    )
