@@ -1,0 +1,160 @@
+import io
+import json
+
+import gymnasium
+import pytest
+import torch
+from conftest import ROOT
+from stable_baselines3 import DQN, PPO
+
+from gathershare.envs import Rules, env
+from gathershare.experiments.paper import generalisations, probes
+
+STORED = ROOT / "tests" / "stored" / "train_v1"
+
+
+def test_solve(cli):
+    code, out, _ = cli("solve --specialization 0.8 --discount 0.7")
+    assert code == 0
+    assert "2.0154, 0.707643" in out
+    assert "exploitation from discount 0.555556, then generosity from discount 0.833333" in out
+    document = json.loads(cli("solve --json")[1])
+    assert [e["phase"] for e in document["equilibria"]] == ["generosity", "selfishness", None]
+    assert document["phase_changes"] == {"generosity": 0.5}
+    assert "at every discount" in cli("solve --abundance 3")[1]
+    graded = cli("solve --health-levels 4")[1]
+    assert "not known" in graded
+    assert "may not be complete" in graded
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("slove", "did you mean 'solve'"),
+        ("solve --discount 0.1,0.2", "one game"),
+        ("solve 0.3", "unexpected argument"),
+        ("evaluate nothing", "no policy 'nothing'"),
+        ("evaluate equal equal equal", "need 2 policies"),
+        ("evaluate absent:policy", "No module named 'absent'"),
+        ("evaluate math:nothing", "no attribute 'nothing'"),
+        ("evaluate math:pi", "must be a callable"),
+        ("evaluate builtins:str", "neither an action"),
+        ("evaluate math:sqrt", "a policy raised TypeError"),
+        ("evaluate .", "not a run folder"),
+        ("play --seat 2", "seat must be"),
+        ("play --partner math:sqrt", "a policy raised TypeError"),
+        ("figures phase", "unknown figure"),
+    ],
+)
+def test_bad_input_gets_one_line(cli, words, message):
+    code, _, err = cli(words)
+    assert (code, len(err.splitlines())) == (2, 1)
+    assert message in err
+
+
+def test_evaluate_says_who_gains_where_and_how_much(cli, tmp_path):
+    (tmp_path / "mine.py").write_text("print('loading')\ndef kind(seen):\n    return 0\n")
+    out = cli("evaluate mine:kind unequal --discount 0")[1]
+    assert "Learned: exploitation" in out
+    assert "player_0 would gain 0.25 by deviating as a healthy proposer" in out
+    assert "should choose the unequal split (0.125 from the start)" in out
+    assert "player_1 would gain" not in out
+    (verdict,) = json.loads(cli("evaluate mine.py:kind --json")[1])["verdicts"]
+    assert verdict["values"] == pytest.approx([5, 5])
+
+
+def test_evaluate_a_run_on_another_game(cli):
+    own = json.loads(cli("evaluate --json --run 0", STORED)[1])["verdicts"][0]
+    other = json.loads(cli("evaluate --json --run 0 --discount 0.1", STORED)[1])["verdicts"][0]
+    assert other["rules"] == own["rules"] | {"discount": 0.1}
+    assert (own["is_equilibrium"], other["is_equilibrium"]) == (True, False)
+    assert "no finished run number 99" in cli("evaluate --run 99", STORED)[2]
+    assert "for 2 players" in cli("evaluate --players 3", STORED)[2]
+
+
+def test_evaluate_sb3_files(cli, tmp_path):
+    game = gymnasium.make("gathershare/GatheringSharing-v0")
+    model = PPO("MlpPolicy", game, seed=0)
+    with torch.no_grad():
+        model.policy.action_net.weight.zero_()
+        model.policy.action_net.bias.copy_(torch.tensor([0.8, 0.2]).log())
+    model.save(tmp_path / "ppo")
+    indexed = gymnasium.make("gathershare/GatheringSharing-v0", observation="index")
+    DQN("MlpPolicy", indexed, buffer_size=10, seed=0).save(tmp_path / "dqn")
+    (verdict,) = json.loads(cli("evaluate ppo.zip dqn.zip --json")[1])["verdicts"]
+    assert verdict["generosity"][0] == pytest.approx(0.8)
+    assert verdict["generosity"][1] in (0, 1)
+    assert "another kind of game" in cli("evaluate ppo.zip --sharing ultimatum")[2]
+    (tmp_path / "junk.zip").write_text("junk")
+    assert "not a stable-baselines3 model" in cli("evaluate junk.zip")[2]
+
+
+def test_play_asks_again_and_compares_with_the_best_response(cli, monkeypatch):
+    monkeypatch.setattr("sys.stdin", io.StringIO("x\n\n7\ne\n1\nu\n"))
+    code, out, _ = cli("play --specialization 1 --partner equal --rounds 3")
+    assert code == 0
+    assert out.count("Type a number") == 3
+    assert "2 of your 3 choices were a best response" in out
+    assert out.split("choose the equal split")[-1].split()[:6] == [
+        "1",
+        "choose",
+        "the",
+        "unequal",
+        "split",
+        "0.25",
+    ]
+
+
+@pytest.mark.parametrize("error", [KeyboardInterrupt, EOFError])
+@pytest.mark.parametrize(
+    "flags", ["", "--sharing ultimatum --splits 3 --seat 1", "--players 3 --health-levels 3"]
+)
+def test_play_leaves_cleanly(cli, monkeypatch, flags, error):
+    keys = ["0", "0"]
+
+    def typed(prompt):
+        if not keys:
+            raise error
+        return keys.pop()
+
+    monkeypatch.setattr("builtins.input", typed)
+    code, out, err = cli("play --rounds 100", flags)
+    assert (code, err) == (0, "")
+    assert "of your 2 choices" in out
+
+
+def test_play_against_a_saved_policy(cli, monkeypatch):
+    monkeypatch.setattr("sys.stdin", io.StringIO("q\n"))
+    code, out, _ = cli("play --partner", STORED)
+    assert (code, "no choices" in out, "specialization=0.7" in out) == (0, True, True)
+
+
+def test_a_figure_comes_with_its_findings(cli, tmp_path):
+    assert cli("figures classical_dictator")[0] == 0
+    findings = json.loads((tmp_path / "figures/classical_dictator.json").read_text())["findings"]
+    assert findings["largest gap to -δ/2 at the limit"] < 1e-12
+    assert (tmp_path / "figures/classical_dictator.pdf").exists()
+
+
+def test_lasting_is_generosity_in_the_papers_game():
+    for rules in (Rules(0.8, discount=0.7), Rules(discount=0.6), env(discount=0).rules):
+        for table in probes.pure_equilibria(rules):
+            assert generalisations.lasts(rules, table) == (
+                probes.phase(rules, table) == "generosity"
+            )
+
+
+@pytest.mark.slow
+def test_every_claim_of_the_paper(cli, tmp_path):
+    assert cli("figures")[0] == 0
+    found = {
+        path.stem: json.loads(path.read_text())["findings"]
+        for path in (tmp_path / "figures").glob("*.json")
+    }
+    gaps = [x for one in found.values() for what, x in one.items() if "largest" in what]
+    assert len(gaps) == 7
+    assert max(gaps) < 5e-4
+    assert found["phase_sections"]["δ = 1: widest band of exploitation"] == 0
+    assert found["abundance_window"]["of them, not selfish"] == 0
+    assert found["ultimatum_equivalence"]["games with another number of equilibria"] == 0
+    assert found["generalisations"]["players = 5, θ = 1/n: exact"] == pytest.approx(5 / 7, abs=1e-3)

@@ -1,0 +1,35 @@
+"""The rates that the docs promise for the default settings."""
+
+import pytest
+
+from gathershare.experiments.measurements.learning import PLANE, PPO_GAMES, rate, records
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.mark.parametrize(
+    ("noise", "sharing", "inequity"),
+    [
+        (noise, sharing, inequity)
+        for noise in (0, 0.2)
+        for sharing in ("dictator", "ultimatum")
+        for inequity in (0.2, 0.5, 1)
+        if (noise, sharing, inequity) != (0.2, "ultimatum", 1)
+    ],
+)
+def test_q_learners_end_in_an_equilibrium(noise, sharing, inequity):
+    runs = records(PLANE | {"noise": noise, "sharing": sharing, "inequity": inequity}, 0.03)
+    assert rate(runs, "is_equilibrium") >= (0.97 if noise else 0.99)
+
+
+@pytest.mark.parametrize("sharing", ["dictator", "ultimatum"])
+def test_ppo_ends_in_an_equilibrium(sharing):
+    runs = records(PPO_GAMES | {"algo": "ppo", "sharing": sharing}, 0.05)
+    assert len({run["theory_phase"] for run in runs}) == 3
+    assert rate(runs, "is_equilibrium") >= 0.9
+
+
+@pytest.mark.parametrize("inequity", [0.5, 1])
+def test_optimists_match_the_theory(inequity):
+    runs = records(PLANE | {"algo": "optimist", "inequity": inequity})
+    assert rate(runs, "matches_theory") >= 0.99

@@ -1,0 +1,97 @@
+import os
+import shutil
+import site
+import subprocess
+import sys
+import venv
+import zipfile
+from pathlib import Path
+
+import pytest
+from conftest import ROOT, rows
+
+FOLDERS = ("agents", "configs", "envs", "experiments")
+
+
+def test_no_module_beside_the_script_shadows_another():
+    from importlib.metadata import packages_distributions
+
+    ours = {path.stem for path in (ROOT / "experiments").iterdir()} - {
+        "__init__",
+        "__pycache__",
+        "py",
+    }
+    assert not ours & (sys.stdlib_module_names | set(packages_distributions()))
+
+
+@pytest.fixture(scope="module")
+def source(tmp_path_factory):
+    """The checkout's package as a git repository of its own."""
+    copy = tmp_path_factory.mktemp("source")
+    for name in FOLDERS:
+        shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, copy)
+    git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+    for words in (["init", "-q"], ["add", "."], ["commit", "-qm", "Test"]):
+        subprocess.run(git + words, cwd=copy, check=True)
+    return copy
+
+
+@pytest.fixture(scope="module")
+def wheel(source, tmp_path_factory):
+    out = tmp_path_factory.mktemp("dist")
+    subprocess.run([sys.executable, "-m", "build", "-o", out, source], check=True)
+    return next(out.glob("*.whl"))
+
+
+@pytest.mark.slow
+def test_the_wheel_holds_every_file_under_one_name(wheel):
+    held = {name for name in zipfile.ZipFile(wheel).namelist() if ".dist-info/" not in name}
+    assert held == {
+        f"gathershare/{path.relative_to(ROOT).as_posix()}"
+        for folder in FOLDERS
+        for path in (ROOT / folder).rglob("*")
+        if path.is_file() and "__pycache__" not in path.parts
+    }
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("how", ["wheel", "git"])
+def test_an_install_works_beside_the_users_own_envs_and_agents(how, wheel, source, tmp_path):
+    venv.create(tmp_path / "venv", with_pip=True)
+    target = wheel if how == "wheel" else f"git+{source.as_uri()}"
+    subprocess.run([tmp_path / "venv/bin/pip", "install", "-q", "--no-deps", target], check=True)
+    # The dependencies are borrowed. A path in a .pth file does not bring our editable install.
+    packages = next((tmp_path / "venv/lib").glob("*/site-packages"))
+    (packages / "borrowed.pth").write_text("\n".join(site.getsitepackages()))
+    for name in FOLDERS:
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "__init__.py").write_text("raise ImportError('the wrong package')")
+
+    def run(*words):
+        variables = os.environ | {"PYTHONPATH": str(tmp_path)}
+        return subprocess.check_output(words, cwd=tmp_path, text=True, env=variables)
+
+    where = run("venv/bin/python", "-c", "import gathershare.envs as e; print(e.__file__)")
+    assert Path(where.strip()).is_relative_to(packages)
+    run("venv/bin/gathershare", "train", "phase_diagram", "--seeds", "1", "--out", "run")
+    assert len(rows(tmp_path / "run/results.csv")) == 41 * 41
+
+
+@pytest.mark.slow
+def test_mypy_sees_across_the_folders(source, tmp_path):
+    for name in FOLDERS:
+        shutil.copytree(source / name, tmp_path / "gathershare" / name)
+    planted = "from gathershare.envs import Rules\n\nRules(discount='high')\n"
+    (tmp_path / "gathershare/agents/planted.py").write_text(planted)
+    words = [
+        "-m",
+        "mypy",
+        "--config-file",
+        ROOT / "pyproject.toml",
+        "-m",
+        "gathershare.agents.planted",
+    ]
+    done = subprocess.run([sys.executable, *words], cwd=tmp_path, capture_output=True, text=True)
+    assert 'planted.py:3: error: Argument "discount"' in done.stdout
