@@ -140,6 +140,12 @@ def cluster(monkeypatch, tmp_path_factory):
         monkeypatch.setenv(name, "0")  # The second makes Ray take 127.0.0.1 as its address.
     monkeypatch.setenv("RAY_health_check_period_ms", "500")
     monkeypatch.chdir(tmp_path_factory.mktemp("nodes"))  # The nodes cannot see the learner's files.
+    # Even with usage statistics off, a head node tells Ray's server that they are off, unless the
+    # URL is unusable, and asks the clouds' metadata addresses where it runs, without this file.
+    monkeypatch.setenv("RAY_USAGE_STATS_REPORT_URL", "none")
+    home = tmp_path_factory.mktemp("home")
+    (home / "ray_bootstrap_config.yaml").write_text("{}")
+    monkeypatch.setenv("HOME", str(home))
     from ray.cluster_utils import Cluster
 
     node = {"num_cpus": 1, "node_ip_address": "127.0.0.1", "object_store_memory": 100_000_000}
