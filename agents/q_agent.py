@@ -4,7 +4,7 @@ From one move of its own to the next, with reward r in between, an agent updates
 
     Q(o, a) += α (r + γ max Q(o', ·) - Q(o, a)),
 
-without the max after a termination. It explores ε-greedily, and ε falls geometrically. Each entry
+with γ = 0 across a termination. It explores ε-greedily, and ε falls geometrically. Each entry
 has its own α, which falls about as one over its number of updates, so that rare moves still learn.
 """
 
@@ -35,30 +35,34 @@ class QAgent:
         self.alphas: dict[tuple[int, int], float] = {}
         (self.first_alpha, self.least_alpha), self.alpha_decay = step_size, step_size_decay
         self.last_move: tuple[int, int] | None = None
+        self.reward, self.carried = 0.0, discount  # r and γ of the update for the last move.
 
     def __call__(self, observation: Any) -> int:
         row = self.q[int(observation)]
         return row.index(max(row))
 
     def step(self, observation: Any, reward: float, terminated: bool, truncated: bool) -> Any:
-        """Learn from what followed the last move, then choose the next (`None` at the end)."""
-        # A time limit is no end of the game, and in the ultimatum it leaves a responder with an
-        # observation in which it never moves. So that one transition is not learned from.
-        if self.last_move is not None and not truncated:
-            seen, chosen = self.last_move
-            ahead = 0.0 if terminated else self.discount * max(self.q[int(observation)])
-            alpha = self.alphas.get(self.last_move, self.first_alpha)
-            self.q[seen][chosen] += alpha * (reward + ahead - self.q[seen][chosen])
-            self.alphas[seen, chosen] = max(
-                self.least_alpha, alpha * (1 - self.alpha_decay * alpha)
-            )
-        if terminated or truncated:
+        """Choose the next move (`None` at the end), and learn from what followed the last."""
+        self.reward += reward
+        if terminated:
+            self.carried = 0.0
+        elif truncated:
+            # A time limit is no end of the game, and in the ultimatum it leaves a responder with
+            # an observation in which it never moves. So that one move is not learned from.
             self.last_move = None
+        if terminated or truncated:
             return None
-        luck = self.rng.random()
-        exploring = luck < self.epsilon
-        action = int(luck / self.epsilon * self.actions) if exploring else self(observation)
-        self.last_move = int(observation), action
+
+        exploring = self.rng.random() < self.epsilon
+        action = int(self.rng.integers(self.actions)) if exploring else self(observation)
+        if self.last_move is not None:
+            seen, chosen = self.last_move
+            target = self.reward + self.carried * max(self.q[int(observation)])
+            alpha = self.alphas.get(self.last_move, self.first_alpha)
+            self.q[seen][chosen] += alpha * (target - self.q[seen][chosen])
+            alpha *= 1 - self.alpha_decay * alpha
+            self.alphas[seen, chosen] = max(self.least_alpha, alpha)
+        self.last_move, self.reward, self.carried = (int(observation), action), 0.0, self.discount
         self.epsilon *= self.epsilon_decay
         return action
 

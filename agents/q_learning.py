@@ -117,25 +117,25 @@ def _kernel(shape: Shape) -> Callable[..., int]:
         epsilon_decay, alpha_decay, least_alpha, discount, bad_news = constants
         epsilon, carried = rates[0], rates[1]
         for first in range(0, len(draws), width):
-            proposer, explore_below = game.proposer[at(state)], epsilon * DRAW_RANGE
+            proposer, explore_below = game.proposer[at(state)], int(epsilon * DRAW_RANGE)
             row, outcome = state, 0
             for turn in range(n):
                 # Only an answer has to wait for the proposer; bystanders see nothing new.
                 player = proposer ^ turn if answered else turn
                 here = (row * n + player) * actions
-                best = greedy(q, here, actions)[1]
+                # Choosing before learning lets the processor do both at once.
+                action, best = greedy(q, here, actions)
+                luck = draws[at(first + player)]
+                if luck < explore_below:
+                    action = np.int64(luck % np.uint32(actions))  # type: ignore[assignment]
+                if scripted and game.scripted[at(player)]:
+                    action = pick(game.script_edges, row * actions, actions, luck)
+
                 last = at(moves[at(player)])
                 error = rewards[at(player)] + carried * best - q[last]
                 alpha = alphas[last]
                 q[last] += alpha * max(error, bad_news * error)
                 alphas[last] = max(least_alpha, alpha * (1 - alpha_decay * alpha))
-
-                action = greedy(q, here, actions)[0]
-                luck = draws[at(first + player)]
-                if luck < explore_below:
-                    action = int(luck / explore_below * actions)
-                if scripted and game.scripted[at(player)]:
-                    action = pick(game.script_edges, row * actions, actions, luck)
                 moves[at(player)] = here + action
                 outcome, row = moved(
                     game, answered, actions, player == proposer, action, outcome, row

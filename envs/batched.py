@@ -1,5 +1,7 @@
 """Thousands of games a step, in NumPy."""
 
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,26 @@ from gathershare.envs import checks, horizon
 from gathershare.envs.arrays import Array
 from gathershare.envs.games import Games
 from gathershare.envs.rules import Rules, resolve
+
+
+class Info(Mapping[str, Array]):
+    """A step's info. Observations are the dearest part of a step, so these wait until asked."""
+
+    def __init__(self, final: Callable[[], Array]) -> None:
+        self._final = final
+
+    @cached_property
+    def _entries(self) -> dict[str, Array]:
+        return {"final_obs": self._final()}
+
+    def __getitem__(self, key: str) -> Array:
+        return self._entries[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._entries)
+
+    def __len__(self) -> int:
+        return len(self._entries)
 
 
 class BatchedEnv:
@@ -51,7 +73,7 @@ class BatchedEnv:
         self._games.reset(seed)
         return self._games.observe(), {}
 
-    def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Array]]:
+    def step(self, actions: Any) -> tuple[Array, Array, Array, Array, Info]:
         """Returns observations, rewards, [games] terminated, [games] truncated, and an info.
 
         `info["final_obs"]` holds the observations from before any restart. Bootstrap a truncated
@@ -66,9 +88,9 @@ class BatchedEnv:
         else:
             games.propose(actions.take(self._first_seats + games.proposer))
             if games.sharing.answered and games.offers is not None:
-                seen, going = games.observe(games.offers + 1), np.zeros(self.games, bool)
-                return seen, np.zeros(shape), going, going.copy(), {"final_obs": seen.copy()}
+                seen, going = games.observe_later(games.offers + 1), np.zeros(self.games, bool)
+                return seen(), np.zeros(shape), going, going.copy(), Info(seen)
             rewards, terminated, truncated = games.settle()
-        final = games.observe()
+        final = games.observe_later()
         games.restart(terminated | truncated)
-        return games.observe(), rewards, terminated, truncated, {"final_obs": final}
+        return games.observe(), rewards, terminated, truncated, Info(final)

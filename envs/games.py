@@ -1,12 +1,14 @@
 """Many games in progress, as arrays: the vectorised twin of `Game`."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from gathershare.envs import checks, horizon
 from gathershare.envs.arrays import Array
-from gathershare.envs.dynamics import OTHER, PROPOSER, dynamics
+from gathershare.envs.dynamics import dynamics
 from gathershare.envs.observations import Observer
 from gathershare.envs.rules import Rules
 from gathershare.envs.sharing import SHARING
@@ -67,11 +69,15 @@ class Games:
 
     def observe(self, stage: Array | None = None) -> Array:
         """[games, seat, ...] fresh observations, by default with no offer pending."""
+        return self.observe_later(stage)()
+
+    def observe_later(self, stage: Array | None = None) -> Callable[[], Array]:
+        """A call that gives what `observe` would give now."""
         if self._listed is None:
             stage = np.zeros(self.count, np.intp) if stage is None else stage
-            return self.observer.many(self.proposer, self.health, stage)
+            return partial(self.observer.many, self.proposer.copy(), self.health.copy(), stage)
         rows = self.states() if stage is None else stage * self.observer.states + self.states()
-        return self._listed.take(rows, axis=0)
+        return partial(self._listed.take, rows, axis=0)
 
     def propose(self, splits: Array) -> None:
         """Record the proposers' choices."""
@@ -85,7 +91,7 @@ class Games:
         if self.sharing.answered:
             split = np.where(self.sharing.stands(answers), split, rules.splits)
         cell = (self._proposer_health() * (rules.splits + 1) + split) * 2
-        roles = (self._seats == before) * (PROPOSER - OTHER) + (cell + OTHER)
+        roles = cell + (self._seats == before)  # A role is 1 for the proposer, and else 0.
         shares = tables.pay.take(roles)
         self.proposer = self._proposers(self.count)
         if self.observer.tracked == 1:
@@ -113,6 +119,8 @@ class Games:
         return health
 
     def _proposers(self, count: int) -> Array:
-        draws = self.rng.random(count)
-        proposers: Array = (draws >= self.dynamics.proposer_edges[:, None]).sum(axis=0)
+        draws, (first, *others) = self.rng.random(count), self.dynamics.proposer_edges
+        proposers: Array = (draws >= first).astype(np.intp)
+        for edge in others:
+            proposers += draws >= edge
         return proposers

@@ -32,7 +32,11 @@ class Replay:
         self.draws = list(draws)
 
     def random(self):
-        return self.draws.pop(0)
+        self.last = self.draws.pop(0)
+        return self.last
+
+    def integers(self, count):
+        return int(self.last * 2**32) % count
 
 
 @pytest.mark.parametrize("rules", CATALOGUE.values(), ids=CATALOGUE)
