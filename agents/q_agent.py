@@ -25,9 +25,9 @@ class QAgent:
         discount: float,
         rounds: int,
         rng: np.random.Generator,
-        epsilon: tuple[float, float] = (0.4, 0.02),
-        step_size: tuple[float, float] = (0.5, 0.001),
-        step_size_decay: float = 0.05,
+        epsilon: tuple[float, float] = (0.25, 0.04),
+        step_size: tuple[float, float] = (0.5, 0.0025),
+        step_size_decay: float = 0.08,
     ) -> None:
         self.q: dict[int, list[float]] = defaultdict(([0.0] * actions).copy)
         self.actions, self.discount, self.rng = actions, discount, rng

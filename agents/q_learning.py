@@ -46,11 +46,11 @@ class QLearning(Learner):
     `bad_news` is β.
     """
 
-    epsilon_start: float = setting(0.4, "(0, 1]")
-    epsilon_end: float = setting(0.02, "(0, 1]")
+    epsilon_start: float = setting(0.25, "(0, 1]")
+    epsilon_end: float = setting(0.04, "(0, 1]")
     step_size_start: float = setting(0.5, "(0, 1]")
-    step_size_end: float = setting(0.001, "(0, 1]")
-    step_size_decay: float = setting(0.05, "[0, 1)")
+    step_size_end: float = setting(0.0025, "(0, 1]")
+    step_size_decay: float = setting(0.08, "[0, 1)")
     initial_value: float = setting(0.0, "[0, 1000]")
     bad_news: float = setting(1.0, "[0, 1]")
 

@@ -15,11 +15,24 @@ from gathershare.envs.rules import Rules
 
 MAX_STATES = 200_000
 MAX_ENTRIES = 20_000_000
+_RANGES = {
+    # These slow the solver beyond what the states do: values travel one level a round, and each
+    # player needs a best response of its own.
+    "health_levels": (2, 20),
+    "players": (2, 200),
+    # Past these, rounding or overflow would spoil the values.
+    "discount": (0, 0.99999999),
+    "abundance": (1e-100, 1e100),
+}
 
 
 def require_listable(rules: Rules) -> None:
-    """Refuse a game with too many states for exact answers. This takes no time."""
+    """Refuse a game that is beyond exact answers. This takes no time."""
     observer = Observer(rules)
+    for field, (least, most) in _RANGES.items():
+        if not least <= (value := getattr(rules, field)) <= most:
+            limit = least if value < least else most
+            raise ValueError(f"{field} is {value}; the limit for exact answers is {limit}")
     if observer.states > MAX_STATES:
         count = f"{observer.states:,}" if observer.states < 10**15 else "over 10^15"
         raise ValueError(

@@ -36,7 +36,8 @@ def print_json(document: Any) -> None:
 
 def numbers(values: Iterable[float]) -> str:
     """Several numbers on one line."""
-    return ", ".join(f"{value:.6g}" for value in values)
+    texts = [f"{value:.6g}" for value in values]
+    return f"{texts[0]} each" if len(texts) > 4 and len(set(texts)) == 1 else ", ".join(texts)
 
 
 def value_text(value: Any) -> str:

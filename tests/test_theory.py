@@ -212,6 +212,15 @@ def test_too_large_a_game_is_refused_before_any_policy_is_asked():
     for call in (solve, lambda rules: evaluate(rules, pytest.fail)):
         with pytest.raises(ValueError, match="limit for exact answers is 200,000"):
             call(Rules(players=64, health_levels=3))
+        with pytest.raises(ValueError, match=r"limit for exact answers is 20$"):
+            call(Rules(health_levels=300))
+        with pytest.raises(ValueError, match="players is 1000"):
+            call(Rules(players=1000))
+        for extreme in ({"discount": 1 - 1e-16}, {"abundance": 1e308}, {"abundance": 1e-320}):
+            with pytest.raises(ValueError, match="limit for exact answers"):
+                call(Rules(**extreme))
+    edge = Rules(discount=0.99999999, abundance=1e100, threshold=5e99)
+    assert evaluate(edge, Fixed()).values[0] == pytest.approx(5e99 / (1 - edge.discount), rel=1e-7)
 
 
 def test_a_search_says_that_it_may_be_incomplete():

@@ -71,7 +71,7 @@ def generosity(states: States, table: Array) -> Array:
 def discounted_sums(states: States, chances: Array, rewards: Array) -> Array:
     """[..., S, column] the expected discounted sums of [..., S, column] rewards."""
     if states.count > DIRECT_LIMIT:
-        return np.stack([_iterated(states, chances, column) for column in rewards.T], axis=-1)
+        return _iterated(states, chances, rewards)
     moves = np.einsum("...so,sot->...st", chances, _transitions(states))
     return np.linalg.solve(np.eye(states.count) - states.rules.discount * moves, rewards)
 
@@ -82,9 +82,10 @@ def _transitions(states: States) -> Array:
     return moves
 
 
-def _iterated(states: States, chances: Array, reward: Array) -> Array:
+def _iterated(states: States, chances: Array, rewards: Array) -> Array:
     from scipy.sparse import csr_array
     from scipy.sparse.linalg import LinearOperator, lgmres
+    from threadpoolctl import threadpool_limits
 
     size, discount = len(states.arrival), states.rules.discount
     rows, outcomes = np.nonzero(chances)
@@ -97,15 +98,19 @@ def _iterated(states: States, chances: Array, reward: Array) -> Array:
         difference: Array = ahead - states.expect(leads_to @ ahead)
         return difference
 
-    scale = np.abs(reward).max() or 1.0
-    target = states.expect(reward / scale)
+    def sums(reward: Array) -> Array:
+        scale = np.abs(reward).max() or 1.0
+        target, ahead = states.expect(reward / scale), np.zeros(size)
+        for _ in range(50):
+            residual = target - left_side(ahead)
+            # The values are then off by at most this residual over 1 - γ.
+            if np.abs(residual).max() <= 1e-14 * max(1.0, np.abs(ahead).max()):
+                values: Array = reward + scale * (leads_to @ ahead)
+                return values
+            ahead += lgmres(operator, residual, rtol=1e-8, inner_m=40, maxiter=20)[0]
+        raise ArithmeticError(f"the values did not converge at discount {discount}")
+
     operator = LinearOperator((size, size), left_side, dtype=float)
-    ahead = np.zeros(size)
-    for _ in range(200):
-        residual = target - left_side(ahead)
-        # The values are then off by at most this residual over 1 - γ.
-        if np.abs(residual).max() <= 1e-14 * max(1.0, np.abs(ahead).max()):
-            values: Array = reward + scale * (leads_to @ ahead)
-            return values
-        ahead += lgmres(operator, residual, rtol=1e-8, inner_m=40, maxiter=20)[0]
-    raise ArithmeticError(f"the values did not converge at discount {discount}")
+    # NumPy and SciPy each bring a pool of BLAS threads, and here the two only slow each other.
+    with threadpool_limits(1, user_api="blas"):
+        return np.stack([sums(reward) for reward in rewards.T], axis=-1)
