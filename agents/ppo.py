@@ -30,6 +30,7 @@ class Ppo(Learner):
         epochs, minibatches: the passes over a rollout, and the parts of each pass.
         hidden: the width of the one hidden layer of the policy, and of the value network.
         learning_rate: Adam's, at the start. It falls linearly to zero.
+        gae_lambda: a low one leans on the critic, which is poor in a rare proposer's states.
         entropy_start, entropy_end: the entropy bonus, which falls geometrically. It keeps both
             offers in play until the responder has learned to answer each.
         max_cycles: the time limit of an episode, at which the value is bootstrapped.
@@ -44,7 +45,7 @@ class Ppo(Learner):
     minibatches: int = 2
     hidden: int = 16
     learning_rate: float = setting(0.01, "(0, inf)")
-    gae_lambda: float = setting(0.5, "[0, 1]")
+    gae_lambda: float = setting(0.9, "[0, 1]")
     clip_range: float = setting(0.2, "(0, inf)")
     entropy_start: float = setting(0.1, "(0, inf)")
     entropy_end: float = setting(0.003, "(0, inf)")

@@ -54,6 +54,8 @@ def read(path: Path) -> dict[str, Any]:
     except UnicodeDecodeError as error:
         line = data[: error.start].count(b"\n") + 1
         raise ValueError(f"{path}, line {line}: not UTF-8 or UTF-16; save it as UTF-8") from None
+    if not text.strip():
+        raise ValueError(f"{path} is empty")
     try:
         return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except tomllib.TOMLDecodeError as error:

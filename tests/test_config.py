@@ -83,6 +83,7 @@ def test_shipped_configs_are_valid_and_resolve_to_themselves(name):
         ("--ray nowhere", None, "HOST:PORT"),
         ("phase_diagramm", None, "did you mean 'phase_diagram'"),
         ("", "discuont = 0.5", "did you mean 'discount'"),
+        ("", "\n", "bad.toml is empty"),
         ("", "discount = ", "not valid TOML"),
         ("", "discount = nan", "not nan"),
         ("", "discount = []", "at least one"),

@@ -64,7 +64,9 @@ def _play(states: States, table: Array, seat: int, rounds: int, seed: int, made:
         observation, _, over, _, _ = game.last()
         mover, proposer, health, offer = observer.read(observation)
         stage, state = 0 if offer is None else offer + 1, observer.state(proposer, health)
-        if mover == proposer or (stage and mover == seat):
+        # Show each round once: as it begins or, if the person is to answer, with the offer.
+        answering = observer.answered and proposer != seat and not over and moves < total
+        if mover == (seat if answering else proposer):
             print(f"\n{game.render()}")
         if moves == total:
             return
