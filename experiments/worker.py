@@ -4,6 +4,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor
@@ -17,6 +18,9 @@ from gathershare.agents.archive import Run
 T = TypeVar("T")
 STARTUP_SECONDS = 120
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+# loky replaces a child that has grown, as one does when it imports PyTorch. That loses no work.
+warnings.filterwarnings("ignore", "A worker (was restarted|stopped) while some jobs", UserWarning)
 
 
 class Job(ABC):

@@ -256,3 +256,11 @@ def test_the_learner_of_the_how_to_page(cli, tmp_path):
     code, out, _ = cli("benchmark my_learner:train --groups patience --seeds 1")
     assert code == 0
     assert out.split("patience")[1].split()[0] == "1.00"
+
+
+def test_a_slightly_mixed_policy_ties_with_a_sure_one(cli, tmp_path):
+    (tmp_path / "theirs.py").write_text(
+        "def sure(*_): return lambda seen: 0\ndef nearly(*_): return lambda seen: [0.99, 0.01]"
+    )
+    out = cli("benchmark theirs:sure theirs:nearly --groups patience --seeds 1 --json")[1]
+    assert [pair["mean"] for pair in json.loads(out)["beats"]] == [0.5, 0.5]

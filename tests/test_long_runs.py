@@ -27,7 +27,7 @@ def train(make_env, rounds, seed):
     return lambda seen: [share, 1 - share]
 """
 WORDS = {
-    "train": "train --discount 0.3:0.9:80 --seeds 2 --rounds 4e6 --checkpoints 50",
+    "train": "train --discount 0.3:0.9:80 --seeds 2 --rounds 7e6 --checkpoints 50",
     "benchmark": "benchmark theirs:train q --groups patience,response --seeds 8",
 }
 
@@ -117,7 +117,10 @@ def test_a_dead_worker_and_a_second_writer(job, tmp_path):
     process = start(job[0], tmp_path)
     workers = [child for child in process.children() if "popen_loky" in " ".join(child.cmdline())]
     workers[0].kill()
-    assert "another process is writing" in in_process(job[0], tmp_path).stderr
+    process.suspend()  # So that it cannot finish before the second writer has tried.
+    refusal = in_process(job[0], tmp_path).stderr
+    process.resume()
+    assert "another process is writing" in refusal
     process.communicate(timeout=200)
     assert process.returncode == 0
     assert (tmp_path / "run/results.csv").read_bytes() == job[1]

@@ -47,8 +47,8 @@ def _sections(folder: RunFolder, card: Card) -> Iterator[Section]:
     if card["beats"]:
         yield Section(
             "Head to head",
-            "The chance that a run of the row's learner gets a higher mark than a run of the "
-            "column's, on a random task. A tie counts half.",
+            "The chance that a run of the row's learner solves a random task and a run of "
+            "the column's does not. A tie counts half.",
             [card_tables.beats(card)],
         )
     if card["learners"]:

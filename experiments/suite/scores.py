@@ -39,8 +39,8 @@ def held(solved: Array) -> Array:
 
 
 def beats(ours: Array, theirs: Array) -> Array:
-    """[...] the chance that a run of ours scores higher on a random task, a tie counting half."""
-    ahead = ours[..., :, None].round(9) - theirs[..., None, :].round(9)
+    """[...] the chance that a run of ours does better on a random task, a tie counting half."""
+    ahead = ours[..., :, None] - theirs[..., None, :]
     chance: Array = ((np.sign(ahead) + 1) / 2).mean(axis=(-1, -2, -3))
     return chance
 
@@ -88,9 +88,10 @@ def scorecard(folder: RunFolder, seed: int = 0) -> dict[str, Any]:
     ready = {name: k for k, name in enumerate(plan.learners) if not np.isnan(score[k]).any()}
 
     def versus(ours: str, theirs: str) -> dict[str, Any]:
+        # By marks, any greedy learner would beat an equal one whose policy stays a little mixed.
         rng = np.random.default_rng(seed)
         runs = {
-            name: resampled(score[ready[name], ..., -1], rng) for name in sorted((ours, theirs))
+            name: resampled(solved[ready[name], ..., -1], rng) for name in sorted((ours, theirs))
         }
         chances = np.array([beats(*pair) for pair in zip(runs[ours], runs[theirs], strict=True)])
         return {"learner": ours, "other": theirs, **_estimate(chances, plan.seeds)}
