@@ -175,13 +175,13 @@ def wrong(env):
 
 def test_failures_are_recorded_and_count(cli, tmp_path):
     (tmp_path / "theirs.py").write_text(LEARNERS)
-    words = "benchmark theirs:moody q --groups patience --seeds 1 --timeout 8 --out run --json"
+    words = "benchmark theirs:moody q --groups patience --seeds 1 --timeout 15 --out run --json"
     code, out, _ = cli(words)
     card = json.loads(out)
     assert code == 0
     assert card == json.loads((tmp_path / "run/scorecard.json").read_text())
     reasons = [failure["reason"] for failure in card["failures"]]
-    assert reasons[0] == "timed out after 8 s"
+    assert reasons[0] == "timed out after 15 s"
     assert "died" in reasons[1]
     assert reasons[2] == "KeyError: '<b>no</b>' (theirs.py, line 12)"
     assert card["learners"]["theirs:moody"]["tasks"] == {"patience/0": 1, "patience/1": 0}
