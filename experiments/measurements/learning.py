@@ -15,7 +15,11 @@ from gathershare.experiments.experiment import Experiment
 from gathershare.experiments.local_cores import LocalCores
 
 PLANE = {"specialization": "-0.95:0.95:39", "discount": "0.02:0.98:41"}
-PPO_GAMES = {"specialization": "-0.8,0,0.4,0.7", "discount": "0.2:0.95:6", "inequity": "0.2,0.5"}
+PPO_GAMES = {
+    "specialization": "-0.65,0.15,0.55,0.85",
+    "discount": "0.3:0.9:6",
+    "inequity": "0.3,0.65",
+}
 
 
 def margin(rules: Rules) -> float:
