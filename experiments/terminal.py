@@ -2,13 +2,20 @@
 
 import json
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
+import rich.table
 from rich import box
 from rich.console import Console
-from rich.table import Table
 
 from gathershare.envs.rules import Rules
+
+
+class Table(NamedTuple):
+    """Text in rows."""
+
+    header: list[str]
+    rows: list[list[str]]
 
 
 def console(stderr: bool = False) -> Console:
@@ -21,7 +28,7 @@ def console(stderr: bool = False) -> Console:
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     """Print rows of text."""
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=False)
+    table = rich.table.Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=False)
     for title in header:
         table.add_column(title, overflow="fold")
     for row in rows:

@@ -5,7 +5,7 @@ import argparse
 from gathershare.envs.theory import Solution, solve
 from gathershare.experiments import terminal
 from gathershare.experiments.commands import game_flags
-from gathershare.experiments.reporting import summary
+from gathershare.experiments.reporting import solutions
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -26,8 +26,8 @@ def run(arguments: argparse.Namespace) -> None:
         return
     print(f"Game:   {terminal.describe(rules)}")
     print(f"Phase:  {solution.phase or 'not known: no theory covers graded health'}")
-    terminal.print_table(*summary.equilibria(solution))
-    print(summary.completeness(solution))
+    terminal.print_table(*solutions.equilibria(solution))
+    print(solutions.completeness(solution))
     if solution.phase_changes is not None:
         print(_changes(solution))
 

@@ -1,22 +1,13 @@
 """The tables and sentences that the terminal and the report share."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from gathershare.envs.arrays import Array
-from gathershare.envs.theory import Solution
 from gathershare.experiments import terminal
 from gathershare.experiments.reporting.results import PHASES, Results, over_seeds, share
+from gathershare.experiments.terminal import Table
 
 MOST_GAMES_LISTED = 24
-
-
-class Table(NamedTuple):
-    """Text in rows."""
-
-    header: list[str]
-    rows: list[list[str]]
 
 
 def _rate(verdicts: Array) -> str:
@@ -112,26 +103,6 @@ def selection(results: Results) -> Table:
             picks = (matches, stable - matches, 1 - stable)
             rows.append([algo, f"{done.sum():,}", *map(_rate, picks)])
     return Table(["learner", "runs", "the theory's", "another equilibrium", "none"], rows)
-
-
-def equilibria(solution: Solution) -> Table:
-    """A game's equilibria."""
-    rows = [
-        [
-            (found.phase or "mixed") + ", with rejections" * found.rejects,
-            terminal.numbers(found.generosity),
-            terminal.numbers(found.values),
-        ]
-        for found in solution.equilibria
-    ]
-    return Table(["equilibrium", "generosity", "values"], rows)
-
-
-def completeness(solution: Solution) -> str:
-    """Whether the list of equilibria can be relied on."""
-    if solution.complete:
-        return "The list of pure equilibria is complete."
-    return "A search found these, and each is verified. The list may not be complete."
 
 
 def caveats(results: Results) -> list[str]:

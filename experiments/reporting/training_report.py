@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from gathershare.envs.observations import Observer
 from gathershare.envs.theory import solve
-from gathershare.experiments.reporting import flow, lines, page, planes, style, summary
+from gathershare.experiments.reporting import flow, lines, page, planes, solutions, style, summary
 from gathershare.experiments.reporting.page import Section
 from gathershare.experiments.reporting.panels import Panel, panels
 from gathershare.experiments.reporting.results import Results
@@ -64,8 +64,8 @@ def _sections(results: Results) -> Iterator[Section]:
     else:
         if len(results.games) == 1 and Observer(results.first_game).states <= _MOST_STATES_SOLVED:
             solution = solve(results.first_game)
-            tables.append(summary.equilibria(solution))
-            notes.append(summary.completeness(solution))
+            tables.append(solutions.equilibria(solution))
+            notes.append(solutions.completeness(solution))
         yield Section(heading, "", tables, notes)
         if square := [p for p in shown if flow.fits(results.games[p.games.item()])]:
             yield Section(

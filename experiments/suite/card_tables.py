@@ -4,8 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 from gathershare.experiments import terminal
-from gathershare.experiments.reporting.summary import Table, counted
+from gathershare.experiments.reporting.summary import counted
 from gathershare.experiments.suite.tasks import SUITES, TASKS
+from gathershare.experiments.terminal import Table
 
 Card = dict[str, Any]
 
