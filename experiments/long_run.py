@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from rich import progress
 
@@ -17,6 +17,7 @@ from gathershare.experiments.run_folder import RunFolder, library_versions
 from gathershare.experiments.worker import Job
 
 Executor = LocalCores | RayCluster
+T = TypeVar("T")
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -36,16 +37,16 @@ def complete(
     folder: RunFolder,
     cores: Executor,
     missing_jobs: Callable[[set[int]], Iterable[Job]],
-    write_files: Callable[[RunFolder], None],
-) -> None:
+    write_files: Callable[[RunFolder], T],
+) -> T | None:
     """Do the jobs for the runs that are not in the folder, then write its files.
 
-    A finished folder is left exactly as it is.
+    Returns what `write_files` does, or `None` for a finished folder, which is left as it is.
     """
     say, total = terminal.console(stderr=True), folder.manifest["runs"]
     if folder.manifest["finished"] and (folder.path / "results.csv").exists():
         say.print(f"{folder.path} is finished already; nothing was changed.")
-        return
+        return None
     try:
         done = folder.archive.numbers()
         if done:
@@ -62,9 +63,10 @@ def complete(
             for runs in finished:
                 folder.archive.add(runs)
                 bar.advance(task, len(runs))
-        write_files(folder)
+        written = write_files(folder)
         folder.note(finished=True)
     except (KeyboardInterrupt, OSError) as error:
         out = shlex.quote(str(folder.path))
         error.add_note(f"(Finished runs are kept: the same command with --out {out} carries on.)")
         raise
+    return written

@@ -83,13 +83,13 @@ def run(arguments: argparse.Namespace) -> None:
         Path(arguments.out).expanduser() if arguments.out else run_folder.unused_path("benchmark")
     )
     with run_folder.claim(path, "benchmark", plan.fingerprint(), plan.size, asdict(plan)) as folder:
-        long_run.complete(
+        written = long_run.complete(
             folder,
             cores,
             lambda done: (trial for trial in plan.trials() if trial.number not in done),
             outputs.write_all,
         )
-    card = scorecard(folder)
+    card = written or scorecard(folder)
     if arguments.json:
         terminal.print_json(card)
         return

@@ -65,7 +65,8 @@ def run(arguments: argparse.Namespace) -> None:
         if arguments.json:
             documents.append({**label, "rules": vars(rules), **asdict(verdict)})
         elif total <= _MOST_TOLD:
-            likely = judge(states, tables.most_likely(states, table))
+            sure = tables.most_likely(states, table)
+            likely = verdict if (sure == table).all() else judge(states, sure)
             print(*_in_words(label, rules, verdict, likely), sep="\n", end="\n\n")
     if not total:
         raise ValueError(f"{arguments.policies[0]} has no finished runs with policies")

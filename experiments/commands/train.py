@@ -41,13 +41,13 @@ def run(arguments: argparse.Namespace) -> None:
     ) as folder:
         if not folder.manifest["finished"]:
             outputs.write_config(folder)
-        long_run.complete(
+        written = long_run.complete(
             folder,
             cores,
             lambda done: sweep.jobs(s for s in experiment.specs() if s.number not in done),
             outputs.write_all,
         )
-    results = Results(folder)
+    results = written or Results(folder)
     print(summary.subject(results))
     if experiment.grid.size * len(experiment.learners) <= summary.MOST_GAMES_LISTED:
         terminal.print_table(*summary.by_game(results))

@@ -22,7 +22,7 @@ def write_config(folder: RunFolder) -> None:
         file.write(_config(folder))
 
 
-def write_all(folder: RunFolder) -> None:
+def write_all(folder: RunFolder) -> Results:
     """Write the report and, once every run is finished, the CSV files."""
     from gathershare.experiments.reporting import training_report
 
@@ -31,3 +31,4 @@ def write_all(folder: RunFolder) -> None:
         csv_files.write_results(folder, results.most_players)
         csv_files.write_curves(folder, results.most_players)
     training_report.write(results, _config(folder))
+    return results

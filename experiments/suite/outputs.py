@@ -4,11 +4,12 @@ import json
 
 from gathershare.experiments import csv_files
 from gathershare.experiments.run_folder import RunFolder, replacing
+from gathershare.experiments.suite.card_tables import Card
 from gathershare.experiments.suite.plan import Plan
 from gathershare.experiments.suite.scores import scorecard
 
 
-def write_all(folder: RunFolder) -> None:
+def write_all(folder: RunFolder) -> Card:
     """Write the page and, once every run is finished, `results.csv` and `scorecard.json`."""
     from gathershare.experiments.suite import card_page
 
@@ -19,3 +20,4 @@ def write_all(folder: RunFolder) -> None:
         with replacing(folder.path / "scorecard.json") as file:
             json.dump(card, file, indent=2)
     card_page.write(folder, card)
+    return card
