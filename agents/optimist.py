@@ -77,7 +77,7 @@ class Optimist(Learner):
                     model.record(*own, after, terminated, sign)
                 seen = following
             played = end
-            if settling or period + 1 >= self.exploring * len(ends):
+            if period + 1 >= self.exploring * len(ends):
                 for model in models:
                     model.digest(expect_again=settling)
             if period + 1 in reports:

@@ -36,7 +36,6 @@ class Ppo(Learner):
         max_cycles: the time limit of an episode, at which the value is bootstrapped.
     """
 
-    default_rounds: ClassVar[int] = 200_000
     rounds_a_second: ClassVar[float] = 5e4
 
     games: int = 256
