@@ -8,7 +8,7 @@ from gymnasium import spaces
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.save_util import load_from_zip_file
 
-from gathershare.envs.observations import Observer
+from gathershare.envs.observations import Observer, stage_of
 from gathershare.envs.policies import Policy
 from gathershare.envs.rules import Rules
 
@@ -44,7 +44,7 @@ class ModelFile:
 
         def policy(observation: Any) -> Any:
             seat, proposer, health, offer = observer.read(observation)
-            return self(observer.one(seat, proposer, health, 0 if offer is None else offer + 1))
+            return self(observer.one(seat, proposer, health, stage_of(offer)))
 
         return policy
 

@@ -37,6 +37,11 @@ class Situation(NamedTuple):
     offer: int | None
 
 
+def stage_of(offer: int | None) -> int:
+    """The stage at which this offer, or none, awaits an answer."""
+    return 0 if offer is None else offer + 1
+
+
 class Observer:
     """Writes and reads the observations of one game, in one form."""
 

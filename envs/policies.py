@@ -14,7 +14,7 @@ import numpy as np
 
 from gathershare.envs import checks
 from gathershare.envs.arrays import Array
-from gathershare.envs.observations import Observer, Situation
+from gathershare.envs.observations import Observer, Situation, stage_of
 from gathershare.envs.rendering import split_name
 from gathershare.envs.rules import Rules, player_names
 from gathershare.envs.states import States
@@ -164,8 +164,7 @@ class TablePolicy:
             raise ValueError(f"this is the policy of player_{self.seat}, not of player_{seat}")
         if (seat == proposer) != (offer is None):  # The player is idle.
             return one_hot(0, self.rules.splits)
-        stage = 0 if offer is None else offer + 1
-        return np.array(self.table[stage, self._observer.state(proposer, health)], float)
+        return np.array(self.table[stage_of(offer), self._observer.state(proposer, health)], float)
 
 
 def seated(rules: Rules, table: Array) -> list[TablePolicy]:

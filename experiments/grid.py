@@ -10,7 +10,7 @@ from gathershare.envs import checks
 from gathershare.envs.rules import FIELDS, Rules
 
 MAX_RUNS = 1_000_000
-_COUNTS = ("players", "splits", "health_levels")
+COUNTS = ("players", "splits", "health_levels")
 
 
 def scalar(name: str, value: Any, whole: bool = False) -> Any:
@@ -67,7 +67,7 @@ def axis(name: str, value: Any) -> list[Any]:
                 values += _range(name, item)
             else:
                 values.append(scalar(name, item))
-        if name in _COUNTS:
+        if name in COUNTS:
             values = [scalar(name, item, whole=True) for item in values]
     if not values:
         raise ValueError(f"{name} needs at least one value")

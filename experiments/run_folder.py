@@ -46,8 +46,10 @@ def replacing(path: Path, mode: str = "w") -> Iterator[IO[Any]]:
         draft.unlink(missing_ok=True)
 
 
-def unused_path(name: str) -> Path:
-    """Make a new folder under `runs/`."""
+def place(out: str | None, name: str) -> Path:
+    """The folder that `--out` gives, or else a new one under `runs/`, which is made."""
+    if out:
+        return Path(out).expanduser()
     stem = f"{name}-{datetime.now():%Y%m%d-%H%M%S}"
     Path("runs").mkdir(exist_ok=True)
     for attempt in count(1):

@@ -7,7 +7,6 @@ train(make_env, rounds, seed) -> policies.
 import argparse
 import inspect
 from dataclasses import asdict
-from pathlib import Path
 
 from gathershare.agents.catalogue import LEARNERS
 from gathershare.envs import checks
@@ -79,9 +78,7 @@ def run(arguments: argparse.Namespace) -> None:
         path for learner in own if arguments.ray for path in user_code.files_to_send(learner)
     ]
     cores = long_run.executor(arguments.workers, arguments.ray, sources)
-    path = (
-        Path(arguments.out).expanduser() if arguments.out else run_folder.unused_path("benchmark")
-    )
+    path = run_folder.place(arguments.out, "benchmark")
     with run_folder.claim(path, "benchmark", plan.fingerprint(), plan.size, asdict(plan)) as folder:
         written = long_run.complete(
             folder,

@@ -10,7 +10,7 @@ from gathershare.agents import load_policies
 from gathershare.envs import checks, env
 from gathershare.envs import policies as tables
 from gathershare.envs.arrays import Array
-from gathershare.envs.observations import FORMS
+from gathershare.envs.observations import FORMS, stage_of
 from gathershare.envs.states import States, listed
 from gathershare.envs.theory import responses
 from gathershare.experiments import policy_sources, terminal
@@ -63,7 +63,7 @@ def _play(states: States, table: Array, seat: int, rounds: int, seed: int, made:
     while True:
         observation, _, over, _, _ = game.last()
         mover, proposer, health, offer = observer.read(observation)
-        stage, state = 0 if offer is None else offer + 1, observer.state(proposer, health)
+        stage, state = stage_of(offer), observer.state(proposer, health)
         # Show each round once: as it begins or, if the person is to answer, with the offer.
         answering = observer.answered and proposer != seat and not over and moves < total
         if mover == (seat if answering else proposer):

@@ -1,7 +1,6 @@
 """Train independent learners on a grid of games, and judge every run exactly."""
 
 import argparse
-from pathlib import Path
 
 from gathershare.agents.catalogue import LEARNERS
 from gathershare.experiments import config_file, long_run, run_folder, sweep, terminal
@@ -32,10 +31,7 @@ def run(arguments: argparse.Namespace) -> None:
         learner.require_installed()
     cores = long_run.executor(settings.get("workers"), arguments.ray)
 
-    out = settings.get("out")
-    path = (
-        Path(out).expanduser() if out else run_folder.unused_path(source.stem if source else "run")
-    )
+    path = run_folder.place(settings.get("out"), source.stem if source else "run")
     with run_folder.claim(
         path, "train", fingerprint, experiment.size, experiment.resolved()
     ) as folder:
@@ -49,10 +45,7 @@ def run(arguments: argparse.Namespace) -> None:
         )
     results = written or Results(folder)
     print(summary.subject(results))
-    if experiment.grid.size * len(experiment.learners) <= summary.MOST_GAMES_LISTED:
-        terminal.print_table(*summary.by_game(results))
-    else:
-        terminal.print_table(*summary.by_theory(results))
+    terminal.print_table(*summary.against_theory(results))
     terminal.print_table(*summary.verdicts(results))
     for caveat in summary.caveats(results):
         print(caveat)

@@ -13,17 +13,17 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from gathershare.envs.arrays import Array
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory import closed_form
+from gathershare.experiments.grid import COUNTS
 from gathershare.experiments.reporting import style
 from gathershare.experiments.reporting.panels import Panel, edges
 from gathershare.experiments.reporting.results import Results
 
 _FINE, _MOST_STRIPES, _HATCH = 900, 20, "//"
 _RANGES = {"specialization": (-1, 1), "abundance": (0, np.inf), "threshold": (0, np.inf)}
-_COUNTS = ("players", "splits", "health_levels")
 
 
 def _borders(name: str, centres: Array) -> Array:
-    return edges(centres) if name in _COUNTS else edges(centres).clip(*_RANGES.get(name, (0, 1)))
+    return edges(centres) if name in COUNTS else edges(centres).clip(*_RANGES.get(name, (0, 1)))
 
 
 def _frame(panel: Panel, what: str) -> tuple[Figure, Axes, Array, Array]:
@@ -56,7 +56,7 @@ def _overlay(axes: Axes, results: Results, panel: Panel, hatched: bool = False) 
     x, y = (np.linspace(*limits, _FINE + 2)[1:-1] for limits in (axes.get_xlim(), axes.get_ylim()))
     games = [results.games[game] for game in panel.games.ravel()]
     rules = games[0]
-    if (rules.players, rules.health_levels) == (2, 2) and not set(panel.axes) & set(_COUNTS):
+    if (rules.players, rules.health_levels) == (2, 2) and not set(panel.axes) & set(COUNTS):
         fields = dict(zip(panel.axes, np.meshgrid(x, y), strict=True))
         phase, two = (np.broadcast_to(a, (_FINE, _FINE)) for a in _two_player_phases(rules, fields))
     else:

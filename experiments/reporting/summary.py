@@ -7,7 +7,7 @@ from gathershare.experiments import terminal
 from gathershare.experiments.reporting.results import PHASES, Results, over_seeds, share
 from gathershare.experiments.terminal import Table
 
-MOST_GAMES_LISTED = 24
+_MOST_GAMES_LISTED = 24
 
 
 def _rate(verdicts: Array) -> str:
@@ -58,7 +58,7 @@ def verdicts(results: Results) -> Table:
     return Table(["learner", "runs", "is an equilibrium", "matches theory", "mean NashConv"], rows)
 
 
-def _against_theory(results: Results, games: Array | int, k: int) -> list[str]:
+def _row(results: Results, games: Array | int, k: int) -> list[str]:
     theory = np.ravel(results.theory[games, k][results.done[games, k]])[0]
     return [
         results.algos[k],
@@ -72,24 +72,30 @@ def _against_theory(results: Results, games: Array | int, k: int) -> list[str]:
 _AGAINST = ["learner", "theory", "learned", "is an equilibrium", "matches theory"]
 
 
-def by_game(results: Results) -> Table:
-    """Learned against theory, a row for each game and learner."""
+def against_theory(results: Results) -> Table:
+    """Learned against theory: by game while that is short, and else by the theory's phase."""
+    few = results.experiment.grid.size * len(results.algos) <= _MOST_GAMES_LISTED
+    return _by_game(results) if few else _by_theory(results)
+
+
+def _by_game(results: Results) -> Table:
+    """A row for each game and learner."""
     rows = [
         [terminal.value_text(getattr(results.games[game], name)) for name in results.varied]
-        + _against_theory(results, game, k)
+        + _row(results, game, k)
         for game, k in np.argwhere(results.done.any(axis=2)).tolist()
     ]
     return Table([*results.varied, *_AGAINST], rows)
 
 
-def by_theory(results: Results) -> Table:
-    """Learned against theory, a row for each learner and theory's phase."""
+def _by_theory(results: Results) -> Table:
+    """A row for each learner and theory's phase."""
     rows = []
     for k in range(len(results.algos)):
         theory = np.where(results.done[:, k], np.nan_to_num(results.theory[:, k], nan=3), -1)
         for phase in range(4):
             if (games := (theory == phase).any(axis=1)).any():
-                rows.append(_against_theory(results, games, k))
+                rows.append(_row(results, games, k))
     return Table(_AGAINST, rows)
 
 

@@ -1,6 +1,6 @@
 """The report of a training folder, fitted to what was run."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 
 from matplotlib.figure import Figure
 
@@ -29,13 +29,15 @@ def _sections(results: Results) -> Iterator[Section]:
     shown, dimensions = every[:MOST_PANELS], len(every[0].axes)
 
     def drawn(
-        name: str, draw: Callable[[Results, Panel], Figure], chosen: Sequence[Panel] = shown
+        name: str,
+        draw: Callable[[Results, Panel], Figure],
+        wanted: Callable[[Panel], bool] = lambda _: True,
     ) -> list[style.Picture]:
         pictures = []
-        for panel in chosen:
-            figure, k = draw(results, panel), next(k for k, p in enumerate(shown, 1) if p is panel)
-            file = name if len(every) == 1 else f"{name}_{k}"
-            pictures.append(style.save(figure, figures, file, figure.axes[0].get_title()))
+        for k, panel in enumerate(shown, 1):
+            if wanted(panel):
+                figure, file = draw(results, panel), name if len(every) == 1 else f"{name}_{k}"
+                pictures.append(style.save(figure, figures, file, figure.axes[0].get_title()))
         return pictures
 
     yield Section(
@@ -51,8 +53,7 @@ def _sections(results: Results) -> Iterator[Section]:
         ],
     )
 
-    few = len(results.games) * len(results.algos) <= summary.MOST_GAMES_LISTED
-    tables = [summary.by_game(results) if few else summary.by_theory(results)]
+    tables = [summary.against_theory(results)]
     notes = [f"Figures show the first {MOST_PANELS} of {len(every)} panels. Tables cover all runs."]
     notes *= len(every) > MOST_PANELS
     heading = "Learned against exact phases"
@@ -67,24 +68,28 @@ def _sections(results: Results) -> Iterator[Section]:
             tables.append(solutions.equilibria(solution))
             notes.append(solutions.completeness(solution))
         yield Section(heading, "", tables, notes)
-        if square := [p for p in shown if flow.fits(results.games[p.games.item()])]:
+        if paths := drawn("paths", flow.paths, lambda p: flow.fits(results.games[p.games.item()])):
             yield Section(
                 "Paths",
                 "Grey arrows show where each player's exact gradient leads if responders accept. "
                 "Greedy learners jump between the corners, and start at (1, 1).",
                 notes=[f"The first {flow.MOST_PATHS} seeds are drawn."]
                 * (results.experiment.seeds > flow.MOST_PATHS),
-                pictures=drawn("paths", flow.paths, square),
+                pictures=paths,
             )
 
     if (picked := summary.selection(results)).rows:
-        maps = [p for p in shown if dimensions == 2 and results.contested[p.games].any()]
+        maps = drawn(
+            "selection",
+            planes.selection,
+            lambda p: dimensions == 2 and bool(results.contested[p.games].any()),
+        )
         yield Section(
             "Which equilibrium was picked",
             f"In {summary.counted(int(results.contested.sum()), 'game')}, selfishness is an "
             "equilibrium beside the theory's, which pays more.",
             [picked],
-            pictures=drawn("selection", planes.selection, maps),
+            pictures=maps,
         )
     yield Section(
         "Learning curves",
