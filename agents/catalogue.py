@@ -1,10 +1,10 @@
 """The built-in learners, by the name that `--algo` takes."""
 
+from gathershare.agents.deep.ppo import Ppo
 from gathershare.agents.learner import Learner
-from gathershare.agents.optimist import Optimist
-from gathershare.agents.ppo import Ppo
-from gathershare.agents.q_learning import Hysteretic, QLearning
-from gathershare.agents.wolf_phc import WolfPhc
+from gathershare.agents.tabular.optimist import Optimist
+from gathershare.agents.tabular.q_learning import Hysteretic, QLearning
+from gathershare.agents.tabular.wolf_phc import WolfPhc
 
 LEARNERS: dict[str, type[Learner]] = {
     "q": QLearning,

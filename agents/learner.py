@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar
 
-from gathershare.envs import checks
-from gathershare.envs.arena import Arena
-from gathershare.envs.arrays import Array
+from gathershare.envs.core import checks
+from gathershare.envs.core.arrays import Array
+from gathershare.envs.views.arena import Arena
 
 
 def setting(default: float, interval: str) -> Any:

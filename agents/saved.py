@@ -1,19 +1,9 @@
 """Policies from a run folder."""
 
+from importlib import import_module
 from os import PathLike
-from pathlib import Path
 
-from gathershare.agents.archive import Archive, Run, unpack
-from gathershare.envs import checks
-from gathershare.envs.policies import TablePolicy, seated
-from gathershare.envs.rules import Rules
-
-
-def policies_of(run: Run) -> list[TablePolicy]:
-    """A stored run's policies, by seat."""
-    if not run.policy:
-        raise ValueError(f"run {run.number} has no policies: {run.record['failure']}")
-    return seated(Rules(**run.record["rules"]), unpack(run.policy))
+from gathershare.envs.theory.policies import TablePolicy
 
 
 def load_policies(folder: str | PathLike[str], run: int = 0) -> list[TablePolicy]:
@@ -21,4 +11,7 @@ def load_policies(folder: str | PathLike[str], run: int = 0) -> list[TablePolicy
 
     Each has the game that it was trained on as `.rules`. Loading runs no pickled code.
     """
-    return policies_of(Archive(Path(folder)).run(checks.integer("run", run, 0, 2**62)))
+    # This public name lives here, but the format has one owner: the only call that goes upwards.
+    saved = import_module("gathershare.experiments.storing.saved")
+    policies: list[TablePolicy] = saved.read_policies(folder, run)
+    return policies

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from gathershare.envs import checks
-from gathershare.envs.arrays import Array
-from gathershare.envs.observations import Observer, read_observation
-from gathershare.envs.policies import Policies, TablePolicy, by_seat, tabulate
+from gathershare.envs.core import checks
+from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.observations import Observer, read_observation
+from gathershare.envs.core.states import listed
 from gathershare.envs.rules import Rules, checked
-from gathershare.envs.states import listed
 from gathershare.envs.theory import responses
+from gathershare.envs.theory.policies import Policies, TablePolicy, by_seat, tabulate
 
 _NEVER_AN_OFFER = Observer(Rules()).indices
 """In no game does an index below this show an offer."""

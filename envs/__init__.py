@@ -3,11 +3,11 @@
 import gymnasium
 import pettingzoo
 
-from gathershare.envs.aec import GatheringSharing
-from gathershare.envs.batched import BatchedEnv
-from gathershare.envs.observations import read_observation
-from gathershare.envs.parallel import ParallelGatheringSharing
+from gathershare.envs.core.observations import read_observation
 from gathershare.envs.rules import Rules
+from gathershare.envs.views.aec import GatheringSharing
+from gathershare.envs.views.batched import BatchedEnv
+from gathershare.envs.views.parallel import ParallelGatheringSharing
 
 __all__ = ["Rules", "batched_env", "env", "parallel_env", "raw_env", "read_observation"]
 
@@ -21,6 +21,6 @@ if hasattr(pettingzoo, "register"):  # PettingZoo has a registry from 1.27 on.
     pettingzoo.register("parallel", "gathershare/gathering_sharing-v0", parallel_env)
 gymnasium.register(
     "gathershare/GatheringSharing-v0",
-    entry_point="gathershare.envs.single_seat:SingleSeatEnv",
-    vector_entry_point="gathershare.envs.vector:VectorEnv",
+    entry_point="gathershare.envs.views.single_seat:SingleSeatEnv",
+    vector_entry_point="gathershare.envs.views.single_seat_vector:VectorEnv",
 )

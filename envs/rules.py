@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from gathershare.envs import checks
-from gathershare.envs.sharing import SHARING
+from gathershare.envs.core import checks
+from gathershare.envs.core.sharing import SHARING
 
 MAX_COUNT = 1000
 """The most players, splits or health levels that a game can have."""

@@ -6,9 +6,9 @@ import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv as BaseVecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
-from gathershare.envs.arrays import Array
+from gathershare.envs.core.arrays import Array
 from gathershare.envs.rules import Rules
-from gathershare.envs.vector import VectorEnv
+from gathershare.envs.views.single_seat_vector import VectorEnv
 
 __all__ = ["VecEnv"]
 

@@ -44,7 +44,7 @@ def _dispatch(words: Sequence[str]) -> None:
     if words[0] == "--version":
         print("gathershare", version("gathershare"))
         return
-    from gathershare.envs import checks
+    from gathershare.envs.core import checks
 
     name, *rest = words
     checks.known_keys("command", [name], COMMANDS)

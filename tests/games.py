@@ -4,8 +4,8 @@ import numpy as np
 from hypothesis import strategies as st
 
 from gathershare.envs import Rules
-from gathershare.envs.policies import pure, seated
-from gathershare.envs.states import listed
+from gathershare.envs.core.states import listed
+from gathershare.envs.theory.policies import pure, seated
 
 CATALOGUE = {
     "default": Rules(),

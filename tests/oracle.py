@@ -8,7 +8,7 @@ from math import prod
 
 import numpy as np
 
-from gathershare.envs.observations import Observer
+from gathershare.envs.core.observations import Observer
 
 
 def shares(rules, proposer, health, split):

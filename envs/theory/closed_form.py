@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gathershare.envs.dynamics import at_least
+from gathershare.envs.core.dynamics import at_least
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory.phase import Phase, phase_of
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gathershare.envs.arrays import Array
-from gathershare.envs.policies import pure
-from gathershare.envs.states import States
+from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.states import States
+from gathershare.envs.theory.policies import pure
 from gathershare.envs.theory.responses import best_response, improvable
 from gathershare.envs.theory.values import DIRECT_LIMIT, state_values
 

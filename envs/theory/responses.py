@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gathershare.envs.arrays import Array
-from gathershare.envs.states import States
+from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.states import States
 from gathershare.envs.theory.values import acceptance, outcome_values, state_values
 
 

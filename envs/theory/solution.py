@@ -4,13 +4,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gathershare.envs import checks
-from gathershare.envs.arrays import Array
-from gathershare.envs.policies import TablePolicy, pure, seated
+from gathershare.envs.core import checks
+from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.states import States, listed
 from gathershare.envs.rules import Rules, checked
-from gathershare.envs.states import States, listed
 from gathershare.envs.theory import closed_form, equilibria
 from gathershare.envs.theory.phase import Phase, phase_of
+from gathershare.envs.theory.policies import TablePolicy, pure, seated
 from gathershare.envs.theory.values import acceptance, from_start, generosity, state_values
 
 

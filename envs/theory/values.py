@@ -8,8 +8,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from gathershare.envs.arrays import Array
-from gathershare.envs.states import States
+from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.states import States
 
 DIRECT_LIMIT = 200
 """The most states that are solved directly."""

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gathershare.envs import policies as tables
-from gathershare.envs.arrays import Array
-from gathershare.envs.policies import Policies
+from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.states import States, listed
 from gathershare.envs.rules import Rules, checked
-from gathershare.envs.states import States, listed
+from gathershare.envs.theory import policies as tables
 from gathershare.envs.theory.closed_form import theory_generosity
 from gathershare.envs.theory.phase import Phase, phase_of
+from gathershare.envs.theory.policies import Policies
 from gathershare.envs.theory.responses import best_response, improvable
 from gathershare.envs.theory.values import from_start, generosity, state_values
 

@@ -9,13 +9,16 @@ import inspect
 from dataclasses import asdict
 
 from gathershare.agents.catalogue import LEARNERS
-from gathershare.envs import checks
-from gathershare.experiments import long_run, run_folder, terminal, user_code
-from gathershare.experiments.experiment import count
-from gathershare.experiments.grid import axis
-from gathershare.experiments.suite import card_tables, outputs, tasks
-from gathershare.experiments.suite.plan import Plan, code_of
-from gathershare.experiments.suite.scores import scorecard
+from gathershare.envs.core import checks
+from gathershare.experiments.planning import tasks, user_code
+from gathershare.experiments.planning.experiment import count
+from gathershare.experiments.planning.grid import axis
+from gathershare.experiments.planning.plan import Plan, code_of
+from gathershare.experiments.reporting import terminal
+from gathershare.experiments.reporting.scorecard import card_tables, outputs
+from gathershare.experiments.reporting.scorecard.scores import scorecard
+from gathershare.experiments.running import long_run
+from gathershare.experiments.storing import run_folder
 
 _MOST_FAILURES_SHOWN = 10
 

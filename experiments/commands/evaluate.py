@@ -11,15 +11,16 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from gathershare.agents.archive import Archive
-from gathershare.agents.saved import policies_of
-from gathershare.envs import policies as tables
-from gathershare.envs.observations import FORMS
+from gathershare.envs.core.observations import FORMS
+from gathershare.envs.core.states import listed
 from gathershare.envs.rules import Rules
-from gathershare.envs.states import listed
+from gathershare.envs.theory import policies as tables
 from gathershare.envs.theory.verdict import Verdict, judge
-from gathershare.experiments import policy_sources, terminal
 from gathershare.experiments.commands import game_flags
+from gathershare.experiments.planning import policy_sources
+from gathershare.experiments.reporting import terminal
+from gathershare.experiments.storing.archive import Archive
+from gathershare.experiments.storing.saved import policies_of
 
 _MOST_TOLD = 8
 Case = tuple[dict[str, Any], Rules, Any]

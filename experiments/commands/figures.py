@@ -6,11 +6,11 @@ import math
 from collections.abc import Callable
 from pathlib import Path
 
-from gathershare.envs import checks
+from gathershare.envs.core import checks
 from gathershare.experiments.paper import generalisations, noise, phase_diagrams, ultimatum
 from gathershare.experiments.paper.probes import Result
 from gathershare.experiments.reporting import style
-from gathershare.experiments.run_folder import replacing
+from gathershare.experiments.storing.run_folder import replacing
 
 FIGURES: dict[str, Callable[[int], Result]] = {
     "phase_volumes": phase_diagrams.volumes,

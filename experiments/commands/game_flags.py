@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from gathershare.envs.rules import FIELDS, Rules
-from gathershare.experiments.grid import Grid
+from gathershare.experiments.planning.grid import Grid
 
 _HELP = {
     "specialization": "s in [-1, 1]: player_0 proposes with probability (1+s)/2 (default 0)",

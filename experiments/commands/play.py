@@ -7,14 +7,16 @@ from contextlib import suppress
 import numpy as np
 
 from gathershare.agents import load_policies
-from gathershare.envs import checks, env
-from gathershare.envs import policies as tables
-from gathershare.envs.arrays import Array
-from gathershare.envs.observations import FORMS, stage_of
-from gathershare.envs.states import States, listed
+from gathershare.envs import env
+from gathershare.envs.core import checks
+from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.observations import FORMS, stage_of
+from gathershare.envs.core.states import States, listed
+from gathershare.envs.theory import policies as tables
 from gathershare.envs.theory import responses
-from gathershare.experiments import policy_sources, terminal
 from gathershare.experiments.commands import game_flags
+from gathershare.experiments.planning import policy_sources
+from gathershare.experiments.reporting import terminal
 
 Choices = Counter[tuple[int, int, int]]
 """How often each (stage, state, action) was chosen."""

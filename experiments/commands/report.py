@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 
 from gathershare.experiments.reporting import outputs
-from gathershare.experiments.run_folder import RunFolder, locked
-from gathershare.experiments.suite import outputs as suite_outputs
+from gathershare.experiments.reporting.scorecard import outputs as suite_outputs
+from gathershare.experiments.storing.run_folder import RunFolder, locked
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -3,9 +3,8 @@
 import argparse
 
 from gathershare.envs.theory import Solution, solve
-from gathershare.experiments import terminal
 from gathershare.experiments.commands import game_flags
-from gathershare.experiments.reporting import solutions
+from gathershare.experiments.reporting import solutions, terminal
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -3,11 +3,13 @@
 import argparse
 
 from gathershare.agents.catalogue import LEARNERS
-from gathershare.experiments import config_file, long_run, run_folder, sweep, terminal
 from gathershare.experiments.commands import game_flags
-from gathershare.experiments.experiment import KEYS, Experiment
-from gathershare.experiments.reporting import outputs, summary
+from gathershare.experiments.planning import config_file
+from gathershare.experiments.planning.experiment import KEYS, Experiment
+from gathershare.experiments.reporting import outputs, summary, terminal
 from gathershare.experiments.reporting.results import Results
+from gathershare.experiments.running import long_run, sweep
+from gathershare.experiments.storing import run_folder
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -12,7 +12,7 @@ from contextlib import suppress
 
 import psutil
 
-from gathershare.envs.observations import Observer
+from gathershare.envs.core.observations import Observer
 from gathershare.envs.rules import Rules
 
 _EVALUATE = """

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from gathershare.envs import checks
+from gathershare.envs.core import checks
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory import closed_form
-from gathershare.experiments import sweep
-from gathershare.experiments.experiment import Experiment
-from gathershare.experiments.local_cores import LocalCores
+from gathershare.experiments.planning.experiment import Experiment
+from gathershare.experiments.running import sweep
+from gathershare.experiments.running.local_cores import LocalCores
 
 PLANE = {"specialization": "-0.95:0.95:39", "discount": "0.02:0.98:41"}
 PPO_GAMES = {

@@ -13,11 +13,11 @@ import numba
 import numpy as np
 import pettingzoo
 
-from gathershare.agents.q_learning import QLearning
+from gathershare.agents.tabular.q_learning import QLearning
 from gathershare.envs import Rules, batched_env, env, parallel_env
-from gathershare.envs.arena import Arena
-from gathershare.envs.arrays import Array
-from gathershare.experiments import terminal
+from gathershare.envs.core.arrays import Array
+from gathershare.envs.views.arena import Arena
+from gathershare.experiments.reporting import terminal
 
 Work = Callable[[], int]
 """Does some work, and returns how many steps or rounds that was."""

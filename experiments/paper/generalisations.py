@@ -13,9 +13,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from gathershare.envs.arrays import Array
+from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.states import listed
 from gathershare.envs.rules import Rules
-from gathershare.envs.states import listed
 from gathershare.envs.theory.values import discounted_sums, from_start, outcome_chances
 from gathershare.experiments.paper import probes
 from gathershare.experiments.paper.probes import Result

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.lines import Line2D
 
-from gathershare.envs.arrays import Array
+from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.states import listed
 from gathershare.envs.rules import Rules
-from gathershare.envs.states import listed
 from gathershare.envs.theory import Phase, closed_form
 from gathershare.envs.theory.responses import action_values
 from gathershare.envs.theory.values import state_values

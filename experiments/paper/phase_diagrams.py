@@ -10,7 +10,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from gathershare.envs.arrays import Array
+from gathershare.envs.core.arrays import Array
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory import Phase, closed_form
 from gathershare.experiments.paper import probes

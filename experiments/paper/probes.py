@@ -8,14 +8,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from gathershare.agents.catalogue import LEARNERS
-from gathershare.envs.arena import Arena
-from gathershare.envs.arrays import Array
+from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.states import listed
 from gathershare.envs.rules import Rules
-from gathershare.envs.states import listed
 from gathershare.envs.theory import Phase, equilibria
 from gathershare.envs.theory.phase import phase_of
 from gathershare.envs.theory.values import from_start, generosity, state_values
-from gathershare.experiments.sweep import run_seed
+from gathershare.envs.views.arena import Arena
+from gathershare.experiments.running.sweep import run_seed
 
 TOP_DISCOUNT = 0.9999
 

@@ -7,18 +7,18 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from gathershare.agents import Fixed
-from gathershare.agents.q_learning import QLearning
-from gathershare.envs.arena import Arena
-from gathershare.envs.arrays import Array
-from gathershare.envs.policies import by_seat
+from gathershare.agents.tabular.q_learning import QLearning
+from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.states import listed
 from gathershare.envs.rules import Rules
-from gathershare.envs.states import listed
 from gathershare.envs.theory import equilibria
+from gathershare.envs.theory.policies import by_seat
 from gathershare.envs.theory.values import from_start, state_values
+from gathershare.envs.views.arena import Arena
 from gathershare.experiments.paper import probes
 from gathershare.experiments.paper.probes import Result
 from gathershare.experiments.reporting import style
-from gathershare.experiments.sweep import run_seed
+from gathershare.experiments.running.sweep import run_seed
 
 _GAMES = 1000
 _TIED = Rules(inequity=1.0, noise=0.2, sharing="ultimatum")

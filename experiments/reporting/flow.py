@@ -3,10 +3,9 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from gathershare.agents.archive import unpack
-from gathershare.envs.arrays import Array
+from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.states import listed
 from gathershare.envs.rules import Rules
-from gathershare.envs.states import listed
 from gathershare.envs.theory import solve
 from gathershare.envs.theory.solution import mixing
 from gathershare.envs.theory.values import (
@@ -19,6 +18,7 @@ from gathershare.envs.theory.values import (
 from gathershare.experiments.reporting import style
 from gathershare.experiments.reporting.panels import Panel
 from gathershare.experiments.reporting.results import Results
+from gathershare.experiments.storing.archive import unpack
 
 MOST_PATHS = 20
 

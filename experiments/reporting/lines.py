@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from gathershare.envs.arrays import Array
+from gathershare.envs.core.arrays import Array
 from gathershare.envs.theory import closed_form
 from gathershare.experiments.reporting import style
 from gathershare.experiments.reporting.panels import Panel, edges

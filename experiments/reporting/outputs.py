@@ -2,9 +2,9 @@
 
 import tomli_w
 
-from gathershare.experiments import csv_files
 from gathershare.experiments.reporting.results import Results
-from gathershare.experiments.run_folder import RunFolder, replacing
+from gathershare.experiments.storing import csv_files
+from gathershare.experiments.storing.run_folder import RunFolder, replacing
 
 _HEADER = """\
 # The resolved config: `gathershare train` on this file repeats the experiment.

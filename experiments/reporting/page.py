@@ -8,8 +8,8 @@ from importlib.resources import files
 import jinja2
 
 from gathershare.experiments.reporting.style import Picture
-from gathershare.experiments.run_folder import RunFolder, replacing
-from gathershare.experiments.terminal import Table
+from gathershare.experiments.reporting.terminal import Table
+from gathershare.experiments.storing.run_folder import RunFolder, replacing
 
 
 @dataclass(frozen=True)

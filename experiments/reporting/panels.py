@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gathershare.envs.arrays import Array
-from gathershare.experiments import terminal
+from gathershare.envs.core.arrays import Array
+from gathershare.experiments.reporting import terminal
 from gathershare.experiments.reporting.results import Results
 
 

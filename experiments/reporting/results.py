@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from gathershare.agents.archive import unpack
-from gathershare.envs.arrays import Array
+from gathershare.envs.core.arrays import Array
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory import Phase, closed_form
-from gathershare.experiments.experiment import Experiment
-from gathershare.experiments.run_folder import RunFolder
+from gathershare.experiments.planning.experiment import Experiment
+from gathershare.experiments.storing.archive import unpack
+from gathershare.experiments.storing.run_folder import RunFolder
 
 PHASES = list(Phase)
 MOST_SEATS_SHOWN = 4

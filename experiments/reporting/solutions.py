@@ -1,8 +1,8 @@
 """A game's solution in words, for the terminal and the report alike."""
 
 from gathershare.envs.theory import Solution
-from gathershare.experiments import terminal
-from gathershare.experiments.terminal import Table
+from gathershare.experiments.reporting import terminal
+from gathershare.experiments.reporting.terminal import Table
 
 
 def equilibria(solution: Solution) -> Table:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from gathershare.envs.theory import Phase
-from gathershare.experiments.run_folder import replacing
+from gathershare.experiments.storing.run_folder import replacing
 
 # Okabe and Ito's palette, which people with any common colour blindness can tell apart.
 PHASE_COLOURS = {

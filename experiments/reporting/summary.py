@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gathershare.envs.arrays import Array
-from gathershare.experiments import terminal
+from gathershare.envs.core.arrays import Array
+from gathershare.experiments.reporting import terminal
 from gathershare.experiments.reporting.results import PHASES, Results, over_seeds, share
-from gathershare.experiments.terminal import Table
+from gathershare.experiments.reporting.terminal import Table
 
 _MOST_GAMES_LISTED = 24
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 from matplotlib.figure import Figure
 
-from gathershare.envs.observations import Observer
+from gathershare.envs.core.observations import Observer
 from gathershare.envs.theory import solve
 from gathershare.experiments.reporting import flow, lines, page, planes, solutions, style, summary
 from gathershare.experiments.reporting.page import Section

@@ -1,0 +1,142 @@
+"""Several SB3 PPO models on one batched environment.
+
+SB3's own `learn` owns its environment, so only the collection of a rollout is written here. The
+networks, the buffer, the advantages and the update are SB3's. A model discounts once per step by
+the environment's `learner_discount`, which makes γ per round, and is paid in units of abundance.
+"""
+
+import random
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3 import PPO
+from stable_baselines3.common.logger import Logger
+
+from gathershare.agents.deep.ppo_settings import PpoSettings
+from gathershare.agents.learner import decay, marks
+from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.states import States, listed
+from gathershare.envs.theory.policies import pure
+from gathershare.envs.views.arena import Arena
+from gathershare.envs.views.batched import BatchedEnv
+
+
+class Team:
+    """One model for each seat, with separate networks and optimisers."""
+
+    def __init__(
+        self, settings: PpoSettings, env: BatchedEnv, rollout_rounds: int, seed: int
+    ) -> None:
+        self.env, self.steps = env, rollout_rounds * env.steps_per_round
+        env_seed, *seeds = np.random.SeedSequence(seed).generate_state(1 + env.rules.players)
+        self.models = [self._model(settings, int(own)) for own in seeds]
+        self.observations, _ = env.reset(int(env_seed))
+        self.starts = np.ones(env.games, bool)
+
+    def _model(self, settings: PpoSettings, seed: int) -> PPO:
+        model = PPO(
+            "MlpPolicy",
+            None,  # type: ignore[arg-type]
+            learning_rate=lambda left: settings.learning_rate * left,
+            n_steps=self.steps,
+            batch_size=max(2, -(-self.steps * self.env.games // settings.minibatches)),
+            n_epochs=settings.epochs,
+            gamma=self.env.learner_discount,
+            gae_lambda=settings.gae_lambda,
+            clip_range=settings.clip_range,
+            policy_kwargs={"net_arch": [settings.hidden]},
+            seed=seed,
+            device="cpu",
+            _init_setup_model=False,
+        )
+        model.observation_space = self.env.observation_space
+        model.action_space, model.n_envs = self.env.action_space, self.env.games
+        model._setup_model()
+        model.set_logger(Logger(None, []))
+        return model
+
+    @torch.no_grad()
+    def collect(self) -> None:
+        """Play one rollout into every model's buffer."""
+        for model in self.models:
+            model.policy.set_training_mode(False)
+            model.rollout_buffer.reset()
+        for _ in range(self.steps):
+            seen = torch.as_tensor(self.observations)
+            moves = [model.policy(seen[:, seat]) for seat, model in enumerate(self.models)]
+            actions = np.stack([move[0].numpy() for move in moves], axis=1)
+            following, rewards, terminated, truncated, info = self.env.step(actions)
+            for seat, (model, (_, values, log_chances)) in enumerate(
+                zip(self.models, moves, strict=True)
+            ):
+                reward = rewards[:, seat] / self.env.rules.abundance
+                if truncated.any():
+                    cut_off = _values(model, info["final_obs"][truncated, seat])
+                    reward[truncated] += model.gamma * cut_off.numpy()
+                own = self.observations[:, seat], actions[:, seat], reward
+                model.rollout_buffer.add(*own, self.starts, values, log_chances)
+            self.observations, self.starts = following, terminated | truncated
+        for seat, model in enumerate(self.models):
+            last = _values(model, self.observations[:, seat])
+            model.rollout_buffer.compute_returns_and_advantage(last, self.starts)
+
+    def update(self, progress_left: float, entropy: float) -> None:
+        """Let each model learn from its own buffer."""
+        for model in self.models:
+            model._current_progress_remaining, model.ent_coef = progress_left, entropy
+            with warnings.catch_warnings():
+                # SB3 logs the share of variance that it explains, which a tiny rollout lacks.
+                warnings.simplefilter("ignore", RuntimeWarning)
+                model.train()
+
+    @torch.no_grad()
+    def table(self, states: States) -> Array:
+        """Every model's action probabilities wherever it decides."""
+        table = pure(states, 0)
+        for seat, model in enumerate(self.models):
+            stage, state = np.nonzero((states.mover == seat) & states.has_food)
+            seen = states.observer.many(states.proposer[state], states.health[:, state], stage)
+            distribution: Any = model.policy.get_distribution(torch.as_tensor(seen[:, seat]))
+            table[stage, state] = distribution.distribution.logits.double().softmax(-1).numpy()
+        return table
+
+
+def _values(model: PPO, observations: Array) -> torch.Tensor:
+    return model.policy.predict_values(torch.as_tensor(observations)).flatten()
+
+
+@contextmanager
+def own_globals() -> Iterator[None]:
+    """SB3 seeds and draws from global generators. Put them back afterwards, and use one thread,
+    which is the fastest for networks this small and keeps results from depending on the cores."""
+    python, numpy, threads = random.getstate(), np.random.get_state(), torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        with torch.random.fork_rng(devices=[]):
+            yield
+    finally:
+        random.setstate(python)
+        np.random.set_state(numpy)
+        torch.set_num_threads(threads)
+
+
+def learn(settings: PpoSettings, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
+    """Train for as many whole rollouts as the budget holds. A tiny budget gets a smaller one."""
+    rollout_rounds = min(settings.rollout_rounds, arena.budget)
+    games = min(settings.games, arena.budget // rollout_rounds)
+    updates = arena.budget // (games * rollout_rounds)
+    env = arena("batched", games=games, horizon="fixed", max_cycles=settings.max_cycles)
+    states, reports = listed(arena.rules), marks(updates, checkpoints)
+    fade = decay(settings.entropy_start, settings.entropy_end, updates)
+    with own_globals():
+        team = Team(settings, env, rollout_rounds, seed)
+        yield team.table(states)
+        for done in range(updates):
+            team.collect()
+            team.update(1 - done / updates, settings.entropy_start * fade**done)
+            if done + 1 in reports:
+                yield team.table(states)

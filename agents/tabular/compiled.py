@@ -1,0 +1,194 @@
+"""The game as compiled learners play it: its tables, and one step through them.
+
+The games have no time limit, and restart when no reward can come again. A round uses one row of
+32-bit draws: one for each player, one for the next proposer, one for the proposer of a restart,
+and with noise one for each tracked health.
+
+A kernel is compiled for the `Shape` of a game, so that its inner loops unroll. Its arrays are flat
+and its indices unsigned (`at`), which spares numba's test for a negative index.
+"""
+
+import zlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar, cast
+
+import numba
+import numpy as np
+
+from gathershare.agents.learner import marks
+from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.states import States, listed
+from gathershare.envs.views.arena import Arena
+
+DRAW_RANGE = 2.0**32
+_BLOCK = 2**16
+"""Draws are made about this many at a time, so that they stay in the processor's cache."""
+
+F = TypeVar("F", bound=Callable[..., Any])
+at = np.uint64
+
+
+class Shape(NamedTuple):
+    """What a kernel knows when it is compiled."""
+
+    players: int
+    actions: int
+    noisy_healths: int
+    answered: bool
+    scripted: bool
+
+    @property
+    def width(self) -> int:
+        """The draws of one round: even, so that no two rounds share a 64-bit word."""
+        return (self.players + self.noisy_healths + 3) // 2 * 2
+
+
+class Tables(NamedTuple):
+    """`States` and `Dynamics`, flattened. Chances are scaled to the range of the draws."""
+
+    proposer: Array  # [S]
+    pay: Array  # [S, outcome, n]
+    following: Array  # [S, outcome, next proposer] the next state before noise
+    edges: Array  # [n - 1]
+    start: Array  # [n]
+    going: Array  # [S] 0 where the episode ends, else 1
+    resumed: Array  # [S, n] the state itself or, where the episode ends, a start
+    noise_shift: Array  # [S, tracked, revived] what a redrawn health adds to the state
+    redrawn_below: int
+    revived_below: int
+    scripted: Array  # [n]
+    script_edges: Array  # [stage, S, action]
+
+
+def kernel(shape: Shape) -> Callable[[F], F]:
+    """Compile a function that allocates nothing, and so needs no reference counting."""
+
+    def compile_(function: F) -> F:
+        # numba names its disk cache after the function, and watches only the function's own file.
+        # A name for each shape keeps workers from racing for one file, and the checksum keeps a
+        # change to this file from leaving stale code.
+        function.__qualname__ = "_".join(
+            [function.__name__, *(str(int(size)) for size in shape), _CHECKSUM]
+        )
+        options = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
+        return cast(F, numba.njit(**options)(function))
+
+    return compile_
+
+
+def inlined(function: F) -> F:
+    """Compile a function into its callers."""
+    return cast(F, numba.njit(forceinline=True, error_model="numpy", _nrt=False)(function))
+
+
+_CHECKSUM = f"{zlib.crc32(Path(__file__).read_bytes()):x}"
+
+
+def _scaled(chances: Any) -> Array:
+    return np.ceil(np.ravel(chances) * DRAW_RANGE).astype(np.int64)
+
+
+def flatten(arena: Arena) -> tuple[Shape, Tables]:
+    """The arena's game."""
+    rules, states = arena.rules, listed(arena.rules)
+    game, observer = states.dynamics, states.observer
+    strides = rules.health_levels ** np.arange(observer.tracked)[::-1, None]
+    shifts = (np.array([0, rules.health_levels - 1]) - states.health.T[:, :, None]) * strides
+    noisy, scripted = observer.tracked * (rules.noise > 0), arena.script is not None
+    return Shape(rules.players, rules.splits, noisy, observer.answered, scripted), Tables(
+        proposer=states.proposer,
+        pay=states.pay.ravel(),
+        following=states.arrival[states.after].ravel(),
+        edges=_scaled(game.proposer_edges),
+        start=states.start,
+        going=1.0 - states.exhausted,
+        resumed=np.where(
+            states.exhausted[:, None], states.start, np.arange(states.count)[:, None]
+        ).ravel(),
+        noise_shift=shifts.ravel(),
+        redrawn_below=_scaled(game.redrawn_below).item(),
+        revived_below=_scaled(game.revived_below).item(),
+        scripted=arena.scripted,
+        script_edges=_scaled([] if arena.script is None else np.cumsum(arena.script, axis=-1)),
+    )
+
+
+def generator(seed: int) -> np.random.Generator:
+    """NumPy's fastest stream of draws."""
+    return np.random.Generator(np.random.SFC64(seed))
+
+
+def first_state(game: Tables, rng: np.random.Generator) -> int:
+    """Draw the state in which play begins."""
+    return int(game.start[np.searchsorted(game.edges, rng.random() * DRAW_RANGE, side="right")])
+
+
+def blocks(
+    arena: Arena, shape: Shape, rng: np.random.Generator, checkpoints: int
+) -> Iterator[tuple[Array, bool]]:
+    """Spend the budget as flat [rounds, width] draws, each with whether a checkpoint follows."""
+    for mark in marks(arena.budget, checkpoints):
+        while arena.played < mark:
+            rounds = min(mark - arena.played, max(1, _BLOCK // shape.width))
+            arena.spend(rounds)
+            words = rng.bit_generator.random_raw(rounds * shape.width // 2)
+            yield words.view(np.uint32), arena.played == mark
+
+
+def own_rows(states: States, per_player: Array) -> Array:
+    """[stage, S, action] each row from its mover's part of a [stage * S, n, action] table."""
+    rows: Array = per_player[np.arange(len(per_player)), states.mover.ravel()]
+    return rows.reshape(states.shape)
+
+
+@inlined
+def pick(edges: Array, first: int, count: int, draw: int) -> int:
+    """Which of `count` choices a draw falls to, given their edges from `first` on."""
+    choice = 0
+    for k in range(count - 1):
+        choice += np.int64(draw) >= edges[at(first + k)]
+    return choice
+
+
+@inlined
+def greedy(values: Array, first: int, count: int) -> tuple[int, float]:
+    """The first of the best of `count` values from `first` on, and its value."""
+    choice, best = 0, values[at(first)]
+    for k in range(1, count):
+        value = values[at(first + k)]
+        choice += (k - choice) * (value > best)
+        best = max(best, value)
+    return choice, best
+
+
+@inlined
+def moved(
+    game: Tables, answered: bool, actions: int, proposing: bool, action: int, outcome: int, row: int
+) -> tuple[int, int]:
+    """The round's outcome so far, and the [stage, S] row that is seen next, after one move."""
+    if not answered:
+        return outcome + action * proposing, row
+    if proposing:
+        return action, row + (action + 1) * len(game.proposer)
+    return outcome + (actions - outcome) * (action != 0), row
+
+
+@inlined
+def advance(
+    game: Tables, n: int, noisy_healths: int, cell: int, draws: Array, first: int, rewards: Array
+) -> tuple[int, float]:
+    """Pay a round into `rewards`. Returns the next state, and 0 if it begins a new episode, else 1.
+
+    `cell` is where the round's [state, outcome] begins, and `first` where its draws do.
+    """
+    for player in range(n):
+        rewards[at(player)] = game.pay[at(cell + player)]
+    state = game.following[at(cell + pick(game.edges, 0, n, draws[at(first + n)]))]
+    for k in range(noisy_healths):
+        luck = np.int64(draws[at(first + n + 2 + k)])
+        shift = game.noise_shift[at((state * noisy_healths + k) * 2 + (luck < game.revived_below))]
+        state += shift * (luck < game.redrawn_below)
+    # Look-ups rather than a branch, which the processor would mispredict at every ending.
+    restart = pick(game.edges, 0, n, draws[at(first + n + 1)])
+    return game.resumed[at(state * n + restart)], game.going[at(state)]

@@ -1,0 +1,84 @@
+"""An independent learner built to pick the better of two equilibria.
+
+Exploration is what costs Q-learners the generous equilibrium: one player's trial selfishness makes
+the other's generosity worth less. So this learner keeps exploring and settling apart.
+
+It models each step from its own experience in two parts. The *sign* is what tells it how the others
+acted: its reward or, in the middle of a round, its next observation. Which observation follows a
+sign is chance alone, and stays the same whatever the others learn.
+
+1. Explore: play at random, and count what follows each (observation, action, sign).
+2. Settle: play greedily, without exploring. At first expect the best sign ever seen after each
+   (observation, action); once it has been played, expect the signs that it last gave.
+
+Hope only falls where the others disappoint it, so learners who settle together stop at the most
+generous equilibrium. It needs rewards that are a function of the players' actions, as here.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from gathershare.agents.learner import Learner, marks, setting
+from gathershare.agents.tabular import compiled
+from gathershare.agents.tabular.sign_model import SignModel
+from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.states import listed
+from gathershare.envs.theory.policies import pure
+from gathershare.envs.views.arena import Arena
+
+
+@dataclass(frozen=True)
+class Optimist(Learner):
+    """Explore, then settle from hope downwards.
+
+    Attributes:
+        periods: the budget is cut into this many. A settling player plans anew after each.
+        exploring: the share of them that is spent exploring.
+        games: the most games that are played side by side.
+    """
+
+    rounds_a_second: ClassVar[float] = 2e6
+
+    periods: int = 100
+    exploring: float = setting(0.8, "(0, 1]")
+    games: int = 1000
+
+    def learn(self, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
+        states, rng = listed(arena.rules), np.random.default_rng([seed, 2])
+        games = min(self.games, max(1, arena.budget // (2 * self.periods)))
+        env = arena("batched", games=games, horizon="fixed", observation="index")
+        players, actions = arena.rules.players, arena.rules.splits
+        models = [
+            SignModel(states.observer.indices, actions, env.learner_discount)
+            for _ in range(players)
+        ]
+
+        def plans() -> Array:
+            # An index ends in the seat, so the rows that one seat can see are every n-th.
+            return np.stack([m.plan()[seat::players] for seat, m in enumerate(models)], axis=1)
+
+        ends = marks(arena.budget // games, self.periods)
+        reports, played = marks(len(ends), checkpoints), 0
+        seen, _ = env.reset(seed)
+        yield pure(states, 0)
+        for period, end in enumerate(ends):
+            settling = period >= self.exploring * len(ends)
+            greedy = plans().argmax(axis=-1).ravel() if settling else None
+            for step in range(1, (end - played) * env.steps_per_round + 1):
+                moves = rng.integers(actions, size=seen.shape) if greedy is None else greedy[seen]
+                following, rewards, terminated, _, info = env.step(moves)
+                for seat, model in enumerate(models):
+                    after = info["final_obs"][:, seat]
+                    sign = after if step % env.steps_per_round else None
+                    own = seen[:, seat], moves[:, seat], rewards[:, seat]
+                    model.record(*own, after, terminated, sign)
+                seen = following
+            played = end
+            if period + 1 >= self.exploring * len(ends):
+                for model in models:
+                    model.digest(expect_again=settling)
+            if period + 1 in reports:
+                yield pure(states, compiled.own_rows(states, plans()).argmax(axis=-1))

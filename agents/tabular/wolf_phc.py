@@ -1,0 +1,150 @@
+"""WoLF policy hill-climbing (Bowling and Veloso, 2002), compiled, one learner for each seat.
+
+A player learns Q as in Q-learning, but acts on a mixed policy π, with ε-exploration on top. After
+each move from o it takes up to d/(K-1) from every other action and gives it to the greedy one.
+It is winning if π(o) is worth more under Q than its average policy at o so far. Then d is small,
+and otherwise `losing_factor` times as large: Win or Learn Fast. d is `policy_step` times α.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from gathershare.agents.learner import Learner, decay, setting
+from gathershare.agents.tabular import compiled
+from gathershare.agents.tabular.compiled import (
+    DRAW_RANGE,
+    Shape,
+    Tables,
+    at,
+    greedy,
+    inlined,
+    kernel,
+)
+from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.states import listed
+from gathershare.envs.theory.policies import pure
+from gathershare.envs.views.arena import Arena
+
+
+@dataclass(frozen=True)
+class WolfPhc(Learner):
+    """WoLF-PHC."""
+
+    epsilon_start: float = setting(0.3, "(0, 1]")
+    epsilon_end: float = setting(0.01, "(0, 1]")
+    step_size_start: float = setting(0.1, "(0, 1]")
+    step_size_end: float = setting(0.002, "(0, 1]")
+    policy_step: float = setting(0.25, "(0, inf)")
+    losing_factor: float = setting(4.0, "[1, inf)")
+
+    def learn(self, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
+        rules, states, (shape, game) = arena.rules, listed(arena.rules), compiled.flatten(arena)
+        size = states.observer.indices * rules.splits
+        # One spare row takes the update that precedes a player's first move.
+        q, policy = np.zeros(size + rules.splits), np.full(size + rules.splits, 1 / rules.splits)
+        memory = q, policy, policy.copy(), np.zeros(states.observer.indices + 1)
+        moves, rewards = np.full(rules.players, size), np.zeros(rules.players)
+        rates = np.array([self.epsilon_start, self.step_size_start, 0.0])
+        constants = (
+            decay(self.epsilon_start, self.epsilon_end, arena.budget),
+            decay(self.step_size_start, self.step_size_end, arena.budget),
+            rules.discount,
+            self.policy_step,
+            self.losing_factor,
+        )
+
+        def table() -> Array:
+            rows = compiled.own_rows(states, policy[:size].reshape(-1, rules.players, rules.splits))
+            rows /= rows.sum(axis=-1, keepdims=True)
+            return np.where(states.has_food[:, None], rows, pure(states, 0))
+
+        rng = compiled.generator(seed)
+        play, state = _kernel(shape), compiled.first_state(game, rng)
+        yield table()
+        for draws, report in compiled.blocks(arena, shape, rng, checkpoints):
+            state = play(game, draws, state, memory, moves, rewards, rates, constants)
+            if report:
+                yield table()
+
+
+Memory = tuple[Array, Array, Array, Array]
+"""Flat [observation, action] Q, π and average π, and [observation] visits."""
+
+
+@inlined
+def climb(memory: Memory, row: int, actions: int, winning_step: float, losing_step: float) -> None:
+    """Move the policy at one observation towards its greedy action."""
+    q, policy, average, visits = memory
+    first, lead = row * actions, 0.0
+    visits[at(row)] += 1
+    for k in range(first, first + actions):
+        average[at(k)] += (policy[at(k)] - average[at(k)]) / visits[at(row)]
+        lead += (policy[at(k)] - average[at(k)]) * q[at(k)]
+    most = (winning_step if lead > 0 else losing_step) / (actions - 1)
+    best = first + greedy(q, first, actions)[0]
+    for k in range(first, first + actions):
+        if k != best:
+            moved = min(policy[at(k)], most)
+            policy[at(k)] -= moved
+            policy[at(best)] += moved
+
+
+@inlined
+def _choose(policy: Array, first: int, actions: int, luck: float, epsilon: float) -> int:
+    action, edge = 0, 0.0
+    for k in range(actions - 1):
+        edge += (1 - epsilon) * policy[at(first + k)] + epsilon / actions
+        action += luck >= edge
+    return action
+
+
+@cache
+def _kernel(shape: Shape) -> Callable[..., int]:
+    n, actions, noisy_healths, answered, scripted = shape
+    width = shape.width
+
+    @kernel(shape)
+    def play(
+        game: Tables,
+        draws: Array,
+        state: int,
+        memory: Memory,
+        moves: Array,
+        rewards: Array,
+        rates: Array,
+        constants: tuple[float, float, float, float, float],
+    ) -> int:
+        """Play one round for each row of draws. The arguments are those of Q-learning's kernel."""
+        epsilon_decay, alpha_decay, discount, policy_step, losing_factor = constants
+        epsilon, alpha, carried = rates[0], rates[1], rates[2]
+        q, policy = memory[0], memory[1]
+        for first in range(0, len(draws), width):
+            proposer = game.proposer[at(state)]
+            row, outcome, step = state, 0, alpha * policy_step
+            for turn in range(n):
+                player = proposer ^ turn if answered else turn
+                here, luck = (row * n + player) * actions, draws[at(first + player)]
+                action = _choose(policy, here, actions, luck / DRAW_RANGE, epsilon)
+                if scripted and game.scripted[at(player)]:
+                    action = compiled.pick(game.script_edges, row * actions, actions, luck)
+
+                last = moves[at(player)]
+                target = rewards[at(player)] + carried * greedy(q, here, actions)[1]
+                q[at(last)] += alpha * (target - q[at(last)])
+                climb(memory, last // actions, actions, step, step * losing_factor)
+                moves[at(player)] = here + action
+                outcome, row = compiled.moved(
+                    game, answered, actions, player == proposer, action, outcome, row
+                )
+            cell = (state * (actions + 1) + outcome) * n
+            state, going = compiled.advance(game, n, noisy_healths, cell, draws, first, rewards)
+            carried = discount * going
+            epsilon *= epsilon_decay
+            alpha *= alpha_decay
+        rates[0], rates[1], rates[2] = epsilon, alpha, carried
+        return state
+
+    return play

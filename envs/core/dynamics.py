@@ -1,0 +1,74 @@
+"""The rules of a round, written once, as tables that every view, solver and kernel reads.
+
+A round's *outcome* is the split that is paid, 0 to K-1, or K for a rejected offer. A player's
+*role* is `PROPOSER` or `OTHER`: everybody but the proposer gets the same.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from gathershare.envs.core.arrays import Array
+from gathershare.envs.rules import Rules
+
+OTHER, PROPOSER = 0, 1
+
+
+def at_least(amount: Any, bound: Any) -> Any:
+    """`amount >= bound` for a positive bound, forgiving rounding: 0.5 * (1 - 0.8) reaches 0.1."""
+    return amount >= bound * (1 - 1e-10)
+
+
+@dataclass(frozen=True, eq=False)
+class Dynamics:
+    """What a round does, apart from its random draws.
+
+    Attributes:
+        pay: [proposer's health, outcome, role] the share.
+        fed: [proposer's health, outcome, role] 1 if that share feeds, else 0.
+        next_health: [fed, health] a player's health after the meal, before noise.
+        proposer_edges: [n-1] the proposer is the number of these that a uniform draw reaches.
+        revived_below: a player whose uniform draw is below this gets full health.
+        redrawn_below: failing that, a player whose draw is below this gets none.
+        can_propose: [n] whether the player is ever drawn.
+    """
+
+    pay: Array
+    fed: Array
+    next_health: Array
+    proposer_edges: Array
+    revived_below: float
+    redrawn_below: float
+    can_propose: Array
+
+    def exhausted(self, proposer_health: Any, best_health: Any) -> Any:
+        """Whether no reward can ever come again. Takes numbers or arrays.
+
+        `best_health` is the highest among the players who can propose. A round without food
+        takes a level from everybody, so level 1 is not enough to outlast it.
+        """
+        return (proposer_health == 0) & (best_health <= 1) & (self.revived_below == 0)
+
+
+@lru_cache(maxsize=32)
+def dynamics(rules: Rules) -> Dynamics:
+    """The tables of a game."""
+    n, splits, levels = rules.players, rules.splits, rules.health_levels
+    health = np.arange(levels)
+    food = (rules.abundance * (health / (levels - 1)))[:, None]
+    taken = rules.inequity * (np.arange(splits) / (splits - 1))
+    pay = np.zeros((levels, splits + 1, 2))
+    pay[:, :splits, OTHER] = food / n * (1 - taken)
+    pay[:, :splits, PROPOSER] = food / n * (1 + (n - 1) * taken)
+    edges = np.cumsum(rules.chances)
+    return Dynamics(
+        pay=pay,
+        fed=at_least(pay, rules.threshold).astype(np.intp),
+        next_health=np.clip([health - 1, health + 1], 0, levels - 1),
+        proposer_edges=edges[:-1] / edges[-1],
+        revived_below=rules.noise * rules.recovery,
+        redrawn_below=rules.noise,
+        can_propose=np.array(rules.chances) > 0,
+    )

@@ -1,0 +1,126 @@
+"""Many games in progress, as arrays: the vectorised twin of `Game`."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gathershare.envs.core import checks, horizon
+from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.dynamics import dynamics
+from gathershare.envs.core.observations import Observer
+from gathershare.envs.core.sharing import SHARING
+from gathershare.envs.rules import Rules
+
+_MOST_LISTED = 2**22
+"""Observations are looked up in a list of all of them while it has at most this many numbers."""
+
+
+class Games:
+    """`proposer` is [games] and `health` is [tracked, games]; see `observations`."""
+
+    def __init__(
+        self, count: int, rules: Rules, ending: str, max_cycles: int | None, observation: str
+    ) -> None:
+        self.count = checks.integer("the number of games", count, 1)
+        self.rules = rules
+        self.horizon, self.max_cycles = horizon.checked(ending, max_cycles)
+        self.observer = observer = Observer(rules, observation)
+        self.sharing = SHARING[rules.sharing]
+        self.dynamics = dynamics(rules)
+        self.started = False
+        self.offers: Array | None = None
+        self._seats = np.arange(rules.players)[:, None]
+        self._listed = None
+        if observer.indices * observer.size <= _MOST_LISTED:
+            stage, state = divmod(np.arange(observer.stages * observer.states), observer.states)
+            proposer, health = observer.unpack(state)
+            self._listed = observer.many(proposer, np.array(health), stage)
+
+    def reset(self, seed: int | None) -> None:
+        """Start every game. Without a seed, the stream of draws continues."""
+        if seed is not None or not self.started:
+            self.rng = np.random.default_rng(
+                None if seed is None else checks.integer("seed", seed, 0)
+            )
+        self.started, self.offers = True, None
+        self.proposer = self._proposers(self.count)
+        self.health = np.full((self.observer.tracked, self.count), self.rules.health_levels - 1)
+        self.rounds = np.zeros(self.count, np.intp)
+
+    def require_started(self) -> None:
+        """Refuse to go on before the first `reset`."""
+        if not self.started:
+            raise RuntimeError("the games have not started: call reset() first")
+
+    def restart(self, done: Array) -> None:
+        """Start a new episode in the games where `done` is true."""
+        which = np.flatnonzero(done)
+        self.proposer[which] = self._proposers(len(which))
+        for levels in self.health:
+            levels[which] = self.rules.health_levels - 1
+        self.rounds[which] = 0
+
+    def states(self) -> Array:
+        """[games] the number of each game's state."""
+        states: Array = self.observer.state(self.proposer, self.health)
+        return states
+
+    def observe(self, stage: Array | None = None) -> Array:
+        """[games, seat, ...] fresh observations, by default with no offer pending."""
+        return self.observe_later(stage)()
+
+    def observe_later(self, stage: Array | None = None) -> Callable[[], Array]:
+        """A call that gives what `observe` would give now."""
+        if self._listed is None:
+            stage = np.zeros(self.count, np.intp) if stage is None else stage
+            return partial(self.observer.many, self.proposer.copy(), self.health.copy(), stage)
+        rows = self.states() if stage is None else stage * self.observer.states + self.states()
+        return partial(self._listed.take, rows, axis=0)
+
+    def propose(self, splits: Array) -> None:
+        """Record the proposers' choices."""
+        self.offers = splits
+
+    def settle(self, answers: Any = 0) -> tuple[Array, Array, Array]:
+        """Finish the round: [games, seat] shares, then [games] terminated and truncated."""
+        assert self.offers is not None
+        rules, tables, before = self.rules, self.dynamics, self.proposer
+        split, self.offers = self.offers, None
+        if self.sharing.answered:
+            split = np.where(self.sharing.stands(answers), split, rules.splits)
+        cell = (self._proposer_health() * (rules.splits + 1) + split) * 2
+        roles = cell + (self._seats == before)  # A role is 1 for the proposer, and else 0.
+        shares = tables.pay.take(roles)
+        self.proposer = self._proposers(self.count)
+        if self.observer.tracked == 1:
+            # With two levels the meal alone sets health, and only the next proposer's matters.
+            self.health = tables.fed.take(cell + (self.proposer == before))[None]
+        else:
+            self.health = tables.next_health[tables.fed.take(roles), self.health]
+        if tables.redrawn_below:
+            luck = self.rng.random(self.health.shape)
+            self.health *= luck >= tables.redrawn_below
+            self.health += (luck < tables.revived_below) * (rules.health_levels - 1)
+
+        best = 0 if self.observer.tracked == 1 else self.health[tables.can_propose].max(axis=0)
+        terminated = tables.exhausted(self._proposer_health(), best)
+        if self.horizon == "random":
+            terminated |= self.rng.random(self.count) >= rules.discount
+            return shares.T, terminated, np.zeros(self.count, bool)
+        self.rounds += 1
+        return shares.T, terminated, (self.rounds >= self.max_cycles) & ~terminated
+
+    def _proposer_health(self) -> Array:
+        if self.observer.tracked == 1:
+            return self.health[0, :]
+        health: Array = self.health[self.proposer, np.arange(self.count)]
+        return health
+
+    def _proposers(self, count: int) -> Array:
+        draws, (first, *others) = self.rng.random(count), self.dynamics.proposer_edges
+        proposers: Array = (draws >= first).astype(np.intp)
+        for edge in others:
+            proposers += draws >= edge
+        return proposers

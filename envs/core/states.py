@@ -1,0 +1,146 @@
+"""Every state of a game and the moves between them, for the solver and the compiled learners.
+
+An *afterstate* is what a round's meal leaves behind, before the next proposer is drawn and before
+noise. Many states share one, which is what keeps large games cheap.
+"""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.dynamics import dynamics
+from gathershare.envs.core.observations import Observer
+from gathershare.envs.rules import Rules
+
+MAX_STATES = 200_000
+MAX_ENTRIES = 20_000_000
+_RANGES = {
+    # These slow the solver beyond what the states do: values travel one level a round, and each
+    # player needs a best response of its own.
+    "health_levels": (2, 20),
+    "players": (2, 200),
+    # Past these, rounding or overflow would spoil the values.
+    "discount": (0, 0.99999999),
+    "abundance": (1e-100, 1e100),
+}
+
+
+def require_listable(rules: Rules) -> None:
+    """Refuse a game that is beyond exact answers. This takes no time."""
+    observer = Observer(rules)
+    for field, (least, most) in _RANGES.items():
+        if not least <= (value := getattr(rules, field)) <= most:
+            limit = least if value < least else most
+            raise ValueError(f"{field} is {value}; the limit for exact answers is {limit}")
+    if observer.states > MAX_STATES:
+        count = f"{observer.states:,}" if observer.states < 10**15 else "over 10^15"
+        raise ValueError(
+            f"{rules.players} players with {rules.health_levels} health levels make {count} "
+            f"states; the limit for exact answers is {MAX_STATES:,}"
+        )
+    entries = observer.states * (rules.splits + 1) * max(rules.players, observer.stages)
+    if entries > MAX_ENTRIES:
+        raise ValueError(
+            f"{observer.states:,} states with {rules.splits} splits need tables of {entries:,} "
+            f"entries; the limit for exact answers is {MAX_ENTRIES:,}"
+        )
+
+
+class States:
+    """The listed game. S states, K splits, n players.
+
+    Attributes:
+        proposer: [S].
+        health: [tracked, S].
+        has_food: [S] whether the proposer gathers anything. If not, no action changes anything.
+        mover: [stage, S] whose decision it is.
+        pay: [S, outcome, n] the shares.
+        after: [S, outcome] the afterstate.
+        arrival: [afterstate, n] the next state before noise, by next proposer.
+        start: [n] the first state, by proposer.
+        exhausted: [S] whether no reward can ever come again.
+    """
+
+    def __init__(self, rules: Rules) -> None:
+        require_listable(rules)
+        self.rules = rules
+        self.observer = observer = Observer(rules)
+        self.dynamics = tables = dynamics(rules)
+        self.count = observer.states
+        self.chances = np.array(rules.chances)
+        seats, states = np.arange(rules.players), np.arange(self.count)
+        self.proposer, health = observer.unpack(states)
+        self.health = np.array(health)
+        graded = observer.tracked > 1
+        gathered = self.health[self.proposer if graded else 0, states]
+        self.has_food: Array = gathered > 0
+        self.mover = np.array([self.proposer] + [1 - self.proposer] * (observer.stages - 1))
+        self.start: Array = observer.state(seats, [rules.health_levels - 1] * observer.tracked)
+
+        roles = (self.proposer[:, None] == seats).astype(np.intp)[:, None, :]
+        self.pay: Array = np.take_along_axis(tables.pay[gathered], roles, axis=2)
+        fed = np.take_along_axis(tables.fed[gathered], roles, axis=2)
+        # With two levels the meal alone sets a player's health, so its old level is not needed.
+        health_after = tables.next_health[fed, self.health.T[:, None, :] if graded else 0]
+        if graded:
+            self.after: Array = observer.state(0, np.moveaxis(health_after, 2, 0))
+            healths = self.count // rules.players
+            self.arrival: Array = np.arange(healths)[:, None] + seats * healths
+        else:
+            self.after = np.arange(self.count * (rules.splits + 1)).reshape(self.count, -1)
+            self.arrival = observer.state(seats, [health_after.reshape(-1, rules.players)])
+        best = self.health[tables.can_propose].max(axis=0) if graded else 0
+        self.exhausted: Array = tables.exhausted(gathered, best)
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """The shape of a policy table: [stage, state, action]."""
+        return self.observer.stages, self.count, self.rules.splits
+
+    @cached_property
+    def noise(self) -> Array:
+        """[level, level] the chance that noise takes one player's health from row to column."""
+        tables = self.dynamics
+        noise = np.eye(self.rules.health_levels) * (1 - tables.redrawn_below)
+        noise[:, 0] += tables.redrawn_below - tables.revived_below
+        noise[:, -1] += tables.revived_below
+        return noise
+
+    def each_health(self, matrix: Array, values: Array) -> Array:
+        """Apply a [level, level] matrix to [S, ...] values along every tracked health in turn."""
+        shape, levels = values.shape, self.rules.health_levels
+        values = values.reshape(self.count, -1).T
+        for _ in range(self.observer.tracked):
+            # Mix the last health and move it to the front; after all of them the order is back.
+            mixed = values.reshape(-1, levels) @ matrix.T
+            values = mixed.reshape(-1, levels ** (self.observer.tracked - 1), levels).swapaxes(1, 2)
+        return values.reshape(-1, self.count).T.reshape(shape)
+
+    def expect(self, values: Array) -> Array:
+        """[afterstate, ...] the mean of [S, ...] values over the next proposer and the noise."""
+        if self.rules.noise:
+            values = self.each_health(self.noise, values)
+        mean: Array = np.einsum("p,mp...->m...", self.chances, values[self.arrival])
+        return mean
+
+    @cached_property
+    def reachable(self) -> Array:
+        """[S] whether any sequence of actions and draws leads to the state."""
+        drawn = self.dynamics.can_propose
+        outcomes = self.rules.splits + self.observer.answered
+        reached = np.zeros(self.count, bool)
+        reached[self.start[drawn]] = True
+        while True:
+            arrived = np.zeros(self.count)
+            arrived[self.arrival[np.unique(self.after[reached, :outcomes])][:, drawn]] = 1
+            more = reached | (self.each_health(np.sign(self.noise.T), arrived) > 0)
+            if (more == reached).all():
+                return reached
+            reached = more
+
+
+@lru_cache(maxsize=2)
+def listed(rules: Rules) -> States:
+    """The states of a game, kept for the next caller."""
+    return States(rules)

@@ -1,0 +1,76 @@
+"""The turn-by-turn PettingZoo environment."""
+
+from typing import Any
+
+from pettingzoo.utils.env import AECEnv, AECIterable
+
+from gathershare.envs.core import checks, horizon
+from gathershare.envs.views.pettingzoo_base import METADATA, View
+
+
+class GatheringSharing(View, AECEnv[str, Any, Any]):
+    """Each player moves exactly once a round: the proposer, then the others in seat order.
+
+    A bystander's action is ignored. Rewards are paid when the round ends.
+    """
+
+    metadata = METADATA
+
+    @property
+    def learner_discount(self) -> float:
+        """The gamma for a learner that discounts once per move of its own."""
+        return horizon.learner_discount(self.rules, self._game.horizon)
+
+    def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
+        self._game.reset(seed)
+        self.agents = names = self.possible_agents[:]
+        self.rewards = dict.fromkeys(names, 0.0)
+        self._cumulative_rewards = dict.fromkeys(names, 0.0)
+        self.terminations = dict.fromkeys(names, False)
+        self.truncations = dict.fromkeys(names, False)
+        self.infos = {name: {} for name in names}
+        self.agent_selection = names[self._game.proposer]
+        self._skip_agent_selection = None  # type: ignore[assignment]
+        if self.render_mode == "human":
+            self.render()
+
+    def agent_iter(self, max_iter: int = 2**63) -> AECIterable[str, Any, Any]:
+        self._game.require_started()
+        return super().agent_iter(max_iter)
+
+    def last(self, observe: bool = True) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        self._game.require_started()
+        return super().last(observe)
+
+    def observe(self, agent: str) -> Any:
+        self._game.require_started()
+        return self._game.observe(self._seats[agent])
+
+    def step(self, action: Any) -> None:
+        if not self.agents:
+            self._refuse_step()
+        game, agent, names = self._game, self.agent_selection, self.possible_agents
+        if game.terminated or game.truncated:
+            self._was_dead_step(action)
+            return
+        action = checks.action(action, self._splits, agent)
+        seat = self._seats[agent]
+        if seat == game.proposer:
+            game.propose(action)
+            self.rewards = dict.fromkeys(names, 0.0)
+            seat = -1
+        self._cumulative_rewards[agent] = 0.0
+
+        following = seat + 2 if seat + 1 == game.proposer else seat + 1
+        if following < len(names):
+            self.agent_selection = names[following]
+            return
+        # Everybody has moved since the last pay, so nobody has an older reward to collect.
+        self.rewards = dict(zip(names, game.settle(action), strict=True))
+        self._cumulative_rewards = self.rewards.copy()
+        self.agent_selection = names[game.proposer]
+        if game.terminated or game.truncated:
+            self.terminations = dict.fromkeys(names, game.terminated)
+            self.truncations = dict.fromkeys(names, game.truncated)
+        if self.render_mode == "human":
+            self.render()

@@ -1,0 +1,98 @@
+"""What the AEC and the parallel environment have in common."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.one_game import Game
+from gathershare.envs.rules import Rules, player_names, resolve
+from gathershare.envs.views import rendering
+
+METADATA: dict[str, Any] = {
+    "name": "gathering_sharing_v0",
+    "render_modes": list(rendering.MODES),
+    "render_fps": 2,
+    "is_parallelizable": False,  # The order of the agents changes from round to round.
+}
+
+
+class View:
+    """Settings, spaces, `state()` and `render()` of a PettingZoo environment."""
+
+    def __init__(
+        self,
+        rules: Rules | None = None,
+        *,
+        horizon: str = "random",
+        max_cycles: int | None = None,
+        observation: str = "box",
+        render_mode: str | None = None,
+        **fields: Any,
+    ) -> None:
+        """Give `rules`, or any of its fields as keywords.
+
+        Args:
+            horizon: "random" terminates with probability 1-γ after each round, so a learner must
+                not discount. "fixed" truncates after `max_cycles` rounds (100 by default), and
+                the learner discounts. `learner_discount` is the gamma to use.
+            observation: "box" for a flat float32 vector, "index" for a `Discrete`.
+            render_mode: "ansi", "human" or "rgb_array".
+        """
+        self._game = Game(resolve(rules, fields), horizon, max_cycles, observation)
+        self.render_mode = rendering.checked(render_mode)
+        self.metadata = dict(METADATA)
+        self.possible_agents = player_names(self.rules)
+        self.agents: list[str] = []
+        self._seats = {name: seat for seat, name in enumerate(self.possible_agents)}
+        self._splits = self.rules.splits
+        observer = self._game.observer
+        self.observation_spaces = {name: observer.space() for name in self.possible_agents}
+        self.action_spaces: dict[str, spaces.Space[Any]] = {
+            name: spaces.Discrete(self._splits) for name in self.possible_agents
+        }
+        size = 2 * self.rules.players + observer.stages - 1
+        self.state_space = spaces.Box(0, 1, (size,), np.float32)
+
+    @property
+    def rules(self) -> Rules:
+        """The game being played."""
+        return self._game.rules
+
+    @property
+    def max_cycles(self) -> int:
+        """The number of rounds after which a fixed horizon truncates."""
+        return self._game.max_cycles
+
+    @max_cycles.setter
+    def max_cycles(self, rounds: int) -> None:
+        self._game.max_cycles = rounds
+
+    def observation_space(self, agent: str) -> spaces.Space[Any]:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> spaces.Space[Any]:
+        return self.action_spaces[agent]
+
+    def state(self) -> Array:
+        """The proposer (one-hot), everybody's health (0 to 1) and a pending offer (one-hot)."""
+        game, n = self._game, self.rules.players
+        game.require_started()
+        state = np.zeros(self.state_space.shape, np.float32)
+        state[game.proposer] = 1
+        state[n : 2 * n] = np.divide(game.health, self.rules.health_levels - 1)
+        if game.stage:
+            state[2 * n + game.stage - 1] = 1
+        return state
+
+    def render(self) -> str | Array | None:
+        """The game as text ("ansi") or as a picture ("rgb_array"). "human" prints the text."""
+        return rendering.render(self._game, self.render_mode)
+
+    def close(self) -> None:
+        """Nothing is held open."""
+
+    def _refuse_step(self) -> None:
+        self._game.require_started()
+        raise RuntimeError("the episode is over: call reset() first")

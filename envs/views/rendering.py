@@ -1,0 +1,119 @@
+"""A game as text or as a picture: roles, health, the split and the running totals."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from gathershare.envs.core import checks
+from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.dynamics import OTHER, PROPOSER
+from gathershare.envs.core.one_game import Game
+from gathershare.envs.core.sharing import split_name
+
+MODES = ("ansi", "human", "rgb_array")
+_INK, _FAINT, _HEALTH, _SHARE, _LIT = "#222222", "#dddddd", "#009e73", "#e69f00", "#e3f0fa"
+
+
+class _Row(NamedTuple):
+    name: str
+    role: str
+    health: int
+    share: float | None
+    total: float
+
+
+def checked(mode: str | None) -> str | None:
+    """A valid render mode, or `None`."""
+    return None if mode is None else checks.choice("render_mode", mode, MODES)
+
+
+def render(game: Game, mode: str | None) -> str | Array | None:
+    """What an environment's `render` returns in the given mode."""
+    game.require_started()
+    if mode == "rgb_array":
+        return _picture(game)
+    if mode == "ansi":
+        return text(game)
+    if mode == "human":
+        print(text(game), end="\n\n")
+    else:
+        warnings.warn("render() needs a render_mode at construction", stacklevel=3)
+    return None
+
+
+def _headlines(game: Game) -> tuple[str, str]:
+    now = f"Round {game.rounds + 1}: player_{game.proposer} gathers"
+    if game.terminated or game.truncated:
+        now = f"The game is over after round {game.rounds}"
+    elif game.stage:
+        pay = game.dynamics.pay[game.health[game.proposer], game.stage - 1]
+        now += f", keeps {pay[PROPOSER]:.3g} and offers {pay[OTHER]:.3g}"
+    if game.last is None:
+        return now, "Everybody starts in full health"
+    proposer, split, paid, shares = game.last
+    what = f"chose {split_name(split, game.rules.splits)}"
+    if not paid:
+        what += ", which was rejected"
+    elif not any(shares):
+        what = "was too hungry to gather"
+    return now, f"Last round: player_{proposer} {what}"
+
+
+def _rows(game: Game) -> list[_Row]:
+    other = "responder" if game.sharing.answered else "bystander"
+    return [
+        _Row(
+            f"player_{seat}",
+            "proposer" if seat == game.proposer else other,
+            game.health[seat],
+            game.last.shares[seat] if game.last else None,
+            game.totals[seat],
+        )
+        for seat in range(game.rules.players)
+    ]
+
+
+def text(game: Game) -> str:
+    """The game as lines of plain text."""
+    now, before = _headlines(game)
+    full = game.rules.health_levels - 1
+    lines = [before, now, f"  {'':<11}{'role':<11}{'health':>6}{'last share':>12}{'total':>9}"]
+    for row in _rows(game):
+        share = "-" if row.share is None else f"{row.share:.3f}"
+        health = f"{row.health}/{full}"
+        lines.append(f"  {row.name:<11}{row.role:<11}{health:>6}{share:>12}{row.total:>9.3f}")
+    return "\n".join(lines)
+
+
+def _picture(game: Game) -> Array:
+    from PIL import Image, ImageDraw, ImageFont
+
+    rules, font = game.rules, ImageFont.load_default(15)
+    image = Image.new("RGB", (576, 96 + 32 * rules.players), "white")
+    draw = ImageDraw.Draw(image)
+
+    def write(x: int, y: int, words: str) -> None:
+        draw.text((x, y), words, fill=_INK, font=font)
+
+    def bar(x: int, y: int, width: int, part: float, colour: str) -> None:
+        draw.rectangle((x, y + 2, x + width, y + 16), fill=_FAINT)
+        if part > 0:
+            draw.rectangle((x, y + 2, x + width * part, y + 16), fill=colour)
+
+    now, before = _headlines(game)
+    write(16, 8, before)
+    write(16, 30, now)
+    for x, title in ((112, "role"), (208, "health"), (320, "last share"), (496, "total")):
+        write(x, 62, title)
+    for seat, row in enumerate(_rows(game)):
+        y = 92 + 32 * seat
+        if seat == game.proposer:
+            draw.rectangle((8, y - 6, 568, y + 24), fill=_LIT)
+        write(16, y, row.name)
+        write(112, y, row.role)
+        bar(208, y, 88, row.health / (rules.health_levels - 1), _HEALTH)
+        bar(320, y, 104, (row.share or 0) / rules.abundance, _SHARE)
+        write(432, y, "" if row.share is None else f"{row.share:.3g}")
+        write(496, y, f"{row.total:.2f}")
+    return np.array(image)

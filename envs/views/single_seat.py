@@ -1,0 +1,93 @@
+"""One seat against fixed partners, as a Gymnasium environment."""
+
+from typing import Any
+
+import gymnasium
+from gymnasium import spaces
+
+from gathershare.envs.core import checks, horizon
+from gathershare.envs.core.one_game import Game
+from gathershare.envs.rules import Rules, resolve
+from gathershare.envs.theory.policies import Policies, Policy, by_seat, probabilities, sample
+from gathershare.envs.theory.solution import equilibrium_policy
+from gathershare.envs.views import rendering
+
+
+def partners(rules: Rules, seat: int, partner: Policies | None) -> dict[int, Policy]:
+    """The policies of all the other seats: by default, the theory's."""
+    checks.integer("seat", seat, 0, rules.players - 1)
+    return by_seat(equilibrium_policy(rules) if partner is None else partner, rules, without=seat)
+
+
+class SingleSeatEnv(gymnasium.Env[Any, Any]):
+    """One step is one round. The action is a split, an answer, or ignored, as the round has it.
+
+    A responder's observation already shows the partner's offer. `partner` is one policy, or one
+    for each other seat, and reads the same observation form as the learner. The other settings
+    are those of the PettingZoo environments.
+    """
+
+    metadata: dict[str, Any] = {"render_modes": list(rendering.MODES), "render_fps": 2}  # noqa: RUF012
+
+    def __init__(
+        self,
+        rules: Rules | None = None,
+        *,
+        seat: int = 0,
+        partner: Policies | None = None,
+        horizon: str = "random",
+        max_cycles: int | None = None,
+        observation: str = "box",
+        render_mode: str | None = None,
+        **fields: Any,
+    ) -> None:
+        self.rules = resolve(rules, fields)
+        self._game = Game(self.rules, horizon, max_cycles, observation)
+        self.render_mode = rendering.checked(render_mode)
+        self._partners = partners(self.rules, seat, partner)
+        self.seat = int(seat)
+        self.observation_space = self._game.observer.space()
+        self.action_space = spaces.Discrete(self.rules.splits)
+
+    @property
+    def learner_discount(self) -> float:
+        """The gamma for a learner that discounts once per step."""
+        return horizon.learner_discount(self.rules, self._game.horizon)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        self._game.reset(seed)
+        super().reset(seed=None if seed is None else int(seed))
+        self._np_random = self._game.rng
+        return self._open_round(), {}
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        game = self._game
+        game.require_started()
+        if game.terminated or game.truncated:
+            raise RuntimeError("the episode is over: call reset() first")
+        answer = action = checks.action(action, self.rules.splits, f"player_{self.seat}")
+        if game.proposer == self.seat:
+            game.propose(action)
+            if game.sharing.answered:
+                answer = self._move_of(1 - self.seat)
+        reward = game.settle(answer)[self.seat]
+        return self._open_round(), reward, game.terminated, game.truncated, {}
+
+    def render(self) -> Any:
+        return rendering.render(self._game, self.render_mode)
+
+    def _open_round(self) -> Any:
+        # The partner offers after the last round too: a truncated episode is bootstrapped from
+        # its final observation, which must be one that the learner meets in play.
+        if self._game.proposer != self.seat:
+            self._game.propose(self._move_of(self._game.proposer))
+        if self.render_mode == "human":
+            self.render()
+        return self._game.observe(self.seat)
+
+    def _move_of(self, seat: int) -> int:
+        output = self._partners[seat](self._game.observe(seat))
+        chances = probabilities(output, self.rules.splits, f"player_{seat}")
+        return int(sample(chances, self._game.rng.random()))

@@ -1,0 +1,1 @@
+"""Configs, grids and suites: everything becomes a list of runs."""

@@ -1,0 +1,56 @@
+"""Policies as they are named on the command line."""
+
+import sys
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Any
+
+from gathershare.agents import Fixed, equilibrium_policy
+from gathershare.agents.deep.ppo import require_sb3
+from gathershare.envs.core import checks
+from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.states import States
+from gathershare.envs.rules import Rules
+from gathershare.envs.theory.policies import by_seat, tabulate
+from gathershare.experiments.planning import user_code
+
+SCRIPTED: dict[str, Callable[[Rules], Any]] = {
+    "equal": lambda _: Fixed(1.0),
+    "unequal": lambda _: Fixed(0.0),
+    "mixed": lambda _: Fixed(0.5),
+    "rejecting": lambda _: Fixed(1.0, accept_unequal=0.0),
+    "equilibrium": equilibrium_policy,
+}
+HELP = f"a run folder, an SB3 .zip file, module:callable, or one of {', '.join(SCRIPTED)}"
+
+
+def is_folder(name: str) -> bool:
+    """Whether a name stands for a run folder."""
+    return name not in SCRIPTED and Path(name).is_dir()
+
+
+def load(name: str, rules: Rules) -> Any:
+    """A scripted player, an SB3 file, or a user's policy or list of policies."""
+    if name in SCRIPTED:
+        return SCRIPTED[name](rules)
+    if Path(name).is_file() and name.endswith(".zip"):
+        require_sb3()
+        from gathershare.agents.deep.sb3_file import ModelFile
+
+        return ModelFile(Path(name))
+    if ":" in name:
+        return user_code.load(name)
+    raise ValueError(f"no policy {checks.shown(name)}: give {HELP}")
+
+
+def table_of(states: States, policies: Any, observation: str, without: int | None = None) -> Array:
+    """The table of users' policies, less one seat's. Whatever they raise becomes bad input."""
+    seats = by_seat(policies, states.rules)
+    try:
+        with redirect_stdout(sys.stderr):
+            return tabulate(states, {k: seats[k] for k in seats if k != without}, observation)
+    except ValueError:
+        raise
+    except Exception as error:
+        raise ValueError(f"a policy raised {type(error).__name__}: {error}") from error

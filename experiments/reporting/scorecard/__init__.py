@@ -1,0 +1,1 @@
+"""From the marks of runs to scores, and their tables and page."""

@@ -1,0 +1,45 @@
+"""Jobs on this machine's cores."""
+
+import signal
+import threading
+from collections.abc import Generator, Iterable
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from itertools import islice
+
+import loky
+
+from gathershare.experiments.running.worker import Job, Worker
+from gathershare.experiments.storing.archive import Run
+
+
+class LocalCores:
+    """One worker process for each core, each looked after by a thread."""
+
+    def __init__(self, workers: int | None) -> None:
+        self.workers: int = workers or loky.cpu_count()
+
+    def run(self, jobs: Iterable[Job]) -> Generator[list[Run], None, None]:
+        """Each job's runs as it finishes. Only a few jobs are held in memory at a time."""
+        workers = [Worker() for _ in range(self.workers)]
+        idle, mine, waiting = workers[:], threading.local(), iter(jobs)
+
+        def hire() -> None:
+            if hasattr(signal, "pthread_sigmask"):  # Shields a child from Ctrl-C while it starts.
+                signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+            mine.worker = idle.pop()
+
+        threads = ThreadPoolExecutor(self.workers, initializer=hire)
+        running: set[Future[list[Run]]] = set()
+        try:
+            while True:
+                for job in islice(waiting, 2 * self.workers - len(running)):
+                    running.add(threads.submit(lambda job: mine.worker.do(job), job))
+                if not running:
+                    return
+                done, running = wait(running, return_when=FIRST_COMPLETED)
+                for future in sorted(done, key=lambda future: future.exception() is not None):
+                    yield future.result()
+        finally:
+            threads.shutdown(wait=False, cancel_futures=True)
+            for worker in workers:
+                worker.close()

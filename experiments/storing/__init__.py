@@ -1,0 +1,1 @@
+"""Run folders, their database and their CSV files."""

@@ -1,0 +1,113 @@
+"""`runs.sqlite`: every finished run of a run folder, with its policies and its learning curve.
+
+A run is one row, written in a transaction, so a crash or a full disk leaves it whole or absent.
+Records are JSON and arrays are compressed `.npy` data. Nothing is pickled.
+"""
+
+import io
+import json
+import sqlite3
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gathershare.envs.core.arrays import Array
+
+FORMAT_VERSION = 1
+FILE = "runs.sqlite"
+
+
+def pack(array: Array) -> bytes:
+    """An array as it is stored."""
+    buffer = io.BytesIO()
+    np.save(buffer, array, allow_pickle=False)
+    return zlib.compress(buffer.getvalue())
+
+
+def unpack(data: bytes) -> Array:
+    """A stored array."""
+    try:
+        array: Array = np.load(io.BytesIO(zlib.decompress(data)), allow_pickle=False)
+    except (zlib.error, ValueError, EOFError) as error:
+        raise ValueError(f"an array in {FILE} is damaged: {error}") from error
+    return array
+
+
+class Run(NamedTuple):
+    """One finished run. `policy` and `curve` are packed, and empty where there is none."""
+
+    number: int
+    record: dict[str, Any]
+    policy: bytes = b""
+    curve: bytes = b""
+
+
+class Archive:
+    """The runs of one folder."""
+
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / FILE
+
+    def create(self) -> None:
+        """Make the file, unless it is there."""
+        with self._connection(create=True) as database:
+            database.executescript(
+                f"BEGIN; PRAGMA user_version = {FORMAT_VERSION}; CREATE TABLE IF NOT EXISTS runs "
+                "(number INTEGER PRIMARY KEY, record TEXT, policy BLOB, curve BLOB); COMMIT;"
+            )
+
+    def add(self, runs: Iterable[Run]) -> None:
+        """Store all of these runs, or none."""
+        rows = [(run.number, json.dumps(run.record), run.policy, run.curve) for run in runs]
+        with self._connection() as database, database:
+            database.executemany("INSERT INTO runs VALUES (?, ?, ?, ?)", rows)
+
+    def numbers(self) -> set[int]:
+        """Which runs are finished."""
+        with self._connection() as database:
+            return {number for (number,) in database.execute("SELECT number FROM runs")}
+
+    def runs(self, first: int = 0) -> Iterator[Run]:
+        """The runs from a number on, in order. A writer is never kept waiting for long."""
+        query = "SELECT * FROM runs WHERE number >= ? ORDER BY number LIMIT 100"
+        while True:
+            with self._connection() as database:
+                rows = database.execute(query, (first,)).fetchall()
+            if not rows:
+                return
+            for number, record, policy, curve in rows:
+                yield Run(number, json.loads(record), policy, curve)
+            first = rows[-1][0] + 1
+
+    def run(self, number: int) -> Run:
+        """One run."""
+        found = next(self.runs(number), None)
+        if found is None or found.number != number:
+            raise ValueError(f"{self.path.parent} has no finished run number {number}")
+        return found
+
+    @contextmanager
+    def _connection(self, create: bool = False) -> Iterator[sqlite3.Connection]:
+        if not create and not self.path.is_file():
+            raise ValueError(f"{self.path.parent} is not a run folder: it has no {FILE}")
+        try:
+            with closing(sqlite3.connect(self.path, timeout=60)) as database:
+                require_known(self.path, database.execute("PRAGMA user_version").fetchone()[0])
+                yield database
+        except sqlite3.OperationalError as error:
+            raise OSError(f"{self.path}: {error}") from error
+        except sqlite3.DatabaseError as error:
+            raise ValueError(f"{self.path} is damaged: {error}") from error
+
+
+def require_known(path: Path, version: int) -> None:
+    """Refuse a file from a later release."""
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"{path} has format version {version}, and this gathershare reads up to "
+            f"{FORMAT_VERSION}: upgrade gathershare"
+        )

@@ -1,1 +1,0 @@
-"""The benchmark: its tasks, metered environments and scores."""
