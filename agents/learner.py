@@ -49,7 +49,7 @@ class Learner(ABC):
         return table
 
 
-def marks(total: int, checkpoints: int) -> list[int]:
+def evenly_spaced(total: int, checkpoints: int) -> list[int]:
     """Up to `checkpoints` evenly spaced, distinct counts that end at `total`."""
     return sorted({-(-total * k // checkpoints) for k in range(1, checkpoints + 1)})
 

@@ -8,7 +8,7 @@ import numpy as np
 from gathershare.envs.core import checks
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.observations import Observer, read_observation
-from gathershare.envs.core.states import listed
+from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import Rules, checked
 from gathershare.envs.theory import responses
 from gathershare.envs.theory.policies import Policies, TablePolicy, by_seat, tabulate
@@ -62,7 +62,7 @@ def best_response(
 
     `partner` is one policy, or one for each other seat; `observation` is the form that they read.
     """
-    states = listed(checked(rules))
+    states = states_of(checked(rules))
     seat = checks.integer("seat", seat, 0, rules.players - 1)
     table = tabulate(states, by_seat(partner, rules, without=seat), observation)
     return TablePolicy(rules, responses.best_response(states, table, seat).table, seat)

@@ -4,8 +4,8 @@ import numpy as np
 from hypothesis import strategies as st
 
 from gathershare.envs import Rules
-from gathershare.envs.core.states import listed
-from gathershare.envs.theory.policies import pure, seated
+from gathershare.envs.core.states import states_of
+from gathershare.envs.theory.policies import pure_table, seated
 
 CATALOGUE = {
     "default": Rules(),
@@ -28,10 +28,10 @@ SELFISH, EXPLOITED, GENEROUS = Rules(0.3, 0.5, 0.3), Rules(0.8, 0.5, 0.7), Rules
 
 def random_policies(rules, seed):
     """Policies that differ from state to state, and lean to action 0 so that games last."""
-    states = listed(rules)
+    states = states_of(rules)
     leaning = [3] + [1] * (rules.splits - 1)
     table = np.random.default_rng(seed).dirichlet(leaning, size=states.shape[:2])
-    return seated(rules, np.where(states.has_food[:, None], table, pure(states, 0)))
+    return seated(rules, np.where(states.has_food[:, None], table, pure_table(states, 0)))
 
 
 def _steps(low, high):

@@ -17,10 +17,10 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 
 from gathershare.agents.deep.ppo_settings import PpoSettings
-from gathershare.agents.learner import decay, marks
+from gathershare.agents.learner import decay, evenly_spaced
 from gathershare.envs.core.arrays import Array
-from gathershare.envs.core.states import States, listed
-from gathershare.envs.theory.policies import pure
+from gathershare.envs.core.states import States, states_of
+from gathershare.envs.theory.policies import pure_table
 from gathershare.envs.views.arena import Arena
 from gathershare.envs.views.batched import BatchedEnv
 
@@ -96,7 +96,7 @@ class Team:
     @torch.no_grad()
     def table(self, states: States) -> Array:
         """Every model's action probabilities wherever it decides."""
-        table = pure(states, 0)
+        table = pure_table(states, 0)
         for seat, model in enumerate(self.models):
             stage, state = np.nonzero((states.mover == seat) & states.has_food)
             seen = states.observer.many(states.proposer[state], states.health[:, state], stage)
@@ -130,7 +130,7 @@ def learn(settings: PpoSettings, arena: Arena, seed: int, checkpoints: int) -> I
     games = min(settings.games, arena.budget // rollout_rounds)
     updates = arena.budget // (games * rollout_rounds)
     env = arena("batched", games=games, horizon="fixed", max_cycles=settings.max_cycles)
-    states, reports = listed(arena.rules), marks(updates, checkpoints)
+    states, reports = states_of(arena.rules), evenly_spaced(updates, checkpoints)
     fade = decay(settings.entropy_start, settings.entropy_end, updates)
     with own_globals():
         team = Team(settings, env, rollout_rounds, seed)

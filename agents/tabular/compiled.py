@@ -5,7 +5,7 @@ The games have no time limit, and restart when no reward can come again. A round
 and with noise one for each tracked health.
 
 A kernel is compiled for the `Shape` of a game, so that its inner loops unroll. Its arrays are flat
-and its indices unsigned (`at`), which spares numba's test for a negative index.
+and its indices unsigned, which spares numba's test for a negative index.
 """
 
 import zlib
@@ -16,9 +16,9 @@ from typing import Any, NamedTuple, TypeVar, cast
 import numba
 import numpy as np
 
-from gathershare.agents.learner import marks
+from gathershare.agents.learner import evenly_spaced
 from gathershare.envs.core.arrays import Array
-from gathershare.envs.core.states import States, listed
+from gathershare.envs.core.states import States, states_of
 from gathershare.envs.views.arena import Arena
 
 DRAW_RANGE = 2.0**32
@@ -26,7 +26,7 @@ _BLOCK = 2**16
 """Draws are made about this many at a time, so that they stay in the processor's cache."""
 
 F = TypeVar("F", bound=Callable[..., Any])
-at = np.uint64
+unsigned = np.uint64
 
 
 class Shape(NamedTuple):
@@ -91,7 +91,7 @@ def _scaled(chances: Any) -> Array:
 
 def flatten(arena: Arena) -> tuple[Shape, Tables]:
     """The arena's game."""
-    rules, states = arena.rules, listed(arena.rules)
+    rules, states = arena.rules, states_of(arena.rules)
     game, observer = states.dynamics, states.observer
     strides = rules.health_levels ** np.arange(observer.tracked)[::-1, None]
     shifts = (np.array([0, rules.health_levels - 1]) - states.health.T[:, :, None]) * strides
@@ -128,7 +128,7 @@ def blocks(
     arena: Arena, shape: Shape, rng: np.random.Generator, checkpoints: int
 ) -> Iterator[tuple[Array, bool]]:
     """Spend the budget as flat [rounds, width] draws, each with whether a checkpoint follows."""
-    for mark in marks(arena.budget, checkpoints):
+    for mark in evenly_spaced(arena.budget, checkpoints):
         while arena.played < mark:
             rounds = min(mark - arena.played, max(1, _BLOCK // shape.width))
             arena.spend(rounds)
@@ -147,23 +147,23 @@ def pick(edges: Array, first: int, count: int, draw: int) -> int:
     """Which of `count` choices a draw falls to, given their edges from `first` on."""
     choice = 0
     for k in range(count - 1):
-        choice += np.int64(draw) >= edges[at(first + k)]
+        choice += np.int64(draw) >= edges[unsigned(first + k)]
     return choice
 
 
 @inlined
 def greedy(values: Array, first: int, count: int) -> tuple[int, float]:
     """The first of the best of `count` values from `first` on, and its value."""
-    choice, best = 0, values[at(first)]
+    choice, best = 0, values[unsigned(first)]
     for k in range(1, count):
-        value = values[at(first + k)]
+        value = values[unsigned(first + k)]
         choice += (k - choice) * (value > best)
         best = max(best, value)
     return choice, best
 
 
 @inlined
-def moved(
+def after_move(
     game: Tables, answered: bool, actions: int, proposing: bool, action: int, outcome: int, row: int
 ) -> tuple[int, int]:
     """The round's outcome so far, and the [stage, S] row that is seen next, after one move."""
@@ -183,12 +183,14 @@ def advance(
     `cell` is where the round's [state, outcome] begins, and `first` where its draws do.
     """
     for player in range(n):
-        rewards[at(player)] = game.pay[at(cell + player)]
-    state = game.following[at(cell + pick(game.edges, 0, n, draws[at(first + n)]))]
+        rewards[unsigned(player)] = game.pay[unsigned(cell + player)]
+    state = game.following[unsigned(cell + pick(game.edges, 0, n, draws[unsigned(first + n)]))]
     for k in range(noisy_healths):
-        luck = np.int64(draws[at(first + n + 2 + k)])
-        shift = game.noise_shift[at((state * noisy_healths + k) * 2 + (luck < game.revived_below))]
+        luck = np.int64(draws[unsigned(first + n + 2 + k)])
+        shift = game.noise_shift[
+            unsigned((state * noisy_healths + k) * 2 + (luck < game.revived_below))
+        ]
         state += shift * (luck < game.redrawn_below)
     # Look-ups rather than a branch, which the processor would mispredict at every ending.
-    restart = pick(game.edges, 0, n, draws[at(first + n + 1)])
-    return game.resumed[at(state * n + restart)], game.going[at(state)]
+    restart = pick(game.edges, 0, n, draws[unsigned(first + n + 1)])
+    return game.resumed[unsigned(state * n + restart)], game.going[unsigned(state)]

@@ -21,12 +21,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from gathershare.agents.learner import Learner, marks, setting
+from gathershare.agents.learner import Learner, evenly_spaced, setting
 from gathershare.agents.tabular import compiled
 from gathershare.agents.tabular.sign_model import SignModel
 from gathershare.envs.core.arrays import Array
-from gathershare.envs.core.states import listed
-from gathershare.envs.theory.policies import pure
+from gathershare.envs.core.states import states_of
+from gathershare.envs.theory.policies import pure_table
 from gathershare.envs.views.arena import Arena
 
 
@@ -47,7 +47,7 @@ class Optimist(Learner):
     games: int = 1000
 
     def learn(self, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
-        states, rng = listed(arena.rules), np.random.default_rng([seed, 2])
+        states, rng = states_of(arena.rules), np.random.default_rng([seed, 2])
         games = min(self.games, max(1, arena.budget // (2 * self.periods)))
         env = arena("batched", games=games, horizon="fixed", observation="index")
         players, actions = arena.rules.players, arena.rules.splits
@@ -60,10 +60,10 @@ class Optimist(Learner):
             # An index ends in the seat, so the rows that one seat can see are every n-th.
             return np.stack([m.plan()[seat::players] for seat, m in enumerate(models)], axis=1)
 
-        ends = marks(arena.budget // games, self.periods)
-        reports, played = marks(len(ends), checkpoints), 0
+        ends = evenly_spaced(arena.budget // games, self.periods)
+        reports, played = evenly_spaced(len(ends), checkpoints), 0
         seen, _ = env.reset(seed)
-        yield pure(states, 0)
+        yield pure_table(states, 0)
         for period, end in enumerate(ends):
             settling = period >= self.exploring * len(ends)
             greedy = plans().argmax(axis=-1).ravel() if settling else None
@@ -81,4 +81,4 @@ class Optimist(Learner):
                 for model in models:
                     model.digest(expect_again=settling)
             if period + 1 in reports:
-                yield pure(states, compiled.own_rows(states, plans()).argmax(axis=-1))
+                yield pure_table(states, compiled.own_rows(states, plans()).argmax(axis=-1))

@@ -26,15 +26,15 @@ from gathershare.agents.tabular.compiled import (
     Shape,
     Tables,
     advance,
-    at,
+    after_move,
     greedy,
     kernel,
-    moved,
     pick,
+    unsigned,
 )
 from gathershare.envs.core.arrays import Array
-from gathershare.envs.core.states import listed
-from gathershare.envs.theory.policies import pure
+from gathershare.envs.core.states import states_of
+from gathershare.envs.theory.policies import pure_table
 from gathershare.envs.views.arena import Arena
 
 
@@ -55,17 +55,17 @@ class QLearning(Learner):
     bad_news: float = setting(1.0, "[0, 1]")
 
     def learn(self, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
-        states, before = listed(arena.rules), b""
+        states, before = states_of(arena.rules), b""
         for q in self.q_tables(arena, compiled.generator(seed), checkpoints):
             actions = compiled.own_rows(states, q).argmax(axis=-1)
             if actions.tobytes() != before:
-                table, before = pure(states, actions), actions.tobytes()
+                table, before = pure_table(states, actions), actions.tobytes()
             yield table
 
     def q_tables(self, arena: Arena, rng: np.random.Generator, checkpoints: int) -> Iterator[Array]:
         """The live [stage * S, n, action] values, at the start and at checkpoints."""
         rules, (shape, game) = arena.rules, compiled.flatten(arena)
-        size = listed(rules).observer.indices * rules.splits
+        size = states_of(rules).observer.indices * rules.splits
         # One spare entry takes the update that precedes a player's first move.
         q = np.full(size + 1, self.initial_value * rules.abundance / (1 - rules.discount))
         moves, rewards = np.full(rules.players, size), np.zeros(rules.players)
@@ -117,7 +117,7 @@ def _kernel(shape: Shape) -> Callable[..., int]:
         epsilon_decay, alpha_decay, least_alpha, discount, bad_news = constants
         epsilon, carried = rates[0], rates[1]
         for first in range(0, len(draws), width):
-            proposer, explore_below = game.proposer[at(state)], int(epsilon * DRAW_RANGE)
+            proposer, explore_below = game.proposer[unsigned(state)], int(epsilon * DRAW_RANGE)
             row, outcome = state, 0
             for turn in range(n):
                 # Only an answer has to wait for the proposer; bystanders see nothing new.
@@ -125,19 +125,19 @@ def _kernel(shape: Shape) -> Callable[..., int]:
                 here = (row * n + player) * actions
                 # Choosing before learning lets the processor do both at once.
                 action, best = greedy(q, here, actions)
-                luck = draws[at(first + player)]
+                luck = draws[unsigned(first + player)]
                 if luck < explore_below:
                     action = np.int64(luck % np.uint32(actions))  # type: ignore[assignment]
-                if scripted and game.scripted[at(player)]:
+                if scripted and game.scripted[unsigned(player)]:
                     action = pick(game.script_edges, row * actions, actions, luck)
 
-                last = at(moves[at(player)])
-                error = rewards[at(player)] + carried * best - q[last]
+                last = unsigned(moves[unsigned(player)])
+                error = rewards[unsigned(player)] + carried * best - q[last]
                 alpha = alphas[last]
                 q[last] += alpha * max(error, bad_news * error)
                 alphas[last] = max(least_alpha, alpha * (1 - alpha_decay * alpha))
-                moves[at(player)] = here + action
-                outcome, row = moved(
+                moves[unsigned(player)] = here + action
+                outcome, row = after_move(
                     game, answered, actions, player == proposer, action, outcome, row
                 )
             cell = (state * (actions + 1) + outcome) * n

@@ -18,14 +18,14 @@ from gathershare.agents.tabular.compiled import (
     DRAW_RANGE,
     Shape,
     Tables,
-    at,
     greedy,
     inlined,
     kernel,
+    unsigned,
 )
 from gathershare.envs.core.arrays import Array
-from gathershare.envs.core.states import listed
-from gathershare.envs.theory.policies import pure
+from gathershare.envs.core.states import states_of
+from gathershare.envs.theory.policies import pure_table
 from gathershare.envs.views.arena import Arena
 
 
@@ -41,7 +41,7 @@ class WolfPhc(Learner):
     losing_factor: float = setting(4.0, "[1, inf)")
 
     def learn(self, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
-        rules, states, (shape, game) = arena.rules, listed(arena.rules), compiled.flatten(arena)
+        rules, states, (shape, game) = arena.rules, states_of(arena.rules), compiled.flatten(arena)
         size = states.observer.indices * rules.splits
         # One spare row takes the update that precedes a player's first move.
         q, policy = np.zeros(size + rules.splits), np.full(size + rules.splits, 1 / rules.splits)
@@ -59,7 +59,7 @@ class WolfPhc(Learner):
         def table() -> Array:
             rows = compiled.own_rows(states, policy[:size].reshape(-1, rules.players, rules.splits))
             rows /= rows.sum(axis=-1, keepdims=True)
-            return np.where(states.has_food[:, None], rows, pure(states, 0))
+            return np.where(states.has_food[:, None], rows, pure_table(states, 0))
 
         rng = compiled.generator(seed)
         play, state = _kernel(shape), compiled.first_state(game, rng)
@@ -79,24 +79,24 @@ def climb(memory: Memory, row: int, actions: int, winning_step: float, losing_st
     """Move the policy at one observation towards its greedy action."""
     q, policy, average, visits = memory
     first, lead = row * actions, 0.0
-    visits[at(row)] += 1
+    visits[unsigned(row)] += 1
     for k in range(first, first + actions):
-        average[at(k)] += (policy[at(k)] - average[at(k)]) / visits[at(row)]
-        lead += (policy[at(k)] - average[at(k)]) * q[at(k)]
+        average[unsigned(k)] += (policy[unsigned(k)] - average[unsigned(k)]) / visits[unsigned(row)]
+        lead += (policy[unsigned(k)] - average[unsigned(k)]) * q[unsigned(k)]
     most = (winning_step if lead > 0 else losing_step) / (actions - 1)
     best = first + greedy(q, first, actions)[0]
     for k in range(first, first + actions):
         if k != best:
-            moved = min(policy[at(k)], most)
-            policy[at(k)] -= moved
-            policy[at(best)] += moved
+            moved = min(policy[unsigned(k)], most)
+            policy[unsigned(k)] -= moved
+            policy[unsigned(best)] += moved
 
 
 @inlined
 def _choose(policy: Array, first: int, actions: int, luck: float, epsilon: float) -> int:
     action, edge = 0, 0.0
     for k in range(actions - 1):
-        edge += (1 - epsilon) * policy[at(first + k)] + epsilon / actions
+        edge += (1 - epsilon) * policy[unsigned(first + k)] + epsilon / actions
         action += luck >= edge
     return action
 
@@ -122,21 +122,21 @@ def _kernel(shape: Shape) -> Callable[..., int]:
         epsilon, alpha, carried = rates[0], rates[1], rates[2]
         q, policy = memory[0], memory[1]
         for first in range(0, len(draws), width):
-            proposer = game.proposer[at(state)]
+            proposer = game.proposer[unsigned(state)]
             row, outcome, step = state, 0, alpha * policy_step
             for turn in range(n):
                 player = proposer ^ turn if answered else turn
-                here, luck = (row * n + player) * actions, draws[at(first + player)]
+                here, luck = (row * n + player) * actions, draws[unsigned(first + player)]
                 action = _choose(policy, here, actions, luck / DRAW_RANGE, epsilon)
-                if scripted and game.scripted[at(player)]:
+                if scripted and game.scripted[unsigned(player)]:
                     action = compiled.pick(game.script_edges, row * actions, actions, luck)
 
-                last = moves[at(player)]
-                target = rewards[at(player)] + carried * greedy(q, here, actions)[1]
-                q[at(last)] += alpha * (target - q[at(last)])
+                last = moves[unsigned(player)]
+                target = rewards[unsigned(player)] + carried * greedy(q, here, actions)[1]
+                q[unsigned(last)] += alpha * (target - q[unsigned(last)])
                 climb(memory, last // actions, actions, step, step * losing_factor)
-                moves[at(player)] = here + action
-                outcome, row = compiled.moved(
+                moves[unsigned(player)] = here + action
+                outcome, row = compiled.after_move(
                     game, answered, actions, player == proposer, action, outcome, row
                 )
             cell = (state * (actions + 1) + outcome) * n

@@ -141,6 +141,6 @@ class States:
 
 
 @lru_cache(maxsize=2)
-def listed(rules: Rules) -> States:
+def states_of(rules: Rules) -> States:
     """The states of a game, kept for the next caller."""
     return States(rules)

@@ -6,7 +6,7 @@ import numpy as np
 
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import States
-from gathershare.envs.theory.policies import pure
+from gathershare.envs.theory.policies import pure_table
 from gathershare.envs.theory.responses import best_response, improvable
 from gathershare.envs.theory.values import DIRECT_LIMIT, state_values
 
@@ -46,7 +46,7 @@ def enumerate_pure(states: States) -> list[Array]:
     found: list[Array] = []
     for first in range(0, total, batch):
         numbers = np.arange(first, min(first + batch, total))[:, None]
-        tables = pure(states, (numbers // strides % options).reshape(-1, *states.shape[:2]))
+        tables = pure_table(states, (numbers // strides % options).reshape(-1, *states.shape[:2]))
         found.extend(tables[is_equilibrium(states, tables)])
     return found
 
@@ -78,4 +78,4 @@ def _starts(states: States, seed: int) -> Iterator[Array]:
     for offers in (0, splits - 1, *drawn):
         actions = np.zeros(states.shape[:2], np.intp)
         actions[0] = offers
-        yield pure(states, actions)
+        yield pure_table(states, actions)

@@ -23,7 +23,7 @@ Policy: TypeAlias = Callable[[Any], Any]
 Policies: TypeAlias = Policy | Sequence[Policy] | Mapping[str, Policy]
 
 
-def bound(policy: Any, rules: Rules, name: str) -> Policy:
+def ready_for_game(policy: Any, rules: Rules, name: str) -> Policy:
     """The policy, ready to play the given game."""
     if not callable(policy):
         raise ValueError(f"the policy of {name} must be callable, not {checks.shown(policy)}")
@@ -46,7 +46,7 @@ def by_seat(policies: Any, rules: Rules, without: int | None = None) -> dict[int
     if len(policies) != len(names):
         raise ValueError(f"need {len(names)} policies, one for each player, not {len(policies)}")
     return {
-        seat: bound(policy, rules, name)
+        seat: ready_for_game(policy, rules, name)
         for (seat, name), policy in zip(names.items(), policies, strict=True)
     }
 
@@ -81,7 +81,7 @@ def sample(chances: Array, draws: Any) -> Any:
     return (np.cumsum(chances, axis=-1)[..., :-1] <= np.asarray(draws)[..., None]).sum(axis=-1)
 
 
-def pure(states: States, actions: Any) -> Array:
+def pure_table(states: States, actions: Any) -> Array:
     """The table, or [...] tables, that play the given [..., stage, state] actions."""
     actions = np.where(states.has_food, actions, 0) + np.zeros(states.shape[:2], np.intp)
     table: Array = np.eye(states.rules.splits)[actions]
@@ -90,7 +90,7 @@ def pure(states: States, actions: Any) -> Array:
 
 def most_likely(states: States, table: Array) -> Array:
     """The table of the most likely actions. A tie goes to the lowest action."""
-    return pure(states, table.argmax(axis=-1))
+    return pure_table(states, table.argmax(axis=-1))
 
 
 def situation(states: States, stage: int, state: int) -> Situation:
@@ -123,7 +123,7 @@ def tabulate(states: States, policies: Mapping[int, Policy], observation: str = 
     than once and must repeat itself.
     """
     observer, count = Observer(states.rules, observation), states.rules.splits
-    table = pure(states, 0)
+    table = pure_table(states, 0)
     rows = np.argwhere(np.isin(states.mover, list(policies)) & states.has_food).tolist()
     for attempt in range(max(2, 32 // max(1, len(rows)))):
         for stage, state in rows:

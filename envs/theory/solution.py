@@ -6,11 +6,11 @@ import numpy as np
 
 from gathershare.envs.core import checks
 from gathershare.envs.core.arrays import Array
-from gathershare.envs.core.states import States, listed
+from gathershare.envs.core.states import States, states_of
 from gathershare.envs.rules import Rules, checked
 from gathershare.envs.theory import closed_form, equilibria
 from gathershare.envs.theory.phase import Phase, phase_of
-from gathershare.envs.theory.policies import TablePolicy, pure, seated
+from gathershare.envs.theory.policies import TablePolicy, pure_table, seated
 from gathershare.envs.theory.values import acceptance, from_start, generosity, state_values
 
 
@@ -60,7 +60,7 @@ def solve(rules: Rules, *, seed: int = 0) -> Solution:
     Raises:
         ValueError: for a game with too many states.
     """
-    states = listed(checked(rules))
+    states = states_of(checked(rules))
     checks.integer("seed", seed, 0)
     tables, complete = equilibria.find_pure(states, seed)
     theory = closed_form.theory_generosity(rules)
@@ -93,7 +93,7 @@ def mixing(states: States, shares: Array | tuple[float, ...]) -> Array:
     Responders accept.
     """
     equal = np.where(states.has_food, np.asarray(shares, float)[..., states.proposer], 1)
-    table = pure(states, np.zeros((*equal.shape[:-1], 1, 1), np.intp))
+    table = pure_table(states, np.zeros((*equal.shape[:-1], 1, 1), np.intp))
     table[..., 0, :, 0], table[..., 0, :, -1] = equal, 1 - equal
     return table
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gathershare.envs.core.arrays import Array
-from gathershare.envs.core.states import States, listed
+from gathershare.envs.core.states import States, states_of
 from gathershare.envs.rules import Rules, checked
 from gathershare.envs.theory import policies as tables
 from gathershare.envs.theory.closed_form import theory_generosity
@@ -74,7 +74,7 @@ def evaluate(rules: Rules, policies: Policies, observation: str = "box") -> Verd
     Raises:
         ValueError: for a policy that breaks that contract, or a game with too many states.
     """
-    states = listed(checked(rules))
+    states = states_of(checked(rules))
     return judge(states, tables.tabulate(states, tables.by_seat(policies, rules), observation))
 
 

@@ -12,7 +12,7 @@ from gathershare.envs.core import checks
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.many_games import Games
 from gathershare.envs.core.one_game import Game
-from gathershare.envs.core.states import listed
+from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory.policies import Policy, sample, tabulate
 from gathershare.envs.views.aec import GatheringSharing
@@ -40,7 +40,7 @@ class Arena:
     ) -> None:
         self.rules, self.budget, self.played = rules, budget, 0
         self.scripted = np.array([seat in (partners or ()) for seat in range(rules.players)])
-        self.script = tabulate(listed(rules), partners) if partners else None
+        self.script = tabulate(states_of(rules), partners) if partners else None
         self.forms: set[str] = set()  # The observation forms that were played with.
         self._seed = seed
         self._key = uuid.uuid4().hex

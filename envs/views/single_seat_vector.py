@@ -8,7 +8,7 @@ from gymnasium import spaces, vector
 from gathershare.envs.core import checks, horizon
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.many_games import Games
-from gathershare.envs.core.states import listed
+from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import Rules, resolve
 from gathershare.envs.theory.policies import Policies, sample, tabulate
 from gathershare.envs.views.single_seat import partners
@@ -39,7 +39,7 @@ class VectorEnv(vector.VectorEnv[Any, Any, Any]):
     ) -> None:
         self.rules = rules = resolve(rules, fields)
         self._games = Games(num_envs, rules, horizon, max_cycles, observation)
-        self._table = tabulate(listed(rules), partners(rules, seat, partner), observation)
+        self._table = tabulate(states_of(rules), partners(rules, seat, partner), observation)
         self.seat, self.num_envs = int(seat), self._games.count
         self.metadata = {"autoreset_mode": _SAME_STEP, "render_modes": []}
         self.single_observation_space = self._games.observer.space()

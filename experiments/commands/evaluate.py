@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from gathershare.envs.core.observations import FORMS
-from gathershare.envs.core.states import listed
+from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory import policies as tables
 from gathershare.envs.theory.verdict import Verdict, judge
@@ -58,7 +58,7 @@ def _cases(arguments: argparse.Namespace) -> Iterator[Case]:
 def run(arguments: argparse.Namespace) -> None:
     documents, total, stable, matching = [], 0, 0, []
     for label, rules, policies in _cases(arguments):
-        states = listed(rules)
+        states = states_of(rules)
         table = policy_sources.table_of(states, policies, arguments.observation)
         verdict = judge(states, table)
         total, stable = total + 1, stable + verdict.is_equilibrium

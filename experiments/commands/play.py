@@ -11,7 +11,7 @@ from gathershare.envs import env
 from gathershare.envs.core import checks
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.observations import FORMS, stage_of
-from gathershare.envs.core.states import States, listed
+from gathershare.envs.core.states import States, states_of
 from gathershare.envs.theory import policies as tables
 from gathershare.envs.theory import responses
 from gathershare.experiments.commands import game_flags
@@ -44,7 +44,7 @@ def run(arguments: argparse.Namespace) -> None:
     seat = checks.integer("seat", arguments.seat, 0, rules.players - 1)
     rounds, seed = checks.integer("rounds", arguments.rounds, 1), arguments.seed
     checks.integer("seed", seed, 0)
-    states = listed(rules)
+    states = states_of(rules)
     table = policy_sources.table_of(states, partner, arguments.observation, without=seat)
 
     print(f"Game: {terminal.describe(rules)}")

@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from gathershare.envs.core.arrays import Array
-from gathershare.envs.core.states import listed
+from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory.values import discounted_sums, from_start, outcome_chances
 from gathershare.experiments.paper import probes
@@ -33,9 +33,9 @@ _LOOKS: dict[str, dict[str, Any]] = {
 
 def lasts(rules: Rules, table: Array) -> bool:
     """Whether the table's play never exhausts the group."""
-    states = listed(rules)
+    states = states_of(rules)
     # Any positive discount shows whether exhaustion can happen; a high one keeps late ones in view.
-    patient = listed(replace(rules, discount=0.99))
+    patient = states_of(replace(rules, discount=0.99))
     exhausted = states.exhausted[:, None].astype(float)
     time_spent = discounted_sums(patient, outcome_chances(states, table), exhausted)
     return bool(from_start(states, time_spent).item() < 1e-9)

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.lines import Line2D
 
 from gathershare.envs.core.arrays import Array
-from gathershare.envs.core.states import listed
+from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory import Phase, closed_form
 from gathershare.envs.theory.responses import action_values
@@ -67,7 +67,7 @@ def thresholds(seed: int) -> Result:
 
 
 def _advantage(rules: Rules) -> float:
-    states, table = listed(rules), probes.pure_equilibria(rules)[0]
+    states, table = states_of(rules), probes.pure_equilibria(rules)[0]
     equal, unequal = action_values(states, table, state_values(states, table))[0, states.start[0]]
     return float(equal - unequal)
 
@@ -86,7 +86,7 @@ def classical_limit(seed: int) -> Result:
     axes.set_ylabel("what the equal split gains player_0")
     style.legend(figure)
     limit = Rules(1, 0.5, 0.9, noise=1, recovery=1)
-    selfish = [probes.learned(limit, seed + k)[0, listed(limit).start[0], 1] for k in range(10)]
+    selfish = [probes.learned(limit, seed + k)[0, states_of(limit).start[0], 1] for k in range(10)]
     return Result(
         figure,
         {

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from gathershare.agents.catalogue import LEARNERS
 from gathershare.envs.core.arrays import Array
-from gathershare.envs.core.states import listed
+from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory import Phase, equilibria
 from gathershare.envs.theory.phase import phase_of
@@ -29,7 +29,7 @@ class Result(NamedTuple):
 
 def pure_equilibria(rules: Rules) -> list[Array]:
     """The tables of the pure equilibria that the solver finds, the best-paying first."""
-    states = listed(rules)
+    states = states_of(rules)
     found, _ = equilibria.find_pure(states, seed=0)
     if len(found) > 1:
         found.sort(key=lambda table: -from_start(states, state_values(states, table)).sum())
@@ -38,7 +38,7 @@ def pure_equilibria(rules: Rules) -> list[Array]:
 
 def phase(rules: Rules, table: Array) -> Phase:
     """The phase of a pure table."""
-    return phase_of(generosity(listed(rules), table))
+    return phase_of(generosity(states_of(rules), table))
 
 
 def exact_phase(rules: Rules) -> Phase:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from gathershare.agents import Fixed
 from gathershare.agents.tabular.q_learning import QLearning
 from gathershare.envs.core.arrays import Array
-from gathershare.envs.core.states import listed
+from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory import equilibria
 from gathershare.envs.theory.policies import by_seat
@@ -25,7 +25,7 @@ _TIED = Rules(inequity=1.0, noise=0.2, sharing="ultimatum")
 
 
 def _values(rules: Rules) -> Array:
-    states = listed(rules)
+    states = states_of(rules)
     return from_start(states, state_values(states, np.array(probes.pure_equilibria(rules))))
 
 
@@ -66,7 +66,7 @@ def rejection(seed: int) -> Result:
         replace(_TIED, specialization=s, discount=discount)
         for s, discount in product(np.linspace(-0.9, 0.9, 10), np.linspace(0.05, 0.95, 10))
     ]
-    start = listed(_TIED).start
+    start = states_of(_TIED).start
     figure = Figure(figsize=(10, 4), layout="constrained")
     left, right = figure.subplots(1, 2)
 
@@ -87,7 +87,7 @@ def rejection(seed: int) -> Result:
     )  # [run, checkpoint, proposer]
     rarer = np.array([np.arange(2) == np.argmin(game.chances) for game in plane])
     stable = [
-        equilibria.is_equilibrium(listed(g), run[-1]) for g, run in zip(plane, runs, strict=True)
+        equilibria.is_equilibrium(states_of(g), run[-1]) for g, run in zip(plane, runs, strict=True)
     ]
     rounds = np.linspace(0, QLearning.default_rounds, runs.shape[1])[1:]
     for k, (name, whose) in enumerate((("rarer", rarer), ("commoner", ~rarer))):

@@ -35,7 +35,7 @@ def count(name: str, value: Any, high: int) -> int:
     return checks.integer(name, scalar(name, value, whole=True), 1, high)
 
 
-def stream(*identity: Any) -> int:
+def seed_from(*identity: Any) -> int:
     """A seed below 2^31 that depends on the given JSON values alone."""
     digest = hashlib.sha256(json.dumps(identity).encode()).digest()
     return int.from_bytes(digest[:4]) >> 1

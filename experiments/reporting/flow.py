@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from gathershare.envs.core.arrays import Array
-from gathershare.envs.core.states import listed
+from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory import solve
 from gathershare.envs.theory.solution import mixing
@@ -34,7 +34,7 @@ def gradient(rules: Rules, generosity: Array) -> Array:
     By the policy gradient theorem it is the discounted number of the player's turns with food,
     times what the equal split is worth over the unequal one.
     """
-    states = listed(rules)
+    states = states_of(rules)
     table = mixing(states, generosity)
     returns = outcome_values(states, state_values(states, table))
     turns = np.eye(states.count)[:, states.start]

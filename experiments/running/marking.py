@@ -7,8 +7,8 @@ import numpy as np
 
 from gathershare.agents import Fixed
 from gathershare.envs.core.arrays import Array
-from gathershare.envs.core.states import listed
-from gathershare.envs.theory.policies import Policy, by_seat, most_likely, pure, tabulate
+from gathershare.envs.core.states import states_of
+from gathershare.envs.theory.policies import Policy, by_seat, most_likely, pure_table, tabulate
 from gathershare.envs.theory.responses import improvable
 from gathershare.envs.theory.values import state_values
 from gathershare.envs.theory.verdict import Verdict, judge
@@ -32,7 +32,7 @@ def partners(task: Task) -> dict[int, Policy]:
 def _with_partner(task: Task, table: Array) -> Array:
     if task.partner is None:
         return table
-    states = listed(task.rules)
+    states = states_of(task.rules)
     return np.where((states.mover == 0)[..., None], table, tabulate(states, partners(task)))
 
 
@@ -42,14 +42,14 @@ def _regret(task: Task, verdict: Verdict) -> float:
 
 @cache
 def _random_regret(task: Task) -> float:
-    states = listed(task.rules)
-    uniform = np.where(states.has_food[:, None], 1 / task.rules.splits, pure(states, 0))
+    states = states_of(task.rules)
+    uniform = np.where(states.has_food[:, None], 1 / task.rules.splits, pure_table(states, 0))
     return _regret(task, judge(states, _with_partner(task, uniform)))
 
 
 def mark(task: Task, learned: Array) -> Mark:
     """Judge a learner's table."""
-    states, table = listed(task.rules), _with_partner(task, learned)
+    states, table = states_of(task.rules), _with_partner(task, learned)
     verdict = judge(states, table)
     if task.partner is not None:
         likely = _with_partner(task, most_likely(states, learned))
@@ -67,7 +67,7 @@ def mark(task: Task, learned: Array) -> Mark:
 @cache
 def blind_marks(task: Task) -> tuple[bool, bool]:
     """Whether the task is solved by always splitting equally, and by never doing so."""
-    states = listed(task.rules)
+    states = states_of(task.rules)
     equal, unequal = (
         mark(task, tabulate(states, by_seat(Fixed(generosity), task.rules))).solved
         for generosity in (1.0, 0.0)

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from gathershare.envs.core.observations import Observer
-from gathershare.envs.core.states import listed
+from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory.values import DIRECT_LIMIT
 from gathershare.envs.theory.verdict import Verdict, judge
 from gathershare.envs.views.arena import Arena
-from gathershare.experiments.planning.experiment import Spec, stream
+from gathershare.experiments.planning.experiment import Spec, seed_from
 from gathershare.experiments.running.worker import Job
 from gathershare.experiments.storing.archive import Run, pack
 
@@ -24,7 +24,7 @@ def run_seed(rules: Rules, algo: str, seed: int) -> int:
     """Each game, learner and seed has a stream of its own, whatever else is in the grid."""
     numbers = (rules.inequity, rules.discount, rules.abundance, rules.threshold, rules.noise)
     game = [f"{x:.12g}" for x in (*numbers, rules.recovery, *rules.chances)]
-    return stream(game, rules.sharing, rules.splits, rules.health_levels, algo, seed)
+    return seed_from(game, rules.sharing, rules.splits, rules.health_levels, algo, seed)
 
 
 def verdict_record(verdict: Verdict) -> dict[str, Any]:
@@ -52,7 +52,7 @@ def _train(spec: Spec, judged: dict[tuple[Rules, bytes], Verdict]) -> Run:
     for table in spec.learner.learn(arena, seed, spec.checkpoints):
         key = rules, table.tobytes()
         if key not in judged:  # Greedy learners pass through the same few tables again and again.
-            judged[key] = judge(listed(rules), table)
+            judged[key] = judge(states_of(rules), table)
         verdict = judged[key]
         curve.append([arena.played, verdict.nash_conv, *verdict.generosity, *verdict.values])
     record = {

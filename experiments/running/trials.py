@@ -12,11 +12,11 @@ import numpy as np
 
 from gathershare.agents.catalogue import LEARNERS
 from gathershare.envs.core.arrays import Array
-from gathershare.envs.core.states import listed
+from gathershare.envs.core.states import states_of
 from gathershare.envs.theory.policies import by_seat, tabulate
 from gathershare.envs.views.arena import Arena
 from gathershare.experiments.planning import user_code
-from gathershare.experiments.planning.experiment import stream
+from gathershare.experiments.planning.experiment import seed_from
 from gathershare.experiments.planning.tasks import Task
 from gathershare.experiments.running import marking
 from gathershare.experiments.running.sweep import verdict_record
@@ -48,7 +48,7 @@ class Trial(Job):
             user_code.load(self.learner)
 
     def run(self) -> list[Run]:
-        seed = stream(self.task.id, self.seed)
+        seed = seed_from(self.task.id, self.seed)
         arena = Arena(self.task.rules, self.rounds, marking.partners(self.task), seed)
         try:
             learned = self._train(arena, seed)
@@ -86,7 +86,7 @@ class Trial(Job):
         policies = by_seat(train(arena, self.rounds, seed), self.task.rules)
         if len(arena.forms) > 1:
             raise ValueError("the learner played with both observation forms; use one")
-        return tabulate(listed(self.task.rules), policies, next(iter(arena.forms), "box"))
+        return tabulate(states_of(self.task.rules), policies, next(iter(arena.forms), "box"))
 
 
 def _reason(error: BaseException) -> str:

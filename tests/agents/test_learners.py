@@ -16,7 +16,7 @@ from gathershare.agents.tabular.optimist import Optimist
 from gathershare.agents.tabular.q_learning import Hysteretic, QLearning
 from gathershare.agents.tabular.wolf_phc import climb
 from gathershare.envs import Rules, batched_env, env
-from gathershare.envs.core.states import listed
+from gathershare.envs.core.states import states_of
 from gathershare.envs.sb3 import VecEnv
 from gathershare.envs.theory import evaluate
 from gathershare.envs.theory.verdict import judge
@@ -86,13 +86,13 @@ def test_the_readable_agents_learn_each_phase(rules):
 @pytest.mark.parametrize("algo", ["q", "hysteretic", "wolf", "optimist"])
 def test_the_tabular_learners_learn_each_phase(algo, rules, sharing):
     rules = replace(rules, sharing=sharing)
-    assert judge(listed(rules), LEARNERS[algo]().train(Arena(rules, 200_000), 0)).matches_theory
+    assert judge(states_of(rules), LEARNERS[algo]().train(Arena(rules, 200_000), 0)).matches_theory
 
 
 @each_phase
 def test_ppo_learns_each_phase(rules):
     rules = replace(rules, sharing="ultimatum" if rules is GENEROUS else "dictator")
-    assert judge(listed(rules), Ppo().train(Arena(rules, 120_000), 0)).matches_theory
+    assert judge(states_of(rules), Ppo().train(Arena(rules, 120_000), 0)).matches_theory
 
 
 @pytest.mark.parametrize("name", ["default", "graded ultimatum", "three"])
@@ -116,7 +116,7 @@ def test_learners_best_respond_to_a_scripted_partner(algo):
     rules = Rules(discount=0.75)
     for share in (0, 1):
         table = LEARNERS[algo]().train(Arena(rules, 100_000, {1: Fixed(share)}), 0)
-        assert table[0, listed(rules).start[0], 0] == pytest.approx(share, abs=0.1)
+        assert table[0, states_of(rules).start[0], 0] == pytest.approx(share, abs=0.1)
 
 
 def test_hysteresis_overestimates():
@@ -139,7 +139,7 @@ def test_wolf_climbs_faster_when_losing(average, moved):
 def test_optimists_pick_the_better_equilibrium_where_q_learners_do_not():
     rules = Rules(inequity=1, discount=0.7)
     for learner, phase in ((Optimist(), "generosity"), (QLearning(), "selfishness")):
-        verdict = judge(listed(rules), learner.train(Arena(rules, 200_000), 0))
+        verdict = judge(states_of(rules), learner.train(Arena(rules, 200_000), 0))
         assert (verdict.phase, verdict.is_equilibrium) == (phase, True)
 
 

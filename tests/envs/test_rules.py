@@ -10,7 +10,7 @@ from games import CATALOGUE
 from gathershare.envs import Rules, env, parallel_env, read_observation
 from gathershare.envs.core.dynamics import OTHER, PROPOSER, dynamics
 from gathershare.envs.core.observations import Observer
-from gathershare.envs.core.states import listed
+from gathershare.envs.core.states import states_of
 
 
 @pytest.mark.parametrize(
@@ -94,7 +94,7 @@ H1, T1, H2, T2 = 1, 0, 3, 2
     ],
 )
 def test_the_papers_transition_table(state, action, rewards, following):
-    states = listed(Rules(2 * Q - 1, DELTA))
+    states = states_of(Rules(2 * Q - 1, DELTA))
     expected = np.zeros(4)
     expected[list(following)] = Q, 1 - Q
     assert states.pay[state, action] == pytest.approx(rewards)

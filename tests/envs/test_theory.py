@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from gathershare.agents import Fixed, best_response, equilibrium_policy
 from gathershare.envs import Rules, read_observation
-from gathershare.envs.core.states import listed
+from gathershare.envs.core.states import states_of
 from gathershare.envs.theory import Phase, closed_form, equilibria, evaluate, solve, values
 from gathershare.envs.theory.policies import TablePolicy
 from gathershare.envs.theory.solution import mixing
@@ -226,7 +226,7 @@ def test_too_large_a_game_is_refused_before_any_policy_is_asked():
 def test_a_search_says_that_it_may_be_incomplete():
     assert not solve(Rules(players=20)).complete
     assert solve(Rules(players=20, discount=0.99)).equilibria[0].generosity == (1,) * 20
-    states = listed(CATALOGUE["graded"])
+    states = states_of(CATALOGUE["graded"])
     every = [table.tolist() for table in equilibria.enumerate_pure(states)]
     searched = [table.tolist() for table in equilibria.search(states, seed=0)]
     assert searched
@@ -301,7 +301,7 @@ def test_policies_must_fit_their_game_and_seat():
 @each_game
 def test_fixed_plays_any_game_in_either_form(rules):
     for share, form in product((0, 0.3), ("box", "index")):
-        table = TablePolicy(rules, mixing(listed(rules), (share,) * rules.players))
+        table = TablePolicy(rules, mixing(states_of(rules), (share,) * rules.players))
         assert evaluate(rules, Fixed(share), form) == evaluate(rules, table)
         if rules.splits == 2:
             alone = evaluate(rules, lambda seen, share=share: Fixed(share, 0.4)(seen))

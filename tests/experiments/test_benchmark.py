@@ -10,7 +10,7 @@ from conftest import ROOT, rows
 
 from gathershare.agents import Fixed, best_response, equilibrium_policy
 from gathershare.envs import Rules
-from gathershare.envs.core.states import listed
+from gathershare.envs.core.states import states_of
 from gathershare.envs.theory import closed_form, solve
 from gathershare.envs.theory.policies import by_seat, tabulate
 from gathershare.envs.views.arena import Arena, BudgetSpent
@@ -24,7 +24,7 @@ from gathershare.experiments.running.trials import Trial
 def scores_of(suite, policies_for):
     marks = []
     for task in SUITES[suite].tasks:
-        table = tabulate(listed(task.rules), by_seat(policies_for(task), task.rules))
+        table = tabulate(states_of(task.rules), by_seat(policies_for(task), task.rules))
         marks.append(marking.mark(task, table).score)
     return scores.group_scores(SUITES[suite].tasks, np.array(marks))
 
@@ -57,7 +57,7 @@ def test_a_wrong_discount_costs_patience(suite):
 def test_a_hesitant_policy_gets_less_than_a_sure_one():
     task = TASKS[0]
     marks = [
-        marking.mark(task, tabulate(listed(task.rules), by_seat(Fixed(share), task.rules)))
+        marking.mark(task, tabulate(states_of(task.rules), by_seat(Fixed(share), task.rules)))
         for share in (0, 0.4, 0.6)
     ]
     assert [mark.solved for mark in marks] == [True, True, False]
@@ -85,7 +85,12 @@ def test_version_1_of_the_suite_never_changes():
 
 
 def test_the_statistics():
-    assert scores.held(np.array([True, False, True, True])).tolist() == [False, False, True, True]
+    assert scores.solved_from_here_on(np.array([True, False, True, True])).tolist() == [
+        False,
+        False,
+        True,
+        True,
+    ]
     ours, theirs = np.array([[1, 1], [0, 1]]), np.array([[0, 0], [1, 1]])
     assert scores.beats(ours, theirs) == (1 + 0.25) / 2 == 1 - scores.beats(theirs, ours)
     samples = scores.resampled(np.array([[0, 1, 1], [5, 5, 5]]), np.random.default_rng(0))

@@ -33,7 +33,7 @@ def group_scores(tasks: Sequence[Task], means: Array) -> dict[str, Array]:
     return scores | {"overall": np.mean(list(scores.values()), axis=0)}
 
 
-def held(solved: Array) -> Array:
+def solved_from_here_on(solved: Array) -> Array:
     """[..., budget] whether a task is solved at this budget and at every larger one."""
     return np.logical_and.accumulate(solved[..., ::-1], axis=-1)[..., ::-1]
 
@@ -57,7 +57,7 @@ def _estimate(samples: Array, seeds: int) -> dict[str, float | None]:
 
 
 def _learner_card(plan: Plan, score: Array, solved: Array, seed: int) -> dict[str, Any]:
-    tasks, lasting = plan.tasks, held(solved)
+    tasks, lasting = plan.tasks, solved_from_here_on(solved)
     final = group_scores(tasks, resampled(score[..., -1], np.random.default_rng(seed)).mean(-1))
     early = group_scores(tasks, resampled(lasting.mean(-1), np.random.default_rng(seed)).mean(-1))
     by_budget = group_scores(tasks, score.mean(axis=1).T)
