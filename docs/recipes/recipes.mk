@@ -1,4 +1,4 @@
-# `make recipes` trains with every library in docs/libraries.md. SB3 and SuperSuit run in $(VENV);
+# `make recipes` trains with every library in docs/how-to/libraries.md. SB3 and SuperSuit run in $(VENV);
 # each of the others gets a virtual environment of its own, from requirements-<name>.txt.
 RECIPE_TESTS = GATHERSHARE_REQUIRE_RECIPES=1 PYTHONHASHSEED=0 OMP_NUM_THREADS=1 \
 	$(1)/bin/python -m pytest --noconftest -m recipe $(addprefix tests/test_recipes.py::,$(2))

@@ -21,8 +21,8 @@ from ray.rllib.env.wrappers.pettingzoo_env import PettingZooEnv
 from ray.tune.registry import register_env
 
 from gathershare.envs import Rules, env
+from gathershare.envs.policies import Policy
 from gathershare.envs.theory import evaluate
-from gathershare.envs.theory.policies import Policy
 
 PLAYERS = ("player_0", "player_1")
 COPIES, MOVES = 16, 2048  # A round is two moves.

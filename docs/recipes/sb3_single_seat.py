@@ -13,8 +13,8 @@ from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import VecEnv
 
 from gathershare.envs import Rules
+from gathershare.envs.policies import Policy
 from gathershare.envs.theory import evaluate
-from gathershare.envs.theory.policies import Policy
 
 COPIES, STEPS, UPDATES_A_TURN = 32, 64, 3
 

@@ -11,8 +11,8 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.utils import set_random_seed
 
 from gathershare.envs import Rules, parallel_env
+from gathershare.envs.policies import Policy
 from gathershare.envs.theory import evaluate
-from gathershare.envs.theory.policies import Policy
 
 COPIES, STEPS = 32, 64
 

@@ -19,8 +19,8 @@ from tianshou.utils.net.common import Net
 from tianshou.utils.net.discrete import DiscreteActor, DiscreteCritic
 
 from gathershare.envs import Rules
+from gathershare.envs.policies import Policy
 from gathershare.envs.theory import evaluate
-from gathershare.envs.theory.policies import Policy
 
 COPIES, STEPS, UPDATES_A_TURN = 32, 2048, 3
 

@@ -11,8 +11,8 @@ from torchrl.modules import MultiAgentMLP, ProbabilisticActor
 from torchrl.objectives import ClipPPOLoss, ValueEstimators
 
 from gathershare.envs import Rules, parallel_env
+from gathershare.envs.policies import Policy
 from gathershare.envs.theory import evaluate
-from gathershare.envs.theory.policies import Policy
 
 GROUP = "player"  # TorchRL stacks player_0 and player_1 under this key.
 COPIES, STEPS, MINIBATCH, EPOCHS = 16, 1024, 512, 4

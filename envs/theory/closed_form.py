@@ -1,4 +1,4 @@
-"""What algebra says about games with two health levels. `docs/theory.md` derives it.
+"""What algebra says about games with two health levels. `docs/reference/theory.md` derives it.
 
 Nothing here reads the game's tables, and the numerical solver reads nothing here: the tests hold
 the two against each other. Throughout, g = γ(1-η), and the responder of an ultimatum accepts.

@@ -257,7 +257,9 @@ def test_bad_input_starts_no_work(cli, tmp_path, words, message):
 
 
 def test_the_learner_of_the_how_to_page(cli, tmp_path):
-    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/your-learner.md").read_text(), re.S)
+    (code,) = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/how-to/your-learner.md").read_text(), re.S
+    )
     (tmp_path / "my_learner.py").write_text(code)
     code, out, _ = cli("benchmark my_learner:train --groups patience --seeds 1")
     assert code == 0

@@ -1,4 +1,4 @@
-"""From the marks of runs to a scorecard. `docs/benchmark.md` states the formulas.
+"""From the marks of runs to a scorecard. `docs/reference/benchmark.md` states the formulas.
 
 Intervals come from a stratified bootstrap: seeds are resampled within each task.
 """
