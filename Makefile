@@ -14,13 +14,10 @@ test: $(VENV)/.installed-dev
 test-slow: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest -m slow
 
-# mypy cannot follow the package-dir mapping, so it reads the source through a folder of links.
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	rm -rf .mypy_links && mkdir -p .mypy_links/gathershare
-	for name in agents configs envs experiments; do ln -s ../../$$name .mypy_links/gathershare; done
-	MYPYPATH=.mypy_links $(BIN)/mypy -p gathershare
+	$(BIN)/mypy
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python -m gathershare.experiments.measurements.speed
@@ -28,16 +25,16 @@ bench: $(VENV)/.installed-bench
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.installed: pyproject.toml .constraints.txt | $(BIN)/python
-	$(PIP) -e ".[ppo]"
+$(VENV)/.installed: pyproject.toml setup.py .constraints.txt | $(BIN)/python
+	$(PIP) -e .
 	touch $@
 
 $(VENV)/.installed-dev: $(VENV)/.installed
-	$(PIP) -e ".[ppo,ray,dev]"
+	$(PIP) -e ".[ppo,jax,ray,dev]"
 	touch $@
 
 $(VENV)/.installed-bench: $(VENV)/.installed
-	$(PIP) -e ".[ppo,bench]"
+	$(PIP) -e ".[jax,bench]"
 	touch $@
 
 -include docs/recipes/recipes.mk

@@ -1,4 +1,4 @@
-"""The rules in docs/reference/game.md by brute force, sharing no code with the package's tables or solver.
+"""The manual's rules by brute force, sharing no code with the package's tables or solver.
 
 A state here holds everybody's health, even where the package leaves some out.
 """

@@ -30,7 +30,7 @@ def source(tmp_path_factory):
     copy = tmp_path_factory.mktemp("source")
     for name in FOLDERS:
         shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md"):
+    for name in ("pyproject.toml", "setup.py", "README.md"):
         shutil.copy(ROOT / name, copy)
     git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
     for words in (["init", "-q"], ["add", "."], ["commit", "-qm", "Test"]):
@@ -49,7 +49,7 @@ def wheel(source, tmp_path_factory):
 def test_the_wheel_holds_every_file_under_one_name(wheel):
     held = {name for name in zipfile.ZipFile(wheel).namelist() if ".dist-info/" not in name}
     assert held == {
-        f"gathershare/{path.relative_to(ROOT).as_posix()}"
+        f"gathershare/{path.relative_to(ROOT).as_posix()}".replace("experiments/launcher/", "")
         for folder in FOLDERS
         for path in (ROOT / folder).rglob("*")
         if path.is_file() and "__pycache__" not in path.parts
@@ -75,23 +75,21 @@ def test_an_install_works_beside_the_users_own_envs_and_agents(how, wheel, sourc
 
     where = run("venv/bin/python", "-c", "import gathershare.envs as e; print(e.__file__)")
     assert Path(where.strip()).is_relative_to(packages)
+    assert "solve" in run("venv/bin/python", "-m", "gathershare")
     run("venv/bin/gathershare", "train", "phase_diagram", "--seeds", "1", "--out", "run")
     assert len(rows(tmp_path / "run/results.csv")) == 41 * 41
 
 
 @pytest.mark.slow
-def test_mypy_sees_across_the_folders(source, tmp_path):
-    for name in FOLDERS:
-        shutil.copytree(source / name, tmp_path / "gathershare" / name)
-    planted = "from gathershare.envs import Rules\n\nRules(discount='high')\n"
-    (tmp_path / "gathershare/agents/planted.py").write_text(planted)
-    words = [
-        "-m",
-        "mypy",
-        "--config-file",
-        ROOT / "pyproject.toml",
-        "-m",
-        "gathershare.agents.planted",
-    ]
-    done = subprocess.run([sys.executable, *words], cwd=tmp_path, capture_output=True, text=True)
+def test_type_checkers_follow_an_editable_install_and_its_new_files(source, tmp_path):
+    checkout = shutil.copytree(source, tmp_path / "checkout")
+    venv.create(tmp_path / "venv", with_pip=True)
+    install = [tmp_path / "venv/bin/pip", "install", "-q", "--no-deps", "-e", checkout]
+    for _ in range(2):  # The second install must cope with the first one's links.
+        subprocess.run(install, check=True)
+    planted = "from gathershare.envs.rules import Rules\n\nRules(discount='high')\n"
+    (checkout / "agents/planted.py").write_text(planted)
+    mypy = [sys.executable, "-m", "mypy", "--python-executable", tmp_path / "venv/bin/python"]
+    words = [*mypy, "--ignore-missing-imports", "-m", "gathershare.agents.planted"]
+    done = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True)
     assert 'planted.py:3: error: Argument "discount"' in done.stdout

@@ -1,4 +1,4 @@
-"""The recipes in docs/recipes learn the right game, and the traps in docs/how-to/libraries.md are real.
+"""The recipes in docs/recipes learn the right game, and the manual's traps are real.
 
 `make recipes` runs each class in the virtual environment that has its library. There a missing
 library is an error; anywhere else its tests are skipped.
