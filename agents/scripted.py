@@ -7,6 +7,7 @@ import numpy as np
 
 from gathershare.envs.core import checks
 from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.observations import Observer, read_observation
 from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import Rules, checked
@@ -48,7 +49,7 @@ class Fixed:
         elif observation < _NEVER_AN_OFFER:
             pending = unequal = False
         else:
-            raise ValueError("an index means nothing without its game: use Fixed.for_game(rules)")
+            raise BadInput("an index means nothing without its game: use Fixed.for_game(rules)")
         first = (self.accept_unequal if unequal else 1.0) if pending else self.generosity
         chances = np.zeros(self.rules.splits if self.rules else 2)
         chances[0], chances[-1] = first, 1 - first

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gathershare.envs.core import checks
+from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.sharing import SHARING
 
 MAX_COUNT = 1000
@@ -82,7 +83,7 @@ class Rules:
             health_levels=checks.integer("health_levels", health_levels, 2, MAX_COUNT),
         )
         if SHARING[sharing].answered and players != 2:
-            raise ValueError(f"sharing={sharing!r} is a game for two players, not {players}")
+            raise BadInput(f"sharing={sharing!r} is a game for two players, not {players}")
 
     @property
     def chances(self) -> tuple[float, ...]:
@@ -105,19 +106,19 @@ def _turn_taking(
             s = 0.0 if specialization is None else specialization
             return checks.number("specialization", s, "[-1, 1]"), None
         if specialization is not None:
-            raise ValueError(f"specialization is for two players; with {players}, give weights")
+            raise BadInput(f"specialization is for two players; with {players}, give weights")
         return None, (1 / players,) * players
     if specialization is not None:
-        raise ValueError("give specialization or weights, not both")
+        raise BadInput("give specialization or weights, not both")
     listed = isinstance(weights, list | tuple) or np.ndim(weights) == 1
     if not listed or len(weights) != players:
-        raise ValueError(
+        raise BadInput(
             f"weights must list one chance for each of the {players} players, "
             f"not {checks.shown(weights)}"
         )
     chances = tuple(checks.number("each of weights", weight, "[0, 1]") for weight in weights)
     if abs(math.fsum(chances) - 1) > 1e-6:
-        raise ValueError(f"weights must add up to 1, not {math.fsum(chances):.10g}")
+        raise BadInput(f"weights must add up to 1, not {math.fsum(chances):.10g}")
     return None, chances
 
 
@@ -127,14 +128,14 @@ def resolve(rules: Rules | None, settings: Mapping[str, Any]) -> Rules:
     if rules is None:
         return Rules(**settings)
     if settings:
-        raise ValueError(f"give rules or its fields ({', '.join(settings)}), not both")
+        raise BadInput(f"give rules or its fields ({', '.join(settings)}), not both")
     return checked(rules)
 
 
 def checked(rules: object) -> Rules:
     """`rules`, which must be a `Rules`."""
     if not isinstance(rules, Rules):
-        raise ValueError(f"rules must be a Rules, not {checks.shown(rules)}")
+        raise BadInput(f"rules must be a Rules, not {checks.shown(rules)}")
     return rules
 
 

@@ -7,6 +7,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv as BaseVecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.errors import BadInput
 from gathershare.envs.rules import Rules
 from gathershare.envs.views.single_seat_vector import VectorEnv
 
@@ -49,12 +50,12 @@ class VecEnv(BaseVecEnv):
         return [getattr(self._env, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        raise ValueError(f"cannot set {attr_name}: the games' settings are fixed at construction")
+        raise BadInput(f"cannot set {attr_name}: the games' settings are fixed at construction")
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        raise ValueError(f"cannot call {method_name}: the games are arrays, not environments")
+        raise BadInput(f"cannot call {method_name}: the games are arrays, not environments")
 
     def env_is_wrapped(self, wrapper_class: type[Any], indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]

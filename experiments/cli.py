@@ -10,6 +10,9 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from typing import NoReturn
 
+from gathershare.envs.core import checks
+from gathershare.envs.core.errors import BadInput
+
 COMMANDS = {
     "train": "train learners on a game or a grid of games",
     "solve": "print a game's phase and equilibria",
@@ -29,7 +32,7 @@ class Parser(argparse.ArgumentParser):
         self._negative_number_matcher = re.compile(r"^-\.?\d")
 
     def error(self, message: str) -> NoReturn:
-        raise ValueError(f"{message} (see {self.prog} --help)")
+        raise BadInput(f"{message} (see {self.prog} --help)")
 
 
 def _overview() -> str:
@@ -44,8 +47,6 @@ def _dispatch(words: Sequence[str]) -> None:
     if words[0] == "--version":
         print("gathershare", version("gathershare"))
         return
-    from gathershare.envs.core import checks
-
     name, *rest = words
     checks.known_keys("command", [name], COMMANDS)
     command = importlib.import_module(f"gathershare.experiments.commands.{name}")
@@ -69,9 +70,9 @@ def main(words: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # The reader, such as `head`, has seen enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
-    except (ValueError, OSError, ArithmeticError, MemoryError) as error:
+    except (BadInput, OSError, MemoryError) as error:
         _say("error:", str(error) or type(error).__name__, *getattr(error, "__notes__", ()))
-        return 2 if isinstance(error, ValueError) else 1
+        return 2 if isinstance(error, BadInput) else 1
     except KeyboardInterrupt as error:
         _say("Interrupted.", *getattr(error, "__notes__", ()))
         return 130

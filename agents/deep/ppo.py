@@ -10,13 +10,14 @@ from typing import ClassVar
 
 from gathershare.agents.deep.ppo_settings import PpoSettings
 from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.errors import BadInput
 from gathershare.envs.views.arena import Arena
 
 
 def require_sb3() -> None:
     """Raise `ValueError` unless the `ppo` extra is installed."""
     if find_spec("stable_baselines3") is None:
-        raise ValueError(
+        raise BadInput(
             'PPO needs stable-baselines3: run pip install ".[ppo]" in the gathershare checkout'
         )
 

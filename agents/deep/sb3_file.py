@@ -8,6 +8,7 @@ from gymnasium import spaces
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.save_util import load_from_zip_file
 
+from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.observations import Observer, stage_of
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory.policies import Policy
@@ -29,7 +30,7 @@ class ModelFile:
             )
             self.network.load_state_dict(parameters["policy"])
         except Exception as error:
-            raise ValueError(f"{path} is not a stable-baselines3 model: {error}") from error
+            raise BadInput(f"{path} is not a stable-baselines3 model: {error}") from error
         self.network.set_training_mode(False)
 
     def for_game(self, rules: Rules) -> Policy:
@@ -37,7 +38,7 @@ class ModelFile:
         sees, does = self.network.observation_space, self.network.action_space
         observer = Observer(rules, "index" if isinstance(sees, spaces.Discrete) else "box")
         if sees != observer.space() or does != spaces.Discrete(rules.splits):
-            raise ValueError(
+            raise BadInput(
                 f"{self.path} is for another kind of game: it sees {sees} and plays {does}, "
                 f"where this game has {observer.space()} and {rules.splits} actions"
             )

@@ -1,4 +1,4 @@
-"""Checks on what callers pass in. Each raises a one-line `ValueError` that names the cause."""
+"""Checks on what callers pass in. Each raises a one-line `BadInput` that names the cause."""
 
 import difflib
 import math
@@ -7,6 +7,8 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+
+from gathershare.envs.core.errors import BadInput
 
 
 def shown(value: object) -> str:
@@ -28,7 +30,7 @@ def number(name: str, value: object, interval: str) -> float:
         if above and below and math.isfinite(x):
             return x
     wanted = "> 0" if interval == "(0, inf)" else f"in {interval}"
-    raise ValueError(f"{name} must be a number {wanted}, not {shown(value)}")
+    raise BadInput(f"{name} must be a number {wanted}, not {shown(value)}")
 
 
 def integer(name: str, value: object, low: int, high: int | None = None) -> int:
@@ -38,7 +40,7 @@ def integer(name: str, value: object, low: int, high: int | None = None) -> int:
         if whole >= low and (high is None or whole <= high):
             return whole
     wanted = f">= {low}" if high is None else f"from {low} to {high:,}"
-    raise ValueError(f"{name} must be a whole number {wanted}, not {shown(value)}")
+    raise BadInput(f"{name} must be a whole number {wanted}, not {shown(value)}")
 
 
 def suggestion(word: object, known: Collection[str]) -> str:
@@ -51,14 +53,14 @@ def choice(name: str, value: object, known: Collection[str]) -> str:
     """`value`, which must be one of `known`."""
     if isinstance(value, str) and value in known:
         return value
-    raise ValueError(f"{name} must be one of {', '.join(map(repr, known))}, not {shown(value)}")
+    raise BadInput(f"{name} must be one of {', '.join(map(repr, known))}, not {shown(value)}")
 
 
 def known_keys(what: str, given: Collection[str], known: Collection[str]) -> None:
     """Refuse the first of `given` that is not `known`."""
     for key in given:
         if key not in known:
-            raise ValueError(f"unknown {what} {shown(key)}; {suggestion(key, known)}")
+            raise BadInput(f"unknown {what} {shown(key)}; {suggestion(key, known)}")
 
 
 def action(value: Any, count: int, player: str) -> int:
@@ -70,7 +72,7 @@ def action(value: Any, count: int, player: str) -> int:
         array = np.asarray(value)
         if array.size == 1 and array.dtype.kind in "iu":
             return action(array.item(), count, player)
-    raise ValueError(
+    raise BadInput(
         f"illegal action {shown(value)} for {player}: actions are the integers 0 to {count - 1}"
     )
 
@@ -79,7 +81,7 @@ def actions(values: Any, shape: tuple[int, ...], count: int) -> np.ndarray[Any, 
     """A batch of actions as an integer array of the given shape."""
     array = np.asarray(values)
     if array.shape != shape or array.dtype.kind not in "iu":
-        raise ValueError(
+        raise BadInput(
             f"actions must be integers of shape {shape}, not {array.dtype} of shape {array.shape}"
         )
     for extreme in (array.min(), array.max()):

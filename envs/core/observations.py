@@ -18,6 +18,7 @@ from gymnasium import spaces
 
 from gathershare.envs.core import checks
 from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.sharing import SHARING
 from gathershare.envs.rules import Rules, checked
 
@@ -55,7 +56,7 @@ class Observer:
         self.indices = self.stages * self.states * self.players
         self.size = 2 * self.players + self.tracked + 2 * self.answered
         if form == "index" and self.indices > 2**62:
-            raise ValueError(
+            raise BadInput(
                 f"{self.players} players with {self.levels} health levels have too many states "
                 "for observation='index'; use observation='box'"
             )
@@ -126,7 +127,7 @@ class Observer:
                 levels = [round(x * (self.levels - 1)) for x in box[2 * n : 2 * n + self.tracked]]
                 offer = round(box[-2] * (self.splits - 1)) if box[-1] < 0 else None
                 return Situation(box.index(1), box.index(1, n) - n, tuple(levels), offer)
-        raise ValueError(f"{checks.shown(observation)} is not an observation of this game")
+        raise BadInput(f"{checks.shown(observation)} is not an observation of this game")
 
 
 def read_observation(rules: Rules, observation: Any) -> Situation:

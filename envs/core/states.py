@@ -10,6 +10,7 @@ import numpy as np
 
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.dynamics import dynamics
+from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.observations import Observer
 from gathershare.envs.rules import Rules
 
@@ -32,16 +33,16 @@ def require_listable(rules: Rules) -> None:
     for field, (least, most) in _RANGES.items():
         if not least <= (value := getattr(rules, field)) <= most:
             limit = least if value < least else most
-            raise ValueError(f"{field} is {value}; the limit for exact answers is {limit}")
+            raise BadInput(f"{field} is {value}; the limit for exact answers is {limit}")
     if observer.states > MAX_STATES:
         count = f"{observer.states:,}" if observer.states < 10**15 else "over 10^15"
-        raise ValueError(
+        raise BadInput(
             f"{rules.players} players with {rules.health_levels} health levels make {count} "
             f"states; the limit for exact answers is {MAX_STATES:,}"
         )
     entries = observer.states * (rules.splits + 1) * max(rules.players, observer.stages)
     if entries > MAX_ENTRIES:
-        raise ValueError(
+        raise BadInput(
             f"{observer.states:,} states with {rules.splits} splits need tables of {entries:,} "
             f"entries; the limit for exact answers is {MAX_ENTRIES:,}"
         )

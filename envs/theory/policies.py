@@ -14,6 +14,7 @@ import numpy as np
 
 from gathershare.envs.core import checks
 from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.observations import Observer, Situation, stage_of
 from gathershare.envs.core.sharing import split_name
 from gathershare.envs.core.states import States
@@ -26,7 +27,7 @@ Policies: TypeAlias = Policy | Sequence[Policy] | Mapping[str, Policy]
 def ready_for_game(policy: Any, rules: Rules, name: str) -> Policy:
     """The policy, ready to play the given game."""
     if not callable(policy):
-        raise ValueError(f"the policy of {name} must be callable, not {checks.shown(policy)}")
+        raise BadInput(f"the policy of {name} must be callable, not {checks.shown(policy)}")
     ready: Policy = policy.for_game(rules) if hasattr(policy, "for_game") else policy
     return ready
 
@@ -40,11 +41,11 @@ def by_seat(policies: Any, rules: Rules, without: int | None = None) -> dict[int
     elif callable(policies):
         policies = [policies] * len(names)
     elif not isinstance(policies, Sequence) or isinstance(policies, str):
-        raise ValueError(
+        raise BadInput(
             f"policies must be a callable, or a list or dict of them, not {checks.shown(policies)}"
         )
     if len(policies) != len(names):
-        raise ValueError(f"need {len(names)} policies, one for each player, not {len(policies)}")
+        raise BadInput(f"need {len(names)} policies, one for each player, not {len(policies)}")
     return {
         seat: ready_for_game(policy, rules, name)
         for (seat, name), policy in zip(names.items(), policies, strict=True)
@@ -70,7 +71,7 @@ def probabilities(output: Any, count: int, name: str) -> Array:
         vector: Array = array.astype(float).ravel()
         if vector.min() >= 0 and abs(vector.sum() - 1) <= 1e-5:
             return vector / float(vector.sum())
-    raise ValueError(
+    raise BadInput(
         f"the policy of {name} returned {checks.shown(output)}, which is neither an action "
         f"(an integer from 0 to {count - 1}) nor {count} probabilities that add up to 1"
     )
@@ -133,7 +134,7 @@ def tabulate(states: States, policies: Mapping[int, Policy], observation: str = 
             if attempt == 0:
                 table[stage, state] = chances
             elif np.abs(table[stage, state] - chances).max() > 1e-6:
-                raise ValueError(
+                raise BadInput(
                     f"the policy of player_{seat} gave two different answers to one observation; "
                     "return its probabilities or its most likely action, not a sample"
                 )
@@ -152,16 +153,16 @@ class TablePolicy:
         for field in ("players", "splits", "health_levels"):
             ours, theirs = getattr(self.rules, field), getattr(rules, field)
             if ours != theirs:
-                raise ValueError(f"a policy for {field}={ours} cannot play with {field}={theirs}")
+                raise BadInput(f"a policy for {field}={ours} cannot play with {field}={theirs}")
         stages = Observer(rules).stages
         if stages > len(self.table):
-            raise ValueError("a policy for the dictator game has no answer to an ultimatum")
+            raise BadInput("a policy for the dictator game has no answer to an ultimatum")
         return TablePolicy(rules, self.table[:stages], self.seat)
 
     def __call__(self, observation: Any) -> Array:
         seat, proposer, health, offer = self._observer.read(observation)
         if self.seat not in (None, seat):
-            raise ValueError(f"this is the policy of player_{self.seat}, not of player_{seat}")
+            raise BadInput(f"this is the policy of player_{self.seat}, not of player_{seat}")
         if (seat == proposer) != (offer is None):  # The player is idle.
             return one_hot(0, self.rules.splits)
         return np.array(self.table[stage_of(offer), self._observer.state(proposer, health)], float)

@@ -6,6 +6,7 @@ import numpy as np
 
 from gathershare.envs.core import checks
 from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.states import States, states_of
 from gathershare.envs.rules import Rules, checked
 from gathershare.envs.theory import closed_form, equilibria
@@ -83,7 +84,7 @@ def equilibrium_policy(rules: Rules) -> TablePolicy:
     """The policy, for every seat, of the first equilibrium that `solve` lists."""
     found = solve(rules).equilibria
     if not found:
-        raise ValueError("no pure equilibrium of this game was found; name another policy")
+        raise BadInput("no pure equilibrium of this game was found; name another policy")
     return TablePolicy(rules, found[0].policies[0].table)
 
 

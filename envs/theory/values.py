@@ -107,7 +107,7 @@ def _iterated(states: States, chances: Array, rewards: Array) -> Array:
             if np.abs(residual).max() <= 1e-14 * max(1.0, np.abs(ahead).max()):
                 values: Array = reward + scale * (leads_to @ ahead)
                 return values
-            ahead += lgmres(operator, residual, rtol=1e-8, inner_m=40, maxiter=20)[0]
+            ahead += lgmres(operator, residual, rtol=1e-8, atol=0, inner_m=40, maxiter=20)[0]
         raise ArithmeticError(f"the values did not converge at discount {discount}")
 
     operator = LinearOperator((size, size), left_side, dtype=float)

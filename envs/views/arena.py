@@ -10,6 +10,7 @@ import numpy as np
 
 from gathershare.envs.core import checks
 from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.errors import BadInput, BudgetSpent
 from gathershare.envs.core.many_games import Games
 from gathershare.envs.core.one_game import Game
 from gathershare.envs.core.states import states_of
@@ -21,10 +22,6 @@ from gathershare.envs.views.parallel import ParallelGatheringSharing
 
 _ARENAS: "weakref.WeakValueDictionary[str, Arena]" = weakref.WeakValueDictionary()
 _OPTIONS = ("horizon", "max_cycles", "observation", "render_mode")
-
-
-class BudgetSpent(RuntimeError):
-    """A learner tried to play a round beyond its budget."""
 
 
 class Arena:
@@ -57,7 +54,7 @@ class Arena:
         checks.choice("api", api, ("aec", "parallel", "batched"))
         checks.known_keys("option of make_env", options, _OPTIONS)
         if (api == "batched") != (games is not None):
-            raise ValueError("make_env('batched') needs games=, and no other api takes it")
+            raise BadInput("make_env('batched') needs games=, and no other api takes it")
         if games is not None:
             batch = BatchedEnv(games, self.rules, **options)
             batch._games = _MeteredGames(batch._games, self)

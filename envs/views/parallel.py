@@ -5,6 +5,7 @@ from typing import Any
 from pettingzoo.utils.env import ParallelEnv
 
 from gathershare.envs.core import checks, horizon
+from gathershare.envs.core.errors import BadInput
 from gathershare.envs.views.pettingzoo_base import METADATA, View
 
 Infos = dict[str, dict[str, Any]]
@@ -62,7 +63,7 @@ class ParallelGatheringSharing(View, ParallelEnv[str, Any, Any]):
     def _action_of(self, mover: str, actions: dict[str, Any]) -> int:
         """The mover's action, once all of the actions have been checked."""
         if not hasattr(actions, "items"):
-            raise ValueError(f"actions must be a dict by agent name, not {checks.shown(actions)}")
+            raise BadInput(f"actions must be a dict by agent name, not {checks.shown(actions)}")
         chosen = None
         for name, action in actions.items():
             if name not in self._seats:
@@ -71,5 +72,5 @@ class ParallelGatheringSharing(View, ParallelEnv[str, Any, Any]):
             if name == mover:
                 chosen = action
         if chosen is None:
-            raise ValueError(f"no action for {mover}, whose move it is")
+            raise BadInput(f"no action for {mover}, whose move it is")
         return chosen

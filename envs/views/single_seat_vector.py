@@ -7,6 +7,7 @@ from gymnasium import spaces, vector
 
 from gathershare.envs.core import checks, horizon
 from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.many_games import Games
 from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import Rules, resolve
@@ -56,7 +57,7 @@ class VectorEnv(vector.VectorEnv[Any, Any, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
         if options and "reset_mask" in options:
-            raise ValueError("reset_mask is not supported: the games restart by themselves")
+            raise BadInput("reset_mask is not supported: the games restart by themselves")
         self._games.reset(seed)
         self._np_random = self._games.rng
         self._offers = self._partner_moves(0)

@@ -10,6 +10,7 @@ from dataclasses import asdict
 
 from gathershare.agents.catalogue import LEARNERS
 from gathershare.envs.core import checks
+from gathershare.envs.core.errors import BadInput
 from gathershare.experiments.planning import tasks, user_code
 from gathershare.experiments.planning.experiment import count
 from gathershare.experiments.planning.grid import axis
@@ -47,13 +48,13 @@ def _check(learner: str) -> None:
     try:
         inspect.signature(train).bind("make_env", "rounds", "seed")
     except (TypeError, ValueError) as error:
-        raise ValueError(f"{learner} must take (make_env, rounds, seed): {error}") from None
+        raise BadInput(f"{learner} must take (make_env, rounds, seed): {error}") from None
 
 
 def _plan(arguments: argparse.Namespace) -> Plan:
     named = [*arguments.learners, *([arguments.algo] if arguments.algo else [])]
     if not named:
-        raise ValueError(f"name a learner: module:function, or one of {', '.join(LEARNERS)}")
+        raise BadInput(f"name a learner: module:function, or one of {', '.join(LEARNERS)}")
     learners = axis("algo", ",".join(named))
     groups = list(tasks.GROUPS)
     if arguments.groups is not None:

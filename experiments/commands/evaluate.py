@@ -11,6 +11,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.observations import FORMS
 from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import Rules
@@ -40,13 +41,13 @@ def _cases(arguments: argparse.Namespace) -> Iterator[Case]:
     names = arguments.policies
     if not any(map(policy_sources.is_folder, names)):
         if arguments.run is not None:
-            raise ValueError("--run goes with a run folder")
+            raise BadInput("--run goes with a run folder")
         rules = game_flags.one_game(arguments)
         loaded = [policy_sources.load(name, rules) for name in names]
         yield {}, rules, loaded[0] if len(loaded) == 1 else loaded
         return
     if len(names) > 1:
-        raise ValueError("a run folder holds every seat's policy: give it alone")
+        raise BadInput("a run folder holds every seat's policy: give it alone")
     archive = Archive(Path(names[0]))
     stored = (run for run in archive.runs() if run.policy)
     for run in stored if arguments.run is None else [archive.run(arguments.run)]:
@@ -70,7 +71,7 @@ def run(arguments: argparse.Namespace) -> None:
             likely = verdict if (sure == table).all() else judge(states, sure)
             print(*_in_words(label, rules, verdict, likely), sep="\n", end="\n\n")
     if not total:
-        raise ValueError(f"{arguments.policies[0]} has no finished runs with policies")
+        raise BadInput(f"{arguments.policies[0]} has no finished runs with policies")
     if arguments.json:
         terminal.print_json({"verdicts": documents})
     elif total > 1:

@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Iterable
 from typing import Any
 
+from gathershare.envs.core.errors import BadInput
 from gathershare.envs.rules import FIELDS, Rules
 from gathershare.experiments.planning.grid import Grid
 
@@ -40,11 +41,11 @@ def one_game(arguments: argparse.Namespace, base: Rules | None = None) -> Rules:
     """The game that the flags set, on top of `base` if there is one."""
     grid = Grid(given(arguments))
     if grid.varied:
-        raise ValueError(f"this command takes one game, but {next(iter(grid.varied))} has several")
+        raise BadInput(f"this command takes one game, but {next(iter(grid.varied))} has several")
     changes = {name: values[0] for name, values in grid.axes.items()}
     kept = {} if base is None else dict(vars(base))
     if base is not None and changes.get("players", base.players) != base.players:
-        raise ValueError(f"the policies are for {base.players} players, not {changes['players']}")
+        raise BadInput(f"the policies are for {base.players} players, not {changes['players']}")
     if "specialization" in changes or "weights" in changes:
         kept |= {"specialization": None, "weights": None}
     return Rules(**(kept | changes))

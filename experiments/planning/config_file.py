@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from gathershare.envs.core import checks
+from gathershare.envs.core.errors import BadInput
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -30,8 +31,8 @@ def find(name: str) -> Path:
     if name.removesuffix(".toml") in known:
         return known[name.removesuffix(".toml")]
     if path.is_dir():
-        raise ValueError(f"{name} is a folder, not a config file")
-    raise ValueError(
+        raise BadInput(f"{name} is a folder, not a config file")
+    raise BadInput(
         f"no config file {name}; of the shipped configs, {checks.suggestion(path.stem, known)}"
     )
 
@@ -53,10 +54,10 @@ def read(path: Path) -> dict[str, Any]:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError as error:
         line = data[: error.start].count(b"\n") + 1
-        raise ValueError(f"{path}, line {line}: not UTF-8 or UTF-16; save it as UTF-8") from None
+        raise BadInput(f"{path}, line {line}: not UTF-8 or UTF-16; save it as UTF-8") from None
     if not text.strip():
-        raise ValueError(f"{path} is empty")
+        raise BadInput(f"{path} is empty")
     try:
         return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except tomllib.TOMLDecodeError as error:
-        raise ValueError(f"{path} is not valid TOML: {error}") from None
+        raise BadInput(f"{path} is not valid TOML: {error}") from None

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from gathershare.agents.catalogue import LEARNERS
 from gathershare.agents.learner import Learner
 from gathershare.envs.core import checks
+from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.states import require_listable
 from gathershare.envs.rules import FIELDS, Rules
 from gathershare.experiments.planning.grid import MAX_RUNS, Grid, axis, scalar
@@ -48,7 +49,7 @@ class Experiment:
         flags = flags or {}
         version = checks.integer("version", config.get("version", CONFIG_VERSION), 1)
         if version > CONFIG_VERSION:
-            raise ValueError(f"the config has version {version}: upgrade gathershare to read it")
+            raise BadInput(f"the config has version {version}: upgrade gathershare to read it")
         checks.known_keys("config key", config, (*KEYS, *LEARNERS))
         settings = {**config, **flags}
         self.grid = Grid(settings)
@@ -56,7 +57,7 @@ class Experiment:
         self.checkpoints = count("checkpoints", settings.get("checkpoints", 20), 1000)
         for key in ("title", "out"):
             if not isinstance(settings.get(key, ""), str):
-                raise ValueError(f"{key} must be text, not {checks.shown(settings[key])}")
+                raise BadInput(f"{key} must be text, not {checks.shown(settings[key])}")
         self.title: str = settings.get("title", "")
 
         configured = {name: _learner(name, config, flags) for name in LEARNERS}
@@ -66,7 +67,7 @@ class Experiment:
         self.learners = {name: configured[name] for name in names}
         self.size = self.grid.size * len(names) * self.seeds
         if self.size > MAX_RUNS:
-            raise ValueError(
+            raise BadInput(
                 f"{self.grid.size:,} games × {len(names)} learners × {self.seeds:,} seeds make "
                 f"{self.size:,} runs; the limit is {MAX_RUNS:,}"
             )
@@ -115,10 +116,10 @@ class Experiment:
 def _learner(name: str, config: Mapping[str, Any], flags: Mapping[str, Any]) -> tuple[Learner, int]:
     kind, table = LEARNERS[name], config.get(name, {})
     if not isinstance(table, dict):
-        raise ValueError(f"{name} must be a table of settings, written [{name}]")
+        raise BadInput(f"{name} must be a table of settings, written [{name}]")
     for key in table:
         if key in KEYS and key != "rounds":
-            raise ValueError(f"{key} is under [{name}]; move it above the first table")
+            raise BadInput(f"{key} is under [{name}]; move it above the first table")
     checks.known_keys(f"[{name}] key", table, ["rounds", *(entry.name for entry in fields(kind))])
     rounds = kind.default_rounds
     for source in (config, table, flags):

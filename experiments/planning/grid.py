@@ -7,6 +7,7 @@ from itertools import product
 from typing import Any
 
 from gathershare.envs.core import checks
+from gathershare.envs.core.errors import BadInput
 from gathershare.envs.rules import FIELDS, Rules
 
 MAX_RUNS = 1_000_000
@@ -27,18 +28,18 @@ def _from_text(name: str, text: str) -> float:
         top, slash, bottom = text.partition("/")
         return float(top) / float(bottom) if slash else float(text)
     except (ValueError, ZeroDivisionError):
-        raise ValueError(f"{name} must be a number, not {checks.shown(text)}") from None
+        raise BadInput(f"{name} must be a number, not {checks.shown(text)}") from None
 
 
 def _range(name: str, text: str) -> list[float]:
     parts = [scalar(name, part) for part in text.split(":")] if text.count(":") == 2 else []
     if not parts or not all(map(math.isfinite, parts)):
-        raise ValueError(f"{name}: a range is start:stop:count, not {checks.shown(text)}")
+        raise BadInput(f"{name}: a range is start:stop:count, not {checks.shown(text)}")
     count = checks.integer(f"the count of {name}", scalar(name, parts[2], whole=True), 1, MAX_RUNS)
     # In fractions, so that 0.1:0.9:9 holds exactly the 0.3 that a user would type.
     start, stop = (Fraction(repr(part)) for part in parts[:2])
     if count == 1 and start != stop:
-        raise ValueError(f"{name}: the range {text} needs a count of at least 2")
+        raise BadInput(f"{name}: the range {text} needs a count of at least 2")
     return [float(start + (stop - start) * k / max(1, count - 1)) for k in range(count)]
 
 
@@ -70,12 +71,12 @@ def axis(name: str, value: Any) -> list[Any]:
         if name in COUNTS:
             values = [scalar(name, item, whole=True) for item in values]
     if not values:
-        raise ValueError(f"{name} needs at least one value")
+        raise BadInput(f"{name} needs at least one value")
     met = set()
     for item in values:
         key = repr(item + 0.0 if isinstance(item, float) else item).removesuffix(".0")
         if key in met:
-            raise ValueError(f"{name} lists {checks.shown(item)} twice, which would count it twice")
+            raise BadInput(f"{name} lists {checks.shown(item)} twice, which would count it twice")
         met.add(key)
     return values
 

@@ -10,6 +10,7 @@ from gathershare.agents import Fixed, equilibrium_policy
 from gathershare.agents.deep.ppo import require_sb3
 from gathershare.envs.core import checks
 from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.states import States
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory.policies import by_seat, tabulate
@@ -41,7 +42,7 @@ def load(name: str, rules: Rules) -> Any:
         return ModelFile(Path(name))
     if ":" in name:
         return user_code.load(name)
-    raise ValueError(f"no policy {checks.shown(name)}: give {HELP}")
+    raise BadInput(f"no policy {checks.shown(name)}: give {HELP}")
 
 
 def table_of(states: States, policies: Any, observation: str, without: int | None = None) -> Array:
@@ -50,7 +51,7 @@ def table_of(states: States, policies: Any, observation: str, without: int | Non
     try:
         with redirect_stdout(sys.stderr):
             return tabulate(states, {k: seats[k] for k in seats if k != without}, observation)
-    except ValueError:
+    except BadInput:
         raise
     except Exception as error:
-        raise ValueError(f"a policy raised {type(error).__name__}: {error}") from error
+        raise BadInput(f"a policy raised {type(error).__name__}: {error}") from error

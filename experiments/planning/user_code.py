@@ -7,12 +7,14 @@ from functools import reduce
 from pathlib import Path
 from typing import Any
 
+from gathershare.envs.core.errors import BadInput
+
 
 def load(name: str) -> Any:
     """Import an object. The working folder is searched first, as with `python -m`."""
     module, _, attribute = name.rpartition(":")
     if not module or not attribute:
-        raise ValueError(f"{name!r} is not of the form module:attribute")
+        raise BadInput(f"{name!r} is not of the form module:attribute")
     folder = Path.cwd()
     if module.endswith(".py"):
         # On a cluster's node the file is not at that path, but has been sent to the working folder.
@@ -24,7 +26,7 @@ def load(name: str) -> Any:
         with redirect_stdout(sys.stderr):
             return reduce(getattr, attribute.split("."), importlib.import_module(module))
     except (Exception, SystemExit) as error:
-        raise ValueError(f"cannot load {name}: {type(error).__name__}: {error}") from error
+        raise BadInput(f"cannot load {name}: {type(error).__name__}: {error}") from error
 
 
 def source_of(name: str) -> Path:

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
+from gathershare.envs.core.errors import BadInput
 from gathershare.experiments.running.worker import Job, Worker
 from gathershare.experiments.storing.archive import Run
 from gathershare.experiments.storing.run_folder import library_versions
@@ -28,9 +29,7 @@ class RayCluster:
 
     def __init__(self, address: str, workers: int | None, sources: Sequence[Path] = ()) -> None:
         if find_spec("ray") is None:
-            raise ValueError(
-                '--ray needs Ray: run pip install ".[ray]" in the gathershare checkout'
-            )
+            raise BadInput('--ray needs Ray: run pip install ".[ray]" in the gathershare checkout')
         self.address, self.workers, self.sources = address, workers, sources
         if address != "auto":
             _knock(address)
@@ -80,7 +79,7 @@ def _knock(address: str) -> None:
     except ValueError:
         host = port = None
     if not host or not port:
-        raise ValueError(f"--ray takes HOST:PORT, ray://HOST:PORT or auto, not {address!r}")
+        raise BadInput(f"--ray takes HOST:PORT, ray://HOST:PORT or auto, not {address!r}")
     try:
         socket.create_connection((host, port), timeout=4).close()
     except OSError as error:

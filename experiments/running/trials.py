@@ -12,6 +12,7 @@ import numpy as np
 
 from gathershare.agents.catalogue import LEARNERS
 from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.states import states_of
 from gathershare.envs.theory.policies import by_seat, tabulate
 from gathershare.envs.views.arena import Arena
@@ -85,7 +86,7 @@ class Trial(Job):
             sys.modules["torch"].manual_seed(seed)
         policies = by_seat(train(arena, self.rounds, seed), self.task.rules)
         if len(arena.forms) > 1:
-            raise ValueError("the learner played with both observation forms; use one")
+            raise BadInput("the learner played with both observation forms; use one")
         return tabulate(states_of(self.task.rules), policies, next(iter(arena.forms), "box"))
 
 

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.errors import BadInput
 
 FORMAT_VERSION = 1
 FILE = "runs.sqlite"
@@ -33,7 +34,7 @@ def unpack(data: bytes) -> Array:
     try:
         array: Array = np.load(io.BytesIO(zlib.decompress(data)), allow_pickle=False)
     except (zlib.error, ValueError, EOFError) as error:
-        raise ValueError(f"an array in {FILE} is damaged: {error}") from error
+        raise BadInput(f"an array in {FILE} is damaged: {error}") from error
     return array
 
 
@@ -87,13 +88,13 @@ class Archive:
         """One run."""
         found = next(self.runs(number), None)
         if found is None or found.number != number:
-            raise ValueError(f"{self.path.parent} has no finished run number {number}")
+            raise BadInput(f"{self.path.parent} has no finished run number {number}")
         return found
 
     @contextmanager
     def _connection(self, create: bool = False) -> Iterator[sqlite3.Connection]:
         if not create and not self.path.is_file():
-            raise ValueError(f"{self.path.parent} is not a run folder: it has no {FILE}")
+            raise BadInput(f"{self.path.parent} is not a run folder: it has no {FILE}")
         try:
             with closing(sqlite3.connect(self.path, timeout=60)) as database:
                 require_known(self.path, database.execute("PRAGMA user_version").fetchone()[0])
@@ -101,13 +102,13 @@ class Archive:
         except sqlite3.OperationalError as error:
             raise OSError(f"{self.path}: {error}") from error
         except sqlite3.DatabaseError as error:
-            raise ValueError(f"{self.path} is damaged: {error}") from error
+            raise BadInput(f"{self.path} is damaged: {error}") from error
 
 
 def require_known(path: Path, version: int) -> None:
     """Refuse a file from a later release."""
     if version > FORMAT_VERSION:
-        raise ValueError(
+        raise BadInput(
             f"{path} has format version {version}, and this gathershare reads up to "
             f"{FORMAT_VERSION}: upgrade gathershare"
         )

@@ -14,6 +14,7 @@ from typing import IO, Any
 
 import filelock
 
+from gathershare.envs.core.errors import BadInput
 from gathershare.experiments.storing.archive import FORMAT_VERSION, Archive, require_known
 
 MANIFEST = "run.json"
@@ -67,16 +68,16 @@ class RunFolder:
         self.path, self.archive = path, Archive(path)
         file = path / MANIFEST
         if not file.is_file():
-            raise ValueError(f"{path} is not a run folder: it has no {MANIFEST}")
+            raise BadInput(f"{path} is not a run folder: it has no {MANIFEST}")
         try:
             self.manifest: dict[str, Any] = json.loads(file.read_bytes())
             stored = int(self.manifest["format_version"])
         except (ValueError, KeyError, TypeError) as error:
-            raise ValueError(f"{file} is damaged or not gathershare's: {error!r}") from None
+            raise BadInput(f"{file} is damaged or not gathershare's: {error!r}") from None
         require_known(file, stored)
         for key in ("kind", "fingerprint", "runs", "settings", "versions", "finished"):
             if key not in self.manifest:
-                raise ValueError(f"{file} is damaged: it has no {key!r}")
+                raise BadInput(f"{file} is damaged: it has no {key!r}")
 
     def note(self, **changes: Any) -> None:
         """Change the manifest."""
@@ -96,7 +97,7 @@ def locked(path: Path) -> Iterator[None]:
     try:
         lock.acquire(blocking=False)
     except filelock.Timeout:
-        raise ValueError(f"another process is writing to {path}") from None
+        raise BadInput(f"another process is writing to {path}") from None
     try:
         yield
     finally:
@@ -110,9 +111,9 @@ def claim(
     """The folder for this experiment, locked: a new one, or one that holds the same experiment."""
     if path.exists() and not (path / MANIFEST).exists():
         if not path.is_dir():
-            raise ValueError(f"{path} is a file; choose another --out")
+            raise BadInput(f"{path} is a file; choose another --out")
         if {entry.name for entry in path.iterdir()} - {_LOCK, MANIFEST + _DRAFT, "lost+found"}:
-            raise ValueError(f"{path} is not empty and is not a run folder; choose another --out")
+            raise BadInput(f"{path} is not empty and is not a run folder; choose another --out")
     path.mkdir(parents=True, exist_ok=True)
     with locked(path):
         if not (path / MANIFEST).exists():
@@ -125,7 +126,7 @@ def claim(
             differing = [key for key in ours | theirs if ours.get(key) != theirs.get(key)]
             same_kind = folder.manifest["kind"] == kind
             how = f"it differs in {', '.join(differing)}" if same_kind else folder.manifest["kind"]
-            raise ValueError(f"{path} holds a different experiment ({how}); choose another --out")
+            raise BadInput(f"{path} holds a different experiment ({how}); choose another --out")
         if not folder.manifest["finished"]:
             folder.archive.create()
         yield folder

@@ -4,6 +4,7 @@ from os import PathLike
 from pathlib import Path
 
 from gathershare.envs.core import checks
+from gathershare.envs.core.errors import BadInput
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory.policies import TablePolicy, seated
 from gathershare.experiments.storing.archive import Archive, Run, unpack
@@ -12,7 +13,7 @@ from gathershare.experiments.storing.archive import Archive, Run, unpack
 def policies_of(run: Run) -> list[TablePolicy]:
     """A stored run's policies, by seat."""
     if not run.policy:
-        raise ValueError(f"run {run.number} has no policies: {run.record['failure']}")
+        raise BadInput(f"run {run.number} has no policies: {run.record['failure']}")
     return seated(Rules(**run.record["rules"]), unpack(run.policy))
 
 

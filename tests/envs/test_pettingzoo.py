@@ -41,6 +41,7 @@ def test_pettingzoos_own_tests(rules, horizon, observation):
     official.state_test(seeded(aec), seeded(parallel))
 
 
+@pytest.mark.skipif(not hasattr(pettingzoo, "register"), reason="the registry came with 1.27")
 def test_registered():
     for api in ("aec", "parallel"):
         game = pettingzoo.make(api, "gathershare/gathering_sharing-v0", discount=0.3)

@@ -158,3 +158,9 @@ def test_every_claim_of_the_paper(cli, tmp_path):
     assert found["abundance_window"]["of them, not selfish"] == 0
     assert found["ultimatum_equivalence"]["games with another number of equilibria"] == 0
     assert found["generalisations"]["players = 5, θ = 1/n: exact"] == pytest.approx(5 / 7, abs=1e-3)
+
+
+def test_a_bug_of_ours_does_not_pass_for_bad_input(cli, monkeypatch):
+    monkeypatch.setattr("gathershare.experiments.commands.solve.solve", lambda *_, **__: int("x"))
+    with pytest.raises(ValueError, match="invalid literal"):
+        cli("solve")
