@@ -2,11 +2,12 @@
 
 from gathershare.agents.q_agent import QAgent, train_q_agents
 from gathershare.agents.saved import load_policies
-from gathershare.agents.scripted import Fixed, best_response
+from gathershare.agents.scripted import Fixed, MemoryOne, best_response
 from gathershare.envs.theory.solution import equilibrium_policy
 
 __all__ = [
     "Fixed",
+    "MemoryOne",
     "QAgent",
     "best_response",
     "equilibrium_policy",

@@ -1,12 +1,17 @@
-"""What the built-in learners have in common."""
+"""The one interface of all learners, built in or a user's."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any, ClassVar
+from importlib.util import find_spec
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
 
 from gathershare.envs.core import checks
 from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.errors import BadInput
+from gathershare.envs.rules import Rules
 from gathershare.envs.views.arena import Arena
 
 
@@ -15,25 +20,45 @@ def setting(default: float, interval: str) -> Any:
     return field(default=default, metadata={"interval": interval})
 
 
+def option(*words: str) -> Any:
+    """A field of a learner that is one of some words, by default the first."""
+    return field(default=words[0], metadata={"words": words})
+
+
+class Course(NamedTuple):
+    """One run's [checkpoint, stage, S, action] tables, and the rounds played before each."""
+
+    rounds: list[int]
+    tables: Array
+
+
 @dataclass(frozen=True)
 class Learner(ABC):
-    """An algorithm with its settings. Fields that are not a `setting` are positive counts."""
+    """An algorithm with its settings. Fields that are no `setting` or `option` are counts."""
 
     default_rounds: ClassVar[int] = 200_000
     rounds_a_second: ClassVar[float] = 5e7
     """A rough speed, which only decides how many runs are sent to a worker at once."""
+    given_rules: ClassVar[bool] = False
+    """Whether it computes with the rules, rather than learning from play."""
+    defaults_of_version_1: ClassVar[Mapping[str, Any]] = {}
+    """Where configs and folders of format version 1 need other defaults to repeat their numbers."""
 
     def __post_init__(self) -> None:
         for entry in fields(self):
-            value, interval = getattr(self, entry.name), entry.metadata.get("interval")
-            vars(self)[entry.name] = (
-                checks.number(entry.name, value, interval)
-                if interval
-                else checks.integer(entry.name, value, 1, 2**16)
-            )
+            name, value, allowed = entry.name, getattr(self, entry.name), entry.metadata
+            if "interval" in allowed:
+                vars(self)[name] = checks.number(name, value, allowed["interval"])
+            elif "words" in allowed:
+                checks.choice(name, value, allowed["words"])
+            else:
+                vars(self)[name] = checks.integer(name, value, 1, 2**16)
 
     def require_installed(self) -> None:  # noqa: B027
-        """Raise `ValueError` if the algorithm needs a package that is missing."""
+        """Raise `BadInput` if the algorithm needs a package that is missing."""
+
+    def require_playable(self, rules: Rules) -> None:  # noqa: B027
+        """Raise `BadInput` if the game is beyond the algorithm."""
 
     @abstractmethod
     def learn(self, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
@@ -43,10 +68,34 @@ class Learner(ABC):
         the last of them the end. The result does not depend on `checkpoints`.
         """
 
+    def runs_at_once(self, rules: Rules) -> int:
+        """How many runs on games of this shape it likes to be given together."""
+        return 1
+
+    def learn_together(
+        self, arenas: Sequence[Arena], seeds: Sequence[int], checkpoints: int
+    ) -> Iterator[Course]:
+        """What `learn` gives for each arena and seed. A learner with a quicker way overrides this.
+
+        There are at most `runs_at_once` arenas. They have one budget, and their games one `shape`.
+        Partners and disguises may differ.
+        """
+        for arena, seed in zip(arenas, seeds, strict=True):
+            points = [(arena.played, table) for table in self.learn(arena, seed, checkpoints)]
+            yield Course([played for played, _ in points], np.array([t for _, t in points]))
+
     def train(self, arena: Arena, seed: int) -> Array:
         """The table at the end of training."""
         *_, table = self.learn(arena, seed, 1)
         return table
+
+
+def require_extra(module: str, extra: str, who: str) -> None:
+    """Raise `BadInput` unless the module that an extra brings is installed."""
+    if find_spec(module) is None:
+        raise BadInput(
+            f'{who} needs {module}: run pip install ".[{extra}]" in the gathershare checkout'
+        )
 
 
 def evenly_spaced(total: int, checkpoints: int) -> list[int]:

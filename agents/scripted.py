@@ -1,7 +1,8 @@
 """Players who do not learn."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -12,10 +13,15 @@ from gathershare.envs.core.observations import Observer, read_observation
 from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import Rules, checked
 from gathershare.envs.theory import responses
-from gathershare.envs.theory.policies import Policies, TablePolicy, by_seat, tabulate
+from gathershare.envs.theory.policies import Policies, TablePolicy, by_seat
+from gathershare.envs.theory.tabulation import tabulate
 
 _NEVER_AN_OFFER = Observer(Rules()).indices
 """In no game does an index below this show an offer."""
+_SMALL_MEMORY_GAMES: dict[tuple[int, ...], Rules] = {
+    (Observer(rules).size,): rules
+    for rules in (Rules(memory=1), Rules(memory=1, sharing="ultimatum"))
+}
 
 
 @dataclass(frozen=True)
@@ -27,6 +33,8 @@ class Fixed:
     The harness tells it the game. If you call it yourself, it plays any game with two splits
     from box observations; for more splits or for indices, call `for_game(rules)` first.
     """
+
+    keeps_no_state: ClassVar[bool] = True
 
     generosity: float = 1.0
     accept_unequal: float = 1.0
@@ -51,9 +59,60 @@ class Fixed:
         else:
             raise BadInput("an index means nothing without its game: use Fixed.for_game(rules)")
         first = (self.accept_unequal if unequal else 1.0) if pending else self.generosity
-        chances = np.zeros(self.rules.splits if self.rules else 2)
-        chances[0], chances[-1] = first, 1 - first
-        return chances
+        return _first_or_last(first, self.rules.splits if self.rules else 2)
+
+
+@dataclass(frozen=True)
+class MemoryOne:
+    """Splits by the records of a game with `memory=1`, and accepts every offer.
+
+    `chances[own][other]` is the probability of the equal split, given its own last split and the
+    other's; otherwise it splits as unequally as it can. Tit-for-tat is `[[1, 0], [1, 0]]`. Give a
+    row and a column for each split, or two of each for equal and unequal. Of several others, the
+    one who last took most counts.
+
+    The harness tells it the game. If you call it yourself, it plays the games of two players, two
+    splits and two health levels from box observations; for others, call `for_game(rules)` first.
+    """
+
+    keeps_no_state: ClassVar[bool] = True
+
+    chances: Sequence[Sequence[float]]
+    rules: Rules | None = field(default=None, repr=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        grid = np.array(self.chances, object)
+        if grid.ndim != 2 or not 2 <= grid.shape[0] == grid.shape[1]:
+            raise BadInput(
+                "chances must be a square table, [own last split][the other's last split], "
+                f"not {checks.shown(self.chances)}"
+            )
+        rows = [tuple(checks.number("each of chances", x, "[0, 1]") for x in row) for row in grid]
+        vars(self)["chances"] = tuple(rows)
+
+    def for_game(self, rules: Rules) -> "MemoryOne":
+        """The same player, knowing the game's actions and observations."""
+        if not checked(rules).memory:
+            raise BadInput("this player reads the records, so it needs a game with memory=1")
+        if len(self.chances) not in (2, rules.splits):
+            raise BadInput(f"chances for {len(self.chances)} splits cannot play {rules.splits}")
+        return replace(self, rules=rules)
+
+    def __call__(self, observation: Any) -> Array:
+        rules = self.rules or _SMALL_MEMORY_GAMES.get(np.shape(observation))
+        if rules is None or len(self.chances) > rules.splits:
+            raise BadInput("this player does not know the game: use MemoryOne.for_game(rules)")
+        seen = read_observation(rules, observation)
+        splits = [min(record.split, len(self.chances) - 1) for record in seen.records]
+        own = splits.pop(seen.seat)
+        first = self.chances[own][max(splits)] if seen.offer is None else 1.0
+        return _first_or_last(first, rules.splits)
+
+
+def _first_or_last(first: float, actions: int) -> Array:
+    chances = np.zeros(actions)
+    chances[0], chances[-1] = first, 1 - first
+    return chances
 
 
 def best_response(

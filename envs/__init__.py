@@ -6,10 +6,11 @@ import pettingzoo
 from gathershare.envs.core.observations import read_observation
 from gathershare.envs.rules import Rules
 from gathershare.envs.views.aec import GatheringSharing
+from gathershare.envs.views.arena import Arena
 from gathershare.envs.views.batched import BatchedEnv
 from gathershare.envs.views.parallel import ParallelGatheringSharing
 
-__all__ = ["Rules", "batched_env", "env", "parallel_env", "raw_env", "read_observation"]
+__all__ = ["Arena", "Rules", "batched_env", "env", "parallel_env", "raw_env", "read_observation"]
 
 # The environment checks its own actions and call order, so `env` needs no wrappers.
 env = raw_env = GatheringSharing

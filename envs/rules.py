@@ -35,6 +35,7 @@ class Rules:
             game that has `specialization`; `chances` is always set.
         splits: K >= 2 actions, from the equal split (0) to the most unequal (K-1).
         health_levels: L >= 2. Health runs from 0 to L-1.
+        memory: 0, or 1 for a game in which everybody sees the split that each player last offered.
     """
 
     specialization: float | None
@@ -49,6 +50,7 @@ class Rules:
     weights: tuple[float, ...] | None
     splits: int
     health_levels: int
+    memory: int = 0
 
     def __init__(
         self,
@@ -64,6 +66,7 @@ class Rules:
         weights: Sequence[float] | None = None,
         splits: int = 2,
         health_levels: int = 2,
+        memory: int = 0,
     ) -> None:
         players = checks.integer("players", players, 2, MAX_COUNT)
         specialization, weights = _turn_taking(players, specialization, weights)
@@ -81,6 +84,7 @@ class Rules:
             weights=weights,
             splits=checks.integer("splits", splits, 2, MAX_COUNT),
             health_levels=checks.integer("health_levels", health_levels, 2, MAX_COUNT),
+            memory=checks.integer("memory", memory, 0, 1),
         )
         if SHARING[sharing].answered and players != 2:
             raise BadInput(f"sharing={sharing!r} is a game for two players, not {players}")
@@ -93,6 +97,11 @@ class Rules:
             return (1 + s) / 2, (1 - s) / 2
         total = math.fsum(self.weights)
         return tuple(weight / total for weight in self.weights)
+
+    @property
+    def shape(self) -> tuple[Any, ...]:
+        """Equal for games with the same observations, actions and states."""
+        return self.players, self.splits, self.health_levels, self.sharing, self.memory
 
 
 FIELDS = tuple(field.name for field in fields(Rules))
@@ -110,8 +119,8 @@ def _turn_taking(
         return None, (1 / players,) * players
     if specialization is not None:
         raise BadInput("give specialization or weights, not both")
-    listed = isinstance(weights, list | tuple) or np.ndim(weights) == 1
-    if not listed or len(weights) != players:
+    is_list = isinstance(weights, list | tuple) or np.ndim(weights) == 1
+    if not is_list or len(weights) != players:
         raise BadInput(
             f"weights must list one chance for each of the {players} players, "
             f"not {checks.shown(weights)}"

@@ -1,5 +1,6 @@
 """The batched games as a stable-baselines3 `VecEnv`. Importing this module loads PyTorch."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,10 @@ from gathershare.envs.views.single_seat_vector import VectorEnv
 __all__ = ["VecEnv"]
 
 
+class _Games(VectorEnv):
+    _warns_of_wrappers = False  # Same-step restarts are what SB3's own wrappers expect.
+
+
 class VecEnv(BaseVecEnv):
     """`num_envs` copies of the single-seat environment, with the same settings.
 
@@ -22,12 +27,31 @@ class VecEnv(BaseVecEnv):
     """
 
     def __init__(self, num_envs: int, rules: Rules | None = None, **settings: Any) -> None:
-        self._env = env = VectorEnv(num_envs, rules, **settings)
+        if "autoreset_mode" in settings:
+            raise BadInput("an SB3 VecEnv always restarts in the same step: give no autoreset_mode")
+        self._seed: Any = None
+        self._env = env = _Games(num_envs, rules, autoreset_mode="SameStep", **settings)
         self.rules, self.learner_discount = env.rules, env.learner_discount
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
 
+    def seed(self, seed: int | Sequence[int] | None = None) -> Sequence[int | None]:
+        """Set the seed of the next `reset`: a number, or one for each game."""
+        if isinstance(seed, Sequence | np.ndarray):
+            self._seed = list(seed)
+            return list(seed)
+        seeds = super().seed(seed)
+        self._seed = seeds[0]
+        return seeds
+
+    def get_images(self) -> Sequence[Array | None]:
+        return self._env.render() if self.render_mode == "rgb_array" else [None] * self.num_envs
+
+    def render(self, mode: str | None = None) -> Any:
+        return self._env.render() if self.render_mode in ("ansi", "human") else super().render(mode)
+
     def reset(self) -> Array:
-        observations, _ = self._env.reset(seed=self._seeds[0])
+        observations, _ = self._env.reset(seed=self._seed)
+        self._seed = None
         self._reset_seeds()
         self._reset_options()
         return observations

@@ -19,6 +19,10 @@ CATALOGUE = {
     "graded ultimatum": Rules(
         0.1, 0.8, 0.7, threshold=0.2, noise=0.15, sharing="ultimatum", splits=3, health_levels=3
     ),
+    "memory": Rules(0.2, discount=0.8, noise=0.4, recovery=0.9, memory=1),
+    "memory ultimatum": Rules(-0.2, 0.7, 0.7, noise=0.3, sharing="ultimatum", memory=1),
+    "memory three": Rules(None, 0.4, 0.75, noise=0.2, players=3, memory=1),
+    "memory graded": Rules(0.3, 0.6, 0.8, threshold=0.2, splits=3, health_levels=3, memory=1),
     "graded three": Rules(
         None, 0.7, 0.8, threshold=0.15, players=3, weights=(0.6, 0.0, 0.4), health_levels=3
     ),

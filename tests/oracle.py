@@ -8,7 +8,7 @@ from math import prod
 
 import numpy as np
 
-from gathershare.envs.core.observations import Observer
+from gathershare.envs.core.observations import Observer, Position
 
 
 def shares(rules, proposer, health, split):
@@ -38,36 +38,42 @@ def successors(rules, health, paid):
 def judge(rules, policies):
     """Values from the start, NashConv and the worst gain, by value iteration."""
     n, splits, observer = rules.players, rules.splits, Observer(rules)
-    states = list(product(range(n), product(range(rules.health_levels), repeat=n)))
+    answers = (True, False) if rules.sharing == "ultimatum" else (True,)
+    histories = list(product(product(range(splits), answers), repeat=n * rules.memory))
+    states = list(product(range(n), product(range(rules.health_levels), repeat=n), histories))
     number = {state: k for k, state in enumerate(states)}
-    pay = np.zeros((len(states), splits + 1, n))
-    moves = np.zeros((len(states), splits + 1, len(states)))
+    pay = np.zeros((len(states), splits, 2, n))  # [state, split, paid or rejected, seat]
+    moves = np.zeros((len(states), splits, 2, len(states)))
     offer, accept = np.zeros((len(states), splits)), np.ones((len(states), splits))
-    for k, (proposer, health) in enumerate(states):
-        seen = health if rules.health_levels > 2 else [health[proposer]]
-        offer[k] = policies[proposer](observer.one(proposer, proposer, seen, 0))
-        for outcome, split in enumerate([*range(splits), None]):
-            pay[k, outcome] = shares(rules, proposer, health, split)
-            for state, chance in successors(rules, health, pay[k, outcome]).items():
-                moves[k, outcome, number[state]] = chance
-            if rules.sharing == "ultimatum" and split is not None:
+    for k, (proposer, health, records) in enumerate(states):
+        codes = [split + splits * (not accepted) for split, accepted in records]
+        seen = Position(proposer, health if rules.health_levels > 2 else [health[proposer]], codes)
+        offer[k] = policies[proposer](observer.one(proposer, seen, 0))
+        for split, accepted in product(range(splits), answers):
+            cell, after = (k, split, int(not accepted)), list(records)
+            if records and health[proposer]:
+                after[proposer] = split, accepted
+            pay[cell] = shares(rules, proposer, health, split if accepted else None)
+            for state, chance in successors(rules, health, pay[cell]).items():
+                moves[cell][number[*state, tuple(after)]] = chance
+            if not accepted:
                 other = 1 - proposer
-                accept[k, split] = policies[other](observer.one(other, proposer, seen, split + 1))[
-                    0
-                ]
-    proposers = np.array([proposer for proposer, _ in states])
+                accept[k, split] = policies[other](observer.one(other, seen, split + 1))[0]
+    proposers = np.array([state[0] for state in states])
 
     def solve(seat, best):
         values, mine = np.zeros(len(states)), proposers == seat
         for _ in range(int(30 / (1 - rules.discount))):
-            worth = pay[:, :, seat] + rules.discount * moves @ values
-            offered = accept * worth[:, :-1] + (1 - accept) * worth[:, -1:]
+            worth = pay[..., seat] + rules.discount * (moves @ values)
+            offered = accept * worth[..., 0] + (1 - accept) * worth[..., 1]
             if best and rules.sharing == "ultimatum":
-                offered[~mine] = np.maximum(worth[:, :-1], worth[:, -1:])[~mine]
+                offered[~mine] = np.maximum(worth[..., 0], worth[..., 1])[~mine]
             values = np.where(mine & best, offered.max(axis=1), (offer * offered).sum(axis=1))
         return values, offered
 
-    start = [number[proposer, (rules.health_levels - 1,) * n] for proposer in range(n)]
+    start = [
+        number[proposer, (rules.health_levels - 1,) * n, histories[0]] for proposer in range(n)
+    ]
     values, nash_conv, worst = [], 0, 0
     for seat in range(n):
         (own, own_offered), (best, best_offered) = solve(seat, False), solve(seat, True)

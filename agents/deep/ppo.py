@@ -5,21 +5,12 @@ The training loop is in `ppo_loop`, so that PyTorch loads only when needed.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from importlib.util import find_spec
 from typing import ClassVar
 
 from gathershare.agents.deep.ppo_settings import PpoSettings
+from gathershare.agents.learner import require_extra
 from gathershare.envs.core.arrays import Array
-from gathershare.envs.core.errors import BadInput
 from gathershare.envs.views.arena import Arena
-
-
-def require_sb3() -> None:
-    """Raise `ValueError` unless the `ppo` extra is installed."""
-    if find_spec("stable_baselines3") is None:
-        raise BadInput(
-            'PPO needs stable-baselines3: run pip install ".[ppo]" in the gathershare checkout'
-        )
 
 
 @dataclass(frozen=True)
@@ -29,7 +20,7 @@ class Ppo(PpoSettings):
     rounds_a_second: ClassVar[float] = 5e4
 
     def require_installed(self) -> None:
-        require_sb3()
+        require_extra("stable_baselines3", "ppo", "PPO")
 
     def learn(self, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
         self.require_installed()

@@ -21,7 +21,7 @@ from gathershare.agents.learner import decay, evenly_spaced
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import States, states_of
 from gathershare.envs.theory.policies import pure_table
-from gathershare.envs.views.arena import Arena
+from gathershare.envs.views.arena import Arena, backstage
 from gathershare.envs.views.batched import BatchedEnv
 
 
@@ -32,9 +32,11 @@ class Team:
         self, settings: PpoSettings, env: BatchedEnv, rollout_rounds: int, seed: int
     ) -> None:
         self.env, self.steps = env, rollout_rounds * env.steps_per_round
-        env_seed, *seeds = np.random.SeedSequence(seed).generate_state(1 + env.rules.players)
+        env_seed, *seeds = np.random.SeedSequence(seed).generate_state(1 + env.players)
         self.models = [self._model(settings, int(own)) for own in seeds]
         self.observations, _ = env.reset(int(env_seed))
+        # A task that hides its rules leaves the rewards in their own units.
+        self.unit = env.rules.abundance if hasattr(env, "rules") else 1.0
         self.starts = np.ones(env.games, bool)
 
     def _model(self, settings: PpoSettings, seed: int) -> PPO:
@@ -73,7 +75,7 @@ class Team:
             for seat, (model, (_, values, log_chances)) in enumerate(
                 zip(self.models, moves, strict=True)
             ):
-                reward = rewards[:, seat] / self.env.rules.abundance
+                reward = rewards[:, seat] / self.unit
                 if truncated.any():
                     cut_off = _values(model, info["final_obs"][truncated, seat])
                     reward[truncated] += model.gamma * cut_off.numpy()
@@ -99,7 +101,7 @@ class Team:
         table = pure_table(states, 0)
         for seat, model in enumerate(self.models):
             stage, state = np.nonzero((states.mover == seat) & states.has_food)
-            seen = states.observer.many(states.proposer[state], states.health[:, state], stage)
+            seen = states.observer.many(states.observer.unpack(state), stage)
             distribution: Any = model.policy.get_distribution(torch.as_tensor(seen[:, seat]))
             table[stage, state] = distribution.distribution.logits.double().softmax(-1).numpy()
         return table
@@ -130,7 +132,7 @@ def learn(settings: PpoSettings, arena: Arena, seed: int, checkpoints: int) -> I
     games = min(settings.games, arena.budget // rollout_rounds)
     updates = arena.budget // (games * rollout_rounds)
     env = arena("batched", games=games, horizon="fixed", max_cycles=settings.max_cycles)
-    states, reports = states_of(arena.rules), evenly_spaced(updates, checkpoints)
+    states, reports = states_of(backstage(arena).rules), evenly_spaced(updates, checkpoints)
     fade = decay(settings.entropy_start, settings.entropy_end, updates)
     with own_globals():
         team = Team(settings, env, rollout_rounds, seed)

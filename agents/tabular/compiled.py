@@ -2,7 +2,7 @@
 
 The games have no time limit, and restart when no reward can come again. A round uses one row of
 32-bit draws: one for each player, one for the next proposer, one for the proposer of a restart,
-and with noise one for each tracked health.
+with noise one for each tracked health, and with noisy rewards one more for each player.
 
 A kernel is compiled for the `Shape` of a game, so that its inner loops unroll. Its arrays are flat
 and its indices unsigned, which spares numba's test for a negative index.
@@ -19,7 +19,7 @@ import numpy as np
 from gathershare.agents.learner import evenly_spaced
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import States, states_of
-from gathershare.envs.views.arena import Arena
+from gathershare.envs.views.arena import Arena, backstage
 
 DRAW_RANGE = 2.0**32
 _BLOCK = 2**16
@@ -37,11 +37,13 @@ class Shape(NamedTuple):
     noisy_healths: int
     answered: bool
     scripted: bool
+    outcomes: int
+    noisy_rewards: int
 
     @property
     def width(self) -> int:
         """The draws of one round: even, so that no two rounds share a 64-bit word."""
-        return (self.players + self.noisy_healths + 3) // 2 * 2
+        return (self.players + self.noisy_healths + self.noisy_rewards + 3) // 2 * 2
 
 
 class Tables(NamedTuple):
@@ -59,6 +61,15 @@ class Tables(NamedTuple):
     revived_below: int
     scripted: Array  # [n]
     script_edges: Array  # [stage, S, action]
+    reward_noise: float  # The half-width of the noise on a reward.
+
+
+def cached(function: F, **options: Any) -> F:
+    """Compile a function, and keep the code on disk if there is anywhere to write it."""
+    try:
+        return cast(F, numba.njit(cache=True, nogil=True, **options)(function))
+    except RuntimeError:  # Neither the install nor the home folder is writable.
+        return cast(F, numba.njit(nogil=True, **options)(function))
 
 
 def kernel(shape: Shape) -> Callable[[F], F]:
@@ -71,8 +82,7 @@ def kernel(shape: Shape) -> Callable[[F], F]:
         function.__qualname__ = "_".join(
             [function.__name__, *(str(int(size)) for size in shape), _CHECKSUM]
         )
-        options = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
-        return cast(F, numba.njit(**options)(function))
+        return cached(function, error_model="numpy", _nrt=False)
 
     return compile_
 
@@ -91,15 +101,28 @@ def _scaled(chances: Any) -> Array:
 
 def flatten(arena: Arena) -> tuple[Shape, Tables]:
     """The arena's game."""
-    rules, states = arena.rules, states_of(arena.rules)
+    hidden = backstage(arena)
+    rules, states, disguise = hidden.rules, states_of(hidden.rules), hidden.disguise
     game, observer = states.dynamics, states.observer
     strides = rules.health_levels ** np.arange(observer.tracked)[::-1, None]
     shifts = (np.array([0, rules.health_levels - 1]) - states.health.T[:, :, None]) * strides
-    noisy, scripted = observer.tracked * (rules.noise > 0), arena.script is not None
-    return Shape(rules.players, rules.splits, noisy, observer.answered, scripted), Tables(
+    noisy, scripted = observer.tracked * (rules.noise > 0), hidden.script is not None
+    by_action = np.arange(states.outcomes)
+    by_action[: rules.splits] = disguise.split(by_action[: rules.splits])
+    script: Any = [] if hidden.script is None else hidden.script[..., by_action[: rules.splits]]
+    shape = Shape(
+        players=rules.players,
+        actions=rules.splits,
+        noisy_healths=noisy,
+        answered=observer.answered,
+        scripted=scripted,
+        outcomes=states.outcomes,
+        noisy_rewards=rules.players if disguise.reward_noise else 0,
+    )
+    return shape, Tables(
         proposer=states.proposer,
-        pay=states.pay.ravel(),
-        following=states.arrival[states.after].ravel(),
+        pay=disguise.reward_scale * states.pay[:, by_action].ravel(),
+        following=states.arrival[states.after[:, by_action]].ravel(),
         edges=_scaled(game.proposer_edges),
         start=states.start,
         going=1.0 - states.exhausted,
@@ -109,8 +132,9 @@ def flatten(arena: Arena) -> tuple[Shape, Tables]:
         noise_shift=shifts.ravel(),
         redrawn_below=_scaled(game.redrawn_below).item(),
         revived_below=_scaled(game.revived_below).item(),
-        scripted=arena.scripted,
-        script_edges=_scaled([] if arena.script is None else np.cumsum(arena.script, axis=-1)),
+        scripted=hidden.scripted,
+        script_edges=_scaled(np.cumsum(script, axis=-1)),
+        reward_noise=float(disguise.reward_scale * disguise.reward_noise),
     )
 
 
@@ -164,26 +188,32 @@ def greedy(values: Array, first: int, count: int) -> tuple[int, float]:
 
 @inlined
 def after_move(
-    game: Tables, answered: bool, actions: int, proposing: bool, action: int, outcome: int, row: int
+    game: Tables, shape: Shape, proposing: bool, action: int, outcome: int, row: int
 ) -> tuple[int, int]:
     """The round's outcome so far, and the [stage, S] row that is seen next, after one move."""
-    if not answered:
+    if not shape.answered:
         return outcome + action * proposing, row
     if proposing:
         return action, row + (action + 1) * len(game.proposer)
-    return outcome + (actions - outcome) * (action != 0), row
+    rejected = min(shape.actions + outcome, shape.outcomes - 1)
+    return outcome + (rejected - outcome) * (action != 0), row
 
 
 @inlined
 def advance(
-    game: Tables, n: int, noisy_healths: int, cell: int, draws: Array, first: int, rewards: Array
+    game: Tables, shape: Shape, state: int, outcome: int, draws: Array, first: int, rewards: Array
 ) -> tuple[int, float]:
     """Pay a round into `rewards`. Returns the next state, and 0 if it begins a new episode, else 1.
 
-    `cell` is where the round's [state, outcome] begins, and `first` where its draws do.
+    `first` is where the round's draws begin.
     """
+    n, noisy_healths = shape.players, shape.noisy_healths
+    cell = (state * shape.outcomes + outcome) * n
     for player in range(n):
         rewards[unsigned(player)] = game.pay[unsigned(cell + player)]
+    for player in range(shape.noisy_rewards):
+        uniform = draws[unsigned(first + n + 2 + noisy_healths + player)] / DRAW_RANGE
+        rewards[unsigned(player)] += game.reward_noise * (2 * uniform - 1)
     state = game.following[unsigned(cell + pick(game.edges, 0, n, draws[unsigned(first + n)]))]
     for k in range(noisy_healths):
         luck = np.int64(draws[unsigned(first + n + 2 + k)])

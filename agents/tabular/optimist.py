@@ -27,7 +27,7 @@ from gathershare.agents.tabular.sign_model import SignModel
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import states_of
 from gathershare.envs.theory.policies import pure_table
-from gathershare.envs.views.arena import Arena
+from gathershare.envs.views.arena import Arena, backstage
 
 
 @dataclass(frozen=True)
@@ -47,10 +47,10 @@ class Optimist(Learner):
     games: int = 1000
 
     def learn(self, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
-        states, rng = states_of(arena.rules), np.random.default_rng([seed, 2])
+        states, rng = states_of(backstage(arena).rules), np.random.default_rng([seed, 2])
         games = min(self.games, max(1, arena.budget // (2 * self.periods)))
         env = arena("batched", games=games, horizon="fixed", observation="index")
-        players, actions = arena.rules.players, arena.rules.splits
+        players, actions = states.rules.players, states.rules.splits
         models = [
             SignModel(states.observer.indices, actions, env.learner_discount)
             for _ in range(players)

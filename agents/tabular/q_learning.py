@@ -35,7 +35,7 @@ from gathershare.agents.tabular.compiled import (
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import states_of
 from gathershare.envs.theory.policies import pure_table
-from gathershare.envs.views.arena import Arena
+from gathershare.envs.views.arena import Arena, backstage
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class QLearning(Learner):
     bad_news: float = setting(1.0, "[0, 1]")
 
     def learn(self, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
-        states, before = states_of(arena.rules), b""
+        states, before = states_of(backstage(arena).rules), b""
         for q in self.q_tables(arena, compiled.generator(seed), checkpoints):
             actions = compiled.own_rows(states, q).argmax(axis=-1)
             if actions.tobytes() != before:
@@ -64,7 +64,7 @@ class QLearning(Learner):
 
     def q_tables(self, arena: Arena, rng: np.random.Generator, checkpoints: int) -> Iterator[Array]:
         """The live [stage * S, n, action] values, at the start and at checkpoints."""
-        rules, (shape, game) = arena.rules, compiled.flatten(arena)
+        rules, (shape, game) = backstage(arena).rules, compiled.flatten(arena)
         size = states_of(rules).observer.indices * rules.splits
         # One spare entry takes the update that precedes a player's first move.
         q = np.full(size + 1, self.initial_value * rules.abundance / (1 - rules.discount))
@@ -94,7 +94,7 @@ class Hysteretic(QLearning):
 
 @cache
 def _kernel(shape: Shape) -> Callable[..., int]:
-    n, actions, noisy_healths, answered, scripted = shape
+    n, actions, answered, scripted = shape.players, shape.actions, shape.answered, shape.scripted
     width = shape.width
 
     @kernel(shape)
@@ -137,11 +137,8 @@ def _kernel(shape: Shape) -> Callable[..., int]:
                 q[last] += alpha * max(error, bad_news * error)
                 alphas[last] = max(least_alpha, alpha * (1 - alpha_decay * alpha))
                 moves[unsigned(player)] = here + action
-                outcome, row = after_move(
-                    game, answered, actions, player == proposer, action, outcome, row
-                )
-            cell = (state * (actions + 1) + outcome) * n
-            state, going = advance(game, n, noisy_healths, cell, draws, first, rewards)
+                outcome, row = after_move(game, shape, player == proposer, action, outcome, row)
+            state, going = advance(game, shape, state, outcome, draws, first, rewards)
             carried = discount * going
             epsilon *= epsilon_decay
         rates[0], rates[1] = epsilon, carried

@@ -1,8 +1,8 @@
 """What one `Optimist` player has seen, and the action values that follow from it."""
 
-import numba
 import numpy as np
 
+from gathershare.agents.tabular.compiled import cached
 from gathershare.envs.core.arrays import Array
 
 _MOST_WAITING = 200_000
@@ -82,7 +82,7 @@ def _starts(columns: Array) -> Array:
     return np.append(True, (columns[:, 1:] != columns[:, :-1]).any(axis=0))
 
 
-@numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@cached
 def _iterate(
     q: Array,
     actions: int,
@@ -94,7 +94,7 @@ def _iterate(
     (move, reward, expected), (bounds, after, chance) = cases, steps
     values = np.zeros(len(q) // actions + 1)  # The last, which stays 0, follows an ending.
     for _ in range(1_000_000):
-        best = total = weight = change = 0.0
+        best, total, weight, change = -np.inf, 0.0, 0.0, 0.0
         for case in range(len(move)):
             worth = reward[case]
             for step in range(bounds[case], bounds[case + 1]):
@@ -103,11 +103,11 @@ def _iterate(
             weight += expected[case]
             if case + 1 == len(move) or move[case + 1] != move[case]:
                 q[move[case]] = total / weight if weight else best
-                best = total = weight = 0.0
+                best, total, weight = -np.inf, 0.0, 0.0
                 seen = move[case] // actions
                 if case + 1 == len(move) or move[case + 1] // actions != seen:
                     value = q[seen * actions : (seen + 1) * actions].max()
-                    change = max(change, abs(value - values[seen]) / (value + 1e-300))
+                    change = max(change, abs(value - values[seen]) / (abs(value) + 1e-300))
                     values[seen] = value
         if change <= 1e-7 * (1 - discount):
             return

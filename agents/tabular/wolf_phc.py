@@ -26,7 +26,7 @@ from gathershare.agents.tabular.compiled import (
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import states_of
 from gathershare.envs.theory.policies import pure_table
-from gathershare.envs.views.arena import Arena
+from gathershare.envs.views.arena import Arena, backstage
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,8 @@ class WolfPhc(Learner):
     losing_factor: float = setting(4.0, "[1, inf)")
 
     def learn(self, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
-        rules, states, (shape, game) = arena.rules, states_of(arena.rules), compiled.flatten(arena)
+        rules, (shape, game) = backstage(arena).rules, compiled.flatten(arena)
+        states = states_of(rules)
         size = states.observer.indices * rules.splits
         # One spare row takes the update that precedes a player's first move.
         q, policy = np.zeros(size + rules.splits), np.full(size + rules.splits, 1 / rules.splits)
@@ -103,7 +104,7 @@ def _choose(policy: Array, first: int, actions: int, luck: float, epsilon: float
 
 @cache
 def _kernel(shape: Shape) -> Callable[..., int]:
-    n, actions, noisy_healths, answered, scripted = shape
+    n, actions, answered, scripted = shape.players, shape.actions, shape.answered, shape.scripted
     width = shape.width
 
     @kernel(shape)
@@ -137,10 +138,9 @@ def _kernel(shape: Shape) -> Callable[..., int]:
                 climb(memory, last // actions, actions, step, step * losing_factor)
                 moves[unsigned(player)] = here + action
                 outcome, row = compiled.after_move(
-                    game, answered, actions, player == proposer, action, outcome, row
+                    game, shape, player == proposer, action, outcome, row
                 )
-            cell = (state * (actions + 1) + outcome) * n
-            state, going = compiled.advance(game, n, noisy_healths, cell, draws, first, rewards)
+            state, going = compiled.advance(game, shape, state, outcome, draws, first, rewards)
             carried = discount * going
             epsilon *= epsilon_decay
             alpha *= alpha_decay

@@ -43,6 +43,11 @@ def integer(name: str, value: object, low: int, high: int | None = None) -> int:
     raise BadInput(f"{name} must be a whole number {wanted}, not {shown(value)}")
 
 
+def seed(value: object) -> int | None:
+    """A seed, or `None` for fresh entropy."""
+    return None if value is None else integer("seed", value, 0)
+
+
 def suggestion(word: object, known: Collection[str]) -> str:
     """The nearest known word as a question, or else all of them."""
     near = difflib.get_close_matches(str(word).lower(), known, n=1)

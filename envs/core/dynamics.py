@@ -1,7 +1,8 @@
 """The rules of a round, written once, as tables that every view, solver and kernel reads.
 
 A round's *outcome* is the split that is paid, 0 to K-1, or K for a rejected offer. A player's
-*role* is `PROPOSER` or `OTHER`: everybody but the proposer gets the same.
+*role* is `PROPOSER` or `OTHER`: everybody but the proposer gets the same. In a game with
+memory, a player's *record* is the split that it last offered, plus K if that was rejected.
 """
 
 from dataclasses import dataclass
@@ -50,6 +51,16 @@ class Dynamics:
         takes a level from everybody, so level 1 is not enough to outlast it.
         """
         return (proposer_health == 0) & (best_health <= 1) & (self.revived_below == 0)
+
+    def next_record(self, record: Any, proposer_health: Any, split: Any, paid: Any) -> Any:
+        """The proposer's record after its round. Takes numbers or arrays."""
+        offered = split + (1 - paid) * self.splits
+        return record + (offered - record) * (proposer_health > 0)
+
+    @property
+    def splits(self) -> int:
+        """K."""
+        return int(self.pay.shape[1]) - 1
 
 
 @lru_cache(maxsize=32)

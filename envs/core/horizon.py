@@ -3,9 +3,11 @@
 import warnings
 
 from gathershare.envs.core import checks
+from gathershare.envs.core.sharing import SHARING
 from gathershare.envs.rules import Rules
 
 DEFAULT_CYCLES = 100
+LEAST_SPLIT_DISCOUNT = 0.01
 
 
 def checked(horizon: str, max_cycles: int | None) -> tuple[str, int]:
@@ -20,6 +22,16 @@ def checked(horizon: str, max_cycles: int | None) -> tuple[str, int]:
             stacklevel=4,
         )
     return horizon, max_cycles
+
+
+def in_two_steps(rules: Rules, horizon: str) -> str:
+    """The horizon of a view in which an offer and its answer are two steps.
+
+    A fixed horizon leaves the learner to discount by √γ a step, and an offer is paid a step late.
+    Near γ = 0 that wipes out its pay, so there the episodes end at random, which is exact too.
+    """
+    answered = SHARING[rules.sharing].answered
+    return "random" if answered and rules.discount < LEAST_SPLIT_DISCOUNT else horizon
 
 
 def learner_discount(rules: Rules, horizon: str, steps_per_round: int = 1) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from gathershare.envs.core import checks, horizon
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.dynamics import dynamics
-from gathershare.envs.core.observations import Observer
+from gathershare.envs.core.observations import Observer, Position
 from gathershare.envs.core.sharing import SHARING
 from gathershare.envs.rules import Rules
 
@@ -18,7 +18,7 @@ _MOST_LISTED = 2**22
 
 
 class Games:
-    """`proposer` is [games] and `health` is [tracked, games]; see `observations`."""
+    """`proposer` is [games], `health` [tracked, games] and `records` [remembered, games]."""
 
     def __init__(
         self, count: int, rules: Rules, ending: str, max_cycles: int | None, observation: str
@@ -29,24 +29,31 @@ class Games:
         self.observer = observer = Observer(rules, observation)
         self.sharing = SHARING[rules.sharing]
         self.dynamics = dynamics(rules)
-        self.started = False
+        self.started, self._limited = False, self.horizon == "fixed"
         self.offers: Array | None = None
         self._seats = np.arange(rules.players)[:, None]
         self._listed = None
         if observer.indices * observer.size <= _MOST_LISTED:
-            stage, state = divmod(np.arange(observer.stages * observer.states), observer.states)
-            proposer, health = observer.unpack(state)
-            self._listed = observer.many(proposer, np.array(health), stage)
+            self._listed = observer.every()
+
+    @property
+    def shown_rules(self) -> Rules:
+        """The rules, for the player who asks."""
+        return self.rules
+
+    def limit(self, rounds: int) -> None:
+        """Truncate every episode after this many rounds at the latest, whatever the horizon."""
+        self.max_cycles = min(rounds, self.max_cycles) if self._limited else rounds
+        self._limited = True
 
     def reset(self, seed: int | None) -> None:
         """Start every game. Without a seed, the stream of draws continues."""
         if seed is not None or not self.started:
-            self.rng = np.random.default_rng(
-                None if seed is None else checks.integer("seed", seed, 0)
-            )
+            self.rng = np.random.default_rng(checks.seed(seed))
         self.started, self.offers = True, None
         self.proposer = self._proposers(self.count)
         self.health = np.full((self.observer.tracked, self.count), self.rules.health_levels - 1)
+        self.records = np.zeros((self.observer.remembered, self.count), np.intp)
         self.rounds = np.zeros(self.count, np.intp)
 
     def require_started(self) -> None:
@@ -60,11 +67,13 @@ class Games:
         self.proposer[which] = self._proposers(len(which))
         for levels in self.health:
             levels[which] = self.rules.health_levels - 1
+        for records in self.records:
+            records[which] = 0
         self.rounds[which] = 0
 
     def states(self) -> Array:
         """[games] the number of each game's state."""
-        states: Array = self.observer.state(self.proposer, self.health)
+        states: Array = self.observer.state(self.proposer, self.health, self.records)
         return states
 
     def observe(self, stage: Array | None = None) -> Array:
@@ -75,7 +84,8 @@ class Games:
         """A call that gives what `observe` would give now."""
         if self._listed is None:
             stage = np.zeros(self.count, np.intp) if stage is None else stage
-            return partial(self.observer.many, self.proposer.copy(), self.health.copy(), stage)
+            position = Position(self.proposer.copy(), self.health.copy(), self.records.copy())
+            return partial(self.observer.many, position, stage)
         rows = self.states() if stage is None else stage * self.observer.states + self.states()
         return partial(self._listed.take, rows, axis=0)
 
@@ -88,9 +98,12 @@ class Games:
         assert self.offers is not None
         rules, tables, before = self.rules, self.dynamics, self.proposer
         split, self.offers = self.offers, None
-        if self.sharing.answered:
-            split = np.where(self.sharing.stands(answers), split, rules.splits)
-        cell = (self._proposer_health() * (rules.splits + 1) + split) * 2
+        paid, gathered = self.sharing.stands(answers), self._proposer_health()
+        if rules.memory:
+            own = before, np.arange(self.count)
+            self.records[own] = tables.next_record(self.records[own], gathered, split, paid)
+        outcome = np.where(paid, split, rules.splits) if self.sharing.answered else split
+        cell = (gathered * (rules.splits + 1) + outcome) * 2
         roles = cell + (self._seats == before)  # A role is 1 for the proposer, and else 0.
         shares = tables.pay.take(roles)
         self.proposer = self._proposers(self.count)
@@ -108,6 +121,7 @@ class Games:
         terminated = tables.exhausted(self._proposer_health(), best)
         if self.horizon == "random":
             terminated |= self.rng.random(self.count) >= rules.discount
+        if not self._limited:
             return shares.T, terminated, np.zeros(self.count, bool)
         self.rounds += 1
         return shares.T, terminated, (self.rounds >= self.max_cycles) & ~terminated

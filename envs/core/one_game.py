@@ -1,71 +1,103 @@
-"""One game in progress. The AEC, parallel and single-seat environments are views of it."""
+"""One game in progress. The AEC, parallel and single-seat environments are views of it.
+
+A user's learner waits on every line here. So each meal and each observation is worked out once
+and then kept, up to a bound.
+"""
 
 from bisect import bisect_right
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gathershare.envs.core import checks, horizon
 from gathershare.envs.core.dynamics import OTHER, PROPOSER, dynamics
-from gathershare.envs.core.observations import Observer
+from gathershare.envs.core.observations import Observer, Position
 from gathershare.envs.core.sharing import SHARING
-from gathershare.envs.rules import Rules
+from gathershare.envs.rules import Rules, player_names
+
+_DRAWS_AT_ONCE = 64
+_MOST_NUMBERS_KEPT = 2**18
 
 
 class Round(NamedTuple):
-    """A finished round."""
+    """A finished round. `shares` are by agent name."""
 
     proposer: int
     split: int
     paid: bool
-    shares: list[float]
+    shares: dict[str, float]
+
+
+class Meal(NamedTuple):
+    """All that follows from a round's choices, before any draw."""
+
+    round: Round
+    health: tuple[int, ...]
+    records: tuple[int, ...]
+    to_each: float
+    kept_besides: float
 
 
 class Game:
     """A round is `propose`, then `settle`. All state is plain, so a copy carries on identically."""
 
     def __init__(self, rules: Rules, ending: str, max_cycles: int | None, observation: str) -> None:
-        self.rules = rules
+        self.rules, self.names = rules, player_names(rules)
         self.horizon, self.max_cycles = horizon.checked(ending, max_cycles)
-        self.observer = Observer(rules, observation)
+        self.observer = observer = Observer(rules, observation)
         self.sharing = SHARING[rules.sharing]
+        self.answered, self.boxed = observer.answered, observer.form == "box"
         self.dynamics = tables = dynamics(rules)
-        # Python lists are several times faster than arrays for single look-ups.
-        self._pay, self._fed = tables.pay.tolist(), tables.fed.tolist()
-        self._next_health = tables.next_health.tolist()
+        self._noise = tables.redrawn_below
         self._edges = tables.proposer_edges.tolist()
         self._candidates = np.flatnonzero(tables.can_propose).tolist()
+        self._full_health = (rules.health_levels - 1,) * rules.players
+        self._meals: dict[tuple[Any, ...], Meal] = {}
+        self._sights: dict[tuple[Any, ...], dict[str, Any]] = {}
+        self._most_kept = max(1, _MOST_NUMBERS_KEPT // (rules.players * observer.size))
         self.rng: np.random.Generator
+        self._draws: Iterator[float] = iter(())
         self.started = False
         self._seeded = False
         self._needs_entropy = True
-        self._clear()
+        self.start_over()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Vectorising wrappers clone one environment. Clones of one that was never seeded finish
         # the episode alike and then part ways, so that they do not replay one another for ever.
         vars(self).update(state, _needs_entropy=not state["_seeded"])
 
-    def _clear(self) -> None:
-        self.health = [self.rules.health_levels - 1] * self.rules.players
-        self.totals = [0.0] * self.rules.players
-        self.proposer = 0
-        self.offer: int | None = None
-        self.rounds = 0
+    @property
+    def shown_rules(self) -> Rules:
+        """The rules, for the player who asks."""
+        return self.rules
+
+    def start_over(self) -> None:
+        """Go to the start of an episode, but draw no proposer."""
+        self.health = self._full_health
+        self.records: tuple[int, ...] = (0,) * self.observer.remembered
+        self.proposer = self.offer = self.stage = self.rounds = 0
         self.last: Round | None = None
-        self.terminated = self.truncated = False
+        self.over = self.terminated = self.truncated = False
+        self._total_to_each, self._kept_besides = 0.0, [0.0] * len(self.names)
 
     def reset(self, seed: int | None) -> None:
         """Start an episode. Without a seed, the stream of draws continues."""
-        if seed is not None:
-            self.rng = np.random.default_rng(checks.integer("seed", seed, 0))
-            self._seeded = True
-        elif self._needs_entropy:
-            self.rng = np.random.default_rng()
-        self._needs_entropy = False
+        if seed is not None or self._needs_entropy:
+            self.rng = np.random.default_rng(checks.seed(seed))
+            self._draws, self._seeded, self._needs_entropy = iter(()), seed is not None, False
         self.started = True
-        self._clear()
-        self.proposer = bisect_right(self._edges, self.rng.random())
+        self.start_over()
+        self.proposer = bisect_right(self._edges, self.draw())
+
+    def draw(self) -> float:
+        """The next uniform draw. Making many at once gives the same ones, sooner."""
+        for luck in self._draws:
+            return luck
+        block: list[float] = self.rng.random(_DRAWS_AT_ONCE).tolist()
+        self._draws = iter(block)
+        return next(self._draws)
 
     def require_started(self) -> None:
         """Refuse to go on before the first `reset`."""
@@ -73,51 +105,91 @@ class Game:
             raise RuntimeError("the game has not started: call reset() first")
 
     @property
-    def stage(self) -> int:
-        """1 + the offer while it awaits an answer, else 0. A dictator's choice is never shown."""
-        return self.offer + 1 if self.offer is not None and self.sharing.answered else 0
+    def totals(self) -> list[float]:
+        """What each seat has been paid in this episode."""
+        return [self._total_to_each + kept for kept in self._kept_besides]
 
     @property
-    def tracked_health(self) -> list[int]:
-        """The healths that are part of the state."""
-        return self.health if self.observer.tracked > 1 else [self.health[self.proposer]]
+    def position(self) -> Position:
+        """The parts of the state."""
+        tracked = self.health if self.observer.tracked > 1 else (self.health[self.proposer],)
+        return Position(self.proposer, tracked, self.records)
 
-    def observe(self, seat: int) -> Any:
-        """A fresh observation for a seat."""
-        return self.observer.one(seat, self.proposer, self.tracked_health, self.stage)
+    def sights(self) -> dict[str, Any]:
+        """Everybody's observation, by name. These are kept, so hand out only copies."""
+        key = self.proposer, self.stage, self.health, self.records
+        found = self._sights.get(key)
+        if found is None:
+            position, stage = self.position, self.stage
+            found = {n: self.observer.one(k, position, stage) for k, n in enumerate(self.names)}
+            self._keep(self._sights, key, found)
+        return found
+
+    def observe(self, name: str) -> Any:
+        """A fresh observation for an agent."""
+        return self.sights()[name].copy() if self.boxed else self.sights()[name]
 
     def propose(self, split: int) -> None:
-        """Record the proposer's choice."""
+        """Record the proposer's choice. A dictator's is never shown, so the stage stays 0."""
         self.offer = split
+        if self.answered:
+            self.stage = split + 1
 
-    def settle(self, answer: int = 0) -> list[float]:
-        """Finish the round: pay, feed, draw the next proposer. Returns the shares by seat."""
-        assert self.offer is not None
-        rules, tables, proposer, draw = self.rules, self.dynamics, self.proposer, self.rng.random
-        paid = self.sharing.stands(answer)
-        gathered, outcome = self.health[proposer], self.offer if paid else rules.splits
-        pay, fed = self._pay[gathered][outcome], self._fed[gathered][outcome]
-
-        shares: list[float] = [pay[OTHER]] * rules.players
-        shares[proposer] = pay[PROPOSER]
-        after_meal = self._next_health[fed[OTHER]]
-        health = [after_meal[level] for level in self.health]
-        health[proposer] = self._next_health[fed[PROPOSER]][gathered]
-        if tables.redrawn_below:
-            for seat in range(rules.players):
-                if (luck := draw()) < tables.redrawn_below:
-                    health[seat] = rules.health_levels - 1 if luck < tables.revived_below else 0
-
-        self.last = Round(proposer, self.offer, paid, shares)
-        self.totals = [total + share for total, share in zip(self.totals, shares, strict=True)]
-        self.health, self.offer = health, None
+    def eat(self, answer: int) -> dict[str, float]:
+        """Pay and feed. Returns the shares, by name."""
+        key = self.proposer, self.offer, answer, self.health, self.records
+        meal = self._meals.get(key) or self._keep(self._meals, key, self._meal(answer))
+        self.last, self.health, self.records, to_each, kept_besides = meal
+        self._total_to_each += to_each
+        self._kept_besides[self.proposer] += kept_besides
+        self.stage = 0
         self.rounds += 1
-        self.proposer = bisect_right(self._edges, draw())
-        self.terminated = health[self.proposer] == 0 and tables.exhausted(
-            0, max([health[seat] for seat in self._candidates])
-        )
+        return self.last.shares.copy()
+
+    def settle(self, answer: int = 0) -> dict[str, float]:
+        """Finish the round: pay, feed, draw the next proposer. Returns the shares, by name."""
+        shares = self.eat(answer)
+        if self._noise:
+            self.health = tuple([self._after_noise(level) for level in self.health])
+        self.proposer = bisect_right(self._edges, self.draw())
+        if not self.health[self.proposer]:
+            best_health = max([self.health[seat] for seat in self._candidates])
+            self.over = self.terminated = self.dynamics.exhausted(0, best_health)
         if self.horizon == "random":
-            self.terminated |= draw() >= rules.discount
-        else:
-            self.truncated = not self.terminated and self.rounds >= self.max_cycles
+            if self.draw() >= self.rules.discount:
+                self.over = self.terminated = True
+        elif self.rounds >= self.max_cycles:
+            self.truncate()
         return shares
+
+    def truncate(self) -> None:
+        """Cut the episode short, unless it has ended by itself."""
+        self.over, self.truncated = True, not self.terminated
+
+    def _after_noise(self, level: int) -> int:
+        luck = self.draw()
+        if luck >= self._noise:
+            return level
+        return self._full_health[0] if luck < self.dynamics.revived_below else 0
+
+    def _meal(self, answer: int) -> Meal:
+        tables, proposer = self.dynamics, self.proposer
+        paid, gathered = self.sharing.stands(answer), self.health[proposer]
+        outcome = self.offer if paid else self.rules.splits
+        pay = tables.pay[gathered, outcome].tolist()
+        roles = [PROPOSER if seat == proposer else OTHER for seat in range(len(self.names))]
+        health = tables.next_health[tables.fed[gathered, outcome, roles], self.health]
+        records = list(self.records)
+        if records:
+            records[proposer] = tables.next_record(records[proposer], gathered, self.offer, paid)
+        shares = {name: pay[role] for name, role in zip(self.names, roles, strict=True)}
+        played = Round(proposer, self.offer, paid, shares)
+        return Meal(
+            played, tuple(health.tolist()), tuple(records), pay[OTHER], pay[PROPOSER] - pay[OTHER]
+        )
+
+    def _keep(self, kept: dict[tuple[Any, ...], Any], key: tuple[Any, ...], value: Any) -> Any:
+        if len(kept) >= self._most_kept:
+            kept.clear()
+        kept[key] = value
+        return value

@@ -37,8 +37,8 @@ def require_listable(rules: Rules) -> None:
     if observer.states > MAX_STATES:
         count = f"{observer.states:,}" if observer.states < 10**15 else "over 10^15"
         raise BadInput(
-            f"{rules.players} players with {rules.health_levels} health levels make {count} "
-            f"states; the limit for exact answers is {MAX_STATES:,}"
+            f"{observer.what_makes_states} make {count} states; "
+            f"the limit for exact answers is {MAX_STATES:,}"
         )
     entries = observer.states * (rules.splits + 1) * max(rules.players, observer.stages)
     if entries > MAX_ENTRIES:
@@ -49,13 +49,15 @@ def require_listable(rules: Rules) -> None:
 
 
 class States:
-    """The listed game. S states, K splits, n players.
+    """A game with all its states listed. S states, K splits, n players.
 
     Attributes:
         proposer: [S].
         health: [tracked, S].
+        records: [remembered, S].
         has_food: [S] whether the proposer gathers anything. If not, no action changes anything.
         mover: [stage, S] whose decision it is.
+        outcomes: how many ways a round can end: the K paid splits, then the rejections.
         pay: [S, outcome, n] the shares.
         after: [S, outcome] the afterstate.
         arrival: [afterstate, n] the next state before noise, by next proposer.
@@ -71,28 +73,56 @@ class States:
         self.count = observer.states
         self.chances = np.array(rules.chances)
         seats, states = np.arange(rules.players), np.arange(self.count)
-        self.proposer, health = observer.unpack(states)
+        self.proposer, health, records = observer.unpack(states)
         self.health = np.array(health)
+        self.records = np.array(records, np.intp).reshape(-1, self.count)
         graded = observer.tracked > 1
         gathered = self.health[self.proposer if graded else 0, states]
         self.has_food: Array = gathered > 0
         self.mover = np.array([self.proposer] + [1 - self.proposer] * (observer.stages - 1))
         self.start: Array = observer.state(seats, [rules.health_levels - 1] * observer.tracked)
 
+        # A record tells which split was rejected, so there each rejection is an outcome of its own.
+        rejections = rules.splits if observer.answered and rules.memory else 1
+        self.outcomes = rules.splits + rejections
+        as_paid = np.minimum(np.arange(self.outcomes), rules.splits)
         roles = (self.proposer[:, None] == seats).astype(np.intp)[:, None, :]
-        self.pay: Array = np.take_along_axis(tables.pay[gathered], roles, axis=2)
-        fed = np.take_along_axis(tables.fed[gathered], roles, axis=2)
+        self.pay: Array = np.take_along_axis(tables.pay[:, as_paid][gathered], roles, axis=2)
+        fed = np.take_along_axis(tables.fed[:, as_paid][gathered], roles, axis=2)
         # With two levels the meal alone sets a player's health, so its old level is not needed.
         health_after = tables.next_health[fed, self.health.T[:, None, :] if graded else 0]
+        history_after = self._history_after(gathered)
+        healths = rules.health_levels**observer.tracked
         if graded:
-            self.after: Array = observer.state(0, np.moveaxis(health_after, 2, 0))
-            healths = self.count // rules.players
-            self.arrival: Array = np.arange(healths)[:, None] + seats * healths
+            health_number = observer.state(0, np.moveaxis(health_after, 2, 0))
+            self.after: Array = history_after * healths + health_number
+            history, health_number = divmod(np.arange(observer.histories * healths), healths)
+            health_by_proposer = health_number[:, None]
         else:
-            self.after = np.arange(self.count * (rules.splits + 1)).reshape(self.count, -1)
-            self.arrival = observer.state(seats, [health_after.reshape(-1, rules.players)])
+            self.after = np.arange(self.count * self.outcomes).reshape(self.count, -1)
+            history = history_after.ravel()
+            health_by_proposer = health_after.reshape(-1, rules.players)
+        next_turn = history[:, None] * rules.players + seats
+        self.arrival: Array = next_turn * healths + health_by_proposer
         best = self.health[tables.can_propose].max(axis=0) if graded else 0
         self.exhausted: Array = tables.exhausted(gathered, best)
+
+    def _history_after(self, gathered: Array) -> Array:
+        """[S, outcome] everybody's records after the round, as one number."""
+        if not self.rules.memory:
+            return np.zeros((self.count, self.outcomes), np.intp)
+        rejected, split = divmod(np.arange(self.outcomes), self.rules.splits)
+        paid = (rejected == 0) | (not self.observer.answered)
+        records = [
+            np.where(
+                self.proposer[:, None] == seat,
+                self.dynamics.next_record(own[:, None], gathered[:, None], split, paid),
+                own[:, None],
+            )
+            for seat, own in enumerate(self.records)
+        ]
+        history: Array = self.observer.history(records)
+        return history
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -125,11 +155,19 @@ class States:
         mean: Array = np.einsum("p,mp...->m...", self.chances, values[self.arrival])
         return mean
 
+    def arrivals(self, mass: Array) -> Array:
+        """[S] where [S, outcome] probability mass is at the start of the next round."""
+        after = np.bincount(self.after.ravel(), mass.ravel(), len(self.arrival))
+        arrived = np.bincount(
+            self.arrival.ravel(), np.outer(after, self.chances).ravel(), self.count
+        )
+        return self.each_health(self.noise.T, arrived) if self.rules.noise else arrived
+
     @cached_property
     def reachable(self) -> Array:
         """[S] whether any sequence of actions and draws leads to the state."""
         drawn = self.dynamics.can_propose
-        outcomes = self.rules.splits + self.observer.answered
+        outcomes = self.outcomes if self.observer.answered else self.rules.splits
         reached = np.zeros(self.count, bool)
         reached[self.start[drawn]] = True
         while True:

@@ -1,7 +1,18 @@
-"""The right answers: `solve` a game, and `evaluate` any policies in it."""
+"""The right answers: `solve` a game, and `evaluate` any policies in it, or `estimate` by play."""
 
 from gathershare.envs.theory.phase import Phase
+from gathershare.envs.theory.reciprocity import Aftermath, aftermath
 from gathershare.envs.theory.solution import Equilibrium, Solution, solve
 from gathershare.envs.theory.verdict import Deviation, Verdict, evaluate
 
-__all__ = ["Deviation", "Equilibrium", "Phase", "Solution", "Verdict", "evaluate", "solve"]
+__all__ = [
+    "Aftermath",
+    "Deviation",
+    "Equilibrium",
+    "Phase",
+    "Solution",
+    "Verdict",
+    "aftermath",
+    "evaluate",
+    "solve",
+]

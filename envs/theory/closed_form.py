@@ -7,12 +7,18 @@ the two against each other. Throughout, g = γ(1-η), and the responder of an ul
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 from gathershare.envs.core.dynamics import at_least
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory.phase import Phase, phase_of
 
 Generosity = tuple[float, ...]
+
+
+def has_theory(rules: Rules) -> bool:
+    """Whether we know which equilibrium pays most. With graded health or memory we do not."""
+    return rules.health_levels == 2 and not rules.memory
 
 
 def patience(rules: Rules) -> float:
@@ -110,8 +116,8 @@ def _most_generous(rules: Rules, g: float) -> Generosity:
 
 
 def theory_generosity(rules: Rules) -> Generosity | None:
-    """Who is generous in the equilibrium that pays most. `None` with graded health."""
-    if rules.health_levels > 2:
+    """Who is generous in the equilibrium that pays most. `None` where no theory says."""
+    if not has_theory(rules):
         return None
     return (
         pure_equilibria(rules)[0] if rules.players == 2 else _most_generous(rules, patience(rules))
@@ -131,8 +137,8 @@ def contested(rules: Rules) -> bool:
 
 
 def phase_changes(rules: Rules) -> dict[Phase, float] | None:
-    """The discount at which each phase after selfishness begins. `None` with graded health."""
-    if rules.health_levels > 2:
+    """The discount at which each phase after selfishness begins, where a theory says."""
+    if not has_theory(rules):
         return None
     if not in_window(rules) or rules.noise == 1:
         return {}
@@ -152,3 +158,44 @@ def phase_changes(rules: Rules) -> dict[Phase, float] | None:
     bounds[Phase.GENEROSITY] = generous
     kept = 1 - rules.noise
     return {phase: float(bound / kept) for phase, bound in bounds.items() if bound < kept}
+
+
+def reciprocity_from(rules: Rules) -> float | None:
+    """The least discount at which retaliation can hold generosity from the start: 1 if none can.
+
+    It is derived for the two-player dictator game with two health levels, and else `None`.
+    """
+    if (rules.players, rules.health_levels, rules.sharing) != (2, 2, "dictator"):
+        return None
+    takes = rules.inequity * np.arange(rules.splits) / (rules.splits - 1)
+    feeding = takes[at_least(rules.abundance / 2 * (1 - takes), rules.threshold)]
+    if len(feeding) in (0, rules.splits):  # The split never changes the other's health.
+        return 1.0
+    temptations = [(rules.inequity, False)]
+    if feeding[-1] > 0:
+        temptations.append((feeding[-1], True))
+    margins = [
+        _margin_of_generosity(rules, chance, take, feeds)
+        for chance in rules.chances
+        for take, feeds in temptations
+        if chance > 0
+    ]
+    roots = np.concatenate([margin.trim(1e-13).roots() for margin in margins])
+    for root in np.sort(roots[abs(roots.imag) < 1e-9].real):
+        if 0 < root < 1 - 1e-9 and all(margin(root) > -1e-11 for margin in margins):
+            return float(root)
+    return 1.0
+
+
+def _margin_of_generosity(rules: Rules, own: float, take: float, feeds: bool) -> Any:
+    """A cubic in γ. It is negative where a player who proposes with the chance `own` would rather
+    always take `take`, and face a selfish partner, than have both stay generous."""
+    discount, other, delta = Polynomial([0, 1]), 1 - own, rules.inequity
+    g, revivals = discount * (1 - rules.noise), discount * rules.noise * rules.recovery
+    as_proposer = (g * other - take * (1 - g)) * (1 - g * other)
+    if feeds:
+        as_proposer -= g * other * (1 - delta) * (1 - g)
+    as_bystander = (g * own + delta * (1 - g)) * (1 - g * own)
+    if rules.noise * rules.recovery == 0:
+        return as_proposer
+    return as_proposer * (1 - discount + revivals * own) + as_bystander * revivals * other

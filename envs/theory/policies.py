@@ -7,7 +7,9 @@ A *table* is a [stage, state, action] array of probabilities. Each row belongs t
 who decides there, so one table holds everybody's policy. Rows without food play action 0.
 """
 
+from bisect import bisect_right
 from collections.abc import Callable, Mapping, Sequence
+from itertools import accumulate
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,8 +17,9 @@ import numpy as np
 from gathershare.envs.core import checks
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
-from gathershare.envs.core.observations import Observer, Situation, stage_of
-from gathershare.envs.core.sharing import split_name
+from gathershare.envs.core.observations import Observer, observer_of
+from gathershare.envs.core.sharing import record_name, split_name
+from gathershare.envs.core.situation import Situation
 from gathershare.envs.core.states import States
 from gathershare.envs.rules import Rules, player_names
 
@@ -82,6 +85,11 @@ def sample(chances: Array, draws: Any) -> Any:
     return (np.cumsum(chances, axis=-1)[..., :-1] <= np.asarray(draws)[..., None]).sum(axis=-1)
 
 
+def draw_action(chances: Sequence[float], luck: float) -> int:
+    """`sample` for one list of probabilities, which plain Python does sooner."""
+    return bisect_right(list(accumulate(chances[:-1])), luck)
+
+
 def pure_table(states: States, actions: Any) -> Array:
     """The table, or [...] tables, that play the given [..., stage, state] actions."""
     actions = np.where(states.has_food, actions, 0) + np.zeros(states.shape[:2], np.intp)
@@ -94,59 +102,42 @@ def most_likely(states: States, table: Array) -> Array:
     return pure_table(states, table.argmax(axis=-1))
 
 
+def uniform_table(states: States) -> Array:
+    """The table of players who choose at random."""
+    return np.where(states.has_food[:, None], 1 / states.rules.splits, pure_table(states, 0))
+
+
 def situation(states: States, stage: int, state: int) -> Situation:
     """A row of a table, as its mover sees it."""
-    return Situation(
-        int(states.mover[stage, state]),
-        int(states.proposer[state]),
-        tuple(states.health[:, state].tolist()),
-        stage - 1 if stage else None,
-    )
+    observer = states.observer
+    return observer.situation(int(states.mover[stage, state]), observer.unpack(state), stage)
 
 
 def in_words(rules: Rules, where: Situation, action: int) -> tuple[str, str]:
     """A decision's state and one of its actions, for people."""
-    health = "healthy" if where.health[0] else "tired"
-    levels = f" at health levels {', '.join(map(str, where.health))}" * (len(where.health) > 1)
-    if where.offer is None:
-        state = f"as proposer{levels}" if levels else f"as a {health} proposer"
-        return state, f"choose {split_name(action, rules.splits)}"
-    offer = split_name(where.offer, rules.splits)
-    return f"when player_{where.proposer} offers {offer}{levels}", (
-        "reject" if action else "accept"
-    )
-
-
-def tabulate(states: States, policies: Mapping[int, Policy], observation: str = "box") -> Array:
-    """The table of the given seats' policies; other seats play action 0.
-
-    A policy that samples its action would make every exact number wrong, so each is asked more
-    than once and must repeat itself.
-    """
-    observer, count = Observer(states.rules, observation), states.rules.splits
-    table = pure_table(states, 0)
-    rows = np.argwhere(np.isin(states.mover, list(policies)) & states.has_food).tolist()
-    for attempt in range(max(2, 32 // max(1, len(rows)))):
-        for stage, state in rows:
-            seat, proposer, health, _ = situation(states, stage, state)
-            output = policies[seat](observer.one(seat, proposer, health, stage))
-            chances = probabilities(output, count, f"player_{seat}")
-            if attempt == 0:
-                table[stage, state] = chances
-            elif np.abs(table[stage, state] - chances).max() > 1e-6:
-                raise BadInput(
-                    f"the policy of player_{seat} gave two different answers to one observation; "
-                    "return its probabilities or its most likely action, not a sample"
-                )
-    return table
+    details = ""
+    if len(where.health) > 1:
+        details += f" at health levels {', '.join(map(str, where.health))}"
+    if where.records:
+        names = [record_name(*record, rules.splits) for record in where.records]
+        details += f" with the records {', '.join(names)}"
+    if where.offer is not None:
+        offer = split_name(where.offer, rules.splits)
+        answer = "reject" if action else "accept"
+        return f"when player_{where.proposer} offers {offer}{details}", answer
+    role = "proposer"
+    if len(where.health) == 1:
+        role = "a healthy proposer" if where.health[0] else "a tired proposer"
+    return f"as {role}{details}", f"choose {split_name(action, rules.splits)}"
 
 
 class TablePolicy:
     """The policy in a table, for one seat or for all. It reads both observation forms."""
 
+    keeps_no_state = True
+
     def __init__(self, rules: Rules, table: Array, seat: int | None = None) -> None:
         self.rules, self.table, self.seat = rules, table, seat
-        self._observer = Observer(rules)
 
     def for_game(self, rules: Rules) -> "TablePolicy":
         """The same policy in another game that has no decisions which it does not know."""
@@ -154,18 +145,30 @@ class TablePolicy:
             ours, theirs = getattr(self.rules, field), getattr(rules, field)
             if ours != theirs:
                 raise BadInput(f"a policy for {field}={ours} cannot play with {field}={theirs}")
-        stages = Observer(rules).stages
-        if stages > len(self.table):
+        observer = Observer(rules)
+        if observer.stages > len(self.table):
             raise BadInput("a policy for the dictator game has no answer to an ultimatum")
-        return TablePolicy(rules, self.table[:stages], self.seat)
+        if self.rules.memory > rules.memory:
+            raise BadInput("a policy that reads records cannot play with memory=0")
+        table = self.table[: observer.stages]
+        if rules.memory:  # It ignores the records, or reads those that the other game has.
+            proposer, health, records = observer.unpack(np.arange(observer.states))
+            known = records if self.rules.memory else ()
+            table = table[:, Observer(self.rules).state(proposer, health, known)]
+        return TablePolicy(rules, table, self.seat)
 
-    def __call__(self, observation: Any) -> Array:
-        seat, proposer, health, offer = self._observer.read(observation)
+    def require_seat(self, seat: int) -> None:
+        """Refuse to play for another player."""
         if self.seat not in (None, seat):
             raise BadInput(f"this is the policy of player_{self.seat}, not of player_{seat}")
-        if (seat == proposer) != (offer is None):  # The player is idle.
+
+    def __call__(self, observation: Any) -> Array:
+        observer = observer_of(self.rules)
+        seat, position, stage = observer.decode(observation)
+        self.require_seat(seat)
+        if (seat == position.proposer) != (stage == 0):  # The player is idle.
             return one_hot(0, self.rules.splits)
-        return np.array(self.table[stage_of(offer), self._observer.state(proposer, health)], float)
+        return np.array(self.table[stage, observer.state(*position)], float)
 
 
 def seated(rules: Rules, table: Array) -> list[TablePolicy]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import States
-from gathershare.envs.theory.values import acceptance, outcome_values, state_values
+from gathershare.envs.theory.values import acceptance, from_start, outcome_values, state_values
 
 
 def tolerance(states: States, values: Array) -> Array:
@@ -31,11 +31,11 @@ def action_values(states: States, table: Array, values: Array, seat: int | None 
     else:
         roles = [outcome_values(states, values, slice(seat, seat + 1))[..., 0]]
     proposer, responder, stands = roles[0], roles[-1], acceptance(states, table)
-    worth = np.empty(table.shape)
-    worth[..., 0, :, :] = stands * proposer[..., :-1] + (1 - stands) * proposer[..., -1:]
+    splits, worth = states.rules.splits, np.empty(table.shape)
+    worth[..., 0, :, :] = stands * proposer[..., :splits] + (1 - stands) * proposer[..., splits:]
     if states.observer.answered:
-        worth[..., 1:, :, :] = responder[..., None, :, -1:]
-        worth[..., 1:, :, 0] = responder[..., :-1].swapaxes(-1, -2)
+        worth[..., 1:, :, :] = responder[..., splits:].swapaxes(-1, -2)[..., None]
+        worth[..., 1:, :, 0] = responder[..., :splits].swapaxes(-1, -2)
     return worth
 
 
@@ -53,6 +53,11 @@ class Response(NamedTuple):
     table: Array
     values: Array
     gains: Array
+
+
+def gains_from_start(states: States, response: Response, values: Array, seat: int) -> float:
+    """What a response gains its player over the [S, player] values."""
+    return max(0.0, float(from_start(states, response.values - values[:, [seat]]).item()))
 
 
 def best_response(states: States, table: Array, seat: int, values: Array | None = None) -> Response:

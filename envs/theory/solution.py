@@ -39,13 +39,16 @@ class Solution:
     """What is known about a game.
 
     Attributes:
-        phase: that of the equilibrium which pays most. `None` with more than two health levels,
-            where no theory says which that is.
+        phase: that of the equilibrium which pays most. `None` with more than two health levels or
+            with memory, where no theory says which that is.
         generosity: who is generous in it; `None` likewise.
         equilibria: the theory's first, then the other pure ones from the best-paying down, then
             the mixed one of a two-player game.
         complete: whether every pure equilibrium is listed. If not, a search found these.
         phase_changes: the discount at which each phase after selfishness begins; `None` likewise.
+        reciprocity_from: with memory, the least discount at which retaliation can hold generosity
+            from the start, and 1 if none can. `None` unless it is a two-player dictator game
+            with two health levels.
     """
 
     phase: Phase | None
@@ -53,6 +56,7 @@ class Solution:
     equilibria: tuple[Equilibrium, ...]
     complete: bool
     phase_changes: dict[Phase, float] | None
+    reciprocity_from: float | None = None
 
 
 def solve(rules: Rules, *, seed: int = 0) -> Solution:
@@ -77,6 +81,7 @@ def solve(rules: Rules, *, seed: int = 0) -> Solution:
         equilibria=tuple(found),
         complete=complete,
         phase_changes=closed_form.phase_changes(rules),
+        reciprocity_from=closed_form.reciprocity_from(rules) if rules.memory else None,
     )
 
 

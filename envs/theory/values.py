@@ -25,7 +25,9 @@ def acceptance(states: States, table: Array) -> Array:
 def outcome_chances(states: States, table: Array) -> Array:
     """[..., S, outcome] the chance of each outcome of the round."""
     offered, stands = table[..., 0, :, :], acceptance(states, table)
-    rejected = (offered * (1 - stands)).sum(axis=-1, keepdims=True)
+    rejected = offered * (1 - stands)
+    if states.outcomes == states.rules.splits + 1:
+        rejected = rejected.sum(axis=-1, keepdims=True)
     return np.concatenate([offered * stands, rejected], axis=-1)
 
 
@@ -50,21 +52,21 @@ def outcome_values(states: States, values: Array, players: slice = slice(None)) 
 
 
 def generosity(states: States, table: Array) -> Array:
-    """[n] each player's share of equal splits among its turns as a proposer with food.
+    """[..., n] each player's share of equal splits among its turns as a proposer with food.
 
-    Turns are counted along the play from the start, discounted. With two health levels there is
-    one such state, so this is the probability of the equal split there. A player who never gets a
-    turn is judged at full health.
+    Turns are counted along the play from the start, discounted. With two health levels and no
+    memory there is one such state, so this is the probability of the equal split there. A player
+    who never gets a turn is judged as if it had the first.
     """
-    equal = table[0, :, 0]
-    if states.observer.tracked == 1:
-        at_full_health: Array = equal[states.start]
-        return at_full_health
+    equal = table[..., 0, :, 0]
+    at_first: Array = equal[..., states.start]
+    if states.observer.tracked == 1 and not states.rules.memory:
+        return at_first
     n = states.rules.players
     turn = (states.proposer[:, None] == np.arange(n)) * states.has_food[:, None].astype(float)
-    counted = np.hstack([turn, turn * equal[:, None]])
+    counted = np.concatenate(np.broadcast_arrays(turn, turn * equal[..., None]), axis=-1)
     counts = from_start(states, discounted_sums(states, outcome_chances(states, table), counted))
-    share = np.divide(counts[n:], counts[:n], out=equal[states.start], where=states.chances > 0)
+    share = np.divide(counts[..., n:], counts[..., :n], out=at_first, where=states.chances > 0)
     return np.asarray(share.clip(0, 1).round(10))
 
 

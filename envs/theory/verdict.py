@@ -11,8 +11,12 @@ from gathershare.envs.theory import policies as tables
 from gathershare.envs.theory.closed_form import theory_generosity
 from gathershare.envs.theory.phase import Phase, phase_of
 from gathershare.envs.theory.policies import Policies
-from gathershare.envs.theory.responses import best_response, improvable
+from gathershare.envs.theory.reciprocity import held_by
+from gathershare.envs.theory.responses import best_response, gains_from_start, improvable, tolerance
+from gathershare.envs.theory.tabulation import tabulate
 from gathershare.envs.theory.values import from_start, generosity, state_values
+
+DECIDED_FROM = 0.75
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,8 @@ class Verdict:
         nash_conv: the sum of `gains`.
         worst_gain: the largest gain of any player in any state.
         deviations: one for each player who can gain anywhere, the largest first.
+        undecided: whether some decision that play can reach takes its most likely action less
+            than three times in four. The verdicts below may then be luck.
 
     For their most likely actions:
         phase: whether nobody, some or everybody is generous.
@@ -48,6 +54,10 @@ class Verdict:
             often with graded health.
         matches_theory: whether they are an equilibrium in which just those players are generous
             whom the theory names. `None` where `theory_phase` is not known.
+        is_nash: whether nobody can gain from the start. Unlike `is_equilibrium`, this lets a
+            threat pass that its maker would rather not carry out.
+        held_by: what holds their generosity up: "need" if it would pay against partners who never
+            retaliate, else "reciprocity". `None` unless they are Nash and somebody is generous.
     """
 
     values: tuple[float, ...]
@@ -61,6 +71,9 @@ class Verdict:
     is_equilibrium: bool
     holds_where_reachable: bool
     matches_theory: bool | None
+    is_nash: bool | None = None
+    held_by: str | None = None
+    undecided: bool = False
 
 
 def evaluate(rules: Rules, policies: Policies, observation: str = "box") -> Verdict:
@@ -68,14 +81,15 @@ def evaluate(rules: Rules, policies: Policies, observation: str = "box") -> Verd
 
     Args:
         policies: a list by seat, a dict by agent name, or one policy for all seats. A policy maps
-            an observation to an action or to a vector of action probabilities; it must not sample.
+            an observation to an action or to a vector of action probabilities; it must neither
+            sample nor remember. `estimate` judges those that do.
         observation: the form that the policies read, "box" or "index".
 
     Raises:
         ValueError: for a policy that breaks that contract, or a game with too many states.
     """
     states = states_of(checked(rules))
-    return judge(states, tables.tabulate(states, tables.by_seat(policies, rules), observation))
+    return judge(states, tabulate(states, tables.by_seat(policies, rules), observation))
 
 
 def judge(states: States, table: Array) -> Verdict:
@@ -86,7 +100,7 @@ def judge(states: States, table: Array) -> Verdict:
     gains, deviations = [], []
     for seat in range(rules.players):
         response = best_response(states, table, seat, values)
-        gains.append(max(0.0, from_start(states, response.values - values[:, [seat]]).item()))
+        gains.append(gains_from_start(states, response, values, seat))
         stage, state = map(int, np.unravel_index(response.gains.argmax(), response.gains.shape))
         if (gain := float(response.gains[stage, state])) > 0:
             where = tables.situation(states, stage, state)
@@ -95,10 +109,16 @@ def judge(states: States, table: Array) -> Verdict:
     deviations.sort(key=lambda deviation: -deviation.gain)
 
     likely, likely_values, likely_shares = tables.most_likely(states, table), values, shares
-    if not np.array_equal(likely, table):
+    is_pure = np.array_equal(likely, table)
+    if not is_pure:
         likely_values, likely_shares = state_values(states, likely), generosity(states, likely)
-    faults = np.asarray(improvable(states, likely, likely_values).any(axis=0))
+    faults = improvable(states, likely, likely_values)
     is_equilibrium = not faults.any()
+    fails_at_once = bool(faults[0, states.start[states.chances > 0]].any())
+    is_nash = is_equilibrium or not (
+        fails_at_once or _anybody_gains(states, likely, likely_values, gains if is_pure else None)
+    )
+    generous = np.flatnonzero(likely_shares > 0.5).tolist()
     theory = theory_generosity(rules)
     return Verdict(
         values=tuple(start.tolist()),
@@ -111,6 +131,27 @@ def judge(states: States, table: Array) -> Verdict:
         theory_phase=None if theory is None else phase_of(theory),
         is_equilibrium=is_equilibrium,
         holds_where_reachable=is_equilibrium
-        or not (faults[states.start[states.chances > 0]].any() or faults[states.reachable].any()),
+        or not (fails_at_once or faults[:, states.reachable].any()),
         matches_theory=None if theory is None else is_equilibrium and theory == (*likely_shares,),
+        is_nash=is_nash,
+        held_by=held_by(states, likely, generous) if is_nash and generous else None,
+        undecided=is_undecided(states, table),
     )
+
+
+def _anybody_gains(states: States, table: Array, values: Array, gains: list[float] | None) -> bool:
+    """Whether anybody gains from the start. `gains` are the table's, if they are known already."""
+    each = gains or (
+        gains_from_start(states, best_response(states, table, seat, values), values, seat)
+        for seat in range(states.rules.players)
+    )
+    return any(gain > tolerance(states, values) for gain in each)
+
+
+def is_undecided(states: States, table: Array) -> bool:
+    """Whether some decision that play can reach is far from sure of its most likely action."""
+    sureness = table.max(axis=-1)
+    accepts = table[1:].argmax(axis=-1) == 0  # Every other answer rejects, so those add up.
+    sureness[1:] = np.where(accepts, table[1:, :, 0], 1 - table[1:, :, 0])
+    unsure = (sureness < DECIDED_FROM).any(axis=0)
+    return bool(unsure.any() and unsure[states.reachable].any())

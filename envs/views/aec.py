@@ -19,13 +19,13 @@ class GatheringSharing(View, AECEnv[str, Any, Any]):
     @property
     def learner_discount(self) -> float:
         """The gamma for a learner that discounts once per move of its own."""
-        return horizon.learner_discount(self.rules, self._game.horizon)
+        return horizon.learner_discount(self._game.rules, self._game.horizon)
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
         self._game.reset(seed)
         self.agents = names = self.possible_agents[:]
-        self.rewards = dict.fromkeys(names, 0.0)
-        self._cumulative_rewards = dict.fromkeys(names, 0.0)
+        self.rewards = self._no_rewards.copy()
+        self._cumulative_rewards = self._no_rewards.copy()
         self.terminations = dict.fromkeys(names, False)
         self.truncations = dict.fromkeys(names, False)
         self.infos = {name: {} for name in names}
@@ -39,25 +39,35 @@ class GatheringSharing(View, AECEnv[str, Any, Any]):
         return super().agent_iter(max_iter)
 
     def last(self, observe: bool = True) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        self._game.require_started()
-        return super().last(observe)
+        game = self._game
+        if not game.started:
+            game.require_started()
+        agent = self.agent_selection
+        return (
+            game.observe(agent) if observe else None,
+            self._cumulative_rewards[agent],
+            self.terminations[agent],
+            self.truncations[agent],
+            self.infos[agent],
+        )
 
     def observe(self, agent: str) -> Any:
         self._game.require_started()
-        return self._game.observe(self._seats[agent])
+        return self._game.observe(agent)
 
     def step(self, action: Any) -> None:
         if not self.agents:
             self._refuse_step()
         game, agent, names = self._game, self.agent_selection, self.possible_agents
-        if game.terminated or game.truncated:
+        if game.over:
             self._was_dead_step(action)
             return
-        action = checks.action(action, self._splits, agent)
+        if type(action) is not int or not 0 <= action < self._splits:
+            action = checks.action(action, self._splits, agent)
         seat = self._seats[agent]
         if seat == game.proposer:
             game.propose(action)
-            self.rewards = dict.fromkeys(names, 0.0)
+            self.rewards = self._no_rewards.copy()
             seat = -1
         self._cumulative_rewards[agent] = 0.0
 
@@ -66,10 +76,10 @@ class GatheringSharing(View, AECEnv[str, Any, Any]):
             self.agent_selection = names[following]
             return
         # Everybody has moved since the last pay, so nobody has an older reward to collect.
-        self.rewards = dict(zip(names, game.settle(action), strict=True))
+        self.rewards = game.settle(action)
         self._cumulative_rewards = self.rewards.copy()
         self.agent_selection = names[game.proposer]
-        if game.terminated or game.truncated:
+        if game.over:
             self.terminations = dict.fromkeys(names, game.terminated)
             self.truncations = dict.fromkeys(names, game.truncated)
         if self.render_mode == "human":

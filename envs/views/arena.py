@@ -3,21 +3,20 @@
 import uuid
 import weakref
 from collections.abc import Mapping
-from functools import cached_property
+from functools import partial
 from typing import Any
-
-import numpy as np
 
 from gathershare.envs.core import checks
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput, BudgetSpent
 from gathershare.envs.core.many_games import Games
 from gathershare.envs.core.one_game import Game
-from gathershare.envs.core.states import states_of
-from gathershare.envs.rules import Rules
-from gathershare.envs.theory.policies import Policy, sample, tabulate
+from gathershare.envs.rules import Rules, checked
+from gathershare.envs.theory.policies import Policy
 from gathershare.envs.views.aec import GatheringSharing
+from gathershare.envs.views.backstage import Backstage
 from gathershare.envs.views.batched import BatchedEnv
+from gathershare.envs.views.disguise import Disguise
 from gathershare.envs.views.parallel import ParallelGatheringSharing
 
 _ARENAS: "weakref.WeakValueDictionary[str, Arena]" = weakref.WeakValueDictionary()
@@ -25,21 +24,25 @@ _OPTIONS = ("horizon", "max_cycles", "observation", "render_mode")
 
 
 class Arena:
-    """The `make_env` that a learner is given.
+    """The `make_env` that a learner is given: `Arena(rules, rounds)` calls one in your own tests.
 
     Every environment that it makes, and every copy of one, counts against one budget. A single
     environment truncates the episode in which the budget runs out, and a further round raises
-    `BudgetSpent`. A scripted seat ignores the learner's action and plays the script's.
+    a `RuntimeError`. `partners` are policies by seat: such a seat ignores the learner's action.
+    `seed` draws their moves, and the games of environments that the learner does not seed.
     """
 
     def __init__(
-        self, rules: Rules, budget: int, partners: Mapping[int, Policy] | None = None, seed: int = 0
+        self,
+        rules: Rules,
+        budget: int,
+        partners: Mapping[int, Policy] | None = None,
+        seed: int = 0,
+        disguise: Disguise | None = None,
     ) -> None:
-        self.rules, self.budget, self.played = rules, budget, 0
-        self.scripted = np.array([seat in (partners or ()) for seat in range(rules.players)])
-        self.script = tabulate(states_of(rules), partners) if partners else None
-        self.forms: set[str] = set()  # The observation forms that were played with.
-        self._seed = seed
+        self.budget, self.played = checks.integer("budget", budget, 1), 0
+        self.declared = False
+        self._backstage = Backstage(checked(rules), partners or {}, seed, disguise)
         self._key = uuid.uuid4().hex
         _ARENAS[self._key] = self
 
@@ -55,19 +58,16 @@ class Arena:
         checks.known_keys("option of make_env", options, _OPTIONS)
         if (api == "batched") != (games is not None):
             raise BadInput("make_env('batched') needs games=, and no other api takes it")
+        hidden = self._backstage
         if games is not None:
-            batch = BatchedEnv(games, self.rules, **options)
-            batch._games = _MeteredGames(batch._games, self)
-            return batch
-        view = (GatheringSharing if api == "aec" else ParallelGatheringSharing)(
-            self.rules, **options
-        )
-        view._game = _MeteredGame(view._game, self)
-        return view
+            return BatchedEnv(games, hidden.rules, _engine=partial(_MeteredGames, self), **options)
+        view = GatheringSharing if api == "aec" else ParallelGatheringSharing
+        return view(hidden.rules, _engine=partial(_MeteredGame, self), **options)
 
-    @cached_property
-    def _rng(self) -> np.random.Generator:
-        return np.random.default_rng([self._seed, 1])
+    @property
+    def rules(self) -> Rules:
+        """The game, unless the task hides it."""
+        return self._backstage.shown_rules
 
     @property
     def rounds_left(self) -> int:
@@ -76,22 +76,22 @@ class Arena:
 
     def spend(self, rounds: int) -> None:
         """Count rounds that are about to be played."""
-        if rounds > self.rounds_left:
+        if rounds > self.budget - self.played:
             raise BudgetSpent(
                 f"the budget is {self.budget:,} rounds: {self.played:,} were played, "
                 f"and {rounds:,} more were asked for"
             )
         self.played += rounds
 
-    def fresh_seed(self) -> int:
-        """A seed for an environment that its learner did not seed, so that the run repeats."""
-        return int(self._rng.integers(2**63))
+    def declare(self, rounds: int) -> None:
+        """Report rounds that were played where we cannot count them, as inside JAX."""
+        self.spend(checks.integer("the rounds declared", rounds, 0))
+        self.declared = True
 
-    def overruled(self, mover: Any, stage: Any, state: Any, action: Any) -> Any:
-        """The action that counts: the script's, if the mover has one. Takes arrays too."""
-        assert self.script is not None
-        scripted = sample(self.script[stage, state], self._rng.random(np.shape(state)))
-        return np.where(self.scripted[mover], scripted, action)
+
+def backstage(arena: Arena) -> Backstage:
+    """For the harness, and for built-in learners that simulate the game themselves."""
+    return arena._backstage
 
 
 def _same_arena(key: str) -> Arena:
@@ -104,52 +104,75 @@ def _same_arena(key: str) -> Arena:
 
 
 class _MeteredGame(Game):
-    def __init__(self, game: Game, arena: Arena) -> None:
-        vars(self).update(vars(game))
+    def __init__(self, arena: Arena, *settings: Any) -> None:
+        super().__init__(*settings)
         self.arena = arena
 
+    @property
+    def shown_rules(self) -> Rules:
+        return self.arena.rules
+
     def reset(self, seed: int | None) -> None:
-        self.arena.forms.add(self.observer.form)
+        hidden = self.arena._backstage
+        hidden.forms.add(self.observer.form)
         fresh = seed is None and self._needs_entropy
-        super().reset(self.arena.fresh_seed() if fresh else seed)
+        super().reset(hidden.fresh_seed() if fresh else seed)
         self._seeded &= not fresh
 
     def propose(self, split: int) -> None:
+        hidden = self.arena._backstage
         self.arena.spend(1)
-        super().propose(self._counted(self.proposer, split))
+        if hidden.disguise.splits:
+            split = hidden.disguise.splits[split]
+        if hidden.script is not None:
+            split = self._counted(self.proposer, split)
+        Game.propose(self, split)
 
-    def settle(self, answer: int = 0) -> list[float]:
-        if self.sharing.answered:
+    def settle(self, answer: int = 0) -> dict[str, float]:
+        arena, hidden = self.arena, self.arena._backstage
+        if self.answered and hidden.script is not None:
             answer = self._counted(1 - self.proposer, answer)
-        shares = super().settle(answer)
-        self.truncated |= not self.terminated and self.arena.rounds_left == 0
+        shares = Game.settle(self, answer)
+        if arena.played == arena.budget:
+            self.truncate()
+        if hidden.disguise.changes_rewards:
+            for name, share in shares.items():
+                shares[name] = hidden.disguise.reward(share, hidden.rng.random())
         return shares
 
     def _counted(self, mover: int, action: int) -> int:
-        if self.arena.script is None:
-            return action
-        state = self.observer.state(self.proposer, self.tracked_health)
-        return int(self.arena.overruled(mover, self.stage, state, action))
+        state = self.observer.state(*self.position)
+        return int(self.arena._backstage.overruled(mover, self.stage, state, action))
 
 
 class _MeteredGames(Games):
-    def __init__(self, games: Games, arena: Arena) -> None:
-        vars(self).update(vars(games))
+    def __init__(self, arena: Arena, *settings: Any) -> None:
+        super().__init__(*settings)
         self.arena = arena
 
+    @property
+    def shown_rules(self) -> Rules:
+        return self.arena.rules
+
     def reset(self, seed: int | None) -> None:
-        self.arena.forms.add(self.observer.form)
-        super().reset(self.arena.fresh_seed() if seed is None and not self.started else seed)
+        hidden = self.arena._backstage
+        hidden.forms.add(self.observer.form)
+        super().reset(hidden.fresh_seed() if seed is None and not self.started else seed)
 
     def propose(self, splits: Array) -> None:
+        hidden = self.arena._backstage
         self.arena.spend(self.count)
-        if self.arena.script is not None:
-            splits = self.arena.overruled(self.proposer, 0, self.states(), splits)
+        splits = hidden.disguise.split(splits)
+        if hidden.script is not None:
+            splits = hidden.overruled(self.proposer, 0, self.states(), splits)
         super().propose(splits)
 
     def settle(self, answers: Any = 0) -> tuple[Array, Array, Array]:
-        if self.arena.script is not None and self.sharing.answered:
+        hidden = self.arena._backstage
+        if hidden.script is not None and self.sharing.answered:
             assert self.offers is not None
-            stage = self.offers + 1
-            answers = self.arena.overruled(1 - self.proposer, stage, self.states(), answers)
-        return super().settle(answers)
+            answers = hidden.overruled(1 - self.proposer, self.offers + 1, self.states(), answers)
+        shares, terminated, truncated = super().settle(answers)
+        if hidden.disguise.changes_rewards:
+            shares = hidden.disguise.reward(shares, hidden.rng.random(shares.shape))
+        return shares, terminated, truncated

@@ -9,6 +9,7 @@ from gymnasium import spaces
 
 from gathershare.envs.core import checks, horizon
 from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.horizon import in_two_steps
 from gathershare.envs.core.many_games import Games
 from gathershare.envs.rules import Rules, resolve
 
@@ -40,7 +41,7 @@ class BatchedEnv:
     step with one another: all offer, then all answer.
 
     Attributes:
-        games: the number of games.
+        games, players: the number of games, and of seats in each.
         steps_per_round: 1 for the dictator game, 2 for the ultimatum.
         learner_discount: the gamma for a learner that discounts once per step.
         observation_space, action_space: those of one player in one game.
@@ -54,19 +55,27 @@ class BatchedEnv:
         horizon: str = "random",
         max_cycles: int | None = None,
         observation: str = "box",
+        _engine: Callable[..., Games] = Games,
         **fields: Any,
     ) -> None:
-        self.rules = resolve(rules, fields)
-        self._games = Games(games, self.rules, horizon, max_cycles, observation)
-        self.games = self._games.count
+        rules = resolve(rules, fields)
+        self._games = _engine(games, rules, horizon, max_cycles, observation)
+        self._games.horizon = in_two_steps(rules, self._games.horizon)
+        self.games, self.players = self._games.count, rules.players
         self.steps_per_round = 1 + self._games.sharing.answered
         self.observation_space = self._games.observer.space()
-        self.action_space: spaces.Space[Any] = spaces.Discrete(self.rules.splits)
-        self._first_seats = np.arange(self.games) * self.rules.players
+        self.action_space: spaces.Space[Any] = spaces.Discrete(rules.splits)
+        self._first_seats = np.arange(self.games) * rules.players
+
+    @property
+    def rules(self) -> Rules:
+        """The game being played."""
+        return self._games.shown_rules
 
     @property
     def learner_discount(self) -> float:
-        return horizon.learner_discount(self.rules, self._games.horizon, self.steps_per_round)
+        games = self._games
+        return horizon.learner_discount(games.rules, games.horizon, self.steps_per_round)
 
     def reset(self, seed: int | None = None) -> tuple[Array, dict[str, Array]]:
         """Start every game. Returns the observations and an empty info."""
@@ -79,9 +88,9 @@ class BatchedEnv:
         `info["final_obs"]` holds the observations from before any restart. Bootstrap a truncated
         game from those.
         """
-        games, shape = self._games, (self.games, self.rules.players)
+        games, shape = self._games, (self.games, self.players)
         games.require_started()
-        actions = checks.actions(actions, shape, self.rules.splits)
+        actions = checks.actions(actions, shape, games.rules.splits)
         if games.offers is not None:
             answers = actions.take(self._first_seats + 1 - games.proposer)
             rewards, terminated, truncated = games.settle(answers)

@@ -18,21 +18,20 @@ class ParallelGatheringSharing(View, ParallelEnv[str, Any, Any]):
     """
 
     metadata = METADATA
+    _answers_are_steps = True
 
     @property
     def learner_discount(self) -> float:
         """The gamma for a learner that discounts once per step."""
         game = self._game
-        return horizon.learner_discount(self.rules, game.horizon, 1 + game.sharing.answered)
+        return horizon.learner_discount(game.rules, game.horizon, 1 + game.answered)
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Any], Infos]:
         self._game.reset(seed)
         self.agents = self.possible_agents[:]
-        if self.render_mode == "human":
-            self.render()
-        return self._observations(), {name: {} for name in self.agents}
+        return self._shown()
 
     def step(
         self, actions: dict[str, Any]
@@ -40,35 +39,41 @@ class ParallelGatheringSharing(View, ParallelEnv[str, Any, Any]):
         if not self.agents:
             self._refuse_step()
         game, names = self._game, self.possible_agents
-        if game.offer is not None:
+        if game.stage:
             shares = game.settle(self._action_of(names[1 - game.proposer], actions))
         else:
             game.propose(self._action_of(names[game.proposer], actions))
-            shares = [0.0] * len(names) if game.sharing.answered else game.settle()
-        if game.terminated or game.truncated:
+            shares = self._no_rewards.copy() if game.answered else game.settle()
+        if game.over:
             self.agents = []
+            terminated = dict.fromkeys(names, game.terminated)
+            truncated = dict.fromkeys(names, game.truncated)
+        else:
+            terminated, truncated = self._no_endings.copy(), self._no_endings.copy()
+        observations, infos = self._shown()
+        return observations, shares, terminated, truncated, infos
+
+    def _shown(self) -> tuple[dict[str, Any], Infos]:
+        """Fresh observations and infos. The "human" render mode prints the game too."""
         if self.render_mode == "human":
             self.render()
-        return (
-            self._observations(),
-            dict(zip(names, shares, strict=True)),
-            dict.fromkeys(names, game.terminated),
-            dict.fromkeys(names, game.truncated),
-            {name: {} for name in names},
-        )
-
-    def _observations(self) -> dict[str, Any]:
-        return {name: self._game.observe(seat) for name, seat in self._seats.items()}
+        observations, boxed = {}, self._game.boxed
+        infos: Infos = {}
+        for name, seen in self._game.sights().items():
+            observations[name] = seen.copy() if boxed else seen
+            infos[name] = {}
+        return observations, infos
 
     def _action_of(self, mover: str, actions: dict[str, Any]) -> int:
         """The mover's action, once all of the actions have been checked."""
-        if not hasattr(actions, "items"):
+        if type(actions) is not dict and not hasattr(actions, "items"):
             raise BadInput(f"actions must be a dict by agent name, not {checks.shown(actions)}")
         chosen = None
         for name, action in actions.items():
             if name not in self._seats:
                 checks.known_keys("agent", [name], self.possible_agents)
-            action = checks.action(action, self._splits, name)
+            if type(action) is not int or not 0 <= action < self._splits:
+                action = checks.action(action, self._splits, name)
             if name == mover:
                 chosen = action
         if chosen is None:

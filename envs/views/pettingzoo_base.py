@@ -1,11 +1,13 @@
 """What the AEC and the parallel environment have in common."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
 from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.horizon import in_two_steps
 from gathershare.envs.core.one_game import Game
 from gathershare.envs.rules import Rules, player_names, resolve
 from gathershare.envs.views import rendering
@@ -21,6 +23,8 @@ METADATA: dict[str, Any] = {
 class View:
     """Settings, spaces, `state()` and `render()` of a PettingZoo environment."""
 
+    _answers_are_steps = False
+
     def __init__(
         self,
         rules: Rules | None = None,
@@ -29,6 +33,7 @@ class View:
         max_cycles: int | None = None,
         observation: str = "box",
         render_mode: str | None = None,
+        _engine: Callable[..., Game] = Game,
         **fields: Any,
     ) -> None:
         """Give `rules`, or any of its fields as keywords.
@@ -40,25 +45,30 @@ class View:
             observation: "box" for a flat float32 vector, "index" for a `Discrete`.
             render_mode: "ansi", "human" or "rgb_array".
         """
-        self._game = Game(resolve(rules, fields), horizon, max_cycles, observation)
+        rules = resolve(rules, fields)
+        self._game = _engine(rules, horizon, max_cycles, observation)
+        if self._answers_are_steps:
+            self._game.horizon = in_two_steps(rules, self._game.horizon)
         self.render_mode = rendering.checked(render_mode)
         self.metadata = dict(METADATA)
-        self.possible_agents = player_names(self.rules)
+        self.possible_agents = player_names(rules)
         self.agents: list[str] = []
         self._seats = {name: seat for seat, name in enumerate(self.possible_agents)}
-        self._splits = self.rules.splits
+        self._splits = rules.splits
+        self._no_rewards = dict.fromkeys(self.possible_agents, 0.0)
+        self._no_endings = dict.fromkeys(self.possible_agents, False)
         observer = self._game.observer
         self.observation_spaces = {name: observer.space() for name in self.possible_agents}
         self.action_spaces: dict[str, spaces.Space[Any]] = {
             name: spaces.Discrete(self._splits) for name in self.possible_agents
         }
-        size = 2 * self.rules.players + observer.stages - 1
+        size = 2 * rules.players + observer.stages - 1 + observer.remembered * observer.record_kinds
         self.state_space = spaces.Box(0, 1, (size,), np.float32)
 
     @property
     def rules(self) -> Rules:
         """The game being played."""
-        return self._game.rules
+        return self._game.shown_rules
 
     @property
     def max_cycles(self) -> int:
@@ -76,14 +86,17 @@ class View:
         return self.action_spaces[agent]
 
     def state(self) -> Array:
-        """The proposer (one-hot), everybody's health (0 to 1) and a pending offer (one-hot)."""
-        game, n = self._game, self.rules.players
+        """The proposer (one-hot), everybody's health (0 to 1), an offer and records (one-hot)."""
+        game, n = self._game, len(self.possible_agents)
         game.require_started()
         state = np.zeros(self.state_space.shape, np.float32)
         state[game.proposer] = 1
-        state[n : 2 * n] = np.divide(game.health, self.rules.health_levels - 1)
+        state[n : 2 * n] = np.divide(game.health, game.rules.health_levels - 1)
         if game.stage:
             state[2 * n + game.stage - 1] = 1
+        first_record = 2 * n + game.observer.stages - 1
+        for seat, record in enumerate(game.records):
+            state[first_record + seat * game.observer.record_kinds + record] = 1
         return state
 
     def render(self) -> str | Array | None:

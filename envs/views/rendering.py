@@ -8,8 +8,9 @@ import numpy as np
 from gathershare.envs.core import checks
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.dynamics import OTHER, PROPOSER
+from gathershare.envs.core.many_games import Games
 from gathershare.envs.core.one_game import Game
-from gathershare.envs.core.sharing import split_name
+from gathershare.envs.core.sharing import record_name, split_name
 
 MODES = ("ansi", "human", "rgb_array")
 _INK, _FAINT, _HEALTH, _SHARE, _LIT = "#222222", "#dddddd", "#009e73", "#e69f00", "#e3f0fa"
@@ -21,6 +22,7 @@ class _Row(NamedTuple):
     health: int
     share: float | None
     total: float
+    record: str
 
 
 def checked(mode: str | None) -> str | None:
@@ -42,9 +44,37 @@ def render(game: Game, mode: str | None) -> str | Array | None:
     return None
 
 
+class Screens:
+    """A `Game` for each of many games, which follows it only to be rendered.
+
+    With two health levels the arrays keep no bystander's health, so that is shown before noise.
+    """
+
+    def __init__(self, followed: Games) -> None:
+        self._followed = followed
+        self.games = [Game(followed.rules, "fixed", None, "box") for _ in range(followed.count)]
+
+    def eat(self, splits: Array, answers: Array) -> None:
+        """Play a round's choices."""
+        for game, split, answer in zip(self.games, splits.tolist(), answers.tolist(), strict=True):
+            game.propose(split)
+            game.eat(answer)
+
+    def follow(self, restarted: Array, over: Array, stages: Array) -> None:
+        """Take over the draws that the many games have made."""
+        for k, game in enumerate(self.games):
+            if restarted[k]:
+                game.start_over()
+            game.started, game.over, game.stage = True, bool(over[k]), int(stages[k])
+            game.proposer = int(self._followed.proposer[k])
+            health, tracked = np.array(game.health), self._followed.health[:, k]
+            health[[game.proposer] if len(tracked) == 1 else slice(None)] = tracked
+            game.health = tuple(health.tolist())
+
+
 def _headlines(game: Game) -> tuple[str, str]:
     now = f"Round {game.rounds + 1}: player_{game.proposer} gathers"
-    if game.terminated or game.truncated:
+    if game.over:
         now = f"The game is over after round {game.rounds}"
     elif game.stage:
         pay = game.dynamics.pay[game.health[game.proposer], game.stage - 1]
@@ -55,22 +85,24 @@ def _headlines(game: Game) -> tuple[str, str]:
     what = f"chose {split_name(split, game.rules.splits)}"
     if not paid:
         what += ", which was rejected"
-    elif not any(shares):
+    elif not any(shares.values()):
         what = "was too hungry to gather"
     return now, f"Last round: player_{proposer} {what}"
 
 
 def _rows(game: Game) -> list[_Row]:
     other = "responder" if game.sharing.answered else "bystander"
+    totals, records = game.totals, game.observer.situation(0, game.position, 0).records
     return [
         _Row(
-            f"player_{seat}",
+            name,
             "proposer" if seat == game.proposer else other,
             game.health[seat],
-            game.last.shares[seat] if game.last else None,
-            game.totals[seat],
+            game.last.shares[name] if game.last else None,
+            totals[seat],
+            record_name(*records[seat], game.rules.splits) if records else "",
         )
-        for seat in range(game.rules.players)
+        for seat, name in enumerate(game.names)
     ]
 
 
@@ -79,10 +111,14 @@ def text(game: Game) -> str:
     now, before = _headlines(game)
     full = game.rules.health_levels - 1
     lines = [before, now, f"  {'':<11}{'role':<11}{'health':>6}{'last share':>12}{'total':>9}"]
+    if game.records:
+        lines[-1] += "  record"
     for row in _rows(game):
         share = "-" if row.share is None else f"{row.share:.3f}"
         health = f"{row.health}/{full}"
         lines.append(f"  {row.name:<11}{row.role:<11}{health:>6}{share:>12}{row.total:>9.3f}")
+        if row.record:
+            lines[-1] += f"  {row.record}"
     return "\n".join(lines)
 
 
@@ -90,7 +126,8 @@ def _picture(game: Game) -> Array:
     from PIL import Image, ImageDraw, ImageFont
 
     rules, font = game.rules, ImageFont.load_default(15)
-    image = Image.new("RGB", (576, 96 + 32 * rules.players), "white")
+    width = 752 if rules.memory else 576
+    image = Image.new("RGB", (width, 96 + 32 * rules.players), "white")
     draw = ImageDraw.Draw(image)
 
     def write(x: int, y: int, words: str) -> None:
@@ -106,14 +143,17 @@ def _picture(game: Game) -> Array:
     write(16, 30, now)
     for x, title in ((112, "role"), (208, "health"), (320, "last share"), (496, "total")):
         write(x, 62, title)
+    if rules.memory:
+        write(568, 62, "record")
     for seat, row in enumerate(_rows(game)):
         y = 92 + 32 * seat
         if seat == game.proposer:
-            draw.rectangle((8, y - 6, 568, y + 24), fill=_LIT)
+            draw.rectangle((8, y - 6, width - 8, y + 24), fill=_LIT)
         write(16, y, row.name)
         write(112, y, row.role)
         bar(208, y, 88, row.health / (rules.health_levels - 1), _HEALTH)
         bar(320, y, 104, (row.share or 0) / rules.abundance, _SHARE)
         write(432, y, "" if row.share is None else f"{row.share:.3g}")
         write(496, y, f"{row.total:.2f}")
+        write(568, y, row.record)
     return np.array(image)

@@ -19,6 +19,11 @@ def partners(rules: Rules, seat: int, partner: Policies | None) -> dict[int, Pol
     return by_seat(equilibrium_policy(rules) if partner is None else partner, rules, without=seat)
 
 
+def seed_of(rng: Any) -> int:
+    """The seed that a generator was made from, or the entropy that took its place."""
+    return int(rng.bit_generator.seed_seq.entropy)
+
+
 class SingleSeatEnv(gymnasium.Env[Any, Any]):
     """One step is one round. The action is a split, an answer, or ignored, as the round has it.
 
@@ -58,21 +63,21 @@ class SingleSeatEnv(gymnasium.Env[Any, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         self._game.reset(seed)
-        super().reset(seed=None if seed is None else int(seed))
-        self._np_random = self._game.rng
+        super().reset(seed=checks.seed(seed))
+        self._np_random, self._np_random_seed = self._game.rng, seed_of(self._game.rng)
         return self._open_round(), {}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         game = self._game
         game.require_started()
-        if game.terminated or game.truncated:
+        if game.over:
             raise RuntimeError("the episode is over: call reset() first")
         answer = action = checks.action(action, self.rules.splits, f"player_{self.seat}")
         if game.proposer == self.seat:
             game.propose(action)
             if game.sharing.answered:
                 answer = self._move_of(1 - self.seat)
-        reward = game.settle(answer)[self.seat]
+        reward = game.settle(answer)[game.names[self.seat]]
         return self._open_round(), reward, game.terminated, game.truncated, {}
 
     def render(self) -> Any:
@@ -85,9 +90,9 @@ class SingleSeatEnv(gymnasium.Env[Any, Any]):
             self._game.propose(self._move_of(self._game.proposer))
         if self.render_mode == "human":
             self.render()
-        return self._game.observe(self.seat)
+        return self._game.observe(self._game.names[self.seat])
 
     def _move_of(self, seat: int) -> int:
-        output = self._partners[seat](self._game.observe(seat))
+        output = self._partners[seat](self._game.observe(self._game.names[seat]))
         chances = probabilities(output, self.rules.splits, f"player_{seat}")
-        return int(sample(chances, self._game.rng.random()))
+        return int(sample(chances, self._game.draw()))

@@ -1,7 +1,10 @@
 """The batched games as a Gymnasium vector environment."""
 
+import warnings
+from collections.abc import Sequence
 from typing import Any
 
+import gymnasium
 import numpy as np
 from gymnasium import spaces, vector
 
@@ -11,20 +14,25 @@ from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.many_games import Games
 from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import Rules, resolve
-from gathershare.envs.theory.policies import Policies, sample, tabulate
-from gathershare.envs.views.single_seat import partners
+from gathershare.envs.theory.policies import Policies, sample
+from gathershare.envs.theory.tabulation import tabulate
+from gathershare.envs.views import rendering
+from gathershare.envs.views.single_seat import partners, seed_of
 
-# Gymnasium 1.0 has no names for the ways to reset.
-_SAME_STEP = vector.AutoresetMode.SAME_STEP if hasattr(vector, "AutoresetMode") else "SameStep"
+_RESTARTS = {"samestep": "SameStep", "nextstep": "NextStep"}
+_COUNTS_SAME_STEP_RIGHT = tuple(map(int, gymnasium.__version__.split(".")[:2])) >= (1, 4)
 
 
 class VectorEnv(vector.VectorEnv[Any, Any, Any]):
     """`num_envs` copies of the single-seat environment, stepped in NumPy.
 
-    A game that ends restarts in the same step. `info["final_obs"]` then holds its last
-    observation, where `info["_final_obs"]` is true. The partners are tabulated once, so the game
-    must be within the limit for exact answers.
+    With `autoreset_mode="SameStep"` a game that ends restarts in that step, and `info["final_obs"]`
+    holds its last observation where `info["_final_obs"]` is true. With "NextStep", Gymnasium's
+    standard, the following step ignores its action and restarts it. The partners are tabulated
+    once, so the game must be within the limit for exact answers.
     """
+
+    _warns_of_wrappers = True
 
     def __init__(
         self,
@@ -36,17 +44,43 @@ class VectorEnv(vector.VectorEnv[Any, Any, Any]):
         horizon: str = "random",
         max_cycles: int | None = None,
         observation: str = "box",
+        render_mode: str | None = None,
+        max_episode_steps: int | None = None,
+        autoreset_mode: Any = "SameStep",
         **fields: Any,
     ) -> None:
         self.rules = rules = resolve(rules, fields)
         self._games = Games(num_envs, rules, horizon, max_cycles, observation)
         self._table = tabulate(states_of(rules), partners(rules, seat, partner), observation)
         self.seat, self.num_envs = int(seat), self._games.count
-        self.metadata = {"autoreset_mode": _SAME_STEP, "render_modes": []}
+        if max_episode_steps not in (None, -1):  # To Gymnasium, -1 is no limit too.
+            self._games.limit(checks.integer("max_episode_steps", max_episode_steps, 1))
+        self.render_mode = rendering.checked(render_mode)
+        self._screens = rendering.Screens(self._games) if render_mode else None
+        self.metadata = {
+            "autoreset_mode": self._choose_restarts(autoreset_mode),
+            "render_modes": list(rendering.MODES),
+            "render_fps": 2,
+        }
         self.single_observation_space = self._games.observer.space()
         self.single_action_space = spaces.Discrete(rules.splits)
         self.observation_space = vector.utils.batch_space(self.single_observation_space, num_envs)
         self.action_space = vector.utils.batch_space(self.single_action_space, num_envs)
+
+    def _choose_restarts(self, mode: Any) -> Any:
+        name = getattr(mode, "value", mode)
+        name = _RESTARTS.get(str(name).lower().replace("_", "").replace("-", ""), name)
+        checks.choice("autoreset_mode", name, list(_RESTARTS.values()))
+        self._same_step = name == "SameStep"
+        if self._same_step and self._warns_of_wrappers and not _COUNTS_SAME_STEP_RIGHT:
+            warnings.warn(
+                f"the vector wrappers of Gymnasium {gymnasium.__version__} assume next-step "
+                "restarts, so RecordEpisodeStatistics would report wrong returns here; pass "
+                "autoreset_mode='NextStep' to use them",
+                stacklevel=4,
+            )
+        # Gymnasium 1.0 has no names for the ways to restart.
+        return vector.AutoresetMode(name) if hasattr(vector, "AutoresetMode") else name
 
     @property
     def learner_discount(self) -> float:
@@ -54,14 +88,30 @@ class VectorEnv(vector.VectorEnv[Any, Any, Any]):
         return horizon.learner_discount(self.rules, self._games.horizon)
 
     def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
     ) -> tuple[Array, dict[str, Any]]:
+        """The games share one stream of draws. A list of seeds, one a game, makes one seed."""
         if options and "reset_mask" in options:
             raise BadInput("reset_mask is not supported: the games restart by themselves")
-        self._games.reset(seed)
-        self._np_random = self._games.rng
+        self._games.reset(self._one_seed(seed))
+        self._np_random, self._np_random_seed = self._games.rng, seed_of(self._games.rng)
         self._offers = self._partner_moves(0)
+        self._ended = np.zeros(self.num_envs, bool)
+        self._show(restarted=~self._ended)
         return self._observe(), {}
+
+    def _one_seed(self, seed: Any) -> Any:
+        if not np.ndim(seed):
+            return seed
+        if len(seed) != self.num_envs:
+            raise BadInput(f"give one seed, or one for each of the {self.num_envs} games")
+        if all(each is None for each in seed):
+            return None
+        seeds = [checks.integer("each seed", each, 0) for each in seed]
+        return int(np.random.SeedSequence(seeds).generate_state(1, np.uint64)[0])
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         games = self._games
@@ -72,21 +122,49 @@ class VectorEnv(vector.VectorEnv[Any, Any, Any]):
         if games.sharing.answered:
             answers = np.where(proposing, self._partner_moves(splits + 1), actions)
         games.propose(splits)
+        if self._screens:
+            self._screens.eat(splits, answers)
         rewards, terminated, truncated = games.settle(answers)
         self._offers = self._partner_moves(0)
-        info, done = {}, terminated | truncated
-        if done.any():
-            info = {"final_obs": self._observe(), "_final_obs": done}
-            games.restart(done)
-            self._offers = np.where(done, self._partner_moves(0), self._offers)
+
+        info = {}
+        if self._same_step:
+            restarting = terminated | truncated
+            if restarting.any():
+                info = {"final_obs": self._observe(), "_final_obs": restarting}
+        else:  # The round that was just played in a game which had ended does not count.
+            restarting = self._ended
+            rewards[restarting], terminated[restarting], truncated[restarting] = 0, False, False
+            self._ended = terminated | truncated
+        if restarting.any():
+            games.restart(restarting)
+            self._offers = np.where(restarting, self._partner_moves(0), self._offers)
+        self._show(restarting)
         return self._observe(), rewards[:, self.seat], terminated, truncated, info
+
+    def render(self) -> Any:
+        """A frame for each game."""
+        self._games.require_started()
+        if self._screens is None:
+            warnings.warn("render() needs a render_mode at construction", stacklevel=2)
+            return None
+        return tuple(rendering.render(game, self.render_mode) for game in self._screens.games)
+
+    def _show(self, restarted: Array) -> None:
+        if self._screens:
+            self._screens.follow(restarted, self._ended, self._stages())
+        if self.render_mode == "human":
+            self.render()
 
     def _partner_moves(self, stage: Array | int) -> Array:
         games = self._games
         moves: Array = sample(self._table[stage, games.states()], games.rng.random(games.count))
         return moves
 
+    def _stages(self) -> Array:
+        answering = (self._games.proposer != self.seat) & self._games.sharing.answered
+        stages: Array = answering * (self._offers + 1)
+        return stages
+
     def _observe(self) -> Array:
-        games = self._games
-        answering = (games.proposer != self.seat) & games.sharing.answered
-        return np.ascontiguousarray(games.observe(answering * (self._offers + 1))[:, self.seat])
+        return np.ascontiguousarray(self._games.observe(self._stages())[:, self.seat])

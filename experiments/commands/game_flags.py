@@ -21,6 +21,7 @@ _HELP = {
     "weights": "each player's chance of proposing, as 0.5,0.3,0.2; ';' separates several",
     "splits": "K >= 2 actions (default 2)",
     "health_levels": "L >= 2 (default 2)",
+    "memory": "1 shows everybody the split that each player last offered (default 0)",
 }
 
 

@@ -10,7 +10,7 @@ from gathershare.agents import load_policies
 from gathershare.envs import env
 from gathershare.envs.core import checks
 from gathershare.envs.core.arrays import Array
-from gathershare.envs.core.observations import FORMS, stage_of
+from gathershare.envs.core.observations import FORMS
 from gathershare.envs.core.states import States, states_of
 from gathershare.envs.theory import policies as tables
 from gathershare.envs.theory import responses
@@ -64,8 +64,8 @@ def _play(states: States, table: Array, seat: int, rounds: int, seed: int, made:
     moves, total = 0, rounds * states.rules.players
     while True:
         observation, _, over, _, _ = game.last()
-        mover, proposer, health, offer = observer.read(observation)
-        stage, state = stage_of(offer), observer.state(proposer, health)
+        mover, position, stage = observer.decode(observation)
+        proposer, state = position.proposer, observer.state(*position)
         # Show each round once: as it begins or, if the person is to answer, with the offer.
         answering = observer.answered and proposer != seat and not over and moves < total
         if mover == (seat if answering else proposer):

@@ -11,7 +11,7 @@ from gathershare.envs.core.errors import BadInput
 from gathershare.envs.rules import FIELDS, Rules
 
 MAX_RUNS = 1_000_000
-COUNTS = ("players", "splits", "health_levels")
+COUNTS = ("players", "splits", "health_levels", "memory")
 
 
 def scalar(name: str, value: Any, whole: bool = False) -> Any:

@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from gathershare.agents import Fixed, equilibrium_policy
-from gathershare.agents.deep.ppo import require_sb3
+from gathershare.agents.learner import require_extra
 from gathershare.envs.core import checks
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.states import States
 from gathershare.envs.rules import Rules
-from gathershare.envs.theory.policies import by_seat, tabulate
+from gathershare.envs.theory.policies import by_seat
+from gathershare.envs.theory.tabulation import tabulate
 from gathershare.experiments.planning import user_code
 
 SCRIPTED: dict[str, Callable[[Rules], Any]] = {
@@ -36,10 +37,10 @@ def load(name: str, rules: Rules) -> Any:
     if name in SCRIPTED:
         return SCRIPTED[name](rules)
     if Path(name).is_file() and name.endswith(".zip"):
-        require_sb3()
-        from gathershare.agents.deep.sb3_file import ModelFile
+        require_extra("stable_baselines3", "ppo", "an SB3 file")
+        from gathershare.agents.deep.sb3_models import from_file
 
-        return ModelFile(Path(name))
+        return from_file(Path(name))
     if ":" in name:
         return user_code.load(name)
     raise BadInput(f"no policy {checks.shown(name)}: give {HELP}")

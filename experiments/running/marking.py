@@ -8,8 +8,9 @@ import numpy as np
 from gathershare.agents import Fixed
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import states_of
-from gathershare.envs.theory.policies import Policy, by_seat, most_likely, pure_table, tabulate
+from gathershare.envs.theory.policies import Policy, by_seat, most_likely, pure_table
 from gathershare.envs.theory.responses import improvable
+from gathershare.envs.theory.tabulation import tabulate
 from gathershare.envs.theory.values import state_values
 from gathershare.envs.theory.verdict import Verdict, judge
 from gathershare.experiments.planning.tasks import Task

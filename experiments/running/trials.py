@@ -12,10 +12,7 @@ import numpy as np
 
 from gathershare.agents.catalogue import LEARNERS
 from gathershare.envs.core.arrays import Array
-from gathershare.envs.core.errors import BadInput
-from gathershare.envs.core.states import states_of
-from gathershare.envs.theory.policies import by_seat, tabulate
-from gathershare.envs.views.arena import Arena
+from gathershare.envs.views.arena import Arena, backstage
 from gathershare.experiments.planning import user_code
 from gathershare.experiments.planning.experiment import seed_from
 from gathershare.experiments.planning.tasks import Task
@@ -84,10 +81,7 @@ class Trial(Job):
         np.random.seed(seed)
         if "torch" in sys.modules:
             sys.modules["torch"].manual_seed(seed)
-        policies = by_seat(train(arena, self.rounds, seed), self.task.rules)
-        if len(arena.forms) > 1:
-            raise BadInput("the learner played with both observation forms; use one")
-        return tabulate(states_of(self.task.rules), policies, next(iter(arena.forms), "box"))
+        return backstage(arena).table_of(train(arena, self.rounds, seed))
 
 
 def _reason(error: BaseException) -> str:

@@ -1,26 +1,21 @@
-import random
 from dataclasses import replace
 
 import numpy as np
 import pytest
-import torch
 from games import CATALOGUE, EXPLOITED, GENEROUS, SELFISH
-from stable_baselines3 import PPO
 
 from gathershare.agents import Fixed, QAgent, train_q_agents
 from gathershare.agents.catalogue import LEARNERS
-from gathershare.agents.deep.ppo import Ppo
-from gathershare.agents.deep.ppo_loop import Team, own_globals
 from gathershare.agents.tabular import compiled
 from gathershare.agents.tabular.optimist import Optimist
 from gathershare.agents.tabular.q_learning import Hysteretic, QLearning
 from gathershare.agents.tabular.wolf_phc import climb
-from gathershare.envs import Rules, batched_env, env
+from gathershare.envs import Rules, env
 from gathershare.envs.core.states import states_of
-from gathershare.envs.sb3 import VecEnv
 from gathershare.envs.theory import evaluate
 from gathershare.envs.theory.verdict import judge
-from gathershare.envs.views.arena import Arena
+from gathershare.envs.views.arena import Arena, backstage
+from gathershare.envs.views.disguise import Disguise
 
 each_phase = pytest.mark.parametrize("rules", [SELFISH, EXPLOITED, GENEROUS], ids=["s", "e", "g"])
 each_sharing = pytest.mark.parametrize("sharing", ["dictator", "ultimatum"])
@@ -56,7 +51,8 @@ def test_the_kernel_and_the_agent_make_the_same_updates(rules):
     }
     game = env(rules, horizon="fixed", max_cycles=10**6, observation="index")
     game.reset(seed=0)
-    game._game.rng = luck = Replay([first])
+    luck = Replay([first])
+    game._game.draw = luck.random
     game.reset()
     for count, row in enumerate(draws, 1):
         noise = np.resize(row[n + 2 : n + 2 + shape.noisy_healths], n) if rules.noise else []
@@ -89,15 +85,14 @@ def test_the_tabular_learners_learn_each_phase(algo, rules, sharing):
     assert judge(states_of(rules), LEARNERS[algo]().train(Arena(rules, 200_000), 0)).matches_theory
 
 
-@each_phase
-def test_ppo_learns_each_phase(rules):
-    rules = replace(rules, sharing="ultimatum" if rules is GENEROUS else "dictator")
-    assert judge(states_of(rules), Ppo().train(Arena(rules, 120_000), 0)).matches_theory
-
-
-@pytest.mark.parametrize("name", ["default", "graded ultimatum", "three"])
+@pytest.mark.parametrize("name", ["default", "graded ultimatum", "three", "memory ultimatum"])
 @pytest.mark.parametrize("algo", LEARNERS)
 def test_a_run_depends_on_its_seed_alone(algo, name):
+    try:
+        LEARNERS[algo]().require_installed()
+    except ValueError as error:
+        pytest.skip(str(error))
+
     def tables(seed, checkpoints, rounds=8999):
         arena = Arena(CATALOGUE[name], rounds)
         found = list(LEARNERS[algo]().learn(arena, seed, checkpoints))
@@ -143,46 +138,17 @@ def test_optimists_pick_the_better_equilibrium_where_q_learners_do_not():
         assert (verdict.phase, verdict.is_equilibrium) == (phase, True)
 
 
-# Either split feeds, and the two differ by next to nothing: each value is 0.5 / (1 - 0.75) = 2.
-# A learner who took the time limit of two rounds for the end would find about 0.7.
-STEADY = Rules(inequity=1e-6, discount=0.75, threshold=0.1)
+@pytest.mark.parametrize("algo", ["q", "wolf", "optimist"])
+def test_tabular_learners_see_through_a_disguise(algo):
+    disguise = Disguise(reward_scale=50, reward_noise=0.2 * (algo != "optimist"), splits=(1, 0))
+    arena = Arena(EXPLOITED, 200_000, disguise=disguise)
+    table = backstage(arena).as_played(LEARNERS[algo]().train(arena, 0))
+    assert judge(states_of(EXPLOITED), table).matches_theory
 
 
-def test_ppo_bootstraps_time_limits():
-    with own_globals():
-        team = Team(Ppo(), batched_env(64, STEADY, horizon="fixed", max_cycles=2), 8, seed=0)
-        for done in range(40):
-            team.collect()
-            team.update(1 - done / 40, 0.01)
-    for seat, model in enumerate(team.models):
-        seen = torch.as_tensor(team.observations[:, seat])
-        assert model.policy.predict_values(seen).mean().item() == pytest.approx(2, abs=0.05)
+def test_kernels_compile_where_no_cache_can_be_written(monkeypatch):
+    from numba.core import caching
 
-
-def test_ppo_discounts_the_ultimatum_once_a_round():
-    games = batched_env(4, sharing="ultimatum", horizon="fixed")
-    with own_globals():
-        first, second = Team(Ppo(), games, 2, seed=0).models
-    assert first.gamma**2 == pytest.approx(0.9)
-    assert first.policy.optimizer is not second.policy.optimizer
-    assert not set(first.policy.parameters()) & set(second.policy.parameters())
-
-
-def test_sb3_bootstraps_time_limits_in_our_vec_env():
-    games = VecEnv(64, STEADY, horizon="fixed", max_cycles=2)
-    with own_globals():
-        options = {"n_steps": 8, "batch_size": 256, "n_epochs": 4, "learning_rate": 0.005}
-        model = PPO("MlpPolicy", games, gamma=games.learner_discount, seed=0, **options).learn(
-            20_000
-        )
-    seen = torch.as_tensor(games.reset())
-    assert model.policy.predict_values(seen).mean().item() == pytest.approx(2, abs=0.1)
-
-
-def test_ppo_leaves_the_global_generators_alone():
-    def state():
-        return random.getstate(), np.random.get_state()[1].tolist(), torch.get_rng_state().tolist()
-
-    before = state()
-    Ppo().train(Arena(Rules(), 100), 0)
-    assert state() == before
+    (cache,) = [getattr(caching, n) for n in ("CacheImpl", "_CacheImpl") if hasattr(caching, n)]
+    monkeypatch.setattr(cache, "_locator_classes", [])  # What numba finds in a read-only install.
+    assert compiled.cached(lambda x: x + 1)(1) == 2

@@ -3,15 +3,14 @@ import numpy as np
 import pytest
 from games import CATALOGUE, EXPLOITED, random_policies
 from gymnasium.utils.env_checker import check_env
-from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
 from gathershare.agents import Fixed
 from gathershare.envs import Rules, batched_env, parallel_env, read_observation
-from gathershare.envs.sb3 import VecEnv
 from gathershare.envs.theory import evaluate
 from gathershare.envs.theory.policies import sample
 
 ID = "gathershare/GatheringSharing-v0"
+pytestmark = pytest.mark.filterwarnings("ignore:the vector wrappers")
 each_game = pytest.mark.parametrize("rules", CATALOGUE.values(), ids=CATALOGUE)
 
 
@@ -35,7 +34,8 @@ def test_batched_games_step_like_the_single_one(rules, horizon, observation):
     single, batch = parallel_env(rules, **options), batched_env(3, rules, **options)
     single.reset(seed=0)
     batch.reset(0)
-    single._game.rng = batch._games.rng = luck = SameDraw()
+    batch._games.rng = luck = SameDraw()
+    single._game.draw = luck.random
     single.reset()
     batch.reset()
     rng, endings = np.random.default_rng(0), 0
@@ -96,8 +96,8 @@ def test_the_single_seat_passes_both_checkers(rules, observation):
     game = gymnasium.make(ID, rules=rules, seat=1, partner=Fixed(0.5), observation=observation)
     game.action_space.seed(0)
     check_env(game.unwrapped)
-    sb3_check_env(game)
     assert game.reset(seed=0)[0] in game.observation_space
+    pytest.importorskip("stable_baselines3.common.env_checker").check_env(game)
 
 
 @pytest.mark.parametrize("seat", [0, 1])
@@ -135,6 +135,7 @@ def test_the_default_partner_plays_the_theory():
 
 
 def test_a_truncated_responder_ends_on_an_offer():
+    VecEnv = pytest.importorskip("gathershare.envs.sb3").VecEnv
     options = {"specialization": -1, "sharing": "ultimatum", "horizon": "fixed", "max_cycles": 1}
     game, games = gymnasium.make(ID, **options), VecEnv(2, **options)
     game.reset(seed=0)

@@ -31,6 +31,7 @@ from gathershare.envs.core.states import states_of
         ({"players": 2.5}, "players"),
         ({"splits": 1}, "splits"),
         ({"health_levels": 1}, "health_levels"),
+        ({"memory": 2}, "memory"),
         ({"players": 3, "sharing": "ultimatum"}, "two players"),
         ({"players": 3, "specialization": 0.5}, "two players"),
         ({"specialization": 0, "weights": (0.5, 0.5)}, "not both"),
@@ -124,15 +125,12 @@ def test_a_share_equal_to_the_threshold_feeds():
 @pytest.mark.parametrize("rules", CATALOGUE.values(), ids=CATALOGUE)
 def test_every_observation_is_distinct_and_reads_back(rules):
     box, index = Observer(rules), Observer(rules, "index")
-    stage, state = divmod(np.arange(box.stages * box.states), box.states)
-    proposer, health = box.unpack(state)
-    boxes, indices = (form.many(proposer, np.array(health), stage) for form in (box, index))
+    boxes, indices = box.every(), index.every()
     assert indices.ravel().tolist() == list(range(index.space().n))
     assert len(np.unique(boxes.reshape(-1, box.size), axis=0)) == index.space().n
     for vector, number in zip(boxes.reshape(-1, box.size), indices.ravel(), strict=True):
-        seat, proposer, health, offer = seen = read_observation(rules, vector)
-        assert seen == read_observation(rules, number)
-        parts = seat, proposer, health, 0 if offer is None else offer + 1
+        assert read_observation(rules, vector) == read_observation(rules, number)
+        parts = box.decode(vector)
         assert (box.one(*parts) == vector).all()
         assert index.one(*parts) == number
         assert vector in box.space()

@@ -177,7 +177,7 @@ def test_verdicts_agree_with_brute_force(rules):
     assert verdict.values == pytest.approx(worth)
     assert (verdict.nash_conv, verdict.worst_gain) == pytest.approx((nash_conv, worst_gain))
     assert evaluate(rules, policies, observation="index") == verdict
-    assert (verdict.matches_theory is None) == (rules.health_levels > 2)
+    assert (verdict.matches_theory is None) == (rules.health_levels > 2 or rules.memory)
 
 
 @each_game

@@ -1,6 +1,4 @@
-import copy
 import json
-import pickle
 import re
 from dataclasses import replace
 
@@ -9,11 +7,10 @@ import pytest
 from conftest import ROOT, rows
 
 from gathershare.agents import Fixed, best_response, equilibrium_policy
-from gathershare.envs import Rules
 from gathershare.envs.core.states import states_of
 from gathershare.envs.theory import closed_form, solve
-from gathershare.envs.theory.policies import by_seat, tabulate
-from gathershare.envs.views.arena import Arena, BudgetSpent
+from gathershare.envs.theory.policies import by_seat
+from gathershare.envs.theory.tabulation import tabulate
 from gathershare.experiments.measurements.learning import margin
 from gathershare.experiments.planning.tasks import GROUPS, SUITES, TASKS
 from gathershare.experiments.reporting.scorecard import scores
@@ -77,9 +74,14 @@ def test_tasks_test_what_their_group_says():
             assert solution.phase == "exploitation"
 
 
+def without_memory(rules):
+    assert not rules.memory
+    return {name: value for name, value in vars(rules).items() if name != "memory"}
+
+
 def test_version_1_of_the_suite_never_changes():
     stored = json.loads((ROOT / "tests/stored/tasks_v1.json").read_text())
-    now = {t.id: [vars(t.rules), t.quick, t.partner and repr(t.partner)] for t in TASKS}
+    now = {t.id: [without_memory(t.rules), t.quick, t.partner and repr(t.partner)] for t in TASKS}
     assert json.loads(json.dumps(now)) == stored
     assert len(now) == len(TASKS)
 
@@ -96,43 +98,6 @@ def test_the_statistics():
     samples = scores.resampled(np.array([[0, 1, 1], [5, 5, 5]]), np.random.default_rng(0))
     assert (samples[:, 1] == 5).all()
     assert samples[1:, 0].mean(axis=-1).std() == pytest.approx((2 / 9 / 3) ** 0.5, rel=0.05)
-
-
-@pytest.mark.parametrize("sharing", ["dictator", "ultimatum"])
-def test_all_environments_and_their_copies_share_one_budget(sharing):
-    arena = Arena(Rules(sharing=sharing), 25)
-    batch, aec = arena("batched", games=10), arena(horizon="fixed")
-    batch.reset()
-    for _ in range(2 * batch.steps_per_round):
-        batch.step(np.zeros((10, 2), int))
-    assert arena.rounds_left == 5
-    with pytest.raises(BudgetSpent):
-        batch.step(np.zeros((10, 2), int))
-    aec = pickle.loads(pickle.dumps(copy.deepcopy(aec)))
-    aec.reset()
-    for _ in range(10):
-        assert not any(aec.truncations.values())
-        aec.step(0)
-    assert all(aec.truncations.values())
-    parallel = arena("parallel")
-    parallel.reset()
-    with pytest.raises(BudgetSpent, match="budget is 25 rounds"):
-        parallel.step({"player_0": 0, "player_1": 0})
-    with pytest.raises(ValueError, match="unknown option of make_env 'discount'"):
-        arena(discount=0.1)
-
-
-@pytest.mark.parametrize(("s", "action", "paid"), [(-1, 0, [0.25, 0.75]), (1, 1, [0, 0])])
-def test_a_scripted_seat_ignores_the_learner(s, action, paid):
-    arena = Arena(Rules(s, sharing="ultimatum"), 99, {1: Fixed(0, accept_unequal=0)})
-    single, batch = arena("parallel"), arena("batched", games=2)
-    single.reset()
-    batch.reset()
-    for _ in range(2):
-        rewards = single.step({"player_0": action, "player_1": 0})[1]
-        many = batch.step(np.array([[action, 0]] * 2))[1]
-    assert list(rewards.values()) == paid
-    assert many.tolist() == [paid] * 2
 
 
 LEARNERS = """
