@@ -1,5 +1,6 @@
 """The right answers: `solve` a game, and `evaluate` any policies in it, or `estimate` by play."""
 
+from gathershare.envs.theory.estimation import Estimate, Interval, estimate
 from gathershare.envs.theory.phase import Phase
 from gathershare.envs.theory.reciprocity import Aftermath, aftermath
 from gathershare.envs.theory.solution import Equilibrium, Solution, solve
@@ -9,10 +10,13 @@ __all__ = [
     "Aftermath",
     "Deviation",
     "Equilibrium",
+    "Estimate",
+    "Interval",
     "Phase",
     "Solution",
     "Verdict",
     "aftermath",
+    "estimate",
     "evaluate",
     "solve",
 ]

@@ -1,0 +1,111 @@
+"""Episodes played by any players, for estimates.
+
+Rounds are weighted by γ^t until the weight is small. From then on it stays, and the episode ends
+with the chance 1-γ a round. That is as unbiased as the random horizon, with far less variance.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from gathershare.envs.core.one_game import Game
+from gathershare.envs.rules import Rules
+from gathershare.envs.theory.policies import Policy, draw_action, one_hot, probabilities
+
+_LEAST_WEIGHT = 0.1
+
+
+class Look(NamedTuple):
+    """One observation that a seat was shown. `chances` is its answer, if it had a move."""
+
+    seat: int
+    stage: int
+    state: int
+    weight: float
+    chances: list[float] | None
+
+
+@dataclass
+class Episode:
+    """Discounted sums, by seat: of pay, of turns as a proposer with food, and of equal splits."""
+
+    pay: list[float]
+    turns: list[float]
+    equal_splits: list[float]
+    looks: list[Look] = field(default_factory=list)
+    rounds: int = 0
+
+
+class Match:
+    """Players at one table. Each is shown one observation a round, as in the AEC environment.
+
+    With `every_step`, each sees both steps of an ultimatum, as in the parallel one.
+    """
+
+    def __init__(
+        self, rules: Rules, players: Mapping[int, Policy], observation: str, every_step: bool
+    ) -> None:
+        self.players, self.every_step = players, every_step
+        self.game = Game(rules, "fixed", 2**62, observation)
+        self._sure: list[list[float]] = [
+            one_hot(action, rules.splits).tolist() for action in range(rules.splits)
+        ]
+
+    def reset_players(self) -> None:
+        """Call the hook of every player that has one."""
+        for player in self.players.values():
+            if hasattr(player, "reset"):
+                player.reset()
+
+    def answer(self, seat: int, observation: Any, has_move: bool) -> list[float] | None:
+        """Show an observation. Returns the player's probabilities if it has a move."""
+        try:
+            output = self.players[seat](observation)
+        except Exception:
+            if has_move:
+                raise
+            return None  # A policy need not have an answer where it has no move.
+        if not has_move:
+            return None
+        if type(output) is int and 0 <= output < len(self._sure):
+            return self._sure[output]
+        chances: list[float] = probabilities(output, len(self._sure), f"player_{seat}").tolist()
+        return chances
+
+    def play(self, seed: int, keep_looks: bool = False) -> Episode:
+        """One episode. Other players meet the same luck with the same seed."""
+        game, n = self.game, len(self.players)
+        episode, weight = Episode([0.0] * n, [0.0] * n, [0.0] * n), 1.0
+        looks = episode.looks if keep_looks else None
+        game.reset(seed)
+        self.reset_players()
+        while not game.over:
+            proposer = game.proposer
+            offer = self._step(proposer, weight, looks)
+            if game.health[proposer]:
+                episode.turns[proposer] += weight
+                episode.equal_splits[proposer] += weight * offer[0]
+            game.propose(draw_action(offer, game.draw()))
+            answer = 0
+            if game.answered:
+                answer = draw_action(self._step(1 - proposer, weight, looks), game.draw())
+            for seat, share in enumerate(game.settle(answer).values()):
+                episode.pay[seat] += weight * share
+            if weight * game.rules.discount >= _LEAST_WEIGHT:
+                weight *= game.rules.discount
+            elif game.draw() >= game.rules.discount:
+                break
+        episode.rounds = game.rounds
+        return episode
+
+    def _step(self, mover: int, weight: float, looks: list[Look] | None) -> list[float]:
+        """Show the game to whoever sees it now. Returns the mover's probabilities."""
+        game, chosen = self.game, self._sure[0]
+        has_food = game.health[game.proposer] > 0
+        for seat in self.players if self.every_step or not game.answered else (mover,):
+            chances = self.answer(seat, game.observe(game.names[seat]), has_food and seat == mover)
+            chosen = chances or chosen
+            if looks is not None:
+                state = game.observer.state(*game.position)
+                looks.append(Look(seat, game.stage, state, weight, chances))
+        return chosen
