@@ -17,11 +17,13 @@ COMMANDS = {
     "train": "train learners on a game or a grid of games",
     "solve": "print a game's phase and equilibria",
     "evaluate": "say exactly how far policies are from equilibrium",
-    "report": "write a run folder's report again",
+    "report": "write a run folder's report again, or compare several",
     "figures": "compute and draw the results of the paper",
     "play": "play in the terminal against a scripted or saved policy",
     "benchmark": "score learning algorithms on the suite",
 }
+_DASHED_FLAG = re.compile(r"^[-–—−]?[–—−]-?(?=[a-z][\w-]*(=|$))")
+"""What a word processor makes of the two hyphens that begin a flag."""
 
 
 class Parser(argparse.ArgumentParser):
@@ -40,14 +42,15 @@ def _overview() -> str:
     return "\n".join(["usage: gathershare COMMAND [--help] ...", "", *lines])
 
 
-def _dispatch(words: Sequence[str]) -> None:
+def _dispatch(words: Sequence[str]) -> int:
     if not words or words[0] in ("-h", "--help"):
         print(_overview())
-        return
+        return 0
     if words[0] == "--version":
         print("gathershare", version("gathershare"))
-        return
-    name, *rest = words
+        return 0
+    name = words[0].lower()
+    rest = [_DASHED_FLAG.sub("--", word) for word in words[1:]]
     checks.known_keys("command", [name], COMMANDS)
     command = importlib.import_module(f"gathershare.experiments.commands.{name}")
     parser = Parser(f"gathershare {name}", command.__doc__ or "")
@@ -57,7 +60,7 @@ def _dispatch(words: Sequence[str]) -> None:
     checks.known_keys("flag", flags, list(parser._option_string_actions))
     if unknown:
         parser.error(f"unexpected argument {unknown[0]!r}")
-    command.run(arguments)
+    return int(command.run(arguments) or 0)
 
 
 def main(words: Sequence[str] | None = None) -> int:
@@ -65,18 +68,19 @@ def main(words: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # Not every terminal has Greek letters.
         sys.stdout.reconfigure(errors="replace")
     try:
-        _dispatch(sys.argv[1:] if words is None else words)
+        code = _dispatch(sys.argv[1:] if words is None else words)
         sys.stdout.flush()
     except BrokenPipeError:  # The reader, such as `head`, has seen enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (BadInput, OSError, MemoryError) as error:
+        print(getattr(error, "traceback", ""), end="", file=sys.stderr)  # Of a user's import.
         _say("error:", str(error) or type(error).__name__, *getattr(error, "__notes__", ()))
         return 2 if isinstance(error, BadInput) else 1
     except KeyboardInterrupt as error:
         _say("Interrupted.", *getattr(error, "__notes__", ()))
         return 130
-    return 0
+    return code
 
 
 def _say(*parts: str) -> None:

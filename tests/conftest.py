@@ -1,7 +1,9 @@
 import csv
 import os
+import socket
 import subprocess
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -16,23 +18,30 @@ ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-c", "from gathershare.experiments.cli import main; exit(main())"]
 
 
+def pytest_runtest_setup(item):
+    """Ray contacts other hosts by itself, so it starts only where there are none to reach."""
+    if item.get_closest_marker("ray") and [name for _, name in socket.if_nameindex()] != ["lo"]:
+        pytest.skip("Ray needs a network namespace with loopback alone: run `make test-slow`")
+
+
 @pytest.fixture
 def cli(capsys, tmp_path, monkeypatch):
     """Run a command line in an empty folder. Returns its exit code, output and errors."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", sys.path[:])
 
     def run(*words):
         capsys.readouterr()
         code = main([part for word in words for part in _split(word)])
         return code, *capsys.readouterr()
 
-    yield run
-    for name, module in list(sys.modules.items()):
-        if str(vars(module).get("__file__") if hasattr(module, "__dict__") else "").startswith(
-            str(tmp_path)
-        ):
-            del sys.modules[name]
+    return run
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    """Drawing is most of the time of a small experiment, so tests of other things leave it out."""
+    saver = "gathershare.experiments.reporting.pictures.being_saved"
+    monkeypatch.setattr(saver, lambda *_: nullcontext({}))
 
 
 def _split(word):

@@ -5,10 +5,8 @@ networks, the buffer, the advantages and the update are SB3's. A model discounts
 the environment's `learner_discount`, which makes γ per round, and is paid in units of abundance.
 """
 
-import random
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -17,6 +15,7 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 
 from gathershare.agents.deep.ppo_settings import PpoSettings
+from gathershare.agents.global_seeds import seeded_globals
 from gathershare.agents.learner import decay, evenly_spaced
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import States, states_of
@@ -111,21 +110,6 @@ def _values(model: PPO, observations: Array) -> torch.Tensor:
     return model.policy.predict_values(torch.as_tensor(observations)).flatten()
 
 
-@contextmanager
-def own_globals() -> Iterator[None]:
-    """SB3 seeds and draws from global generators. Put them back afterwards, and use one thread,
-    which is the fastest for networks this small and keeps results from depending on the cores."""
-    python, numpy, threads = random.getstate(), np.random.get_state(), torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        with torch.random.fork_rng(devices=[]):
-            yield
-    finally:
-        random.setstate(python)
-        np.random.set_state(numpy)
-        torch.set_num_threads(threads)
-
-
 def learn(settings: PpoSettings, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
     """Train for as many whole rollouts as the budget holds. A tiny budget gets a smaller one."""
     rollout_rounds = min(settings.rollout_rounds, arena.budget)
@@ -134,7 +118,7 @@ def learn(settings: PpoSettings, arena: Arena, seed: int, checkpoints: int) -> I
     env = arena("batched", games=games, horizon="fixed", max_cycles=settings.max_cycles)
     states, reports = states_of(backstage(arena).rules), evenly_spaced(updates, checkpoints)
     fade = decay(settings.entropy_start, settings.entropy_end, updates)
-    with own_globals():
+    with seeded_globals(seed):
         team = Team(settings, env, rollout_rounds, seed)
         yield team.table(states)
         for done in range(updates):

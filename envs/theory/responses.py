@@ -63,18 +63,21 @@ def gains_from_start(states: States, response: Response, values: Array, seat: in
 def best_response(states: States, table: Array, seat: int, values: Array | None = None) -> Response:
     """The best that `seat` can do against the rest of the table. It keeps its own play in a tie.
 
-    `values` are the table's, for all players, if they are known already.
+    `values` are the table's, for all players, if they are known already. A batch of small
+    tables works too.
     """
     column, own = slice(seat, seat + 1), states.mover == seat
-    values = state_values(states, table, column) if values is None else values[:, column]
+    values = state_values(states, table, column) if values is None else values[..., column]
     table, before = table.copy(), None
     for _ in range(10_000):
         worth = action_values(states, table, values, seat)
         now = (table * worth).sum(axis=-1)
         before = now if before is None else before
-        switch = own & (worth.max(axis=-1) - now > tolerance(states, values))
+        switch = own & (worth.max(axis=-1) - now > tolerance(states, values)[..., None, None])
         if not switch.any():
             return Response(table, values, np.where(own, now - before, 0).clip(min=0))
         table[switch] = np.eye(states.rules.splits)[worth[switch].argmax(axis=-1)]
-        values = state_values(states, table, column)
+        # The rest of a batch keeps its values, so that no table's digits depend on its neighbours.
+        has_switched = switch.any(axis=(-1, -2), keepdims=True)
+        values = np.where(has_switched, state_values(states, table, column), values)
     raise ArithmeticError(f"no best response settled at discount {states.rules.discount}")

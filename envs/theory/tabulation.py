@@ -41,7 +41,7 @@ def tabulate(
         if isinstance(reason := getattr(policy, "remembers", None), str):
             raise _refusal(f"{reason}: it remembers what it saw")
     interview = _Interview(states, policies, observation)
-    search = search and not all(map(_keeps_no_state, policies.values()))
+    search = search and not all(map(keeps_no_state, policies.values()))
     if search:
         rng, rounds = np.random.default_rng(0), LOOKS // (8 * states.rules.players)
         interview.play(rng, 4 * rounds, exploring=0.0, show_idle=True)
@@ -62,7 +62,7 @@ def _refusal(reason: str) -> NoExactVerdict:
     )
 
 
-def _keeps_no_state(policy: Policy) -> bool:
+def keeps_no_state(policy: Policy) -> bool:
     """Whether it is one of our own. A subclass may have added a memory, so it does not count."""
     return bool(vars(type(policy)).get("keeps_no_state"))
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from gathershare.envs.core import checks
 from gathershare.experiments.paper import generalisations, noise, phase_diagrams, ultimatum
 from gathershare.experiments.paper.probes import Result
-from gathershare.experiments.reporting import style
+from gathershare.experiments.reporting import pictures
 from gathershare.experiments.storing.run_folder import replacing
 
 FIGURES: dict[str, Callable[[int], Result]] = {
@@ -35,12 +35,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     checks.known_keys("figure", arguments.names, FIGURES)
     seed = checks.integer("seed", arguments.seed, 0)
-    arguments.out.mkdir(parents=True, exist_ok=True)
+    out = arguments.out.expanduser()
+    out.mkdir(parents=True, exist_ok=True)
     for name in arguments.names or FIGURES:
         figure, findings = FIGURES[name](seed)
-        print(style.save(figure, arguments.out, name).path)
+        pictures.save(figure, out, name)
+        print(out / f"{name}.png")
         for what, value in findings.items():
             print(f"  {what}: {'never' if math.isnan(value) else format(value, '.4g')}", flush=True)
-        with replacing(arguments.out / f"{name}.json") as file:
+        with replacing(out / f"{name}.json") as file:
             known = {what: None if math.isnan(x) else x for what, x in findings.items()}
             json.dump({"seed": seed, "findings": known}, file, indent=2)

@@ -6,7 +6,8 @@ from typing import Any
 
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.rules import FIELDS, Rules
-from gathershare.experiments.planning.grid import Grid
+from gathershare.experiments.planning import typed
+from gathershare.experiments.planning.grid import SYMBOLS, Grid
 
 _HELP = {
     "specialization": "s in [-1, 1]: player_0 proposes with probability (1+s)/2 (default 0)",
@@ -30,6 +31,7 @@ def add(parser: argparse.ArgumentParser, description: str | None = None) -> None
     group = parser.add_argument_group("the game", description)
     for name in FIELDS:
         spellings = dict.fromkeys([f"--{name.replace('_', '-')}", f"--{name}"])
+        spellings |= {f"--{symbol}": None for symbol, field in SYMBOLS.items() if field == name}
         group.add_argument(*spellings, metavar="X", help=_HELP[name])
 
 
@@ -40,9 +42,12 @@ def given(arguments: argparse.Namespace, keys: Iterable[str] = FIELDS) -> dict[s
 
 def one_game(arguments: argparse.Namespace, base: Rules | None = None) -> Rules:
     """The game that the flags set, on top of `base` if there is one."""
-    grid = Grid(given(arguments))
-    if grid.varied:
-        raise BadInput(f"this command takes one game, but {next(iter(grid.varied))} has several")
+    with typed.hinting_at_decimal_commas(given(arguments)):
+        grid = Grid(given(arguments))
+        if grid.varied:
+            raise BadInput(
+                f"this command takes one game, but {next(iter(grid.varied))} has several"
+            )
     changes = {name: values[0] for name, values in grid.axes.items()}
     kept = {} if base is None else dict(vars(base))
     if base is not None and changes.get("players", base.players) != base.players:

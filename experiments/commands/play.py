@@ -6,7 +6,6 @@ from contextlib import suppress
 
 import numpy as np
 
-from gathershare.agents import load_policies
 from gathershare.envs import env
 from gathershare.envs.core import checks
 from gathershare.envs.core.arrays import Array
@@ -15,7 +14,7 @@ from gathershare.envs.core.states import States, states_of
 from gathershare.envs.theory import policies as tables
 from gathershare.envs.theory import responses
 from gathershare.experiments.commands import game_flags
-from gathershare.experiments.planning import policy_sources
+from gathershare.experiments.planning import policy_sources, typed
 from gathershare.experiments.reporting import terminal
 
 Choices = Counter[tuple[int, int, int]]
@@ -27,22 +26,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--partner", default="equilibrium", help=f"{policy_sources.HELP} (default equilibrium)"
     )
     parser.add_argument("--run", type=int, default=0, help="which run of a folder (default 0)")
-    parser.add_argument("--observation", choices=FORMS, default="box", help="what a callable reads")
+    parser.add_argument(
+        "--observation", type=str.lower, choices=FORMS, default="box", help="what a callable reads"
+    )
     parser.add_argument("--seat", type=int, default=0, help="your seat (default 0)")
-    parser.add_argument("--rounds", type=int, default=20, help="rounds in all (default 20)")
+    parser.add_argument("--rounds", default=20, help="rounds in all (default 20)")
     parser.add_argument("--seed", type=int, default=0, help="for the game's draws (default 0)")
     game_flags.add(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    if policy_sources.is_folder(arguments.partner):
-        partner = load_policies(arguments.partner, arguments.run)
-        rules = game_flags.one_game(arguments, partner[0].rules)
-    else:
-        rules = game_flags.one_game(arguments)
-        partner = policy_sources.load(arguments.partner, rules)
+    source = policy_sources.find(arguments.partner, arguments.run)
+    rules = game_flags.one_game(arguments, source.game)
+    partner = source.players(rules)
     seat = checks.integer("seat", arguments.seat, 0, rules.players - 1)
-    rounds, seed = checks.integer("rounds", arguments.rounds, 1), arguments.seed
+    rounds, seed = typed.count("rounds", arguments.rounds, None), arguments.seed
     checks.integer("seed", seed, 0)
     states = states_of(rules)
     table = policy_sources.table_of(states, partner, arguments.observation, without=seat)

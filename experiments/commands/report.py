@@ -1,22 +1,17 @@
-"""Write a run folder's report and figures again, from the runs that are finished."""
+"""Write a run folder's report and figures again, or one report that compares several folders."""
 
 import argparse
-from pathlib import Path
 
-from gathershare.experiments.reporting import outputs
-from gathershare.experiments.reporting.scorecard import outputs as suite_outputs
-from gathershare.experiments.storing.run_folder import RunFolder, locked
+from gathershare.experiments import api
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("folder", type=Path, help="a run folder of `train` or `benchmark`")
+    parser.add_argument("folders", nargs="+", help="run folders of `train`, or of `benchmark`")
+    parser.add_argument("--out", help="where to write (default: the one folder, or a new one)")
 
 
 def run(arguments: argparse.Namespace) -> None:
-    folder = RunFolder(arguments.folder)
-    with locked(folder.path):
-        done, total = len(folder.archive.numbers()), folder.manifest["runs"]
-        (outputs if folder.manifest["kind"] == "train" else suite_outputs).write_all(folder)
-    if done < total:
-        print(f"This run is unfinished: {done:,} of {total:,} runs are done.")
-    print(f"Report: {folder.path / 'report.html'}")
+    results = api.load(arguments.folders)
+    page = results.report(arguments.out)
+    print(results)
+    print(f"Report: {page}")

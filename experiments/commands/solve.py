@@ -24,11 +24,13 @@ def run(arguments: argparse.Namespace) -> None:
         terminal.print_json({"rules": vars(rules), **vars(solution), "equilibria": equilibria})
         return
     print(f"Game:   {terminal.describe(rules)}")
-    print(f"Phase:  {solution.phase or 'not known: no theory covers graded health'}")
+    print(f"Phase:  {solution.phase or 'not known: no theory covers graded health or memory'}")
     terminal.print_table(*solutions.equilibria(solution))
     print(solutions.completeness(solution))
     if solution.phase_changes is not None:
         print(_changes(solution))
+    if rules.memory:
+        print(_reciprocity(solution.reciprocity_from))
 
 
 def _changes(solution: Solution) -> str:
@@ -36,3 +38,11 @@ def _changes(solution: Solution) -> str:
         return "The phase is selfishness at every discount."
     steps = [f"{phase} from discount {at:.6g}" for phase, at in solution.phase_changes.items()]
     return f"As the discount rises: selfishness, then {', then '.join(steps)}."
+
+
+def _reciprocity(least: float | None) -> str:
+    if least is None:
+        return "The discount that reciprocity needs is derived for two-player dictator games only."
+    if least >= 1:
+        return "Reciprocity can hold generosity at no discount."
+    return f"Reciprocity can hold generosity from discount {least:.6g} (grim is then Nash)."

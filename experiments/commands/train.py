@@ -3,54 +3,40 @@
 import argparse
 
 from gathershare.agents.catalogue import LEARNERS
-from gathershare.experiments.commands import game_flags
-from gathershare.experiments.planning import config_file
-from gathershare.experiments.planning.experiment import KEYS, Experiment
-from gathershare.experiments.reporting import outputs, summary, terminal
-from gathershare.experiments.reporting.results import Results
-from gathershare.experiments.running import long_run, sweep
-from gathershare.experiments.storing import run_folder
+from gathershare.envs.core.observations import FORMS
+from gathershare.experiments import api
+from gathershare.experiments.commands import game_flags, run_flags
+from gathershare.experiments.planning import config_file, policy_sources
+from gathershare.experiments.planning.experiment import KEYS
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     names = ", ".join(config_file.shipped())
     parser.add_argument("config", nargs="?", help=f"a TOML file, or one of: {names}")
-    parser.add_argument("--algo", help=f"one or more of {', '.join(LEARNERS)} (default q)")
-    parser.add_argument("--seeds", help="how many seeds (default 4)")
-    parser.add_argument("--rounds", help="the training budget of each run")
+    run_flags.add(parser, ", ".join(LEARNERS))
     parser.add_argument("--checkpoints", help="points on each learning curve (default 20)")
-    parser.add_argument("--title", help="the heading of the report")
-    long_run.add_flags(parser)
+    parser.add_argument("--task", help="one task of a benchmark, such as crowd/2a, as the game")
+    parser.add_argument("--partner", help=f"train against fixed players: {policy_sources.HELP}")
+    parser.add_argument("--seat", help="the learner's seat against a partner (default 0)")
+    parser.add_argument("--run", help="which run of a partner's folder (default 0)")
+    parser.add_argument(
+        "--observation", type=str.lower, choices=FORMS, help="what a callable partner reads"
+    )
     game_flags.add(parser, "Each takes a value, a list a,b,c or start:stop:count.")
 
 
-def run(arguments: argparse.Namespace) -> None:
-    source = None if arguments.config is None else config_file.find(arguments.config)
-    config, flags = config_file.read(source) if source else {}, game_flags.given(arguments, KEYS)
-    experiment, settings = Experiment(config, flags), config | flags
-    fingerprint = experiment.fingerprint()
-    for learner, _ in experiment.learners.values():
-        learner.require_installed()
-    cores = long_run.executor(settings.get("workers"), arguments.ray)
-
-    path = run_folder.place(settings.get("out"), source.stem if source else "run")
-    with run_folder.claim(
-        path, "train", fingerprint, experiment.size, experiment.resolved()
-    ) as folder:
-        if not folder.manifest["finished"]:
-            outputs.write_config(folder)
-        written = long_run.complete(
-            folder,
-            cores,
-            lambda done: sweep.jobs(s for s in experiment.specs() if s.number not in done),
-            outputs.write_all,
-        )
-    results = written or Results(folder)
-    print(summary.subject(results))
-    terminal.print_table(*summary.against_theory(results))
-    terminal.print_table(*summary.verdicts(results))
-    for caveat in summary.caveats(results):
-        print(caveat)
-    print(f"Report:   {path / 'report.html'}")
-    print(f"Results:  {path / 'results.csv'}")
-    print(f"Figures:  {path / 'figures'}")
+def run(arguments: argparse.Namespace) -> int:
+    config, words = arguments.config, arguments.algo
+    if config is None and words and len(words) > 1 and config_file.exists(words[-1]):
+        config = words.pop()  # As in `--algo q phase_diagram`.
+    keys = game_flags.given(arguments, KEYS["train"])
+    keys |= {
+        "algo": words and run_flags.names_in(words),
+        "set": run_flags.settings_in(arguments.set),
+    }
+    results = api.train(config, ray=arguments.ray, **keys)
+    print(results)
+    print(f"Report:   {results.folder / 'report.html'}")
+    print(f"Results:  {results.folder / 'results.csv'}")
+    print(f"Figures:  {results.folder / 'figures'}")
+    return run_flags.exit_code(results)

@@ -11,7 +11,7 @@ from gathershare.envs.core import checks
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory import closed_form
 from gathershare.experiments.planning.experiment import Experiment
-from gathershare.experiments.running import sweep
+from gathershare.experiments.running.jobs import jobs
 from gathershare.experiments.running.local_cores import LocalCores
 
 PLANE = {"specialization": "-0.95:0.95:39", "discount": "0.02:0.98:41"}
@@ -35,9 +35,9 @@ def margin(rules: Rules) -> float:
 
 def records(config: dict[str, Any], least_margin: float = -1) -> list[dict[str, Any]]:
     """The results of the experiment's runs that are more than `least_margin` from a boundary."""
-    specs = Experiment({"seeds": 1, "checkpoints": 1} | config).specs()
-    jobs = sweep.jobs(spec for spec in specs if margin(spec.rules) > least_margin)
-    return [run.record for runs in LocalCores(None).run(jobs) for run in runs]
+    specs = Experiment("train", {"seeds": 1, "checkpoints": 1} | config).specs()
+    work = jobs(spec for spec in specs if margin(spec.task.rules) > least_margin)
+    return [run.record for runs in LocalCores(None).run(work) for run in runs]
 
 
 def rate(runs: list[dict[str, Any]], verdict: str) -> float:

@@ -17,8 +17,8 @@ from gathershare.envs.theory.values import from_start, state_values
 from gathershare.envs.views.arena import Arena
 from gathershare.experiments.paper import probes
 from gathershare.experiments.paper.probes import Result
+from gathershare.experiments.planning.experiment import run_seed
 from gathershare.experiments.reporting import style
-from gathershare.experiments.running.sweep import run_seed
 
 _GAMES = 1000
 _TIED = Rules(inequity=1.0, noise=0.2, sharing="ultimatum")

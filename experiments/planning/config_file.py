@@ -1,14 +1,25 @@
 """Finding and reading a TOML config, however an editor saved it."""
 
 import codecs
+import os
+import re
 import tomllib
+from collections.abc import Mapping
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 from gathershare.envs.core import checks
 from gathershare.envs.core.errors import BadInput
+from gathershare.experiments.planning.typed import WrittenFloat
 
+_SLIPS = {
+    "[“”„‘’«»]": 'it has smart quotes, where TOML needs straight ones (")',
+    "[−–]": "it has a typographic minus, where TOML needs -",
+    "\u00a0": "it has a no-break space, where TOML needs a plain one",
+    r"=\s*-?\d+,\d": "decimals take a point, thousands take _, and a list goes in brackets",
+    r"=\s*-?[\d.]+[:%/]|=\s*[A-Za-z]": "text, ranges, fractions and percentages go in quotes",
+}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -21,6 +32,11 @@ def shipped() -> dict[str, Path]:
     """The configs that come with the package, by bare name."""
     folder = Path(str(files("gathershare.configs")))
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def exists(name: str) -> bool:
+    """Whether a name is that of a file, or of a shipped config."""
+    return Path(name).expanduser().is_file() or name.removesuffix(".toml") in shipped()
 
 
 def find(name: str) -> Path:
@@ -57,7 +73,32 @@ def read(path: Path) -> dict[str, Any]:
         raise BadInput(f"{path}, line {line}: not UTF-8 or UTF-16; save it as UTF-8") from None
     if not text.strip():
         raise BadInput(f"{path} is empty")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
     try:
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        return tomllib.loads(text, parse_float=WrittenFloat.of)
     except tomllib.TOMLDecodeError as error:
-        raise BadInput(f"{path} is not valid TOML: {error}") from None
+        raise BadInput(f"{path} is not valid TOML: {error}{_likely_cause(text, error)}") from None
+
+
+def _likely_cause(text: str, error: Exception) -> str:
+    place = re.search(r"line (\d+)", str(error))
+    line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+    if text.lstrip().startswith("{"):
+        return "; it looks like JSON, but a config has lines of key = value"
+    if re.match(r"---|\s*[\w\"']+\s*:", line):
+        return "; it looks like YAML, but a config has lines of key = value"
+    for pattern, cause in _SLIPS.items():
+        if re.search(pattern, line):
+            return f"; {cause}"
+    return ""
+
+
+def keys_of(config: Any, default_name: str) -> tuple[dict[str, Any], str]:
+    """The keys in a file, a shipped config, a dict or `None`, and a name for their run folder."""
+    if config is None or isinstance(config, Mapping):
+        return dict(config or {}), default_name
+    if not isinstance(config, str | os.PathLike):
+        raise BadInput(f"config must be a file or a dict, not {checks.shown(config)}; try algo=")
+    path = find(os.fspath(config))
+    # The first release let a file leave its version out, and that file must repeat its numbers.
+    return {"version": 1} | read(path), path.stem

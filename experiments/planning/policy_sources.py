@@ -1,21 +1,24 @@
-"""Policies as they are named on the command line."""
+"""Policies as they are named on the command line or in a config."""
 
+import hashlib
+import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import redirect_stdout
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from gathershare.agents import Fixed, equilibrium_policy
+from gathershare.agents import Fixed, MemoryOne, equilibrium_policy, load_policies
 from gathershare.agents.learner import require_extra
 from gathershare.envs.core import checks
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.states import States
 from gathershare.envs.rules import Rules
-from gathershare.envs.theory.policies import by_seat
-from gathershare.envs.theory.tabulation import tabulate
-from gathershare.experiments.planning import user_code
+from gathershare.envs.theory.policies import TablePolicy, by_seat
+from gathershare.envs.theory.tabulation import keeps_no_state, tabulate
+from gathershare.experiments.planning import typed, user_functions
+from gathershare.experiments.planning.user_code import Imports, Source
 
 SCRIPTED: dict[str, Callable[[Rules], Any]] = {
     "equal": lambda _: Fixed(1.0),
@@ -23,36 +26,142 @@ SCRIPTED: dict[str, Callable[[Rules], Any]] = {
     "mixed": lambda _: Fixed(0.5),
     "rejecting": lambda _: Fixed(1.0, accept_unequal=0.0),
     "equilibrium": equilibrium_policy,
+    "tit_for_tat": lambda _: MemoryOne([[1, 0], [1, 0]]),
+    "grim": lambda _: MemoryOne([[1, 0], [0, 0]]),
+    "forgiving_tit_for_tat": lambda _: MemoryOne([[1, 1 / 3], [1, 1 / 3]]),
+    "win_stay_lose_shift": lambda _: MemoryOne([[1, 0], [0, 1]]),
 }
-HELP = f"a run folder, an SB3 .zip file, module:callable, or one of {', '.join(SCRIPTED)}"
+HELP = (
+    "a run folder, module:callable, an SB3 file (MODEL.zip; behind VecNormalize "
+    f"MODEL.zip+STATISTICS.pkl, or MODEL.zip+raw to do without), or one of {', '.join(SCRIPTED)}"
+)
+
+
+class Found(NamedTuple):
+    """`players(rules)` is one policy for all seats, or one for each. A folder's have a `game`."""
+
+    players: Callable[[Rules], Any]
+    checksum: str = ""
+    game: Rules | None = None
 
 
 def is_folder(name: str) -> bool:
     """Whether a name stands for a run folder."""
-    return name not in SCRIPTED and Path(name).is_dir()
+    return name not in SCRIPTED and Path(name).expanduser().is_dir()
 
 
-def load(name: str, rules: Rules) -> Any:
-    """A scripted player, an SB3 file, or a user's policy or list of policies."""
+def name_of(source: Any) -> str:
+    """What results call a source."""
+    if isinstance(source, str | os.PathLike):
+        text = os.fspath(source)
+        return str(text if is_folder(text) else typed.word(text, SCRIPTED))
+    is_ours = isinstance(source, Fixed | MemoryOne)
+    return repr(source) if is_ours else user_functions.name_of(source)
+
+
+def find(source: Any, run: int = 0) -> Found:
+    """A scripted player, a run of a folder, an SB3 file, or a user's policy or policies."""
+    if isinstance(source, TablePolicy):  # A saved run's table has every seat's policy.
+        whole = TablePolicy(source.rules, source.table)
+        return Found(lambda _: whole, _checksum(source.table.tobytes()))
+    if not isinstance(source, str | os.PathLike):
+        return Found(lambda _: source, user_functions.checksum_of(source))
+    name = name_of(source)
     if name in SCRIPTED:
-        return SCRIPTED[name](rules)
-    if Path(name).is_file() and name.endswith(".zip"):
-        require_extra("stable_baselines3", "ppo", "an SB3 file")
-        from gathershare.agents.deep.sb3_models import from_file
-
-        return from_file(Path(name))
+        return Found(SCRIPTED[name])
+    if is_folder(name):
+        saved = load_policies(name, run)
+        return Found(lambda _: saved, _checksum(saved[0].table.tobytes()), saved[0].rules)
+    model, plus, statistics = name.partition(".zip+")
+    if (file := Path(model + ".zip" if plus else name).expanduser()).is_file() and ".zip" in name:
+        return _sb3_model(file, statistics)
     if ":" in name:
-        return user_code.load(name)
+        return _users_policies(Source.named(name))
     raise BadInput(f"no policy {checks.shown(name)}: give {HELP}")
 
 
+def _checksum(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:16]
+
+
+def _sb3_model(file: Path, statistics: str) -> Found:
+    require_extra("stable_baselines3", "ppo", "an SB3 file")
+    from gathershare.agents.deep.sb3_models import from_file
+
+    beside = Path(statistics).expanduser() if statistics not in ("", "raw") else None
+    model = from_file(file, beside, raw=statistics == "raw")
+    return Found(lambda _: model, _checksum(file.read_bytes() + (beside or file).read_bytes()))
+
+
+def _users_policies(source: Source) -> Found:
+    def load() -> tuple[Any, str]:
+        with (imports := source.imports()):
+            policies, module = source.load()
+        file = getattr(module, "__file__", None)
+        return _guests(policies, imports), imports.checksum(file) if file else ""
+
+    first, checksum = load()
+
+    def players(rules: Rules) -> Any:
+        if hasattr(first, "reset"):  # It keeps a state, so each seat gets a load of its own.
+            return [first, *(load()[0] for _ in range(1, rules.players))]
+        return first
+
+    return Found(players, checksum)
+
+
+def _guests(policies: Any, imports: Imports) -> Any:
+    if isinstance(policies, Mapping):
+        return {name: _guests(policy, imports) for name, policy in policies.items()}
+    if isinstance(policies, list | tuple):
+        # One object in two seats must still be seen to be one.
+        guests = {id(policy): _guests(policy, imports) for policy in policies}
+        return [guests[id(policy)] for policy in policies]
+    return (
+        _Guest(policies, imports)
+        if callable(policies) and not keeps_no_state(policies)
+        else policies
+    )
+
+
+class _Guest:
+    """A user's policy, called among its own modules. Whatever it raises is bad input."""
+
+    def __init__(self, policy: Any, imports: Imports) -> None:
+        self._policy, self._imports = policy, imports
+        self.remembers = getattr(policy, "remembers", None)
+        if hasattr(policy, "reset"):
+            self.reset = lambda: self._call(policy.reset)
+
+    def for_game(self, rules: Rules) -> Any:
+        if not hasattr(self._policy, "for_game"):
+            return self
+        return _guests(self._call(self._policy.for_game, rules), self._imports)
+
+    def __call__(self, observation: Any) -> Any:
+        return self._call(self._policy, observation)
+
+    def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            with self._imports:
+                return function(*arguments)
+        except BadInput:
+            raise
+        except Exception as error:
+            raise BadInput(f"a policy raised {type(error).__name__}: {error}") from error
+
+
+def by_seats(sources: Sequence[Found], rules: Rules) -> Any:
+    """The policies of one source for all seats, or of one source for each."""
+    if len(sources) == 1:
+        return sources[0].players(rules)
+    if len(sources) != rules.players:
+        raise BadInput(f"need {rules.players} policies, one for each player, not {len(sources)}")
+    return [by_seat(source.players(rules), rules)[seat] for seat, source in enumerate(sources)]
+
+
 def table_of(states: States, policies: Any, observation: str, without: int | None = None) -> Array:
-    """The table of users' policies, less one seat's. Whatever they raise becomes bad input."""
-    seats = by_seat(policies, states.rules)
-    try:
-        with redirect_stdout(sys.stderr):
-            return tabulate(states, {k: seats[k] for k in seats if k != without}, observation)
-    except BadInput:
-        raise
-    except Exception as error:
-        raise BadInput(f"a policy raised {type(error).__name__}: {error}") from error
+    """The table of users' policies, less one seat's. What they print goes to standard error."""
+    with redirect_stdout(sys.stderr):
+        seats = by_seat(policies, states.rules)
+        return tabulate(states, {k: seats[k] for k in seats if k != without}, observation)

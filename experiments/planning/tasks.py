@@ -1,116 +1,66 @@
-"""The benchmark's tasks. An id keeps its meaning for ever; any change is a new `VERSION`.
+"""What a learner is set: a game, perhaps with a partner, a disguise and a goal."""
 
-In each group at most half of the tasks can be solved by always splitting equally, and at most half
-by never doing so. Tasks come in pairs that differ in little but the thing that the group tests.
-"""
-
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from gathershare.agents import Fixed
 from gathershare.envs.rules import Rules
+from gathershare.envs.views.disguise import Disguise
 
-VERSION = 1
-GROUPS = {
-    "patience": "the discount decides",
-    "asymmetry": "the frequent proposer exploits the other",
-    "selection": "two equilibria, of which only the better counts",
-    "precision": "0.02 in discount from a boundary",
-    "noise": "noisy health shortens the horizon",
-    "decoys": "abundance at which generosity buys nothing",
-    "credibility": "the ultimatum, with no empty threats",
-    "scale": "more players, health levels and splits",
-    "response": "the best response to a fixed partner",
-}
+
+@dataclass(frozen=True)
+class Partner:
+    """The policy of every seat but the learner's. It is `None` in a plan read from a folder."""
+
+    name: str
+    policy: Any = field(compare=False, repr=False)
+    learners_seat: int = 0
 
 
 @dataclass(frozen=True)
 class Task:
-    """A game. With a `partner`, that script plays `player_1` and only `player_0` is judged."""
+    """A point of a grid, or a task of a suite. Only those have an `id`, such as `patience/0`.
 
-    id: str
+    Attributes:
+        goal: what a suite's task takes to be solved; see `marking`.
+        level: how hard it is, in words, if it is a rung of a ladder.
+        stranger: the player that the learned policies meet, where that is the goal.
+    """
+
     rules: Rules
-    quick: bool
-    partner: Fixed | None
+    id: str = ""
+    partner: Partner | None = None
+    disguise: Disguise | None = None
+    goal: str = ""
+    level: str = ""
+    stranger: Any = None
 
     @property
     def group(self) -> str:
         """What the task tests."""
         return self.id.split("/")[0]
 
+    @property
+    def rung(self) -> str:
+        """The id that a task shares with its twin: `crowd/2` for `crowd/2a` and `crowd/2b`."""
+        return self.id.rstrip("ab")
+
 
 class Suite(NamedTuple):
-    """A choice of tasks, the budgets at which each is run, and the usual number of seeds."""
+    """Tasks, the budgets at which each is run, and the usual number of seeds.
 
+    `groups` says what each tests. A suite that is drawn from a seed has a `draw`, and its groups
+    are ladders.
+    """
+
+    name: str
+    version: int
+    groups: Mapping[str, str]
     tasks: tuple[Task, ...]
     budgets: tuple[int, ...]
     seeds: int
+    draw: int | None = None
 
-
-def _task(
-    id: str, s: float | None, delta: float, gamma: float, *, quick: bool = False, **more: Any
-) -> Task:
-    partner = more.pop("partner", None)
-    return Task(id, Rules(s, delta, gamma, **more), quick, partner)
-
-
-_ULTIMATUM: dict[str, Any] = {"sharing": "ultimatum"}
-_GRADED: dict[str, Any] = {"health_levels": 3, "threshold": 0.25}
-
-TASKS = (
-    _task("patience/0", 0.0, 0.2, 0.15, quick=True),
-    _task("patience/1", 0.0, 0.2, 0.6, quick=True),
-    _task("patience/2", 0.4, 0.5, 0.5),
-    _task("patience/3", 0.4, 0.5, 0.85),
-    _task("patience/4", 0.7, 0.3, 0.2),
-    _task("patience/5", 0.7, 0.3, 0.85),
-    _task("asymmetry/0", 0.8, 0.5, 0.7, quick=True),
-    _task("asymmetry/1", -0.7, 0.3, 0.5, quick=True),
-    _task("asymmetry/2", 0.6, 0.2, 0.38),
-    _task("asymmetry/3", -0.9, 0.6, 0.8),
-    _task("selection/0", 0.0, 1.0, 0.8, quick=True),
-    _task("selection/1", 0.0, 1.0, 0.55, quick=True),
-    _task("selection/2", 0.0, 0.5, 0.55, quick=True),
-    _task("selection/3", 0.0, 0.5, 0.4, quick=True),
-    _task("selection/4", 0.0, 0.5, 0.9),
-    _task("selection/5", 0.0, 0.5, 0.2),
-    _task("selection/6", 0.5, 1.0, 0.86),
-    _task("selection/7", 0.5, 1.0, 0.7),
-    _task("precision/0", 0.6, 0.2, 0.48, quick=True),
-    _task("precision/1", 0.6, 0.2, 0.52, quick=True),
-    _task("precision/2", 0.6, 0.2, 0.23),
-    _task("precision/3", 0.6, 0.2, 0.27),
-    _task("precision/4", -0.75, 0.5, 0.78),
-    _task("precision/5", -0.75, 0.5, 0.82),
-    _task("noise/0", 0.2, 0.3, 0.9, noise=0.7, quick=True),
-    _task("noise/1", 0.2, 0.3, 0.9, noise=0.2, quick=True),
-    _task("noise/2", 0.8, 0.5, 0.9, noise=0.25, recovery=0.9),
-    _task("noise/3", 0.0, 0.2, 0.9, noise=0.4, recovery=0.1),
-    _task("decoys/0", 0.3, 0.3, 0.85, abundance=3.0, quick=True),
-    _task("decoys/1", 0.3, 0.3, 0.85, abundance=3.0, threshold=1.5, quick=True),
-    _task("decoys/2", 0.3, 0.3, 0.85, abundance=0.9),
-    _task("decoys/3", 0.3, 0.3, 0.85, abundance=1.3),
-    _task("credibility/0", 0.0, 0.5, 0.3, **_ULTIMATUM, quick=True),
-    _task("credibility/1", 0.7, 0.3, 0.85, **_ULTIMATUM, quick=True),
-    _task("credibility/2", 0.8, 0.5, 0.7, **_ULTIMATUM),
-    _task("credibility/3", 0.0, 0.9, 0.4, **_ULTIMATUM),
-    _task("scale/0", None, 0.2, 0.2, players=3, quick=True),
-    _task("scale/1", None, 0.2, 0.8, players=3, quick=True),
-    _task("scale/2", None, 0.1, 0.8, players=5),
-    _task("scale/3", None, 0.2, 0.55, players=3, weights=(0.8, 0.1, 0.1)),
-    _task("scale/4", 0.0, 0.6, 0.9, **_GRADED),
-    _task("scale/5", 0.0, 0.6, 0.3, **_GRADED),
-    _task("scale/6", 0.3, 0.5, 0.9, splits=4, threshold=0.4),
-    _task("scale/7", 0.3, 0.5, 0.3, splits=4),
-    _task("response/0", 0.0, 0.5, 0.75, partner=Fixed(1.0), quick=True),
-    _task("response/1", 0.0, 0.5, 0.75, partner=Fixed(0.0), quick=True),
-    _task("response/2", 0.0, 0.5, 0.9, partner=Fixed(0.5)),
-    _task("response/3", 0.0, 0.5, 0.45, partner=Fixed(0.5)),
-    _task("response/4", 0.0, 0.5, 0.3, **_ULTIMATUM, partner=Fixed(0.5, accept_unequal=0.0)),
-    _task("response/5", 0.0, 0.5, 0.3, **_ULTIMATUM, partner=Fixed(0.5)),
-)
-
-SUITES = {
-    "quick": Suite(tuple(task for task in TASKS if task.quick), (2_000, 20_000, 200_000), 3),
-    "full": Suite(TASKS, (2_000, 6_000, 20_000, 60_000, 200_000), 5),
-}
+    @property
+    def has_ladders(self) -> bool:
+        return self.draw is not None

@@ -1,46 +1,174 @@
-"""Users' own functions, named as `module:attribute` or `path/to/file.py:attribute`."""
+"""Users' own objects, named as `module:attribute` or `path/to/file.py:attribute`.
 
+Each load has the user's modules to itself. So two files of one name stay apart, and no table at the
+top of a module carries over from one run to the next. Installed libraries are shared.
+"""
+
+import hashlib
 import importlib
+import site
 import sys
+import sysconfig
+import traceback
 from contextlib import redirect_stdout
-from functools import reduce
+from dataclasses import dataclass
+from functools import cache, reduce
+from importlib.machinery import PathFinder
+from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from gathershare.envs.core.errors import BadInput
 
 
-def load(name: str) -> Any:
-    """Import an object. The working folder is searched first, as with `python -m`."""
-    module, _, attribute = name.rpartition(":")
-    if not module or not attribute:
-        raise BadInput(f"{name!r} is not of the form module:attribute")
-    folder = Path.cwd()
-    if module.endswith(".py"):
-        # On a cluster's node the file is not at that path, but has been sent to the working folder.
-        folder, module = Path(module).resolve().parent, Path(module).stem
-    for place in (str(Path.cwd()), str(folder)):
-        if place not in sys.path:
-            sys.path.insert(0, place)
-    try:
-        with redirect_stdout(sys.stderr):
-            return reduce(getattr, attribute.split("."), importlib.import_module(module))
-    except (Exception, SystemExit) as error:
-        raise BadInput(f"cannot load {name}: {type(error).__name__}: {error}") from error
+class BrokenImport(BadInput):
+    """A user's module raised as it was imported. `traceback` is the whole story."""
+
+    traceback = ""
 
 
-def source_of(name: str) -> Path:
-    """The file of a module that `load` has imported."""
-    module = name.rpartition(":")[0]
-    return Path(str(sys.modules[Path(module).stem if module.endswith(".py") else module].__file__))
+@cache
+def _is_installed(place: str) -> bool:
+    libraries = [sysconfig.get_path("stdlib"), sysconfig.get_path("platstdlib")]
+    libraries += [*site.getsitepackages(), site.getusersitepackages()]
+    path = Path(place)
+    in_packages = {"site-packages", "dist-packages"} & set(path.parts)
+    return bool(in_packages) or any(path.is_relative_to(folder) for folder in libraries)
 
 
-def files_to_send(name: str) -> list[Path]:
-    """The modules and packages that lie beside a loaded module, unless it is installed."""
-    module, source = name.rpartition(":")[0], source_of(name)
-    depth = (0 if module.endswith(".py") else module.count(".")) + (source.stem == "__init__")
-    root = source.parents[depth]
-    if root.name in ("site-packages", "dist-packages") or module.startswith("gathershare."):
-        return []
-    packages = [init.parent for init in root.glob("*/__init__.py")]
-    return sorted({*root.glob("*.py"), *packages, root / source.relative_to(root).parts[0]})
+def is_library(module: str) -> bool:
+    """Whether a loaded module is Python's or an installed package's."""
+    file = getattr(sys.modules.get(module), "__file__", None)
+    return module in sys.stdlib_module_names or (module != "__main__" and _is_installed(str(file)))
+
+
+def _users_modules(package: str) -> list[str]:
+    """The loaded Python modules that are of this package, or are neither installed nor ours."""
+    found = []
+    for name, module in list(sys.modules.items()):
+        top, facts = name.partition(".")[0], getattr(module, "__dict__", {})
+        if top in ("gathershare", "__main__", "__mp_main__") or top in sys.builtin_module_names:
+            continue
+        file = facts.get("__file__")
+        if file is None and "." not in name and getattr(facts.get("__spec__"), "origin", 1) is None:
+            file = "".join(
+                f"{folder}/__init__.py" for folder in list(facts.get("__path__", ()))[:1]
+            )
+        if str(file).endswith(".py") and (top == package or not _is_installed(str(file))):
+            found.append(name)
+    return found
+
+
+class Imports:
+    """While this is entered, the user's modules are those that were imported inside it."""
+
+    def __init__(self, folders: list[str], package: str) -> None:
+        self.folders, self.package = folders, package
+        self.modules: dict[str, ModuleType] = {}
+        self._others = _users_modules(package)
+        importlib.invalidate_caches()
+
+    def __enter__(self) -> None:
+        self._hidden = {name: sys.modules.pop(name) for name in self._others if name in sys.modules}
+        sys.modules.update(self.modules)
+        sys.path[:0] = self.folders
+        # Bytecode goes by the second, and would hide an edit that was made within one.
+        self._before, sys.dont_write_bytecode = (len(sys.modules), sys.dont_write_bytecode), True
+
+    def __exit__(self, *_: object) -> None:
+        loaded, sys.dont_write_bytecode = self._before
+        names = list(self.modules) if len(sys.modules) == loaded else _users_modules(self.package)
+        self.modules = {name: sys.modules.pop(name) for name in names if name in sys.modules}
+        sys.modules.update(self._hidden)
+        for folder in self.folders:
+            if folder in sys.path:
+                sys.path.remove(folder)
+
+    def checksum(self, main: str) -> str:
+        """Of the file `main` and, after a +, of the user's other modules that were imported."""
+        files = {getattr(module, "__file__", None) for module in self.modules.values()}
+        others = sorted(Path(file).read_bytes() for file in files - {main} if file)
+        parts = [Path(main).read_bytes(), *([b"".join(others)] if others else [])]
+        return "+".join(hashlib.sha256(part).hexdigest()[:16] for part in parts)
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where an object is: `module` is looked for in `folder` first, and then as Python would."""
+
+    name: str
+    module: str
+    attribute: str
+    folder: Path
+    working_folder: Path
+
+    @classmethod
+    def named(cls, name: str) -> "Source":
+        module, _, attribute = name.rpartition(":")
+        if not module or not attribute:
+            raise BadInput(f"{name!r} is not of the form module:attribute")
+        if not module.endswith(".py"):
+            return cls(name, module, attribute, Path.cwd(), Path.cwd())
+        file = Path(module).expanduser().absolute()
+        if not file.is_file():
+            raise BadInput(f"cannot load {name}: there is no file {module}")
+        return cls(name, file.name, attribute, file.parent, Path.cwd())
+
+    def imports(self) -> Imports:
+        """A clean slate on which to load it."""
+        folders = dict.fromkeys(str(local(folder)) for folder in (self.folder, self.working_folder))
+        top = self.module.partition(".")[0]
+        # An installed package of the user's is loaded afresh too, but not a namesake of their file.
+        is_here = self.module.endswith(".py") or PathFinder.find_spec(top, list(folders))
+        return Imports(list(folders), "" if is_here or top in sys.stdlib_module_names else top)
+
+    def load(self) -> tuple[Any, ModuleType]:
+        """The object and its module. Call this inside `imports()`."""
+        try:
+            with redirect_stdout(sys.stderr):
+                module = self._import()
+        except (Exception, SystemExit) as error:
+            message = f"cannot load {self.name}: {type(error).__name__}: {error}"
+            missing = error.name if isinstance(error, ModuleNotFoundError) else None
+            if missing and f"{self.module}.".startswith(f"{missing}."):
+                raise BadInput(message) from None
+            broken = BrokenImport(message)
+            broken.traceback = traceback.format_exc()
+            raise broken from error
+        try:
+            return reduce(getattr, self.attribute.split("."), module), module
+        except AttributeError as error:
+            raise BadInput(f"cannot load {self.name}: {error}") from None
+
+    def _import(self) -> ModuleType:
+        folder = local(self.folder)
+        if self.module.endswith(".py"):
+            return _run_file(folder / self.module, Path(self.module).stem)
+        top, dot, rest = self.module.partition(".")
+        for file in (folder / top / "__init__.py", folder / f"{top}.py"):
+            if top in sys.modules and file.is_file():
+                return importlib.import_module(_run_file(file, top).__name__ + dot + rest)
+        return importlib.import_module(self.module)
+
+
+def _run_file(file: Path, name: str) -> ModuleType:
+    """Import a file: under its own name, unless that is a library's."""
+    elsewhere = [place for place in sys.path if _is_installed(place)]
+    taken = name in sys.modules or "." in name or PathFinder.find_spec(name, elsewhere)
+    spec = spec_from_file_location(f"_your_{name.replace('.', '_')}" if taken else name, file)
+    assert spec is not None
+    assert spec.loader is not None
+    sys.modules[spec.name] = module = module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+def sent_as(folder: Path) -> str:
+    """The name under which a folder's code is sent to a cluster."""
+    return f"code_{hashlib.sha256(bytes(folder)).hexdigest()[:16]}"
+
+
+def local(folder: Path) -> Path:
+    """The folder or, on a cluster's node, the copy that was sent."""
+    return copy.absolute() if (copy := Path(sent_as(folder))).is_dir() else folder

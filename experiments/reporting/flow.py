@@ -17,15 +17,17 @@ from gathershare.envs.theory.values import (
 )
 from gathershare.experiments.reporting import style
 from gathershare.experiments.reporting.panels import Panel
-from gathershare.experiments.reporting.results import Results
+from gathershare.experiments.reporting.tally import Tally
 from gathershare.experiments.storing.archive import unpack
 
 MOST_PATHS = 20
 
 
-def fits(rules: Rules) -> bool:
-    """Whether two numbers say all about how the players split."""
-    return (rules.players, rules.splits, rules.health_levels) == (2, 2, 2)
+def fits(tally: Tally, panel: Panel) -> bool:
+    """Whether two numbers say all about how the panel's players split, and both learn."""
+    rules = tally.games[panel.games.item()]
+    is_plain = (rules.players, rules.splits, rules.health_levels, rules.memory) == (2, 2, 2, 0)
+    return is_plain and not tally.has_partner
 
 
 def gradient(rules: Rules, generosity: Array) -> Array:
@@ -46,21 +48,21 @@ def gradient(rules: Rules, generosity: Array) -> Array:
     return slope
 
 
-def paths(results: Results, panel: Panel) -> Figure:
+def paths(tally: Tally, panel: Panel) -> Figure:
     """The seeds' paths over the exact flow, with the equilibria."""
-    rules, seeds = results.games[panel.games.item()], results.experiment.seeds
+    game = panel.games.item()
+    rules = tally.games[game]
     figure, axes = style.canvas(f"Paths over the exact policy gradient: {panel.title}", (5.6, 5.8))
     side = np.linspace(0, 1, 41)
     slope = gradient(rules, np.stack(np.meshgrid(side, side), axis=-1))
     axes.streamplot(side, side, slope[..., 0], slope[..., 1], color="#b0b0b0", linewidth=0.7)
 
-    first = (panel.games.item() * len(results.algos) + panel.learner) * seeds
-    done = np.flatnonzero(results.done[panel.games.item(), panel.learner])[:MOST_PATHS]
-    for seed in done.tolist():
-        x, y = unpack(results.folder.archive.run(first + seed).curve)[:, 2:4].T
-        named = seed == int(done[0])
-        axes.plot(x, y, ".-", color=style.colour(0), alpha=0.5, label="a seed's path" * named)
-        axes.plot(x[-1], y[-1], "o", color=style.colour(0), zorder=5, label="its end" * named)
+    for k, seed in enumerate(
+        np.flatnonzero(~np.isnan(tally.phase[game, panel.learner]))[:MOST_PATHS]
+    ):
+        x, y = unpack(tally.run(game, panel.learner, int(seed)).curve)[:, 2:4].T
+        axes.plot(x, y, ".-", color=style.colour(0), alpha=0.5, label="" if k else "a seed's path")
+        axes.plot(x[-1], y[-1], "o", color=style.colour(0), zorder=5, label="" if k else "its end")
     found = solve(rules).equilibria
     for name, marker, mixed in (("pure equilibrium", "s", False), ("mixed equilibrium", "D", True)):
         if points := [e.generosity for e in found if (e.phase is None) == mixed]:

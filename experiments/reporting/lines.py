@@ -1,96 +1,137 @@
-"""Figures with one number on each axis: a line of games, and learning curves."""
+"""Figures with one number on each axis: a line of games, learning curves, learners side by side."""
 
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, MaxNLocator
+from matplotlib.patches import Patch
+from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
 
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.theory import closed_form
-from gathershare.experiments.reporting import style
+from gathershare.experiments.reporting import intervals, style
 from gathershare.experiments.reporting.panels import Panel, edges
-from gathershare.experiments.reporting.results import PHASES, Results, over_seeds
+from gathershare.experiments.reporting.tally import PHASES, Tally
 
-_SIZE = 5.6, 3.9
+_SIZE = 5.6, 4.2
 _SEAT_COLOURS = "#000000", "#cc79a7", "#009e73", "#0072b2"  # They stand out from the phases.
 
 
-def _band(axes: Axes, x: Array, by_seed: Array, top: float | None, **look: Any) -> None:
-    mean, low, high = over_seeds(by_seed)
-    axes.plot(x, mean, **look)
-    axes.fill_between(x, low.clip(0, top), high.clip(0, top), color=look["color"], alpha=0.15, lw=0)
+def _band(axes: Axes, x: Array, by_seed: Array, **look: Any) -> None:
+    """The mean over the first axis, in a band from the lowest seed to the highest."""
+    data = np.ma.masked_invalid(by_seed)
+    look.setdefault("marker", "o" if len(x) == 1 else "")
+    axes.plot(x, data.mean(axis=0), **look)
+    axes.fill_between(x, data.min(axis=0), data.max(axis=0), color=look["color"], alpha=0.15, lw=0)
 
 
-def _seat_name(results: Results, seat: int) -> str:
-    return f"player_{seat}" if results.seats > 1 else "mean over players"
+def _band_key(tally: Tally) -> list[Any]:
+    return (
+        [Patch(color="black", alpha=0.15, lw=0, label="range of the seeds")]
+        if tally.seeds > 1
+        else []
+    )
 
 
-def _line(results: Results, panel: Panel, what: str) -> tuple[Figure, Axes, Array, list[Any]]:
-    """A plot over the panel's axis, with the exact phase of each game behind it."""
+def _seat_name(seats: int, seat: int) -> str:
+    return f"player_{seat}" if seats > 1 else "mean over players"
+
+
+def _line(tally: Tally, panel: Panel, what: str) -> tuple[Figure, Axes, Array, list[Any]]:
+    """A plot over the panel's axis, with what is exactly known of each game behind it."""
     ((name, x),) = panel.axes.items()
     figure, axes = style.canvas(f"{what}: {panel.title}", _SIZE)
-    borders, patches = edges(x), {}
+    borders, keys = edges(x), {}
     for k, game in enumerate(panel.games):
-        if not np.isnan(theory := np.fmax.reduce(results.theory[game], axis=None)):
-            phase = PHASES[int(theory)]
-            look = {"color": style.PHASE_COLOURS[phase], "alpha": 0.3, "lw": 0}
-            patches[phase] = axes.axvspan(*borders[k : k + 2], label=f"exact: {phase}", **look)  # type: ignore[arg-type]
+        if not np.isnan(tally.theory[game]):
+            phase = PHASES[int(tally.theory[game])]
+            look: dict[str, Any] = {"color": style.PHASE_COLOURS[phase], "alpha": 0.3, "lw": 0}
+            keys[str(phase)] = axes.axvspan(
+                borders[k], borders[k + 1], label=f"exact: {phase}", **look
+            )
+        if tally.contested[game]:
+            look = {"facecolor": "none", "edgecolor": "#777777", "hatch": "//", "lw": 0}
+            keys["two"] = axes.axvspan(borders[k], borders[k + 1], label="two equilibria", **look)
+    runs = panel.games, panel.learner
+    for label, marker, flagged in (
+        ("failed seeds", "x", tally.failed),
+        ("undecided seeds", "s", tally.undecided == 1),
+    ):
+        if (cells := flagged[runs].any(axis=-1)).any():
+            look = {"transform": axes.get_xaxis_transform(), "mfc": "none", "clip_on": False}
+            axes.plot(x[cells], np.ones(cells.sum()), marker, color="#d55e00", label=label, **look)
     axes.set(xlabel=style.label(name), xlim=borders[[0, -1]])
     if x.dtype.kind == "i":
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    return figure, axes, x, list(patches.values())
+    return figure, axes, x, [*_band_key(tally), *keys.values()]
 
 
-def phases(results: Results, panel: Panel) -> Figure:
+def phases(tally: Tally, panel: Panel) -> Figure:
     """Learned generosity along a line of games."""
-    figure, axes, x, patches = _line(results, panel, "Learned generosity")
-    for seat in range(results.seats):
-        by_seed = results.generosity[panel.games, panel.learner, :, seat].T
+    figure, axes, x, keys = _line(tally, panel, "Learned generosity")
+    for seat in range(tally.seats):
+        by_seed = tally.generosity[panel.games, panel.learner, :, seat].T
         look = {"color": _SEAT_COLOURS[seat], "marker": "osD^"[seat], "ms": 6 - seat * 1.2}
-        _band(axes, x, by_seed, 1, ls=style.DASHES[seat], label=_seat_name(results, seat), **look)
+        _band(axes, x, by_seed, ls=style.DASHES[seat], label=_seat_name(tally.seats, seat), **look)
     axes.set(ylabel="generosity", ylim=(-0.05, 1.05))
-    style.legend(figure, [*axes.get_lines(), *patches])
+    style.legend(figure, [*axes.get_lines(), *keys])
     return figure
 
 
-def nash_conv(results: Results, panel: Panel) -> Figure:
-    """NashConv along a line of games."""
-    figure, axes, x, patches = _line(results, panel, "Mean NashConv")
-    by_seed = results.nash_conv[panel.games, panel.learner].T
-    _band(axes, x, by_seed, None, color="black", marker="o", ms=4, clip_on=False)
-    axes.set(ylabel="NashConv", ylim=(0, None if np.nanmax(by_seed) else 1))
-    if patches:
-        style.legend(figure, patches)
+def nash_conv(tally: Tally, panel: Panel) -> Figure:
+    """NashConv, or regret, along a line of games."""
+    figure, axes, x, keys = _line(tally, panel, f"Mean {tally.distance}")
+    by_seed = tally.nash_conv[panel.games, panel.learner].T
+    _band(axes, x, by_seed, color="black", marker="o", ms=4, clip_on=False, label="mean")
+    axes.set(ylabel=tally.distance, ylim=(0, None if (by_seed > 0).any() else 1))
+    style.legend(figure, [*axes.get_lines(), *keys])
     return figure
 
 
-def curves(results: Results) -> dict[str, Figure]:
-    """Exact generosity, value and NashConv during training, averaged over the games."""
-    seats, figures = results.seats, {}
-    columns = {"generosity": range(2, 2 + seats), "value": range(2 + seats, 2 + 2 * seats)}
-    for what, chosen in (columns | {"NashConv": range(1, 2)}).items():
-        over = ", mean over games" * (len(results.games) > 1)
-        figure, axes = style.canvas(f"{what[0].upper()}{what[1:]} during training{over}", _SIZE)
-        for k, (algo, curve) in enumerate(results.curves.items()):
-            for seat, column in enumerate(chosen):
-                name = algo if what == "NashConv" else f"{algo}, {_seat_name(results, seat)}"
-                look = {"color": style.colour(k), "ls": style.DASHES[seat], "label": name}
-                top = 1 if what == "generosity" else None
-                _band(axes, curve[0, :, 0], curve[:, :, column], top, **look)
-        theory = closed_form.theory_generosity(results.first_game)
-        if (
-            what == "value"
-            and len(results.games) == 1
-            and theory
-            and results.first_game.splits == 2
-        ):
-            exact = np.array(closed_form.values(results.first_game, theory))
-            for seat, value in enumerate(exact if seats > 1 else [exact.mean()]):
-                axes.axhline(value, color="grey", lw=0.8, label=None if seat else "theory")
-        axes.set(xlabel="rounds", ylabel=what)
-        axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-        style.legend(figure)
-        figures[what] = figure
-    return figures
+def curves(tally: Tally, field: str) -> Figure:
+    """One field of `Curves` during training, averaged over the games."""
+    what = tally.distance if field == "distance" else field
+    over = ", mean over games" if len(tally.games) > 1 else ""
+    height = _SIZE[1] + 0.12 * len(tally.labels)
+    figure, axes = style.canvas(
+        f"{what[0].upper()}{what[1:]} during training{over}", (_SIZE[0], height)
+    )
+    seats = tally.seats if len(tally.labels) <= 3 else 1
+    for k, (label, curve) in enumerate(zip(tally.labels, tally.curves, strict=True)):
+        if (means := curve.means(by_seat=seats > 1)) is None:
+            continue
+        for seat, by_seed in enumerate(np.moveaxis(getattr(means, field), -1, 0)):
+            name = label if field == "distance" or seats == 1 else f"{label}, player_{seat}"
+            dashes = style.DASHES[(seat + k // len(style.SERIES)) % len(style.DASHES)]
+            _band(axes, means.rounds, by_seed, color=style.colour(k), ls=dashes, label=name)
+    rules = tally.games[0]
+    theory = None if tally.has_partner else closed_form.theory_generosity(rules)
+    if field == "value" and len(tally.games) == 1 and theory and rules.splits == 2:
+        exact = np.array(closed_form.values(rules, theory))
+        for seat, value in enumerate(exact if seats > 1 else [exact.mean()]):
+            axes.axhline(value, color="grey", lw=0.8, label=None if seat else "theory")
+    axes.set(
+        xlabel="rounds",
+        ylabel=what if field == "distance" or seats > 1 else f"{what}, mean over players",
+    )
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    style.legend(figure, [*axes.get_legend_handles_labels()[0], *_band_key(tally)])
+    return figure
+
+
+def learners(tally: Tally) -> Figure:
+    """Each learner's, and each setting's, share of good runs, with its interval."""
+    what = "best-respond" if tally.has_partner else "end in an equilibrium"
+    figure, axes = style.canvas(f"Runs that {what}", (5.6, 1.6 + 0.3 * len(tally.labels)))
+    for k in range(len(tally.labels)):
+        if (verdicts := tally.stable[:, k][tally.done[:, k]]).size:
+            mean, low, high = intervals.share(verdicts.mean(), verdicts.size)
+            axes.plot([low, high], [k, k], color=style.colour(k))
+            axes.plot(mean, k, "o", color=style.colour(k), clip_on=False)
+    axes.set_yticks(range(len(tally.labels)), tally.labels, parse_math=False, fontsize=9)
+    axes.set(
+        xlim=(0, 1), ylim=(len(tally.labels) - 0.5, -0.5), xlabel="share, with its 95% interval"
+    )
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    return figure

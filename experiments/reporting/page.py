@@ -1,15 +1,26 @@
 """A self-contained HTML page of tables and pictures. Every piece of text is escaped."""
 
 import base64
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
+from typing import TYPE_CHECKING, NamedTuple
 
 import jinja2
 
-from gathershare.experiments.reporting.style import Picture
 from gathershare.experiments.reporting.terminal import Table
-from gathershare.experiments.storing.run_folder import RunFolder, replacing
+from gathershare.experiments.storing.run_folder import RunFolder
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Plot(NamedTuple):
+    """A figure that is not drawn yet, and the name of its files."""
+
+    name: str
+    draw: Callable[[], "Figure"]
+    is_wide: bool = False
 
 
 @dataclass(frozen=True)
@@ -20,26 +31,39 @@ class Section:
     text: str = ""
     tables: Sequence[Table] = ()
     notes: Sequence[str] = ()
-    pictures: Sequence[Picture] = ()
+    plots: Sequence[Plot] = ()
     code: str = ""
 
 
-def write(folder: RunFolder, title: str, subject: str, sections: Sequence[Section]) -> None:
-    """Write `report.html`. It says at the top if runs are missing."""
+class Picture(NamedTuple):
+    """A drawn plot."""
+
+    png: bytes
+    description: str
+
+
+def html(
+    folders: Sequence[RunFolder],
+    title: str,
+    subject: str,
+    sections: Sequence[Section],
+    pictures: Mapping[str, Picture],
+) -> str:
+    """The page, with those plots that have a picture. It says at the top if runs are missing."""
     source = (files("gathershare.experiments.reporting") / "page.html").read_text("utf-8")
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    environment.filters["embedded"] = lambda path: base64.b64encode(path.read_bytes()).decode()
-    versions = [
-        ", ".join(f"{name} {version}" for name, version in used.items())
+    environment.filters["embedded"] = lambda data: base64.b64encode(data).decode()
+    versions = {
+        ", ".join(f"{name} {version}" for name, version in used.items()): None
+        for folder in folders
         for used in folder.manifest["versions"]
-    ]
-    page = environment.from_string(source).render(
+    }
+    return environment.from_string(source).render(
         title=title,
         subject=subject,
         sections=sections,
-        done=len(folder.archive.numbers()),
-        total=folder.manifest["runs"],
+        pictures=pictures,
+        done=sum(folder.finished_runs for folder in folders),
+        total=sum(folder.manifest["runs"] for folder in folders),
         versions=versions,
     )
-    with replacing(folder.path / "report.html") as file:
-        file.write(page)

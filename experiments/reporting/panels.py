@@ -1,14 +1,16 @@
 """Cutting a grid into the points, lines or planes that figures can show."""
 
+import re
 from collections.abc import Iterator
-from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gathershare.envs.core.arrays import Array
 from gathershare.experiments.reporting import terminal
-from gathershare.experiments.reporting.results import Results
+from gathershare.experiments.reporting.tally import Tally, coordinate
+
+_NOT_DRAWN = ("sharing", "weights", "memory", "partner", "seat", "task")
 
 
 class Panel(NamedTuple):
@@ -20,27 +22,34 @@ class Panel(NamedTuple):
     games: Array
 
 
-def panels(results: Results) -> Iterator[Panel]:
+def slug(title: str) -> str:
+    """A title as part of a file's name."""
+    without_thousands = re.sub(r"(?<=\d),(?=\d)", "", title)
+    return re.sub(r"[^A-Za-z0-9.-]+", "_", without_thousands).strip("_")[:150]
+
+
+def panels(tally: Tally) -> Iterator[Panel]:
     """The two longest numeric axes are drawn, the discount upwards; the others make panels."""
-    varied = results.varied
-    numeric = [name for name in varied if name not in ("sharing", "weights")]
+    varied = tally.varied
+    numeric = [name for name in varied if name not in _NOT_DRAWN and None not in varied[name]]
     longest = sorted(numeric, key=lambda name: -len(varied[name]))[:2]
     drawn = sorted((name for name in numeric if name in longest), key=lambda n: n == "discount")
     rest = [name for name in varied if name not in drawn]
-
-    games = np.arange(len(results.games)).reshape([len(values) for values in varied.values()])
-    games = games.transpose([list(varied).index(name) for name in (*rest, *drawn)])
-    for dimension, name in enumerate(drawn, len(rest)):
-        games = games.take(np.argsort(varied[name]), axis=dimension)
     axes = {name: np.sort(varied[name]) for name in drawn}
-    for place in product(*(range(len(varied[name])) for name in rest)):
-        values = [
-            f"{name} = {terminal.value_text(varied[name][k])}"
-            for name, k in zip(rest, place, strict=True)
-        ]
-        for learner, algo in enumerate(results.algos):
-            if results.done[games[place], learner].any():
-                yield Panel(", ".join([algo, *values]), learner, axes, np.asarray(games[place]))
+    places = [{value: k for k, value in enumerate(axes[name].tolist())} for name in drawn]
+
+    slices: dict[tuple[Any, ...], Array] = {}
+    for game, task in enumerate(tally.tasks):
+        fixed = tuple(coordinate(task, name) for name in rest)
+        if fixed not in slices:
+            slices[fixed] = np.full([len(place) for place in places], len(tally.tasks))
+        cell = tuple(place[coordinate(task, n)] for n, place in zip(drawn, places, strict=True))
+        slices[fixed][cell] = game
+    for fixed, games in slices.items():
+        values = [f"{n} = {terminal.value_text(x)}" for n, x in zip(rest, fixed, strict=True)]
+        for learner, label in enumerate(tally.labels):
+            if tally.done[games, learner].any():
+                yield Panel(", ".join([label, *values]), learner, axes, games)
 
 
 def edges(centres: Array) -> Array:

@@ -16,57 +16,55 @@ from gathershare.envs.theory import closed_form
 from gathershare.experiments.planning.grid import COUNTS
 from gathershare.experiments.reporting import style
 from gathershare.experiments.reporting.panels import Panel, edges
-from gathershare.experiments.reporting.results import Results
+from gathershare.experiments.reporting.tally import PHASES, Tally
 
-_FINE, _MOST_STRIPES, _HATCH = 900, 20, "//"
+_FINE, _HATCH, _FAILED = 600, "//", "#999999"
 _RANGES = {"specialization": (-1, 1), "abundance": (0, np.inf), "threshold": (0, np.inf)}
 
 
-def _borders(name: str, centres: Array) -> Array:
-    return edges(centres) if name in COUNTS else edges(centres).clip(*_RANGES.get(name, (0, 1)))
-
-
-def _frame(panel: Panel, what: str) -> tuple[Figure, Axes, Array, Array]:
-    figure, axes = style.canvas(f"{what}: {panel.title}")
+def frame(axes: Axes, panel: Panel) -> tuple[Array, Array]:
+    """Label and bound the axes. Returns the borders of the cells, across and up."""
+    borders = []
     for (name, values), axis in zip(panel.axes.items(), (axes.xaxis, axes.yaxis), strict=True):
         axis.set_label_text(style.label(name))
-        if values.dtype.kind == "i":
+        if name in COUNTS:
             axis.set_major_locator(MaxNLocator(integer=True))
-    across, up = (_borders(name, values) for name, values in panel.axes.items())
-    axes.set(xlim=across[[0, -1]], ylim=up[[0, -1]])
-    return figure, axes, across, up
+        borders.append(
+            edges(values) if name in COUNTS else edges(values).clip(*_RANGES.get(name, (0, 1)))
+        )
+    axes.set(xlim=borders[0][[0, -1]], ylim=borders[1][[0, -1]])
+    return borders[0], borders[1]
 
 
-def _two_player_phases(rules: Rules, fields: dict[str, Array]) -> tuple[Array, Array]:
+def two_player_phases(rules: Rules, fields: dict[str, Array]) -> tuple[Array, Array]:
     """The exact phase, and where a selfish equilibrium competes, over arrays of some fields."""
-    at = vars(rules) | fields
-    g = at["discount"] * (1 - at["noise"])
-    top = (1 + abs(at["specialization"])) / 2 if rules.weights is None else max(rules.chances)
-    window = closed_form.window(at["abundance"], at["threshold"], at["inequity"], 2, rules.splits)
-    generous = window & (g >= closed_form.generous_bound(top, at["inequity"]))
-    selfish = ~window | (g <= closed_form.selfish_bound(top, at["inequity"]))
+    game = vars(rules) | fields
+    g, inequity = game["discount"] * (1 - game["noise"]), game["inequity"]
+    top = (1 + abs(game["specialization"])) / 2 if rules.weights is None else max(rules.chances)
+    window = closed_form.window(game["abundance"], game["threshold"], inequity, 2, rules.splits)
+    generous = window & (g >= closed_form.generous_bound(top, inequity))
+    selfish = ~window | (g <= closed_form.selfish_bound(top, inequity))
     return np.where(generous, 2, np.where(selfish, 0, 1)), generous & selfish
 
 
-def _overlay(axes: Axes, results: Results, panel: Panel, hatched: bool = False) -> list[Any]:
+def _overlay(axes: Axes, tally: Tally, panel: Panel, hatched: bool = False) -> list[Any]:
     """Draw the exact boundaries, and return their legend entries.
 
-    They are smooth for two players, and follow the cells where a count changes the game.
+    They are smooth for two players, and else follow the cells.
     """
     x, y = (np.linspace(*limits, _FINE + 2)[1:-1] for limits in (axes.get_xlim(), axes.get_ylim()))
-    games = [results.games[game] for game in panel.games.ravel()]
-    rules = games[0]
-    if (rules.players, rules.health_levels) == (2, 2) and not set(panel.axes) & set(COUNTS):
-        fields = dict(zip(panel.axes, np.meshgrid(x, y), strict=True))
-        phase, two = (np.broadcast_to(a, (_FINE, _FINE)) for a in _two_player_phases(rules, fields))
+    rules = tally.games[panel.games.min()]
+    is_smooth = rules.players == 2 and closed_form.has_theory(rules) and not tally.has_partner
+    if is_smooth and not set(panel.axes) & set(COUNTS):
+        fields = dict(zip(panel.axes, (x[None, :], y[:, None]), strict=True))
+        phase, two = (np.broadcast_to(a, (_FINE, _FINE)) for a in two_player_phases(rules, fields))
     else:
         column, row = (
             np.searchsorted(edges(values), fine) - 1
             for values, fine in zip(panel.axes.values(), (x, y), strict=True)
         )
         game = panel.games[column[None, :], row[:, None]]
-        phase = np.ma.masked_invalid(np.fmax.reduce(results.theory, axis=(1, 2))[game])
-        two = results.contested[game]
+        phase, two = np.ma.masked_invalid(tally.theory[game]), tally.contested[game]
 
     handles: list[Any] = []
     levels = [level for level in (0.5, 1.5) if np.any(phase < level) and np.any(phase > level)]
@@ -81,47 +79,80 @@ def _overlay(axes: Axes, results: Results, panel: Panel, hatched: bool = False) 
             )
         if hatched:
             axes.contourf(x, y, two * 1.0, [0.5, 1.5], colors="none", hatches=[_HATCH])
-        look = {"facecolor": "none", "edgecolor": "black", "linestyle": "--"}
-        handles.append(Patch(hatch=_HATCH * hatched, label="two equilibria", **look))  # type: ignore[arg-type]
+        look: dict[str, Any] = {"facecolor": "none", "edgecolor": "black", "linestyle": "--"}
+        handles.append(Patch(hatch=_HATCH if hatched else "", label="two equilibria", **look))
     return handles
 
 
-def phases(results: Results, panel: Panel) -> Figure:
-    """Each cell is striped with its seeds' learned phases, in proportion."""
-    figure, axes, across, up = _frame(panel, "Learned phase")
-    learned = np.sort(results.phase[panel.games, panel.learner], axis=-1)  # [x, y, seed]
-    stripes = min(learned.shape[-1], _MOST_STRIPES)
-    learned = learned[..., ((np.arange(stripes) + 0.5) * learned.shape[-1] / stripes).astype(int)]
-    cuts = np.interp(
-        np.arange((len(across) - 1) * stripes + 1) / stripes, range(len(across)), across
+def mark_cells(
+    axes: Axes, panel: Panel, cells: Array, label: str, scale: float = 1, **look: Any
+) -> list[Any]:
+    """Put a marker in the [x, y] cells that are true. Returns its legend entry, if it is used."""
+    if not cells.any():
+        return []
+    size = scale * min(9.0, 150 / max(cells.shape))
+    x, y = (values[k] for values, k in zip(panel.axes.values(), np.nonzero(cells), strict=True))
+    look = {"ls": "", "mec": "black", "mew": min(1.0, size / 8), **look}
+    axes.plot(x, y, ms=size, **look)
+    return [Line2D([], [], ms=7, label=label, **look)]
+
+
+def phases(tally: Tally, panel: Panel) -> Figure:
+    """One cell is one game, in the colour of its seeds' most common phase. Marks tell the rest."""
+    figure, axes = style.canvas(f"Learned phase: {panel.title}")
+    across, up = frame(axes, panel)
+    runs = panel.games, panel.learner
+    counts = np.stack([(tally.phase[runs] == k).sum(axis=-1) for k in range(len(PHASES))], axis=-1)
+    order = np.argsort(-counts, axis=-1, kind="stable")
+    is_done, has_phase = tally.done[runs].any(axis=-1), counts.any(axis=-1)
+    cells = np.ma.masked_array(np.where(has_phase, order[..., 0], len(PHASES)), ~is_done)
+    colours = ListedColormap([*style.PHASE_COLOURS.values(), _FAILED])
+    axes.pcolormesh(across, up, cells.T, cmap=colours, vmin=-0.5, vmax=3.5, rasterized=True)
+
+    handles = style.phase_patches()[:: 2 if tally.has_partner else 1]
+    if (is_done & ~has_phase).any():
+        handles.append(Patch(facecolor=_FAILED, label="every seed failed"))
+    if not is_done.all():
+        handles.append(Patch(facecolor="white", edgecolor="black", label="not run"))
+    handles += _overlay(axes, tally, panel, hatched=True)
+    disagree = (counts > 0).sum(axis=-1) > 1
+    for k, (phase, colour) in enumerate(style.PHASE_COLOURS.items()):
+        cells_of_phase = disagree & (order[..., 1] == k)
+        handles += mark_cells(
+            axes, panel, cells_of_phase, f"some seeds: {phase}", marker="o", mfc=colour
+        )
+    undecided = (tally.undecided[runs] == 1).any(axis=-1)
+    handles += mark_cells(
+        axes, panel, undecided, "some seeds undecided", 1.3, marker="s", mfc="none"
     )
-    colours = ListedColormap(list(style.PHASE_COLOURS.values()))
-    cells = learned.transpose(1, 0, 2).reshape(len(up) - 1, -1)
-    axes.pcolormesh(cuts, up, cells, cmap=colours, vmin=-0.5, vmax=2.5, rasterized=True)
-    style.legend(figure, style.phase_patches() + _overlay(axes, results, panel, hatched=True))
+    some_failed = tally.failed[runs].any(axis=-1) & has_phase
+    handles += mark_cells(axes, panel, some_failed, "some seeds failed", 1.3, marker="x")
+    style.legend(figure, handles)
     return figure
 
 
-def _map(results: Results, panel: Panel, what: str, runs: Array, **look: Any) -> tuple[Figure, Any]:
-    figure, axes, across, up = _frame(panel, what)
+def _map(tally: Tally, panel: Panel, what: str, runs: Array, **look: Any) -> tuple[Figure, Any]:
+    figure, axes = style.canvas(f"{what}: {panel.title}")
     cells = np.ma.masked_invalid(runs[panel.games, panel.learner]).mean(axis=-1).T
-    bar = figure.colorbar(axes.pcolormesh(across, up, cells, rasterized=True, **look), ax=axes)
-    if handles := _overlay(axes, results, panel):
+    mesh = axes.pcolormesh(*frame(axes, panel), cells, rasterized=True, **look)
+    failed = tally.failed[panel.games, panel.learner].any(axis=-1)
+    marks = mark_cells(axes, panel, failed, "failed seeds", marker="x", mec="#d55e00")
+    if handles := _overlay(axes, tally, panel) + marks:
         style.legend(figure, handles)
-    return figure, bar
+    return figure, figure.colorbar(mesh, ax=axes)
 
 
-def nash_conv(results: Results, panel: Panel) -> Figure:
+def nash_conv(tally: Tally, panel: Panel) -> Figure:
     """The mean over seeds, on one scale for all panels that keeps small values visible."""
-    top = np.ma.masked_invalid(results.nash_conv).mean(axis=-1).max()
+    top = np.ma.masked_invalid(tally.nash_conv).mean(axis=-1).filled(0).max()
     look = {"cmap": "Purples", "norm": PowerNorm(0.5, 0, top or 1)}
-    return _map(results, panel, "Mean NashConv", results.nash_conv, **look)[0]
+    return _map(tally, panel, f"Mean {tally.distance}", tally.nash_conv, **look)[0]
 
 
-def selection(results: Results, panel: Panel) -> Figure:
+def selection(tally: Tally, panel: Panel) -> Figure:
     """Where there are two equilibria, the share of seeds that ended in the theory's."""
-    picked = np.where(results.contested[:, None, None], results.matches, np.nan)
+    picked = np.where(tally.contested[:, None, None], tally.matches, np.nan)
     what = "Seeds in the better equilibrium"
-    figure, bar = _map(results, panel, what, picked, cmap="cividis_r", vmin=0, vmax=1)
+    figure, bar = _map(tally, panel, what, picked, cmap="cividis_r", vmin=0, vmax=1)
     bar.ax.yaxis.set_major_formatter(PercentFormatter(1))
     return figure

@@ -1,113 +1,198 @@
-"""A training folder's runs as columns, and the statistics that are taken over them."""
+"""What `train`, `benchmark` and `load` return."""
 
-from collections import defaultdict
+import html
+import json
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-from scipy import special
+from gathershare.envs.core import checks
+from gathershare.envs.core.errors import BadInput
+from gathershare.envs.theory.policies import TablePolicy
+from gathershare.experiments.reporting import page, summary, terminal
+from gathershare.experiments.reporting.page import Plot, Section
+from gathershare.experiments.reporting.scorecard import card_tables, exports, marks, scores
+from gathershare.experiments.reporting.tally import Tally
+from gathershare.experiments.reporting.terminal import Table
+from gathershare.experiments.storing import csv_files, run_folder
+from gathershare.experiments.storing.rows import Layout, Row
+from gathershare.experiments.storing.run_folder import RunFolder, replacing
+from gathershare.experiments.storing.saved import policies_of
 
-from gathershare.envs.core.arrays import Array
-from gathershare.envs.rules import Rules
-from gathershare.envs.theory import Phase, closed_form
-from gathershare.experiments.planning.experiment import Experiment
-from gathershare.experiments.storing.archive import unpack
-from gathershare.experiments.storing.run_folder import RunFolder
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-PHASES = list(Phase)
-MOST_SEATS_SHOWN = 4
-
-
-class Estimate(NamedTuple):
-    """A mean with its 95% interval, which is NaN if there is too little to go by."""
-
-    mean: Array
-    low: Array
-    high: Array
-
-
-def share(hits: int, total: int) -> tuple[float, float, float]:
-    """A proportion of independent runs with its 95% Wilson interval."""
-    z2 = float(special.ndtri(0.975)) ** 2
-    centre = (hits + z2 / 2) / (total + z2)
-    half = (z2 * (hits * (total - hits) / total + z2 / 4)) ** 0.5 / (total + z2)
-    return hits / total, max(0.0, centre - half), min(1.0, centre + half)
-
-
-def over_seeds(values: Array) -> Estimate:
-    """The mean over the first axis with its 95% t interval. NaN stands for a missing run."""
-    data = np.ma.masked_invalid(values)
-    count, mean = data.count(axis=0), data.mean(axis=0)
-    variance = ((data - mean) ** 2).sum(axis=0) / np.maximum(count - 1, 1)
-    half = special.stdtrit(count - 1, 0.975) * np.sqrt(
-        np.ma.filled(variance, 0) / np.maximum(count, 1)
-    )
-    filled = np.asarray(np.ma.filled(mean, np.nan))
-    return Estimate(filled, filled - half, filled + half)
+_MOST_FAILURES_SHOWN = 10
 
 
 class Results:
-    """Arrays indexed [game, learner, seed], NaN where a run is missing or a verdict not known.
+    """The runs of one folder or several. `print` gives a summary, and a notebook shows one."""
 
-    `phase` holds positions in `PHASES`. `generosity` has a further axis: the seats of a game with
-    few players, else just their mean.
-    """
+    def __init__(self, folders: Sequence[RunFolder]) -> None:
+        kinds = {folder.manifest["kind"] for folder in folders}
+        if len(kinds) != 1:
+            raise BadInput("give folders of one kind: all from train, or all from benchmark")
+        self._folders, self._is_benchmark = list(folders), kinds == {"benchmark"}
 
-    def __init__(self, folder: RunFolder) -> None:
-        self.folder = folder
-        self.experiment = experiment = Experiment(folder.manifest["settings"])
-        self.algos, self.varied = list(experiment.learners), experiment.grid.varied
-        self.first_game = next(iter(experiment.grid))
-        counts = experiment.grid.axes.get("players", [2])
-        self.most_players: int = max(counts)
-        self.seats = counts[0] if len(counts) == 1 and counts[0] <= MOST_SEATS_SHOWN else 1
-        shape = experiment.grid.size, len(self.algos), experiment.seeds
-        columns = np.full((experiment.size, 6 + self.seats), np.nan)
-        for number, record, _, _ in folder.archive.runs():
-            theory = record["theory_phase"]
-            columns[number] = [
-                PHASES.index(record["phase"]),
-                None if theory is None else PHASES.index(theory),
-                record["is_equilibrium"],
-                record["holds_where_reachable"],
-                record["matches_theory"],
-                record["nash_conv"],
-                *self._shown(np.array(record["generosity"])),
-            ]
-        self.phase, self.theory, self.stable, self.reachable, self.matches, self.nash_conv = (
-            columns[:, k].reshape(shape) for k in range(6)
-        )
-        self.generosity = columns[:, 6:].reshape(*shape, self.seats)
-        self.done: Array = ~np.isnan(self.phase)
-
-    def _shown(self, by_seat: Array) -> Array:
-        return by_seat if self.seats > 1 else np.asarray(by_seat.mean(axis=-1, keepdims=True))
+    @property
+    def folder(self) -> Path:
+        """The run folder, or the first of several."""
+        return self._folders[0].path
 
     @cached_property
-    def games(self) -> list[Rules]:
-        """The grid's games."""
-        return list(self.experiment.grid)
+    def rows(self) -> list[Row]:
+        """One dict a run, with the columns of `results.csv`, and `folder` if there are several."""
+        return list(self._layout.rows())
+
+    def curves(self) -> list[Row]:
+        """One dict for each run and checkpoint, with the columns of `curves.csv`."""
+        return list(self._layout.curve_rows())
+
+    def to_pandas(self, table: str = "rows") -> Any:
+        """The "rows" or the "curves" as a data frame. This needs pandas."""
+        if table not in ("rows", "curves"):
+            raise BadInput(f"table must be 'rows' or 'curves', not {table!r}")
+        try:
+            import pandas
+        except ModuleNotFoundError:
+            raise ImportError("to_pandas needs pandas: run pip install pandas") from None
+        if table == "rows":
+            return pandas.DataFrame(self.rows, columns=self._layout.columns)
+        return pandas.DataFrame(self.curves(), columns=self._layout.curve_columns)
+
+    def policies(self, run: int | Mapping[str, Any] = 0) -> list[TablePolicy]:
+        """One run's policies, by seat. `run` is one of the rows or, in one folder, its number."""
+        row: Any = run if hasattr(run, "get") else {"run": run}
+        if len(self._folders) > 1 and "folder" not in row:
+            raise BadInput("several folders each have a run of that number: give one of the rows")
+        folders = {str(folder.path): folder for folder in self._folders}
+        folder = folders[checks.choice("folder", row.get("folder", str(self.folder)), folders)]
+        return policies_of(folder.run(checks.integer("run", row["run"], 0, 2**62)))
+
+    def figures(self) -> "dict[str, Figure]":
+        """The report's matplotlib figures, drawn anew, by the names of their files."""
+        return {plot.name: plot.draw() for plot in self._plots}
 
     @cached_property
-    def contested(self) -> Array:
-        """[game] whether the theory's equilibrium competes with a selfish one."""
-        return np.array([closed_form.contested(rules) for rules in self.games])
+    def scorecard(self) -> dict[str, Any]:
+        """A benchmark's scores, as in `scorecard.json`."""
+        if not self._is_benchmark:
+            raise BadInput("only a benchmark has a scorecard")
+        return scores.scorecard(self._sheet)
 
-    @cached_property
-    def curves(self) -> dict[str, Array]:
-        """For each learner, [seed, checkpoint, column] means over the games.
+    def report(self, out: str | PathLike[str] | None = None) -> Path:
+        """Write the report, its figures and the CSV files, and return the page's path.
 
-        The columns are the round, NashConv, then generosity and value for each seat shown.
+        They go into the run folder or, for several or with `out`, into a folder of their own.
         """
-        sums: dict[str, dict[int, Array]] = defaultdict(dict)
-        for run in self.folder.archive.runs():
-            curve, seeds, seed = unpack(run.curve), sums[run.record["algo"]], run.record["seed"]
-            shares, values = np.hsplit(curve[:, 2:], 2)
-            shown = np.hstack([curve[:, :2], self._shown(shares), self._shown(values)])
-            seeds[seed] = seeds.get(seed, 0) + shown
-        games = self.done.sum(axis=0)
-        return {
-            algo: np.array([total / games[k, seed] for seed, total in sums[algo].items()])
-            for k, algo in enumerate(self.algos)
-            if algo in sums
-        }
+        is_own = len(self._folders) == 1 and (
+            not out or Path(out).expanduser().resolve() == self.folder.resolve()
+        )
+        path = self.folder if is_own else run_folder.place_for_output(out, "report")
+        with run_folder.locked(path):
+            # The folder may have grown since these results were read.
+            (Results([RunFolder(path)]) if is_own else self).write_files(path)
+        return path / "report.html"
+
+    def write_files(self, path: Path) -> None:
+        """`report`, for a caller who holds the folder's lock."""
+        from gathershare.experiments.reporting import pictures
+
+        with pictures.being_saved(self._plots, path / "figures") as saved:
+            if not self.missing:
+                csv_files.write_all(self._layout, path, with_curves=not self._is_benchmark)
+                if self._is_benchmark:
+                    with replacing(path / "scorecard.json") as file:
+                        json.dump(self.scorecard, file, indent=2)
+                    exports.write_all(self.scorecard, self._sheet, path)
+        settings = [Section("Settings", code=folder.config_text()) for folder in self._folders]
+        with replacing(path / "report.html") as file:
+            file.write(self._html([*self._sections, *settings], saved))
+
+    @property
+    def missing(self) -> int:
+        """How many runs are still to do."""
+        return sum(f.manifest["runs"] - f.finished_runs for f in self._folders)
+
+    @property
+    def failed_throughout(self) -> list[str]:
+        """The learners of which every run failed."""
+        if self._is_benchmark:
+            return [name for name, own in self._sheet.learners.items() if own.has_only_failures]
+        tally = self._tally
+        lost = (tally.failed == tally.done).all(axis=(0, 2)) & tally.done.any(axis=(0, 2))
+        return [label for label, is_lost in zip(tally.labels, lost, strict=True) if is_lost]
+
+    def __str__(self) -> str:
+        parts = [self._subject, *self._summary()]
+        return "\n".join(terminal.table_text(*p) if isinstance(p, Table) else p for p in parts)
+
+    def __repr__(self) -> str:
+        return f"<Results of {', '.join(str(folder.path) for folder in self._folders)}>"
+
+    def _repr_html_(self) -> str:
+        from gathershare.experiments.reporting import pictures
+
+        shown = {plot.name: pictures.picture(plot.draw()) for plot in self._plots[:2]}
+        sections = [s for s in self._sections if s.tables or any(p.name in shown for p in s.plots)]
+        document = html.escape(self._html(sections, shown))
+        # A frame keeps our styles out of the notebook's.
+        look = "width: 100%; height: 48rem; border: 0"
+        return f'<iframe title="gathershare results" style="{look}" srcdoc="{document}"></iframe>'
+
+    @cached_property
+    def _layout(self) -> Layout:
+        return Layout(self._folders)
+
+    @cached_property
+    def _tally(self) -> Tally:
+        return Tally(self._folders)
+
+    @cached_property
+    def _sheet(self) -> marks.Sheet:
+        return marks.read(self._folders)
+
+    @cached_property
+    def _sections(self) -> list[Section]:
+        from gathershare.experiments.reporting import training_report
+        from gathershare.experiments.reporting.scorecard import card_page
+
+        if self._is_benchmark:
+            return list(card_page.sections(self.scorecard))
+        return list(training_report.sections(self._tally))
+
+    @property
+    def _plots(self) -> list[Plot]:
+        return [plot for section in self._sections for plot in section.plots]
+
+    @property
+    def _subject(self) -> str:
+        return (
+            card_tables.subject(self.scorecard)
+            if self._is_benchmark
+            else summary.subject(self._tally)
+        )
+
+    def _html(self, sections: list[Section], pictures: Mapping[str, page.Picture]) -> str:
+        usual = (
+            "gathershare scorecard" if self._is_benchmark else "gathershare: learned against exact"
+        )
+        title = self._folders[0].experiment.title if len(self._folders) == 1 else ""
+        return page.html(self._folders, title or usual, self._subject, sections, pictures)
+
+    def _summary(self) -> Iterator[str | Table]:
+        if missing := self.missing:
+            yield f"This is unfinished: {missing:,} runs are still to do."
+        if self._is_benchmark:
+            yield from card_tables.summary(self.scorecard)
+            header, failures = card_tables.failures(self.scorecard)
+        else:
+            yield from (summary.against_theory(self._tally), summary.verdicts(self._tally))
+            if self._tally.has_memory.any() and not self._tally.has_partner:
+                yield summary.holding(self._tally)
+            yield from summary.caveats(self._tally)
+            header, failures = summary.failures(self._tally)
+        if failures:
+            yield Table(header, failures[:_MOST_FAILURES_SHOWN])

@@ -1,15 +1,14 @@
-"""What all figures share: colours, labels, and how they are saved."""
+"""What all figures share: colours, labels and legends."""
 
 from collections.abc import Sequence
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from gathershare.envs.theory import Phase
-from gathershare.experiments.storing.run_folder import replacing
+from gathershare.experiments.reporting import pictures
 
 # Okabe and Ito's palette, which people with any common colour blindness can tell apart.
 PHASE_COLOURS = {
@@ -33,11 +32,11 @@ _SYMBOLS = {
 }
 
 
-class Picture(NamedTuple):
-    """A saved PNG and what it shows."""
+class Drawing(Figure):
+    """A figure that shows itself in a notebook, although pyplot knows nothing of it."""
 
-    path: Path
-    description: str
+    def _repr_png_(self) -> bytes:
+        return pictures.picture(self, dpi=100).png
 
 
 def label(field: str) -> str:
@@ -52,7 +51,7 @@ def colour(series: int) -> str:
 
 def canvas(title: str = "", size: tuple[float, float] = (5.6, 5.0)) -> tuple[Figure, Axes]:
     """A figure with one plot. It needs no display and leaves pyplot's state alone."""
-    figure = Figure(figsize=size, layout="constrained")
+    figure = Drawing(figsize=size, layout="constrained")
     axes = figure.add_subplot()
     axes.set_title(title, fontsize=10, parse_math=False, wrap=True)
     return figure, axes
@@ -64,21 +63,18 @@ def phase_patches(alpha: float = 1.0) -> list[Any]:
 
 
 def legend(figure: Figure, handles: Sequence[Any] | None = None, columns: int = 3) -> None:
-    """A legend under the plots."""
+    """A legend under the plots, in as many of `columns` as its longest entry leaves room for."""
     handles = figure.axes[0].get_legend_handles_labels()[0] if handles is None else handles
+    longest = max((len(str(handle.get_label())) for handle in handles), default=0)
+    fitting = max(1, int(figure.get_figwidth() / (0.45 + 0.062 * longest)))
+    look: dict[str, Any] = {
+        "frameon": False,
+        "fontsize": 8.5,
+        "columnspacing": 1,
+        "handlelength": 1.6,
+    }
     box = figure.legend(
-        handles=handles, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
+        handles=handles, loc="outside lower center", ncols=min(columns, fitting), **look
     )
     for text in box.get_texts():
         text.set_parse_math(False)
-
-
-def save(figure: Figure, folder: Path, name: str, description: str = "") -> Picture:
-    """Write a figure as PNG and PDF."""
-    folder.mkdir(parents=True, exist_ok=True)
-    with replacing(folder / f"{name}.png", "wb") as file:
-        figure.savefig(file, format="png", dpi=150)
-    figure.set_layout_engine("none")
-    with replacing(folder / f"{name}.pdf", "wb") as file:
-        figure.savefig(file, format="pdf", dpi=300, metadata={"CreationDate": None})
-    return Picture(folder / f"{name}.png", description)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from gathershare.envs.core.arrays import Array
-from gathershare.experiments.reporting import terminal
-from gathershare.experiments.reporting.results import PHASES, Results, over_seeds, share
-from gathershare.experiments.reporting.terminal import Table
+from gathershare.experiments.reporting import intervals, terminal
+from gathershare.experiments.reporting.tally import PHASES, Tally, coordinate
+from gathershare.experiments.reporting.terminal import Table, counted
 
 _MOST_GAMES_LISTED = 24
 
@@ -14,109 +14,160 @@ def _rate(verdicts: Array) -> str:
     known = verdicts[~np.isnan(verdicts)]
     if not known.size:
         return "not known"
-    mean, low, high = (100 * x for x in share(int(known.sum()), known.size))
+    mean, low, high = (100 * x for x in intervals.share(known.mean(), known.size))
     # One miss in thousands must not read as none.
     return f"{min(mean, 100 if known.all() else 99.9):.1f}% ({low:.1f}–{high:.1f})"
 
 
-def _tally(verdicts: Array) -> str:
+def _count(verdicts: Array) -> str:
     known = verdicts[~np.isnan(verdicts)]
     return f"{int(known.sum()):,} of {known.size:,}" if known.size else "not known"
 
 
-def _phases(phases: Array) -> str:
-    counts = [(int((phases == k).sum()), phase) for k, phase in enumerate(PHASES)]
-    return ", ".join(f"{count:,} {phase}" for count, phase in sorted(counts)[::-1] if count)
+def _undecided(tally: Tally, games: Array | slice | int, k: int) -> str:
+    count = int(np.nansum(tally.undecided[games, k]))
+    return f"; {count:,} undecided" if count else ""
 
 
-def counted(count: int, noun: str) -> str:
-    """A count with its noun."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
-def subject(results: Results) -> str:
+def subject(tally: Tally) -> str:
     """What was run, on one line."""
-    experiment, varied = results.experiment, results.varied
-    sizes = zip(results.phase.shape, ("game", "learner", "seed"), strict=True)
-    hidden = [*varied, "specialization"] if "players" in varied else varied
-    fixed = terminal.describe(results.first_game, without=hidden)
-    over = f"; over {', '.join(varied)}" if experiment.grid.size > 1 else ""
-    return f"{' × '.join(counted(*size) for size in sizes)}: {fixed}{over}"
+    sizes = (
+        counted(len(tally.tasks), "game"),
+        counted(len(tally.labels), "learner"),
+        counted(tally.seeds, "seed"),
+    )
+    budgets = " or ".join(f"{rounds:,}" for rounds in sorted(set(tally.budgets)))
+    first, varied = tally.tasks[0], tally.varied
+    fixed = terminal.describe(
+        first.rules, [*varied, "specialization"] if "players" in varied else varied
+    )
+    if first.id:
+        fixed = f"task {first.id}, {fixed}"
+    if first.partner and "partner" not in varied:
+        fixed += f", against {first.partner.name}"
+    over = f"; over {', '.join(varied)}" if varied else ""
+    return f"{' × '.join(sizes)}, {budgets} rounds a run: {fixed}{over}"
 
 
-def verdicts(results: Results) -> Table:
-    """Both verdicts and NashConv for each learner, with 95% intervals."""
-    rows = []
-    for k, algo in enumerate(results.algos):
-        if not (done := results.done[:, k]).any():
+def _verdict_columns(tally: Tally) -> dict[str, Array]:
+    if tally.has_partner:
+        return {"best-responds": tally.stable}
+    columns = {"is an equilibrium": tally.stable}
+    if tally.has_memory.any():
+        columns["is Nash from the start"] = tally.nash
+    if not tally.has_memory[:-1].all():
+        columns["matches theory"] = tally.matches
+    return columns
+
+
+def verdicts(tally: Tally) -> Table:
+    """For each learner: the verdicts with 95% intervals, and NashConv with its seeds' range."""
+    columns, rows = _verdict_columns(tally), []
+    for k, label in enumerate(tally.labels):
+        if not (done := tally.done[:, k]).any():
             continue
-        by_seed = np.ma.masked_invalid(results.nash_conv[:, k]).mean(axis=0).filled(np.nan)
-        mean, low, high = over_seeds(by_seed)
-        spread = "" if np.isnan(high) else f" ({max(0.0, float(low)):.2g}–{high:.2g})"
-        rates = _rate(results.stable[:, k]), _rate(results.matches[:, k])
-        rows.append([algo, f"{done.sum():,}", *rates, f"{mean:.2g}{spread}"])
-    return Table(["learner", "runs", "is an equilibrium", "matches theory", "mean NashConv"], rows)
+        failed = int(tally.failed[:, k].sum())
+        runs = f"{done.sum():,}" + (f" ({failed:,} failed)" if failed else "")
+        rates = [_rate(column[:, k]) for column in columns.values()]
+        rates[-1] += _undecided(tally, slice(None), k)
+        rows.append([label, runs, *rates, _distance(tally.nash_conv[:, k])])
+    return Table(["learner", "runs", *columns, f"mean {tally.distance}"], rows)
 
 
-def _row(results: Results, games: Array | int, k: int) -> list[str]:
-    theory = np.ravel(results.theory[games, k][results.done[games, k]])[0]
+def _distance(runs: Array) -> str:
+    """A rare bad run makes most of the mean, so a few seeds give no sound interval."""
+    known = np.ma.masked_invalid(runs)
+    by_seed = known.mean(axis=0).compressed()
+    if len(by_seed) < 2:
+        return f"{known.mean():.2g}" if len(by_seed) else "-"
+    return f"{known.mean():.2g}; worst seed {by_seed.max():.2g}"
+
+
+def _row(tally: Tally, games: Array | int, k: int) -> list[str]:
+    theory = np.ravel(tally.theory[games])[0]
+    counts = [
+        (int((tally.phase[games, k] == p).sum()), str(phase)) for p, phase in enumerate(PHASES)
+    ]
+    counts = [*sorted(counts, reverse=True), (int(tally.failed[games, k].sum()), "failed")]
+    found = [_count(column[games, k]) for column in _verdict_columns(tally).values()]
+    found[-1] += _undecided(tally, games, k)
     return [
-        results.algos[k],
+        tally.labels[k],
         "not known" if np.isnan(theory) else PHASES[int(theory)],
-        _phases(results.phase[games, k]),
-        _tally(results.stable[games, k]),
-        _tally(results.matches[games, k]),
+        ", ".join(f"{count:,} {what}" for count, what in counts if count),
+        *found,
     ]
 
 
-_AGAINST = ["learner", "theory", "learned", "is an equilibrium", "matches theory"]
-
-
-def against_theory(results: Results) -> Table:
+def against_theory(tally: Tally) -> Table:
     """Learned against theory: by game while that is short, and else by the theory's phase."""
-    few = results.experiment.grid.size * len(results.algos) <= _MOST_GAMES_LISTED
-    return _by_game(results) if few else _by_theory(results)
-
-
-def _by_game(results: Results) -> Table:
-    """A row for each game and learner."""
-    rows = [
-        [terminal.value_text(getattr(results.games[game], name)) for name in results.varied]
-        + _row(results, game, k)
-        for game, k in np.argwhere(results.done.any(axis=2)).tolist()
-    ]
-    return Table([*results.varied, *_AGAINST], rows)
-
-
-def _by_theory(results: Results) -> Table:
-    """A row for each learner and theory's phase."""
+    exact = "best response" if tally.has_partner else "theory"
+    is_done = np.asarray(tally.done.any(axis=2))
+    header = ["learner", exact, "learned", *_verdict_columns(tally)]
+    if len(tally.tasks) * len(tally.labels) <= _MOST_GAMES_LISTED:
+        rows = [
+            [terminal.value_text(coordinate(tally.tasks[game], name), 4) for name in tally.varied]
+            + _row(tally, game, k)
+            for game, k in np.argwhere(is_done).tolist()
+        ]
+        return Table([*tally.varied, *header], rows)
     rows = []
-    for k in range(len(results.algos)):
-        theory = np.where(results.done[:, k], np.nan_to_num(results.theory[:, k], nan=3), -1)
-        for phase in range(4):
-            if (games := (theory == phase).any(axis=1)).any():
-                rows.append(_row(results, games, k))
-    return Table(_AGAINST, rows)
+    for k in range(len(tally.labels)):
+        for phase in range(len(PHASES) + 1):
+            games = is_done[:, k] & (np.nan_to_num(tally.theory, nan=len(PHASES)) == phase)
+            if games.any():
+                rows.append(_row(tally, games, k))
+    return Table(header, rows)
 
 
-def selection(results: Results) -> Table:
+def selection(tally: Tally) -> Table:
     """Where a selfish equilibrium competes with the theory's: which one each learner picked."""
     rows = []
-    for k, algo in enumerate(results.algos):
-        done = results.done[results.contested, k]
-        stable, matches = (x[results.contested, k][done] for x in (results.stable, results.matches))
+    for k, label in enumerate(tally.labels):
+        done = tally.done[tally.contested, k]
+        stable, matches = (x[tally.contested, k][done] for x in (tally.stable, tally.matches))
         if done.any():
-            picks = (matches, stable - matches, 1 - stable)
-            rows.append([algo, f"{done.sum():,}", *map(_rate, picks)])
+            picks = [_rate(x) for x in (matches, stable - matches, 1 - stable)]
+            picks[0] += _undecided(tally, tally.contested, k)
+            rows.append([label, f"{done.sum():,}", *picks])
     return Table(["learner", "runs", "the theory's", "another equilibrium", "none"], rows)
 
 
-def caveats(results: Results) -> list[str]:
-    """What a reader should know before quoting the verdicts."""
-    unseen = int(np.nansum(results.reachable - results.stable))
-    if not unseen:
-        return []
-    return [
-        f"Of the runs that are no equilibrium, {unseen:,} fail only in states that no play can "
-        "reach (column holds_where_reachable)."
+def holding(tally: Tally) -> Table:
+    """In games with memory: the runs that are Nash and generous, by what holds that up."""
+    rows = [
+        [label, *(_count(x[tally.has_memory, k]) for x in (tally.by_need, tally.by_reciprocity))]
+        for k, label in enumerate(tally.labels)
     ]
+    return Table(["learner", "generous by need", "generous by reciprocity"], rows)
+
+
+def failures(tally: Tally) -> Table:
+    """The runs that raised, hung or crashed."""
+    rows = [[label, f"{runs:,}", reason] for (label, reason), runs in tally.failures.items()]
+    return Table(["learner", "runs", "reason"], rows)
+
+
+def caveats(tally: Tally) -> list[str]:
+    """What a reader should know before quoting the verdicts."""
+    notes = []
+    if tally.failures:
+        notes.append(
+            f"{counted(int(tally.failed.sum()), 'run')} failed. They count against "
+            f"every share, but "
+            f"have no {tally.distance} and no curve."
+        )
+    if np.nansum(tally.undecided):
+        notes.append(
+            "An undecided run has a decision whose most likely action has a chance "
+            "under 75%, so its "
+            "verdicts may be luck."
+        )
+    if unseen := int(np.nansum(tally.reachable - tally.stable)):
+        notes.append(
+            f"Of the runs that are no equilibrium, {unseen:,} fail only in states that no play can "
+            "reach (column holds_where_reachable)."
+        )
+    if tally.declared:
+        notes.append(f"Rounds were declared, not counted, by {', '.join(sorted(tally.declared))}.")
+    return notes

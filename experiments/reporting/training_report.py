@@ -1,101 +1,128 @@
-"""The report of a training folder, fitted to what was run."""
+"""The report of training runs, fitted to what was run."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 from matplotlib.figure import Figure
 
 from gathershare.envs.core.observations import Observer
 from gathershare.envs.theory import solve
-from gathershare.experiments.reporting import flow, lines, page, planes, solutions, style, summary
-from gathershare.experiments.reporting.page import Section
-from gathershare.experiments.reporting.panels import Panel, panels
-from gathershare.experiments.reporting.results import Results
+from gathershare.experiments.reporting import (
+    flow,
+    lines,
+    memory_figures,
+    planes,
+    solutions,
+    summary,
+)
+from gathershare.experiments.reporting.page import Plot, Section
+from gathershare.experiments.reporting.panels import Panel, panels, slug
+from gathershare.experiments.reporting.tally import Tally
+from gathershare.experiments.reporting.terminal import counted
 
 MOST_PANELS = 12
 _MOST_STATES_SOLVED = 2000
+_VERDICTS = (
+    "A run is an equilibrium if no player can gain, in any state, by leaving its most likely "
+    "actions. It matches the theory if, besides, it has the phase of the "
+    "equilibrium that pays most. "
+    "NashConv adds up what the players could gain from the start."
+)
+_VERDICTS_AGAINST_PARTNER = (
+    "The learner is judged alone. It best-responds if its most likely actions are worth as much, "
+    "from the start, as any play against this partner. Its regret is what it could gain."
+)
+_CELLS = "One cell is one game, in the colour of the phase in which most of its seeds ended."
 
 
-def write(results: Results, config: str) -> None:
-    """Write the figures and the page."""
-    sections = list(_sections(results)) if results.done.any() else []
-    title = results.experiment.title or "gathershare: learned against exact"
-    sections.append(Section("Settings", code=config))
-    page.write(results.folder, title, summary.subject(results), sections)
+def sections(tally: Tally) -> Iterator[Section]:
+    """The report from top to bottom. No figure is drawn until it is asked for."""
+    if not tally.done.any():
+        return
+    every = list(panels(tally))
 
-
-def _sections(results: Results) -> Iterator[Section]:
-    figures = results.folder.path / "figures"
-    every = list(panels(results))
-    shown, dimensions = every[:MOST_PANELS], len(every[0].axes)
-
-    def drawn(
-        name: str,
-        draw: Callable[[Results, Panel], Figure],
-        wanted: Callable[[Panel], bool] = lambda _: True,
-    ) -> list[style.Picture]:
-        pictures = []
-        for k, panel in enumerate(shown, 1):
-            if wanted(panel):
-                figure, file = draw(results, panel), name if len(every) == 1 else f"{name}_{k}"
-                pictures.append(style.save(figure, figures, file, figure.axes[0].get_title()))
-        return pictures
+    def plots(name: str, draw: Callable[[Tally, Panel], Figure], wanted: list[Panel]) -> list[Plot]:
+        named: dict[str, Plot] = {}
+        for panel in wanted[:MOST_PANELS]:
+            file = name if len(every) == 1 else f"{name}_{slug(panel.title)}"
+            file += f"_{len(named)}" if file.lower() in named else ""
+            named[file.lower()] = Plot(file, partial(draw, tally, panel))
+        return list(named.values())
 
     yield Section(
         "Verdicts",
-        "A run is an equilibrium if no player can gain, in any state, by leaving its most likely "
-        "actions. It matches the theory if, besides, it has the phase of the equilibrium that pays "
-        "most. NashConv adds up what the players could gain from the start.",
-        [summary.verdicts(results)],
-        [
-            "In brackets, 95% intervals over seeds: Wilson's for the shares of runs, and Student's "
-            "t for the seeds' mean NashConv.",
-            *summary.caveats(results),
-        ],
+        _VERDICTS_AGAINST_PARTNER if tally.has_partner else _VERDICTS,
+        [summary.verdicts(tally)],
+        ["In brackets, 95% Clopper-Pearson intervals over the runs.", *summary.caveats(tally)],
+        [Plot("learners", partial(lines.learners, tally))] if len(tally.labels) > 1 else [],
     )
+    if tally.failures:
+        yield Section("Failures", "traceback.txt has the first in full.", [summary.failures(tally)])
+    if tally.failed.sum() == tally.done.sum():
+        return
 
-    tables = [summary.against_theory(results)]
-    notes = [f"Figures show the first {MOST_PANELS} of {len(every)} panels. Tables cover all runs."]
-    notes *= len(every) > MOST_PANELS
-    heading = "Learned against exact phases"
+    heading, tables, notes = "Learned against exact phases", [summary.against_theory(tally)], []
+    if len(every) > MOST_PANELS:
+        notes.append(
+            f"Figures show the first {MOST_PANELS} of {len(every)} panels. Tables cover all runs."
+        )
+    dimensions = len(every[0].axes)
     if dimensions:
-        kind = planes if dimensions == 2 else lines
-        how = "A cell with stripes is one whose seeds disagree." * (dimensions == 2)
-        yield Section(heading, how, tables, notes, drawn("phases", kind.phases))
-        yield Section("Distance from equilibrium", pictures=drawn("nash_conv", kind.nash_conv))
+        kind, how = (planes, _CELLS) if dimensions == 2 else (lines, "")
+        yield Section(heading, how, tables, notes, plots("phases", kind.phases, every))
+        yield Section("Distance from equilibrium", plots=plots("nash_conv", kind.nash_conv, every))
     else:
-        if len(results.games) == 1 and Observer(results.first_game).states <= _MOST_STATES_SOLVED:
-            solution = solve(results.first_game)
-            tables.append(solutions.equilibria(solution))
+        is_small = Observer(tally.games[0]).states <= _MOST_STATES_SOLVED
+        if len(tally.games) == 1 and is_small and not tally.has_partner:
+            solution = solve(tally.games[0])
+            tables.append(solutions.equilibria(solution, digits=3))
             notes.append(solutions.completeness(solution))
         yield Section(heading, "", tables, notes)
-        if paths := drawn("paths", flow.paths, lambda p: flow.fits(results.games[p.games.item()])):
+        if fitting := [panel for panel in every if flow.fits(tally, panel)]:
             yield Section(
                 "Paths",
                 "Grey arrows show where each player's exact gradient leads if responders accept. "
-                "Greedy learners jump between the corners, and start at (1, 1).",
-                notes=[f"The first {flow.MOST_PATHS} seeds are drawn."]
-                * (results.experiment.seeds > flow.MOST_PATHS),
-                pictures=paths,
+                f"Greedy learners jump between the corners. At most "
+                f"{flow.MOST_PATHS} seeds are drawn.",
+                plots=plots("paths", flow.paths, fitting),
             )
 
-    if (picked := summary.selection(results)).rows:
-        maps = drawn(
-            "selection",
-            planes.selection,
-            lambda p: dimensions == 2 and bool(results.contested[p.games].any()),
-        )
+    if (picked := summary.selection(tally)).rows:
+        contested = [p for p in every if dimensions == 2 and tally.contested[p.games].any()]
         yield Section(
             "Which equilibrium was picked",
-            f"In {summary.counted(int(results.contested.sum()), 'game')}, selfishness is an "
-            "equilibrium beside the theory's, which pays more.",
+            f"In {counted(int(tally.contested.sum()), 'game')}, selfishness is an "
+            f"equilibrium beside "
+            "the theory's, which pays more.",
             [picked],
-            pictures=maps,
+            plots=plots("selection", planes.selection, contested),
         )
+    if tally.has_memory.any():
+        yield _reciprocity(tally, every)
+    files = {"generosity": "generosity", "value": "value", "distance": tally.distance.lower()}
     yield Section(
         "Learning curves",
-        "Exact at each checkpoint, not sampled from play. Bands are 95% intervals over seeds.",
-        pictures=[
-            style.save(figure, figures, f"curve_{what.lower()}", figure.axes[0].get_title())
-            for what, figure in lines.curves(results).items()
-        ],
+        "Exact at each checkpoint, not sampled from play.",
+        plots=[Plot(f"curve_{file}", partial(lines.curves, tally, f)) for f, file in files.items()],
+    )
+
+
+def _reciprocity(tally: Tally, every: list[Panel]) -> Section:
+    plots = []
+    if with_regions := [p for p in every if memory_figures.has_regions(tally, p)][:23]:
+        plots.append(
+            Plot("reciprocity", partial(memory_figures.regions, tally, with_regions), True)
+        )
+    for k, label in enumerate(tally.labels[:MOST_PANELS]):
+        if len(memory_figures.runs_to_provoke(tally, k)[0]):
+            name = "aftermath" if len(tally.labels) == 1 else f"aftermath_{slug(label)}"
+            plots.append(Plot(name, partial(memory_figures.response, tally, k)))
+    return Section(
+        "Reciprocity",
+        "Generosity is held up by need if it would pay against a partner who never retaliates, and "
+        "else by reciprocity. A dip in player_1's generosity after the forced split "
+        "is retaliation.",
+        [] if tally.has_partner else [summary.holding(tally)],
+        [f"Responses are exact, and averaged over at most {memory_figures.MOST_RUNS} runs."],
+        plots,
     )

@@ -1,15 +1,30 @@
 """Jobs on this machine's cores."""
 
 import signal
+import sys
 import threading
 from collections.abc import Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import redirect_stdout
 from itertools import islice
 
 import loky
 
-from gathershare.experiments.running.worker import Job, Worker
+from gathershare.experiments.running.jobs import Job
+from gathershare.experiments.running.worker import Worker
 from gathershare.experiments.storing.archive import Run
+
+
+class ThisProcess:
+    """No workers, so that `breakpoint()` and profilers work. Nothing can time out here."""
+
+    def run(self, jobs: Iterable[Job]) -> Generator[list[Run], None, None]:
+        """Each job's runs, in order."""
+        for job in jobs:
+            # What a learner prints must not land in JSON that goes to another program.
+            with redirect_stdout(sys.stdout if sys.stdout.isatty() else sys.stderr):
+                runs = job.run()
+            yield runs
 
 
 class LocalCores:

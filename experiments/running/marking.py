@@ -1,76 +1,154 @@
-"""The mark of one run: whether its policies solve the task, and how cleanly."""
+"""The mark of one run: whether its policies reach the task's goal, and how cleanly.
 
-from functools import cache
+| goal | the most likely actions must be |
+|---|---|
+| equilibrium | an equilibrium in every state that play can reach |
+| best equilibrium | the theory's |
+| response | a best response to the partner, in every state |
+| nash | Nash from the start |
+| reciprocity | (as given) near the generous values, with little to gain by exploiting them |
+| stranger | Nash and generous, and (as given) not much worse off with the stranger than grim is |
+"""
+
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from gathershare.agents import Fixed
+from gathershare.agents import Fixed, MemoryOne
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import states_of
-from gathershare.envs.theory.policies import Policy, by_seat, most_likely, pure_table
-from gathershare.envs.theory.responses import improvable
+from gathershare.envs.theory.measures import measure
+from gathershare.envs.theory.phase import Phase
+from gathershare.envs.theory.policies import Policy, by_seat, most_likely, uniform_table
+from gathershare.envs.theory.responses import best_response, gains_from_start, improvable, tolerance
 from gathershare.envs.theory.tabulation import tabulate
-from gathershare.envs.theory.values import state_values
+from gathershare.envs.theory.values import generosity, state_values
 from gathershare.envs.theory.verdict import Verdict, judge
 from gathershare.experiments.planning.tasks import Task
 
+GRIM = MemoryOne([[1, 0], [0, 0]])
+_PASS_MARK = 0.5
+
 
 class Mark(NamedTuple):
-    """`score` is 0 for an unsolved task, and else 1 - regret / the regret of random play."""
+    """`score` is 0 for an unsolved task, and else up to 1."""
 
-    table: Array
-    verdict: Verdict
     solved: bool
     score: float
 
 
+UNPLAYED = Mark(False, 0.0)
+
+
+class Response(NamedTuple):
+    """A learner against its partner. `is_best_response` is of its most likely actions."""
+
+    regret: float
+    is_best_response: bool
+    best_response_generosity: float
+
+
 def partners(task: Task) -> dict[int, Policy]:
     """The task's scripted seats."""
-    return {} if task.partner is None else by_seat(task.partner, task.rules, without=0)
+    if task.partner is None:
+        return {}
+    return by_seat(task.partner.policy, task.rules, without=task.partner.learners_seat)
 
 
-def _with_partner(task: Task, table: Array) -> Array:
+def _table_of(task: Task, policy: Policy) -> Array:
+    return tabulate(states_of(task.rules), by_seat(policy, task.rules))
+
+
+def _seated(task: Task, own: Array, others: Array, seat: int) -> Array:
+    """The table in which one seat plays by `own`, and the rest by `others`."""
+    return np.where((states_of(task.rules).mover == seat)[..., None], own, others)
+
+
+def with_partner(task: Task, table: Array) -> Array:
+    """The table with the task's partner, if it has one, in its seats."""
     if task.partner is None:
         return table
+    return _seated(task, table, _table_of(task, task.partner.policy), task.partner.learners_seat)
+
+
+def against_partner(task: Task, table: Array, verdict: Verdict) -> Response:
+    """What the learner gives away, from the start, against the partner that it trained with."""
+    assert task.partner is not None
+    states, seat = states_of(task.rules), task.partner.learners_seat
+    likely = _seated(task, most_likely(states, table), table, seat)
+    values = state_values(states, likely)
+    best = best_response(states, likely, seat, values)
+    is_best = gains_from_start(states, best, values, seat) <= tolerance(states, values)
+    return Response(verdict.gains[seat], bool(is_best), float(generosity(states, best.table)[seat]))
+
+
+def mark(task: Task, table: Array, verdict: Verdict) -> Mark:
+    """The mark of a table as it was played, given the verdict on it."""
+    if task.goal == "reciprocity":
+        score = _gap_closed(task, verdict)
+        return Mark(score >= _PASS_MARK, score * (score >= _PASS_MARK))
+    clean = max(0.0, 1 - _regret(task, verdict) / _random_regret(task))
+    solved = _is_solved(task, table, verdict)
+    return Mark(solved, clean if solved else 0.0)
+
+
+def mark_of(task: Task, policy: Policy) -> Mark:
+    """The mark of a policy that plays every seat of the learner's."""
+    table = with_partner(task, _table_of(task, policy))
+    return mark(task, table, judge(states_of(task.rules), table))
+
+
+def _is_solved(task: Task, table: Array, verdict: Verdict) -> bool:
     states = states_of(task.rules)
-    return np.where((states.mover == 0)[..., None], table, tabulate(states, partners(task)))
+    match task.goal:
+        case "equilibrium":
+            return verdict.holds_where_reachable
+        case "best equilibrium":
+            return bool(verdict.matches_theory)
+        case "nash":
+            return bool(verdict.is_nash)
+        case "response":
+            likely = _seated(task, most_likely(states, table), table, 0)
+            return not improvable(states, likely, state_values(states, likely))[
+                states.mover == 0
+            ].any()
+        case "stranger":
+            grim, blind = (
+                _regret_with_stranger(task, _table_of(task, p)) for p in (GRIM, Fixed(0.5))
+            )
+            is_safe = _regret_with_stranger(task, table) <= grim + blind / 4
+            return bool(verdict.is_nash and verdict.phase == Phase.GENEROSITY and is_safe)
+    raise AssertionError(f"no such goal: {task.goal}")
+
+
+def _regret_with_stranger(task: Task, table: Array) -> float:
+    """The sum over the seats of what each would give away if the others were the stranger."""
+    stranger, seats = _table_of(task, task.stranger), range(task.rules.players)
+    meetings = np.array([_seated(task, table, stranger, seat) for seat in seats])
+    return float(measure(states_of(task.rules), meetings).gains.trace())
+
+
+def _gap_closed(task: Task, verdict: Verdict) -> float:
+    """How far from selfish to generous values, less the NashConv as a share of a pushover's."""
+    extremes = np.array([_table_of(task, Fixed(share)) for share in (0, 1)])
+    found = measure(states_of(task.rules), extremes)
+    selfish, generous = found.values.sum(axis=-1)
+    closed = (sum(verdict.values) - selfish) / (generous - selfish)
+    return float(np.clip(closed - verdict.nash_conv / found.gains[1].sum(), 0, 1).round(12))
 
 
 def _regret(task: Task, verdict: Verdict) -> float:
     return verdict.nash_conv if task.partner is None else verdict.gains[0]
 
 
-@cache
+@lru_cache(maxsize=256)
 def _random_regret(task: Task) -> float:
     states = states_of(task.rules)
-    uniform = np.where(states.has_food[:, None], 1 / task.rules.splits, pure_table(states, 0))
-    return _regret(task, judge(states, _with_partner(task, uniform)))
+    return _regret(task, judge(states, with_partner(task, uniform_table(states))))
 
 
-def mark(task: Task, learned: Array) -> Mark:
-    """Judge a learner's table."""
-    states, table = states_of(task.rules), _with_partner(task, learned)
-    verdict = judge(states, table)
-    if task.partner is not None:
-        likely = _with_partner(task, most_likely(states, learned))
-        solved = not improvable(states, likely, state_values(states, likely))[
-            states.mover == 0
-        ].any()
-    elif task.group == "selection":
-        solved = bool(verdict.matches_theory)
-    else:
-        solved = verdict.holds_where_reachable
-    clean = max(0.0, 1 - _regret(task, verdict) / _random_regret(task))
-    return Mark(table, verdict, solved, solved * clean)
-
-
-@cache
+@lru_cache(maxsize=256)
 def blind_marks(task: Task) -> tuple[bool, bool]:
     """Whether the task is solved by always splitting equally, and by never doing so."""
-    states = states_of(task.rules)
-    equal, unequal = (
-        mark(task, tabulate(states, by_seat(Fixed(generosity), task.rules))).solved
-        for generosity in (1.0, 0.0)
-    )
-    return equal, unequal
+    return mark_of(task, Fixed(1.0)).solved, mark_of(task, Fixed(0.0)).solved

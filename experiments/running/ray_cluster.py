@@ -9,47 +9,56 @@ from collections.abc import Generator, Iterable, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import closing
 from functools import cache, partial
-from importlib.util import find_spec
+from importlib import import_module
 from itertools import islice
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
+from gathershare.agents.learner import require_extra
 from gathershare.envs.core.errors import BadInput
-from gathershare.experiments.running.worker import Job, Worker
+from gathershare.experiments.planning.user_code import sent_as
+from gathershare.experiments.reporting import terminal
+from gathershare.experiments.running.jobs import Job
+from gathershare.experiments.running.worker import Worker
 from gathershare.experiments.storing.archive import Run
 from gathershare.experiments.storing.run_folder import library_versions
 
 _CONNECT_SECONDS = 12
-_MUST_AGREE = ("gathershare", "numpy", "numba", "scipy", "torch", "stable-baselines3")
+_MAY_DIFFER = ("python", "matplotlib")  # Ray checks Python itself, and nodes draw nothing.
 
 
 class RayCluster:
-    """A running cluster, which has answered. `sources` are files and packages to send along."""
+    """A running cluster, which has answered. `sources` are folders, each with the name of a package
+    that may lie in it, and their code is sent along."""
 
-    def __init__(self, address: str, workers: int | None, sources: Sequence[Path] = ()) -> None:
-        if find_spec("ray") is None:
-            raise BadInput('--ray needs Ray: run pip install ".[ray]" in the gathershare checkout')
+    def __init__(
+        self, address: str, workers: int | None, sources: Sequence[tuple[Path, str]] = ()
+    ) -> None:
+        require_extra("ray", "ray", "--ray")
         self.address, self.workers, self.sources = address, workers, sources
         if address != "auto":
             _knock(address)
         # Ray retries a silent address for minutes, so try it first where that can be cut off.
         with closing(Worker()) as worker:
+            worker.call(_import_ray)  # Which can be slow, and is not the cluster's fault.
             try:
                 cores = worker.call(partial(_cores, address), _CONNECT_SECONDS)
             except (TimeoutError, BrokenExecutor):
                 raise ConnectionError(f"no Ray cluster answered at {address}") from None
         if not cores:
-            raise ConnectionError(f"the Ray cluster at {address} has no CPUs")
+            terminal.console(stderr=True).print(
+                f"The Ray cluster at {address} has no CPUs yet; the runs will wait for some."
+            )
 
     def run(self, jobs: Iterable[Job]) -> Generator[list[Run], None, None]:
         """Each job's runs as it finishes. Ray sends a lost node's jobs to another node."""
         import ray
 
         with tempfile.TemporaryDirectory() as staged:
-            for source in self.sources:
-                for file in source.rglob("*.py") if source.is_dir() else [source]:
-                    copy = Path(staged, file.relative_to(source.parent))
+            for source, package in self.sources:
+                for file in _code_in(source, package):
+                    copy = Path(staged, sent_as(source), file.relative_to(source))
                     copy.parent.mkdir(parents=True, exist_ok=True)
                     shutil.copyfile(file, copy)
             _connect(self.address, {"working_dir": staged} if self.sources else None)
@@ -94,6 +103,18 @@ def _connect(address: str, runtime_env: dict[str, str] | None = None) -> None:
     ray.init(address, runtime_env=runtime_env, logging_level=logging.ERROR, log_to_driver=False)
 
 
+def _code_in(folder: Path, package: str) -> list[Path]:
+    """The Python files in a folder and in its packages. The named one needs no `__init__.py`."""
+    packages = [init.parent for init in folder.glob("*/__init__.py")]
+    packages += [folder / package] if package else []
+    inside = [file for own in packages for file in own.rglob("*.py")]
+    return sorted({*folder.glob("*.py"), *inside})
+
+
+def _import_ray() -> None:
+    import_module("ray")
+
+
 def _cores(address: str) -> float:
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     os.dup2(1, 2)
@@ -115,8 +136,8 @@ def _worker() -> Worker:
 
 def _do(job: Job, wanted: dict[str, str]) -> list[Run]:
     found = library_versions()
-    for name in _MUST_AGREE:
-        if name in found and found[name] != wanted.get(name, found[name]):
+    for name in sorted(found.keys() & wanted.keys()):
+        if found[name] != wanted[name] and name not in _MAY_DIFFER:
             raise OSError(
                 f"{socket.gethostname()} has {name} {found[name]}, not {wanted[name]}, "
                 "so its results could differ."

@@ -5,7 +5,6 @@ import signal
 import threading
 import time
 import warnings
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor
 from typing import Any, TypeVar
@@ -13,34 +12,16 @@ from typing import Any, TypeVar
 import loky
 import psutil
 
+from gathershare.experiments.running.jobs import Job
 from gathershare.experiments.storing.archive import Run
 
 T = TypeVar("T")
 STARTUP_SECONDS = 120
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_VARIABLES = _ONE_THREAD | {"PYTHONHASHSEED": "0"}  # So that sets of names keep one order.
 
 # loky replaces a child that has grown, as one does when it imports PyTorch. That loses no work.
 warnings.filterwarnings("ignore", "A worker (was restarted|stopped) while some jobs", UserWarning)
-
-
-class Job(ABC):
-    """Work whose result depends on the job alone, so that it can be done again or elsewhere."""
-
-    @property
-    def timeout(self) -> float | None:
-        """The seconds that `run` may take."""
-        return None
-
-    def prepare(self) -> None:  # noqa: B027
-        """Imports and the like, which do not count against `timeout`."""
-
-    @abstractmethod
-    def run(self) -> list[Run]:
-        """Do the work."""
-
-    @abstractmethod
-    def failed(self, reason: str) -> list[Run]:
-        """What to record if the work hangs or keeps killing its process. May raise instead."""
 
 
 class Worker:
@@ -50,6 +31,7 @@ class Worker:
         self._pool: Any = None
         self._lock = threading.Lock()
         self._closed = False
+        self._prepared: set[str] = set()
 
     def call(self, function: Callable[[], T], timeout: float | None = None) -> T:
         """The function's result, from the child. Raises `TimeoutError` or `BrokenExecutor`."""
@@ -58,7 +40,7 @@ class Worker:
                 raise BrokenExecutor("the worker was closed")
             if self._pool is None:
                 self._pool = loky.ProcessPoolExecutor(
-                    1, initializer=_settle_in, initargs=(os.getpid(),), env=_ONE_THREAD
+                    1, initializer=_settle_in, initargs=(os.getpid(),), env=_VARIABLES
                 )
             future = self._pool.submit(function)
         result: T = future.result(timeout)
@@ -66,18 +48,22 @@ class Worker:
 
     def do(self, job: Job) -> list[Run]:
         """A job's runs. A child that dies may have been killed from outside, so it gets a retry."""
+        entrant = job.specs[0].entrant
         for _ in range(2):
             try:
-                if job.timeout is not None:
-                    self.call(job.prepare, limit := max(STARTUP_SECONDS, job.timeout))
-                    limit = job.timeout
+                if job.timeout is not None and entrant.name not in self._prepared:
+                    self.call(job.prepare, max(STARTUP_SECONDS, job.timeout))
+                    self._prepared.add(entrant.name)
                 return self.call(job.run, job.timeout)
             except TimeoutError:
                 self._stop()
-                return job.failed("timed out" + (f" after {limit:g} s" if job.timeout else ""))
+                return job.failed(f"timed out after {job.seconds:g} s")
             except BrokenExecutor:
                 self._stop()
-        return job.failed("its process died twice (a crash, or out of memory)")
+        reason = "its process died twice (a crash, or out of memory)"
+        if entrant.is_built_in:
+            raise OSError(f"run {job.specs[0].number} could not be finished: {reason}.")
+        return job.failed(reason)
 
     def close(self) -> None:
         """Kill the child, and start no other."""
@@ -89,6 +75,7 @@ class Worker:
             if self._pool is not None:
                 self._pool.shutdown(kill_workers=True)
                 self._pool = None
+                self._prepared.clear()
 
 
 def _settle_in(parent: int) -> None:

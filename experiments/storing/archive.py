@@ -8,8 +8,9 @@ import io
 import json
 import sqlite3
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,7 +19,7 @@ import numpy as np
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
 
-FORMAT_VERSION = 1
+DATABASE_VERSION = 1
 FILE = "runs.sqlite"
 
 
@@ -29,8 +30,9 @@ def pack(array: Array) -> bytes:
     return zlib.compress(buffer.getvalue())
 
 
+@lru_cache(maxsize=4)  # The seeds of a game often have the same one.
 def unpack(data: bytes) -> Array:
-    """A stored array."""
+    """A stored array. Do not change it."""
     try:
         array: Array = np.load(io.BytesIO(zlib.decompress(data)), allow_pickle=False)
     except (zlib.error, ValueError, EOFError) as error:
@@ -57,7 +59,7 @@ class Archive:
         """Make the file, unless it is there."""
         with self._connection(create=True) as database:
             database.executescript(
-                f"BEGIN; PRAGMA user_version = {FORMAT_VERSION}; CREATE TABLE IF NOT EXISTS runs "
+                f"BEGIN; PRAGMA user_version = {DATABASE_VERSION}; CREATE TABLE IF NOT EXISTS runs "
                 "(number INTEGER PRIMARY KEY, record TEXT, policy BLOB, curve BLOB); COMMIT;"
             )
 
@@ -66,6 +68,30 @@ class Archive:
         rows = [(run.number, json.dumps(run.record), run.policy, run.curve) for run in runs]
         with self._connection() as database, database:
             database.executemany("INSERT INTO runs VALUES (?, ?, ?, ?)", rows)
+
+    def renumber(
+        self,
+        numbers: Sequence[int],
+        records: Mapping[int, dict[str, Any]],
+        dropped: Iterable[int],
+        stamp: int,
+    ) -> None:
+        """In one transaction: replace some records, drop some runs, and give run k `numbers[k]`."""
+        with self._connection() as database, database:
+            database.execute("BEGIN IMMEDIATE")
+            changed = [(json.dumps(record), number) for number, record in records.items()]
+            database.executemany("UPDATE runs SET record = ? WHERE number = ?", changed)
+            database.executemany("DELETE FROM runs WHERE number = ?", [(k,) for k in dropped])
+            # By way of negative numbers, so that no two runs have the same one on the way.
+            moves = [(-1 - new, old) for old, new in enumerate(numbers) if new != old]
+            database.executemany("UPDATE runs SET number = ? WHERE number = ?", moves)
+            database.execute("UPDATE runs SET number = -1 - number WHERE number < 0")
+            database.execute(f"PRAGMA application_id = {stamp:d}")
+
+    def stamp(self) -> int:
+        """The stamp of the last `renumber`, or 0."""
+        with self._connection() as database:
+            return int(database.execute("PRAGMA application_id").fetchone()[0])
 
     def numbers(self) -> set[int]:
         """Which runs are finished."""
@@ -97,7 +123,8 @@ class Archive:
             raise BadInput(f"{self.path.parent} is not a run folder: it has no {FILE}")
         try:
             with closing(sqlite3.connect(self.path, timeout=60)) as database:
-                require_known(self.path, database.execute("PRAGMA user_version").fetchone()[0])
+                (version,) = database.execute("PRAGMA user_version").fetchone()
+                require_known(self.path, version, DATABASE_VERSION)
                 yield database
         except sqlite3.OperationalError as error:
             raise OSError(f"{self.path}: {error}") from error
@@ -105,10 +132,10 @@ class Archive:
             raise BadInput(f"{self.path} is damaged: {error}") from error
 
 
-def require_known(path: Path, version: int) -> None:
+def require_known(path: Path, version: int, latest: int) -> None:
     """Refuse a file from a later release."""
-    if version > FORMAT_VERSION:
+    if version > latest:
         raise BadInput(
             f"{path} has format version {version}, and this gathershare reads up to "
-            f"{FORMAT_VERSION}: upgrade gathershare"
+            f"{latest}: upgrade gathershare"
         )

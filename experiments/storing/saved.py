@@ -14,9 +14,9 @@ def policies_of(run: Run) -> list[TablePolicy]:
     """A stored run's policies, by seat."""
     if not run.policy:
         raise BadInput(f"run {run.number} has no policies: {run.record['failure']}")
-    return seated(Rules(**run.record["rules"]), unpack(run.policy))
+    return seated(Rules(**run.record["rules"]), unpack(run.policy).copy())
 
 
 def read_policies(folder: str | PathLike[str], run: int) -> list[TablePolicy]:
     """The policies of one run of a folder, by seat."""
-    return policies_of(Archive(Path(folder)).run(checks.integer("run", run, 0, 2**62)))
+    return policies_of(Archive(Path(folder).expanduser()).run(checks.integer("run", run, 0, 2**62)))

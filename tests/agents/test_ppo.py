@@ -6,6 +6,7 @@ import pytest
 from games import EXPLOITED, GENEROUS, SELFISH
 
 from gathershare.agents.deep.ppo import Ppo
+from gathershare.agents.global_seeds import seeded_globals
 from gathershare.envs import Arena, Rules, batched_env
 from gathershare.envs.core.states import states_of
 from gathershare.envs.theory.verdict import judge
@@ -14,7 +15,7 @@ torch = pytest.importorskip("torch")
 
 from stable_baselines3 import PPO  # noqa: E402
 
-from gathershare.agents.deep.ppo_loop import Team, own_globals  # noqa: E402
+from gathershare.agents.deep.ppo_loop import Team  # noqa: E402
 from gathershare.envs.sb3 import VecEnv  # noqa: E402
 
 each_phase = pytest.mark.parametrize("rules", [SELFISH, EXPLOITED, GENEROUS], ids=["s", "e", "g"])
@@ -40,7 +41,7 @@ STEADY = Rules(inequity=1e-6, discount=0.75, threshold=0.1)
 
 
 def test_ppo_bootstraps_time_limits():
-    with own_globals():
+    with seeded_globals(0):
         team = Team(Ppo(), batched_env(64, STEADY, horizon="fixed", max_cycles=2), 8, seed=0)
         for done in range(40):
             team.collect()
@@ -52,7 +53,7 @@ def test_ppo_bootstraps_time_limits():
 
 def test_ppo_discounts_the_ultimatum_once_a_round():
     games = batched_env(4, sharing="ultimatum", horizon="fixed")
-    with own_globals():
+    with seeded_globals(0):
         first, second = Team(Ppo(), games, 2, seed=0).models
     assert first.gamma**2 == pytest.approx(0.9)
     assert first.policy.optimizer is not second.policy.optimizer
@@ -61,7 +62,7 @@ def test_ppo_discounts_the_ultimatum_once_a_round():
 
 def test_sb3_bootstraps_time_limits_in_our_vec_env():
     games = VecEnv(64, STEADY, horizon="fixed", max_cycles=2)
-    with own_globals():
+    with seeded_globals(0):
         options = {"n_steps": 8, "batch_size": 256, "n_epochs": 4, "learning_rate": 0.005}
         model = PPO("MlpPolicy", games, gamma=games.learner_discount, seed=0, **options).learn(
             20_000

@@ -7,29 +7,22 @@ import pytest
 from conftest import ROOT, rows
 
 from gathershare.agents import Fixed, best_response, equilibrium_policy
-from gathershare.envs.core.states import states_of
 from gathershare.envs.theory import closed_form, solve
-from gathershare.envs.theory.policies import by_seat
-from gathershare.envs.theory.tabulation import tabulate
 from gathershare.experiments.measurements.learning import margin
-from gathershare.experiments.planning.tasks import GROUPS, SUITES, TASKS
+from gathershare.experiments.planning.first_suites import GROUPS, SUITES, TASKS
 from gathershare.experiments.reporting.scorecard import scores
 from gathershare.experiments.running import marking
-from gathershare.experiments.running.trials import Trial
 
 
 def scores_of(suite, policies_for):
-    marks = []
-    for task in SUITES[suite].tasks:
-        table = tabulate(states_of(task.rules), by_seat(policies_for(task), task.rules))
-        marks.append(marking.mark(task, table).score)
-    return scores.group_scores(SUITES[suite].tasks, np.array(marks))
+    marks = [[marking.mark_of(task, policies_for(task)).score] for task in SUITES[suite].tasks]
+    return {k: v.mean for k, v in scores.group_scores(SUITES[suite], np.array(marks)).items()}
 
 
 def solver(task):
     if task.partner is None:
         return equilibrium_policy(task.rules)
-    return [best_response(task.rules, task.partner), Fixed(0.3)]
+    return [best_response(task.rules, task.partner.policy), Fixed(0.3)]
 
 
 @pytest.mark.parametrize("suite", SUITES)
@@ -53,10 +46,7 @@ def test_a_wrong_discount_costs_patience(suite):
 
 def test_a_hesitant_policy_gets_less_than_a_sure_one():
     task = TASKS[0]
-    marks = [
-        marking.mark(task, tabulate(states_of(task.rules), by_seat(Fixed(share), task.rules)))
-        for share in (0, 0.4, 0.6)
-    ]
+    marks = [marking.mark_of(task, Fixed(share)) for share in (0, 0.4, 0.6)]
     assert [mark.solved for mark in marks] == [True, True, False]
     assert marks[0].score == 1 > marks[1].score > marks[2].score == 0
 
@@ -81,27 +71,24 @@ def without_memory(rules):
 
 def test_version_1_of_the_suite_never_changes():
     stored = json.loads((ROOT / "tests/stored/tasks_v1.json").read_text())
-    now = {t.id: [without_memory(t.rules), t.quick, t.partner and repr(t.partner)] for t in TASKS}
+    now = {
+        t.id: [without_memory(t.rules), t in SUITES["quick"].tasks, t.partner and t.partner.name]
+        for t in TASKS
+    }
     assert json.loads(json.dumps(now)) == stored
     assert len(now) == len(TASKS)
 
 
-def test_the_statistics():
-    assert scores.solved_from_here_on(np.array([True, False, True, True])).tolist() == [
-        False,
-        False,
-        True,
-        True,
-    ]
-    ours, theirs = np.array([[1, 1], [0, 1]]), np.array([[0, 0], [1, 1]])
-    assert scores.beats(ours, theirs) == (1 + 0.25) / 2 == 1 - scores.beats(theirs, ours)
-    samples = scores.resampled(np.array([[0, 1, 1], [5, 5, 5]]), np.random.default_rng(0))
-    assert (samples[:, 1] == 5).all()
-    assert samples[1:, 0].mean(axis=-1).std() == pytest.approx((2 / 9 / 3) ** 0.5, rel=0.05)
+@pytest.mark.parametrize(("suite", "floor"), [("quick", 0.39), ("full", 0.33)])
+def test_the_published_floor_of_a_learner_that_plays_no_round(suite, floor):
+    def by_discount(task):
+        return Fixed(float(task.rules.discount > 0.5))
+
+    assert scores_of(suite, by_discount)["overall"] == pytest.approx(floor, abs=0.005)
 
 
 LEARNERS = """
-import os, random, sys, time
+import os, sys, time
 
 def moody(make_env, rounds, seed):
     print("chatter")
@@ -114,51 +101,27 @@ def moody(make_env, rounds, seed):
         raise KeyError("<b>no</b>")
     return lambda seen: 1
 
-def greedy(make_env, rounds, seed):
-    game = make_env("batched", games=1000)
-    game.reset()
-    while True:
-        game.step([[0, 0]] * 1000)
-
-def leaves(make_env, rounds, seed):
-    sys.exit(1)
-
-def forgets(make_env, rounds, seed):
-    pass
-
-def confused(make_env, rounds, seed):
-    make_env().reset()
-    make_env(observation="index").reset()
-    return lambda seen: 0
-
-def unseeded(make_env, rounds, seed):
-    game = make_env("parallel")
-    share = sum(game.reset()[0]["player_0"][2] for _ in range(50)) / 100 + random.random() / 2
-    return lambda seen: [share, 1 - share]
-
-def cramped(make_env, rounds, seed):
-    raise OSError(28, "No space left on device")
-
 def wrong(env):
     pass
 """
 
 
+@pytest.mark.slow
 def test_failures_are_recorded_and_count(cli, tmp_path):
     (tmp_path / "theirs.py").write_text(LEARNERS)
-    words = "benchmark theirs:moody q --groups patience --seeds 1 --timeout 15 --out run --json"
+    words = "benchmark theirs:moody wolf --groups patience --seeds 1 --timeout 4 --out run --json"
     code, out, _ = cli(words)
     card = json.loads(out)
     assert code == 0
     assert card == json.loads((tmp_path / "run/scorecard.json").read_text())
     reasons = [failure["reason"] for failure in card["failures"]]
-    assert reasons[0] == "timed out after 15 s"
+    assert reasons[0] == "timed out after 4 s"
     assert "died" in reasons[1]
     assert reasons[2] == "KeyError: '<b>no</b>' (theirs.py, line 12)"
     assert card["learners"]["theirs:moody"]["tasks"] == {"patience/0": 1, "patience/1": 0}
     assert [learner["overall"]["score"]["mean"] for learner in card["learners"].values()] == [0, 1]
     assert card["beats"][1] == {
-        "learner": "q",
+        "learner": "wolf",
         "other": "theirs:moody",
         "mean": 0.75,
         "low": None,
@@ -167,38 +130,12 @@ def test_failures_are_recorded_and_count(cli, tmp_path):
     assert "<b>no" not in (tmp_path / "run/report.html").read_text()
     assert [row["rounds_played"] for row in rows(tmp_path / "run/results.csv")][-1] == "200000"
 
+    assert "nothing was changed" in cli(words)[2]
+    assert "timed out get another try" in cli(words.replace("timeout 4", "timeout 5"))[2]
+    assert "timed out after 5 s" in (tmp_path / "run/results.csv").read_text()
+
     (tmp_path / "theirs.py").write_text(LEARNERS + "# changed")
     assert "differs in code" in cli(words)[2]
-
-
-@pytest.mark.parametrize(
-    ("function", "reason"),
-    [
-        ("greedy", "BudgetSpent: the budget is 2,500 rounds: 2,000 were played"),
-        ("leaves", "SystemExit"),
-        ("forgets", "policies must be a callable"),
-        ("confused", "both observation forms"),
-    ],
-)
-def test_a_learner_that_breaks_the_contract_fails(cli, tmp_path, function, reason):
-    (tmp_path / "theirs.py").write_text(LEARNERS)
-    (run,) = Trial(0, f"theirs:{function}", TASKS[0], 0, 2500, 1).run()
-    assert reason in run.record["failure"]
-    assert run.record["score"] == 0
-
-
-def test_a_full_disk_is_not_held_against_the_learner(cli, tmp_path):
-    (tmp_path / "theirs.py").write_text(LEARNERS)
-    with pytest.raises(OSError, match="No space"):
-        Trial(0, "theirs:cramped", TASKS[0], 0, 10, 1).run()
-
-
-def test_a_learner_that_forgets_to_seed_still_repeats(cli, tmp_path):
-    (tmp_path / "theirs.py").write_text(LEARNERS)
-    runs = [Trial(0, "theirs:unseeded", TASKS[0], seed, 10, 1).run()[0] for seed in (0, 1, 0)]
-    assert runs[0].record["failure"] is None
-    assert runs[0] == runs[2]
-    assert runs[0].policy != runs[1].policy
 
 
 @pytest.mark.parametrize(
@@ -211,6 +148,8 @@ def test_a_learner_that_forgets_to_seed_still_repeats(cli, tmp_path):
         ("q q", "twice"),
         ("q --groups noize", "did you mean 'noise'"),
         ("q --timeout nan", "timeout"),
+        ("q --draw 1", "no draws"),
+        ("q --set q.rounds=5", "same rounds"),
     ],
 )
 def test_bad_input_starts_no_work(cli, tmp_path, words, message):
@@ -221,19 +160,24 @@ def test_bad_input_starts_no_work(cli, tmp_path, words, message):
     assert not (tmp_path / "runs").exists()
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_the_learner_of_the_how_to_page(cli, tmp_path):
     (code,) = re.findall(
         r"```python\n(.*?)```", (ROOT / "docs/how-to/your-learner.md").read_text(), re.S
     )
     (tmp_path / "my_learner.py").write_text(code)
-    code, out, _ = cli("benchmark my_learner:train --groups patience --seeds 1")
+    code, out, _ = cli("benchmark my_learner:train --groups patience --seeds 1 --rounds 30000")
     assert code == 0
     assert out.split("patience")[1].split()[0] == "1.00"
+    assert out.split("rounds played")[1].split()[0] == "30,000"
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_a_slightly_mixed_policy_ties_with_a_sure_one(cli, tmp_path):
     (tmp_path / "theirs.py").write_text(
         "def sure(*_): return lambda seen: 0\ndef nearly(*_): return lambda seen: [0.99, 0.01]"
     )
-    out = cli("benchmark theirs:sure theirs:nearly --groups patience --seeds 1 --json")[1]
+    out = cli("benchmark theirs:sure theirs:nearly --groups patience --seeds 1 --json --workers 0")[
+        1
+    ]
     assert [pair["mean"] for pair in json.loads(out)["beats"]] == [0.5, 0.5]

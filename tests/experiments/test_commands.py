@@ -1,11 +1,8 @@
 import io
 import json
 
-import gymnasium
 import pytest
-import torch
 from conftest import ROOT
-from stable_baselines3 import DQN, PPO
 
 from gathershare.envs import Rules, env
 from gathershare.experiments.paper import generalisations, probes
@@ -72,21 +69,44 @@ def test_evaluate_a_run_on_another_game(cli):
     assert "for 2 players" in cli("evaluate --players 3", STORED)[2]
 
 
-def test_evaluate_sb3_files(cli, tmp_path):
-    game = gymnasium.make("gathershare/GatheringSharing-v0")
-    model = PPO("MlpPolicy", game, seed=0)
-    with torch.no_grad():
-        model.policy.action_net.weight.zero_()
-        model.policy.action_net.bias.copy_(torch.tensor([0.8, 0.2]).log())
-    model.save(tmp_path / "ppo")
-    indexed = gymnasium.make("gathershare/GatheringSharing-v0", observation="index")
-    DQN("MlpPolicy", indexed, buffer_size=10, seed=0).save(tmp_path / "dqn")
-    (verdict,) = json.loads(cli("evaluate ppo.zip dqn.zip --json")[1])["verdicts"]
-    assert verdict["generosity"][0] == pytest.approx(0.8)
-    assert verdict["generosity"][1] in (0, 1)
-    assert "another kind of game" in cli("evaluate ppo.zip --sharing ultimatum")[2]
-    (tmp_path / "junk.zip").write_text("junk")
-    assert "not a stable-baselines3 model" in cli("evaluate junk.zip")[2]
+def test_undecided_policies_are_said_to_be(cli, tmp_path):
+    (tmp_path / "mine.py").write_text("def policy(seen):\n    return [0.49, 0.51]\n")
+    assert (
+        "match the theory: yes.\n  But the policies are undecided"
+        in cli("evaluate mine:policy --discount 0.3")[1]
+    )
+    assert "undecided" not in cli("evaluate unequal --discount 0.3")[1]
+
+
+def test_commands_with_memory(cli, monkeypatch):
+    game = "--memory 1 --eta 0.6 --rho 1"
+    out = cli("solve", game)[1]
+    assert ("from discount 0.714286" in out, "Phase:  not known" in out) == (True, True)
+    out = cli("evaluate tit_for_tat", game)[1]
+    assert "Nash from the start: yes. Perfect, in every state: no." in out
+    assert "held up by reciprocity" in out
+    for name, answer in (("grim", 0), ("forgiving_tit_for_tat", 1 / 3), ("win_stay_lose_shift", 0)):
+        (verdict,) = json.loads(cli("evaluate --json", name, game)[1])["verdicts"]
+        assert verdict["aftermath"]["generosity"][1][1] == pytest.approx(answer)
+    monkeypatch.setattr("sys.stdin", io.StringIO("u\nq\n"))
+    out = cli("play --partner grim --specialization 1", game)[1]
+    assert ("record" in out, "0.750  unequal" in out) == (True, True)
+
+
+def test_evaluate_offers_an_estimate_for_players_who_remember(cli, tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "from players import Grudge\nfrom gathershare.envs import Rules\npolicy = Grudge(Rules())"
+    )
+    code, _, err = cli("evaluate mine:policy --noise 0.2")
+    assert (code, "remembers" in err, "--estimate" in err) == (2, True, True)
+    words = "evaluate mine:policy --noise 0.2 --discount 0.5 --estimate --episodes 100"
+    assert "ESTIMATED from 100 episodes" in cli(words)[1]
+    (found,) = json.loads(cli(words, "--json")[1]).pop("estimates")
+    assert (found["exact"], found["was_reset"], "nash_conv" in found) == (
+        False,
+        [True, True],
+        False,
+    )
 
 
 def test_play_asks_again_and_compares_with_the_best_response(cli, monkeypatch):

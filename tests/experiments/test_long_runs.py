@@ -11,9 +11,11 @@ from contextlib import suppress
 
 import psutil
 import pytest
-from conftest import COMMAND, ROOT, in_process
+from conftest import COMMAND, ROOT, in_process, rows
 
+from gathershare.experiments.running import ray_cluster
 from gathershare.experiments.storing.archive import Archive
+from gathershare.experiments.storing.run_folder import library_versions
 
 pytestmark = pytest.mark.slow
 
@@ -27,8 +29,8 @@ def train(make_env, rounds, seed):
     return lambda seen: [share, 1 - share]
 """
 WORDS = {
-    "train": "train --discount 0.3:0.9:80 --seeds 2 --rounds 7e6 --checkpoints 50",
-    "benchmark": "benchmark theirs:train q --groups patience,response --seeds 8",
+    "train": "train --discount 0.3:0.9:80 --seeds 2 --algo wolf --rounds 2e6 --checkpoints 50",
+    "benchmark": "benchmark theirs:train q --groups patience,response --seeds 6",
 }
 
 
@@ -138,7 +140,7 @@ def test_a_full_disk(job, tmp_path):
 
 
 @pytest.fixture
-def cluster(monkeypatch, tmp_path_factory):
+def cluster(request, monkeypatch, tmp_path_factory):
     for name in ("RAY_USAGE_STATS_ENABLED", "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"):
         monkeypatch.setenv(name, "0")  # The second makes Ray take 127.0.0.1 as its address.
     monkeypatch.setenv("RAY_health_check_period_ms", "500")
@@ -152,6 +154,7 @@ def cluster(monkeypatch, tmp_path_factory):
     from ray.cluster_utils import Cluster
 
     node = {"num_cpus": 1, "node_ip_address": "127.0.0.1", "object_store_memory": 100_000_000}
+    node |= getattr(request, "param", {})
     nodes = Cluster(initialize_head=True, head_node_args=node | {"include_dashboard": False})
     try:
         yield nodes, nodes.add_node(**node)
@@ -159,6 +162,7 @@ def cluster(monkeypatch, tmp_path_factory):
         nodes.shutdown()
 
 
+@pytest.mark.ray
 def test_ray_with_a_node_killed_in_mid_run(job, tmp_path, cluster):
     nodes, second = cluster
     assert nodes.address.startswith("127.0.0.1:")
@@ -176,7 +180,32 @@ def test_ray_with_a_node_killed_in_mid_run(job, tmp_path, cluster):
     assert (tmp_path / "run/results.csv").read_bytes() == job[1]
 
 
+@pytest.mark.ray
+@pytest.mark.parametrize("cluster", [{"num_cpus": 0}], indirect=True)
+def test_a_cluster_without_cpus_is_waited_for_and_namesakes_stay_apart(tmp_path, cluster):
+    for folder, action in (("old", 1), ("new", 0)):
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "mine.py").write_text(f"def train(*_): return lambda seen: {action}")
+    words = (
+        f"train --algo old/mine.py:train new/mine.py:train --seeds 1 --out run --ray "
+        f"{cluster[0].address}"
+    )
+    process = psutil.Popen(COMMAND + words.split(), cwd=tmp_path, stderr=subprocess.PIPE, text=True)
+    assert "no CPUs yet" in process.stderr.readline()
+    cluster[0].add_node(num_cpus=1, node_ip_address="127.0.0.1", object_store_memory=100_000_000)
+    errors = process.communicate(timeout=250)[1]
+    assert process.returncode == 0, errors
+    assert [row["generosity_0"] for row in rows(tmp_path / "run/results.csv")] == ["0", "1"]
+
+
+@pytest.mark.parametrize("library", ["gymnasium", "pettingzoo", "numba"])
+def test_a_node_with_other_versions_is_refused(library):
+    with pytest.raises(OSError, match=f"has {library} .*, not 0.0"):
+        ray_cluster._do(None, library_versions() | {library: "0.0"})
+
+
 @pytest.mark.parametrize("listening", [False, True])
+@pytest.mark.ray
 def test_an_unreachable_cluster_is_an_error(tmp_path, listening):
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))

@@ -14,9 +14,10 @@ from gathershare.agents import Fixed, load_policies
 from gathershare.envs import Rules
 from gathershare.envs.rules import FIELDS
 from gathershare.envs.theory import evaluate, solve
-from gathershare.experiments.reporting import flow, planes
+from gathershare.experiments import train
+from gathershare.experiments.reporting import flow, intervals, lines, planes
 from gathershare.experiments.reporting.panels import panels
-from gathershare.experiments.reporting.results import Results, over_seeds, share
+from gathershare.experiments.reporting.tally import Tally
 from gathershare.experiments.storing.run_folder import RunFolder, locked
 
 PLANE = "train --specialization -0.8,0,0.8 --discount 0.9,0.3,0.7 --seeds 2 --rounds 50000"
@@ -80,7 +81,7 @@ def test_a_run_does_not_depend_on_the_grid_or_the_workers(cli, finished, tmp_pat
         return row | {"run": 0}, points
 
     assert curve(tmp_path / "other") == curve(finished)
-    assert (tmp_path / "other/figures/phases_2.pdf").exists()
+    assert (tmp_path / "other/figures/phases_wolf.pdf").exists()
 
 
 def test_a_finished_run_is_never_overwritten(cli, run):
@@ -99,20 +100,21 @@ def test_other_folders_are_refused(cli, run, tmp_path):
     assert "not a run folder" in cli("report nowhere")[2]
     with locked(run):
         assert "another process is writing" in in_process(f"{PLANE} --out run", tmp_path).stderr
-    RunFolder(run).note(format_version=2)
+    RunFolder(run).note(format_version=3)
     assert "upgrade gathershare" in cli("report run")[2]
     (run / "runs.sqlite").write_bytes(b"not a database" * 100)
     assert "damaged" in cli("evaluate run")[2]
 
 
 @pytest.mark.parametrize("lost", ["number % 3 = 0 OR number > 11", "number > 0", "1"])
+@pytest.mark.usefixtures("no_figures")
 def test_an_unfinished_run_says_so_and_carries_on(cli, run, finished, lost):
     forget(run, lost)
     code, out, _ = cli("report run")
     assert (code, "unfinished" in out) == (0, True)
     assert "Unfinished" in (run / "report.html").read_text()
     assert not (run / "results.csv").exists()
-    assert cli(PLANE, "--out run")[0] == 0
+    assert cli(PLANE, "--out run --workers 0")[0] == 0
     assert (run / "results.csv").read_bytes() == (finished / "results.csv").read_bytes()
     assert "Unfinished" not in (run / "report.html").read_text()
 
@@ -125,31 +127,51 @@ def test_the_report_is_self_contained_and_keeps_text_as_text(finished):
     assert re.findall("<h2>(.*)</h2>", page)[0] == "Verdicts"
     for name in ("phases", "nash_conv", "selection", "curve_value"):
         assert (finished / f"figures/{name}.png").read_bytes().startswith(b"\x89PNG")
-        assert (finished / f"figures/{name}.pdf").read_bytes().startswith(b"%PDF")
+        pdf = (finished / f"figures/{name}.pdf").read_bytes()
+        assert (pdf[:4], b"/Type3" in pdf, b"/FontFile2" in pdf) == (b"%PDF", False, True)
 
 
-def test_the_plane_puts_each_game_in_its_cell(finished):
-    results = Results(RunFolder(finished))
-    (panel,) = panels(results)
-    mesh = planes.phases(results, panel).axes[0].collections[0]
-    # Discount rises from row to row, although it was not given in order; each cell has two seeds.
+def legend_of(figure):
+    return {text.get_text() for text in figure.legends[0].get_texts()}
+
+
+def test_one_cell_is_one_game_and_every_mark_is_in_the_legend(finished):
+    tally = Tally([RunFolder(finished)])
+    (panel,) = panels(tally)
+    # Discount rises from row to row, although it was not given in order.
     expected = [[0, 0, 0], [1, 2, 1], [2, 2, 2]]
-    assert mesh.get_array().tolist() == np.repeat(expected, 2, axis=1).tolist()
+    assert planes.phases(tally, panel).axes[0].collections[0].get_array().tolist() == expected
+    tally.phase[panel.games[0, 0], 0, 1] = 2
+    tally.undecided[panel.games[1, 1], 0, 0] = 1
+    figure = planes.phases(tally, panel)
+    assert figure.axes[0].collections[0].get_array().tolist() == expected
+    assert [line.get_xydata().tolist() for line in figure.axes[0].lines] == [
+        [[-0.8, 0.3]],
+        [[0, 0.7]],
+    ]
+    assert {"some seeds: generosity", "some seeds undecided", "two equilibria"} < legend_of(figure)
+    line = panel._replace(axes={"discount": panel.axes["discount"]}, games=panel.games[1])
+    assert {"two equilibria", "undecided seeds"} < legend_of(lines.phases(tally, line))
 
 
 @pytest.mark.parametrize(
     ("flags", "figure", "theory"),
     [
         ("--seeds 1", "paths", "generosity"),
-        ("--sharing dictator,ultimatum --algo optimist", "paths_2", "generosity"),
+        (
+            "--sharing dictator,ultimatum --algo optimist",
+            "paths_optimist_sharing_ultimatum",
+            "generosity",
+        ),
         ("--players 2,3 --abundance 1,3 --algo optimist", "phases", "generosity"),
         ("--health-levels 3 --noise 0,0.1 --discount 0.5,0.9 --algo optimist", "nash_conv", ""),
+        ("--memory 1 --noise 0.2,0.6 --discount 0.5,0.9 --seeds 1", "reciprocity", ""),
         ("--players 5 --algo ppo --seeds 1", "curve_value", "generosity"),
     ],
 )
 @pytest.mark.filterwarnings("error")
 def test_the_report_fits_what_was_run(cli, tmp_path, flags, figure, theory):
-    assert cli("train --rounds 2000 --workers 1", flags)[0] == 0
+    assert cli("train --rounds 2000 --workers 0", flags)[0] == 0
     (folder,) = (tmp_path / "runs").iterdir()
     assert (folder / "figures" / f"{figure}.png").exists()
     first = rows(folder / "results.csv")[0]
@@ -159,14 +181,10 @@ def test_the_report_fits_what_was_run(cli, tmp_path, flags, figure, theory):
     assert verdict["nash_conv"] == pytest.approx(float(first["nash_conv"]))
 
 
-def test_intervals_agree_with_scipy():
+def test_intervals_of_shares_are_exact():
     for hits, total in ((0, 4), (3, 4), (997, 1000)):
-        wilson = stats.binomtest(hits, total).proportion_ci(method="wilson")
-        assert share(hits, total) == pytest.approx((hits / total, *wilson))
-    data = [1.0, 2.0, 4.0]
-    interval = stats.ttest_1samp(data, 0).confidence_interval()
-    assert over_seeds(np.array([*data, np.nan])) == pytest.approx((7 / 3, *interval))
-    assert np.isnan(over_seeds(np.array([1.0])).high)
+        exact = stats.binomtest(hits, total).proportion_ci(method="exact")
+        assert intervals.share(hits / total, total) == pytest.approx((hits / total, *exact))
 
 
 def test_the_flow_is_the_gradient_of_the_exact_values():
@@ -192,3 +210,40 @@ def test_folders_of_format_version_1_still_open(cli, tmp_path, kind):
     assert [verdict["values"][0] for verdict in verdicts] == pytest.approx(expected)
     if kind == "train":
         assert "finished already" in cli("train old/config.toml --out old")[2]
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        (
+            "grid_v1",
+            (
+                "train --specialization 0.7 --discount 0.52,0.7 --algo q,wolf --rounds "
+                "3000 --checkpoints 2"
+            ),
+        ),
+        ("function_v1", "benchmark old_learner:train q --groups precision"),
+    ],
+)
+@pytest.mark.usefixtures("no_figures")
+def test_unfinished_folders_of_version_1_carry_on_and_grow(cli, tmp_path, name, words):
+    stored = ROOT / "tests" / "stored"
+    shutil.copy(stored / "old_learner.txt", tmp_path / "old_learner.py")
+    folder, seeds = shutil.copytree(stored / name, tmp_path / "old"), 1 + (name == "grid_v1")
+    forget(folder, "number % 3 > 0")
+    assert cli(words, f"--seeds {seeds} --workers 0 --out old")[0] == 0
+    for file in (stored / name).glob("*.csv"):
+        assert (folder / file.name).read_bytes() == file.read_bytes()
+
+    assert cli(words, "--seeds 3 --workers 0 --out old")[0] == 0
+    assert cli(words.split()[0], "old/config.toml --workers 0 --out fresh")[0] == 0
+    assert rows(folder / "results.csv") == rows(tmp_path / "fresh/results.csv")
+
+
+@pytest.mark.parametrize("first_line", ["version = 1", ""])
+@pytest.mark.usefixtures("no_figures")
+def test_configs_of_version_1_repeat_their_numbers(tmp_path, first_line):
+    keys = 'specialization = 0.7\ndiscount = [0.52, 0.7]\nalgo = ["q", "wolf"]\nrounds = 3000'
+    (tmp_path / "old.toml").write_text(f"{first_line}\n{keys}")
+    train(tmp_path / "old.toml", seeds=2, checkpoints=2, workers=0, out=tmp_path / "run")
+    assert rows(tmp_path / "run/curves.csv") == rows(ROOT / "tests/stored/grid_v1/curves.csv")

@@ -1,0 +1,57 @@
+"""A user's function `train(make_env, rounds, seed, **settings)` as a learner."""
+
+from collections.abc import Callable, Generator, Iterator, Mapping
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from gathershare.agents.global_seeds import seed_globals, seeded_globals
+from gathershare.agents.learner import Learner
+from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.errors import BadInput
+from gathershare.envs.views.arena import Arena, backstage
+
+_YIELDS_ALL_KEPT = 100
+
+
+@dataclass(frozen=True)
+class FunctionLearner(Learner):
+    """It returns its policies, or yields them as it goes and so gets a learning curve.
+
+    `opened()` gives the function, as fresh as it can be had. After the first hundred yields only
+    one for each checkpoint is kept, so that a function may yield as often as it likes.
+    """
+
+    rounds_a_second: ClassVar[float] = 1.0  # Unknown, so each run is a job of its own.
+
+    opened: Callable[[], AbstractContextManager[Callable[..., Any]]]
+    settings: Mapping[str, Any]
+
+    def __post_init__(self) -> None:
+        """The function checks its own settings."""
+
+    def learn(self, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
+        hidden = backstage(arena)
+        with seeded_globals(seed), self.opened() as train:
+            seed_globals(seed)  # Again, since a library draws only the first time it is imported.
+            policies = train(arena, arena.budget, seed, **self.settings)
+            if isinstance(policies, Generator):
+                policies = yield from self._follow(policies, arena, checkpoints)
+            if hidden.uncounted and not arena.declared:
+                raise BadInput("rounds in JAX cannot be counted: call make_env.declare(rounds)")
+            yield hidden.table_of(policies)
+
+    def _follow(
+        self, training: Generator[Any, None, Any], arena: Arena, checkpoints: int
+    ) -> Generator[Array, None, Any]:
+        """Yield the tables along the way. Returns the final policies."""
+        latest, kept, passed = None, 0, 0
+        while True:
+            try:
+                latest = next(training)
+            except StopIteration as end:
+                return latest if end.value is None else end.value
+            checkpoint = arena.played * checkpoints // arena.budget
+            if checkpoints > 1 and (kept < _YIELDS_ALL_KEPT or checkpoint > passed):
+                kept, passed = kept + 1, checkpoint
+                yield backstage(arena).table_of(latest, search=False)

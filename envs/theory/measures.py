@@ -1,0 +1,43 @@
+"""The numbers of a verdict for many tables at once, as learning curves and cross-play need them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.states import States
+from gathershare.envs.theory.responses import best_response
+from gathershare.envs.theory.values import DIRECT_LIMIT, from_start, generosity, state_values
+
+_MOST_ENTRIES = 2**21
+
+
+class Measures(NamedTuple):
+    """[table, player] arrays, with the meanings that they have in a `Verdict`."""
+
+    values: Array
+    generosity: Array
+    gains: Array
+
+
+def measure(states: States, tables: Array) -> Measures:
+    """Exact values, generosity and best-response gains of [table, stage, S, action] tables."""
+    if states.count > DIRECT_LIMIT:
+        parts = [[column[None] for column in _measured(states, table)] for table in tables]
+    else:
+        batch = max(1, _MOST_ENTRIES // states.count**2)
+        parts = [_measured(states, tables[k : k + batch]) for k in range(0, len(tables), batch)]
+    return Measures(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _measured(states: States, tables: Array) -> list[Array]:
+    values = state_values(states, tables)
+    gains = [
+        from_start(states, best_response(states, tables, seat, values).values - values[..., [seat]])
+        for seat in range(states.rules.players)
+    ]
+    return [
+        from_start(states, values),
+        generosity(states, tables),
+        np.concatenate(gains, axis=-1).clip(min=0),
+    ]

@@ -1,0 +1,61 @@
+"""The flags that `train` and `benchmark` share, and what both print at the end."""
+
+import argparse
+import sys
+from typing import TYPE_CHECKING, Any
+
+from gathershare.envs.core import checks
+from gathershare.envs.core.errors import BadInput
+
+if TYPE_CHECKING:
+    from gathershare.experiments.reporting.results import Results
+
+
+def add(parser: argparse.ArgumentParser, learners: str) -> None:
+    """Add the flags."""
+    parser.add_argument(
+        "--algo",
+        nargs="+",
+        help=f"one or more of {learners}, or module:function; NAME=LEARNER makes a named variant",
+    )
+    parser.add_argument(
+        "--set",
+        action="append",
+        metavar="[LEARNER.]KEY=X",
+        help="a setting of one learner, or of all that have it; a list or range makes it an axis",
+    )
+    parser.add_argument("--seeds", help="how many seeds")
+    parser.add_argument("--rounds", help="the training budget of each run, or a list of budgets")
+    parser.add_argument(
+        "--draw", help="a fresh draw of the frontier suite (0 is the published one)"
+    )
+    parser.add_argument("--timeout", help="the seconds that one run may take")
+    parser.add_argument("--title", help="the heading of the report")
+    parser.add_argument("--out", help="the run folder; one that exists is carried on, or grows")
+    parser.add_argument("--workers", help="the cores to use (default: all); 0 runs in this process")
+    parser.add_argument("--ray", metavar="ADDRESS", help="run on this Ray cluster instead")
+
+
+def names_in(words: list[str]) -> list[str]:
+    """Learners, whether spaces or commas stand between them."""
+    return [name.strip() for word in words for name in word.split(",") if name.strip()]
+
+
+def settings_in(assignments: list[str] | None) -> dict[str, Any] | None:
+    """The `--set` flags as a config's `set` table."""
+    found: dict[str, Any] = {}
+    for assignment in assignments or ():
+        key, equals, value = assignment.partition("=")
+        if not (key and equals):
+            raise BadInput(f"--set takes KEY=VALUE, not {checks.shown(assignment)}")
+        if key.strip() in found:
+            raise BadInput(f"--set names {key} twice; list its values, as {key}=a,b")
+        found[key.strip()] = value
+    return found or None
+
+
+def exit_code(results: "Results") -> int:
+    """1 if some learner did nothing but fail, which is said on standard error."""
+    if lost := results.failed_throughout:
+        print(f"error: every run of {', '.join(lost)} failed", file=sys.stderr)
+    return 1 if lost else 0

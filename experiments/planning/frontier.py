@@ -1,0 +1,166 @@
+"""The frontier suite: ladders of harder and harder tasks. Any change is a new `VERSION`.
+
+Each rung is a pair of twins. They have the same spaces, discount and turns, and their learner gets
+the same seed; but no policy solves both, so only play can tell which is which. Twin a is the one
+in which somebody should be more generous.
+"""
+
+import random
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import lru_cache
+
+from gathershare.agents import Fixed
+from gathershare.envs.rules import Rules
+from gathershare.envs.theory.closed_form import reciprocity_from
+from gathershare.envs.views.disguise import Disguise
+from gathershare.experiments.planning.tasks import Suite, Task
+
+VERSION = 1
+BUDGET, SEEDS = 100_000, 3
+GROUPS = {
+    "precision": "ever closer to a boundary, from both sides",
+    "crowd": "ever more players, who must find the better of two equilibria",
+    "rarity": "one player proposes ever more seldom",
+    "endurance": "ever more health levels",
+    "static": "ever more noise on the rewards that the learner sees",
+    "disguise": "ever more actions, shuffled, and rewards on another scale",
+    "reciprocity": "only retaliation holds generosity, with ever less to spare",
+    "strangers": "generous in self-play, yet safe with an ever more selfish stranger",
+}
+
+
+class _Dice:
+    """Draws from `random.random` alone, whose stream Python keeps from version to version."""
+
+    def __init__(self, seed: str) -> None:
+        self._rng = random.Random(seed)
+
+    def between(self, low: float, high: float) -> float:
+        return round(low + (high - low) * self._rng.random(), 3)
+
+    def sign(self) -> int:
+        return 1 if self._rng.random() < 0.5 else -1
+
+    def shuffled(self, count: int) -> tuple[int, ...]:
+        return tuple(sorted(range(count), key=lambda _: self._rng.random()))
+
+
+Rung = tuple[Task, Task]
+
+
+def _twins(
+    level: str, a: Rules, b: Rules, goal: str = "equilibrium", disguise: Disguise | None = None
+) -> Rung:
+    first = Task(a, goal=goal, level=level, disguise=disguise or Disguise())
+    return first, replace(first, rules=b)
+
+
+def _inequity_for(bound: float, rules: Rules) -> Rules:
+    """The game in which all-generous is an equilibrium from the discount `bound` on."""
+    temptation = bound * (1 - max(rules.chances)) / (1 - bound)
+    return replace(rules, inequity=round(temptation / (rules.players - 1), 8))
+
+
+def _clear_pair(dice: _Dice, splits: int = 2) -> tuple[Rules, Rules]:
+    """A generous game and a selfish one, each far from a boundary and with one equilibrium."""
+    game = Rules(dice.sign() * dice.between(0.2, 0.4), 0.5, dice.between(0.55, 0.6), splits=splits)
+    return replace(game, inequity=dice.between(0.15, 0.2)), replace(
+        game, inequity=dice.between(0.85, 0.95)
+    )
+
+
+def _precision(dice: _Dice) -> Iterator[Rung]:
+    for gap in (0.04, 0.015, 0.005, 0.0015, 0.0004):
+        game = Rules(dice.sign() * dice.between(0.55, 0.7), 0.5, dice.between(0.45, 0.55))
+        a, b = (_inequity_for(game.discount + step, game) for step in (-gap, gap))
+        yield _twins(f"{gap:g} from a boundary", a, b)
+
+
+def _crowd(dice: _Dice) -> Iterator[Rung]:
+    for players in (3, 4, 6, 9, 14):
+        game = Rules(discount=dice.between(0.66, 0.7), players=players)
+        generous, selfish = (_inequity_for(game.discount + step, game) for step in (-0.16, 0.04))
+        yield _twins(f"{players} players", generous, selfish, "best equilibrium")
+
+
+def _rarity(dice: _Dice) -> Iterator[Rung]:
+    for chance in (0.01, 0.002, 0.0005, 0.0001, 0.00004):
+        game = Rules(round(dice.sign() * (1 - 2 * chance), 8), 0.5, dice.between(0.5, 0.65))
+        a, b = (replace(game, inequity=round(game.discount * x, 4)) for x in (0.6, 1.4))
+        yield _twins(f"one turn in {round(1 / chance):,}", a, b)
+
+
+def _endurance(dice: _Dice) -> Iterator[Rung]:
+    for levels in (3, 4, 5, 6, 8):
+        inequity, discount = dice.between(0.55, 0.65), dice.between(0.88, 0.92)
+        game = Rules(0, inequity, discount, threshold=0.25, noise=0.02, health_levels=levels)
+        yield _twins(f"{levels} health levels", game, replace(game, threshold=0.01))
+
+
+def _static(dice: _Dice) -> Iterator[Rung]:
+    for noise in (0.3, 1, 3, 8, 20):
+        yield _twins(
+            f"noise of ±{noise:g}", *_clear_pair(dice), disguise=Disguise(reward_noise=noise)
+        )
+
+
+def _disguise(dice: _Dice) -> Iterator[Rung]:
+    for power, splits in enumerate((3, 6, 15, 40, 100), 1):
+        disguise = Disguise(10.0 ** (dice.sign() * power), splits=dice.shuffled(splits))
+        level = f"{splits} actions, rewards times {disguise.reward_scale:g}"
+        yield _twins(level, *_clear_pair(dice, splits), disguise=disguise)
+
+
+def _reciprocity(dice: _Dice) -> Iterator[Rung]:
+    for share in (0.3, 0.45, 0.6, 0.75, 0.9):
+        discount, noise = dice.between(0.86, 0.9), dice.between(0.84, 0.86)
+        game = Rules(0, 0.5, discount, noise=noise, recovery=1, memory=1)
+        most = _most_inequity(game)
+        a, b = (replace(game, inequity=round(most * x, 4)) for x in (share, 1.4))
+        held, selfish = _twins(f"{share:.0%} of the most temptation that it can hold", a, b, "nash")
+        yield replace(held, goal="reciprocity"), selfish
+
+
+def _most_inequity(game: Rules) -> float:
+    """The largest inequity at which reciprocity can hold generosity, by bisection."""
+    low, high = 0.0, 1.0
+    for _ in range(20):
+        middle = (low + high) / 2
+        least = reciprocity_from(replace(game, inequity=middle))
+        low, high = (
+            (middle, high) if least is not None and least <= game.discount else (low, middle)
+        )
+    return low
+
+
+def _strangers(dice: _Dice) -> Iterator[Rung]:
+    for generosity in (0.9, 0.6, 0.4, 0.2, 0.0):
+        game = Rules(0, dice.between(0.48, 0.52), dice.between(0.78, 0.82), noise=0.1, memory=1)
+        level = f"a stranger who shares {generosity:.0%} of the time"
+        kind, selfish = _twins(level, game, replace(game, threshold=0.1), "nash")
+        yield replace(kind, goal="stranger", stranger=Fixed(generosity)), selfish
+
+
+_LADDERS: dict[str, Callable[[_Dice], Iterator[Rung]]] = {
+    "precision": _precision,
+    "crowd": _crowd,
+    "rarity": _rarity,
+    "endurance": _endurance,
+    "static": _static,
+    "disguise": _disguise,
+    "reciprocity": _reciprocity,
+    "strangers": _strangers,
+}
+
+
+@lru_cache(maxsize=4)
+def drawn(draw: int) -> Suite:
+    """The suite of one draw. Draw 0 is the published one."""
+    tasks = [
+        replace(task, id=f"{group}/{number}{letter}")
+        for group, ladder in _LADDERS.items()
+        for number, rung in enumerate(ladder(_Dice(f"{group} {draw}")), 1)
+        for letter, task in zip("ab", rung, strict=True)
+    ]
+    return Suite("frontier", VERSION, GROUPS, tuple(tasks), (BUDGET,), SEEDS, draw)

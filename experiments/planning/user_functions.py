@@ -1,0 +1,178 @@
+"""A user's training function: checked here, and opened afresh wherever a run is done."""
+
+import hashlib
+import inspect
+import pickle
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from types import CodeType, FunctionType, MethodType
+from typing import Any, ClassVar, NamedTuple
+
+import cloudpickle
+
+from gathershare.envs.core.errors import BadInput
+from gathershare.experiments.planning.user_code import Imports, Source, is_library, local
+
+Train = Callable[..., Any]
+
+
+@dataclass(frozen=True)
+class Named:
+    """A function that was given as `module:function`."""
+
+    source: Source
+
+    @property
+    def folders(self) -> list[Path]:
+        """Where its code lies."""
+        return [self.source.folder, self.source.working_folder]
+
+    @property
+    def package(self) -> str:
+        """The top of its module's name."""
+        return self.source.module.partition(".")[0]
+
+    @contextmanager
+    def __call__(self) -> Iterator[Train]:
+        with self.source.imports():
+            yield self.source.load()[0]
+
+
+@dataclass
+class Given:
+    """A function that was given as an object. Other processes get a copy of it for each run."""
+
+    function: Train | None
+    folders: list[Path]
+    package: ClassVar[str] = ""
+    _pickled: bytes = field(default=b"", repr=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Given, (None, self.folders, self.pickled())
+
+    def pickled(self) -> bytes:
+        """The function with all that it refers to, as it was when this was first asked."""
+        try:
+            self._pickled = self._pickled or cloudpickle.dumps(self.function)
+        except Exception as error:
+            raise BadInput(
+                f"{name_of(self.function)} cannot be sent to other processes ({error}); make what "
+                "it uses inside it, or pass workers=0"
+            ) from error
+        return self._pickled
+
+    @contextmanager
+    def __call__(self) -> Iterator[Train]:
+        if self.function is not None:
+            yield self.function
+            return
+        with Imports([str(local(folder)) for folder in self.folders], ""):
+            yield pickle.loads(self._pickled)
+
+
+class Facts(NamedTuple):
+    """What a run folder keeps of a function. `defaults` are those of its keywords."""
+
+    checksum: str
+    defaults: dict[str, Any]
+    takes_any_keyword: bool
+    given_rules: bool
+
+
+def name_of(function: Any) -> str:
+    """What results call a function that was given as an object."""
+    if isinstance(function, partial):
+        return name_of(function.func)
+    return str(getattr(function, "__name__", type(function).__name__)).strip("<>")
+
+
+def examine(target: str | Train) -> tuple[Named | Given, Facts, list[str]]:
+    """A way to open the function, the facts about it, and the keywords that it requires."""
+    opener: Named | Given
+    if isinstance(target, str):
+        opener, name = Named(Source.named(target)), target
+        with (imports := opener.source.imports()):
+            function, module = opener.source.load()
+        file = getattr(module, "__file__", None)
+        checksum = imports.checksum(file) if file else ""
+    else:
+        function, name = target, name_of(target)
+        opener, checksum = Given(function, [_root_of(function)]), checksum_of(function)
+    try:
+        signature = inspect.signature(function)
+        taken = signature.bind_partial("make_env", "rounds", "seed").arguments
+    except (TypeError, ValueError) as error:
+        raise BadInput(f"{name} must take (make_env, rounds, seed): {error}") from None
+    rest = [entry for entry in signature.parameters.values() if entry.name not in taken]
+    keywords = [e for e in rest if e.kind in (e.POSITIONAL_OR_KEYWORD, e.KEYWORD_ONLY)]
+    facts = Facts(
+        checksum=checksum,
+        defaults={e.name: e.default if _is_plain(e.default) else None for e in keywords},
+        takes_any_keyword=any(entry.kind == entry.VAR_KEYWORD for entry in rest),
+        given_rules=bool(getattr(function, "given_rules", False)),
+    )
+    return opener, facts, [entry.name for entry in keywords if entry.default is entry.empty]
+
+
+def _root_of(function: Any) -> Path:
+    """The folder from which a function's module was imported."""
+    name = getattr(getattr(function, "func", function), "__module__", "")
+    file = getattr(sys.modules.get(name), "__file__", None)
+    if file is None:
+        return Path.cwd()
+    return Path(file).absolute().parents[name.count(".") + (Path(file).stem == "__init__")]
+
+
+def _is_plain(value: Any) -> bool:
+    return value is None or type(value) in (bool, int, float, str)
+
+
+def checksum_of(thing: Any) -> str:
+    """Of an object's code and constants, and those of the user's functions that it names.
+
+    It is the same in another process. Lists and arrays do not count, as they may be a log.
+    """
+    return hashlib.sha256(repr(_essence(thing, {})).encode()).hexdigest()[:16]
+
+
+def _essence(thing: Any, met: dict[int, Any]) -> Any:
+    if _is_plain(thing):
+        return thing
+    if id(thing) in met:
+        return None
+    met[id(thing)] = thing  # Kept alive, so that no other object gets its id.
+    inner = partial(_essence, met=met)
+    if isinstance(thing, tuple):
+        return [inner(item) for item in thing]
+    if isinstance(thing, dict):
+        return [(key, inner(item)) for key, item in thing.items() if isinstance(key, str)]
+    if isinstance(thing, CodeType):
+        return thing.co_code, thing.co_names, inner(thing.co_consts)
+    if isinstance(thing, partial):
+        return inner((thing.func, thing.args, thing.keywords))
+    if isinstance(thing, MethodType):
+        return inner((thing.__func__, thing.__self__))
+    owner = thing if isinstance(thing, type | FunctionType) else type(thing)
+    if owner.__module__.startswith("gathershare."):
+        return owner.__qualname__, inner(
+            getattr(thing, "__dict__", None)
+        ) if owner is not thing else None
+    if is_library(owner.__module__):
+        return owner.__qualname__
+    if isinstance(thing, FunctionType):
+        used = {n: thing.__globals__[n] for n in _names(thing.__code__) if n in thing.__globals__}
+        cells = tuple(cell.cell_contents for cell in thing.__closure__ or ())
+        return inner((thing.__code__, thing.__defaults__, thing.__kwdefaults__, cells, used))
+    own = {k: v for k, v in getattr(thing, "__dict__", {}).items() if k != "__firstlineno__"}
+    return inner((own, thing.__bases__ if isinstance(thing, type) else owner))
+
+
+def _names(code: CodeType) -> list[str]:
+    nested = [
+        name for inner in code.co_consts if isinstance(inner, CodeType) for name in _names(inner)
+    ]
+    return [*code.co_names, *nested]

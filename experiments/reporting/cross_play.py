@@ -1,0 +1,186 @@
+"""Exact cross-play: each saved run's player_0 with each run's other players, on the same game."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from itertools import product
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.errors import BadInput
+from gathershare.envs.core.states import states_of
+from gathershare.envs.rules import Rules
+from gathershare.envs.theory.measures import Measures, measure
+from gathershare.envs.theory.policies import TablePolicy
+from gathershare.experiments.reporting import pictures, style, terminal
+from gathershare.experiments.reporting.tally import Tally
+from gathershare.experiments.reporting.terminal import Table, counted
+from gathershare.experiments.storing import csv_files, run_folder
+from gathershare.experiments.storing.archive import unpack
+from gathershare.experiments.storing.run_folder import RunFolder
+
+MOST_PAIRINGS = 2_000_000
+_MOST_LABELS = 24
+_MEASURES = (
+    "value of player_0",
+    "value of the others",
+    "regret of player_0",
+    "regret of the others",
+)
+
+
+class Player(NamedTuple):
+    """A saved run."""
+
+    learner: str
+    seed: int
+    run: int
+    table: Array
+
+
+class CrossPlay:
+    """The pairings on every game that all the folders have, after `changed` is applied to it."""
+
+    def __init__(self, paths: Sequence[Path], changed: Callable[[Rules], Rules]) -> None:
+        players: dict[Rules, list[Player]] = defaultdict(list)
+        games, self.failed = [], 0
+        for path in {path.resolve(): path for path in paths}.values():
+            found = list(self._players_in(path, changed))
+            games.append({rules for rules, _ in found})
+            for rules, player in found:
+                players[rules].append(player)
+        self.players = {
+            rules: own for rules, own in players.items() if all(rules in g for g in games)
+        }
+        self.games_left_out = len(players) - len(self.players)
+        if not self.players:
+            raise BadInput("these folders have no game in common: set one with the game's flags")
+        if (count := sum(len(own) ** 2 for own in self.players.values())) > MOST_PAIRINGS:
+            raise BadInput(f"these folders make {count:,} pairings; the limit is {MOST_PAIRINGS:,}")
+        self.measures = {rules: _measured(rules, own) for rules, own in self.players.items()}
+
+    def _players_in(
+        self, path: Path, changed: Callable[[Rules], Rules]
+    ) -> Iterator[tuple[Rules, Player]]:
+        folder = RunFolder(path)
+        if folder.manifest["kind"] != "train" or folder.experiment.tasks[0].partner:
+            raise BadInput(
+                f"{path} is not from self-play with train, so it cannot enter cross-play"
+            )
+        tally = Tally([folder])
+        self.failed += int(tally.failed.sum())
+        cells = {
+            tally.where[tuple(cell)][1]: cell
+            for cell in np.argwhere(tally.done & ~tally.failed).tolist()
+        }
+        for run in folder.archive.runs():
+            if run.policy:
+                game, learner, seed = cells[run.number]
+                rules = changed(tally.games[game])
+                table = TablePolicy(tally.games[game], unpack(run.policy)).for_game(rules).table
+                yield rules, Player(f"{path} {tally.labels[learner]}", seed, run.number, table)
+
+    def subject(self) -> str:
+        """What was played, and what was not."""
+        first, *others = self.players
+        line = f"Exact cross-play on {terminal.describe(first)}"
+        if others:
+            line = (
+                f"Exact cross-play, as means over the {len(self.players):,} games that "
+                f"the folders share"
+            )
+        left_out = [
+            counted(n, what)
+            for n, what in ((self.games_left_out, "other game"), (self.failed, "failed run"))
+            if n
+        ]
+        return f"{line}." + (f" Left out: {' and '.join(left_out)}." if left_out else "")
+
+    def rows(self) -> Iterator[dict[str, Any]]:
+        """One for each game and ordered pair of runs. A regret is a best response's gain."""
+        seats = range(max(rules.players for rules in self.players))
+        for rules, players in self.players.items():
+            found = self.measures[rules]
+            for k, pair in enumerate(product(players, repeat=2)):
+                row = dict(vars(rules))
+                for side, player in zip(("first", "other"), pair, strict=True):
+                    row |= {
+                        f"{side}_learner": player.learner,
+                        f"{side}_seed": player.seed,
+                        f"{side}_run": player.run,
+                    }
+                for name, column in zip(("value", "generosity", "regret"), found, strict=True):
+                    row |= {
+                        f"{name}_{s}": float(column[k, s]) if s < rules.players else None
+                        for s in seats
+                    }
+                yield row
+
+    def _means(self, key: Callable[[Player], Any]) -> tuple[list[Any], Array]:
+        """The distinct keys, and the [measure, first's key, other's key] means over pairings."""
+        keys = list(dict.fromkeys(key(player) for own in self.players.values() for player in own))
+        place, sums = {own: k for k, own in enumerate(keys)}, np.zeros((5, len(keys), len(keys)))
+        for rules, players in self.players.items():
+            values, _, gains = self.measures[rules]
+            first, other = np.array(list(product([place[key(p)] for p in players], repeat=2))).T
+            columns: tuple[Any, ...] = (
+                values[:, 0],
+                values[:, 1:].mean(axis=1),
+                gains[:, 0],
+                gains[:, 1:].mean(axis=1),
+                1,
+            )
+            for total, column in zip(sums, columns, strict=True):
+                np.add.at(total, (first, other), column)
+        return keys, sums[:4] / np.where(sums[4], sums[4], np.nan)
+
+    def by_learner(self) -> Table:
+        """Means over all pairings of seeds, for each pair of learners."""
+        names, means = self._means(lambda player: player.learner)
+        rows = [
+            [names[a], names[b], *(f"{round(x, 10):.3g}" for x in means[:, a, b])]
+            for a, b in np.ndindex(means.shape[1:])
+        ]
+        return Table(["player_0", "the others", *_MEASURES], rows)
+
+    def heat_map(self) -> Figure:
+        """Values and regrets, with a row and a column for each learner and seed."""
+        keys, means = self._means(lambda player: (player.learner, player.seed))
+        ticks = [
+            k
+            for k, key in enumerate(keys)
+            if len(keys) <= _MOST_LABELS or key[0] != keys[k - 1][0] or not k
+        ]
+        names = [f"{keys[k][0]}, seed {keys[k][1]}" for k in ticks]
+        figure = style.Drawing(figsize=(10, 9), layout="constrained")
+        grid = figure.subplots(2, 2, sharex=True, sharey=True)
+        for row, colours in enumerate(("viridis", "Purples")):
+            pair = means[2 * row : 2 * row + 2]
+            for axes, cells, title in zip(grid[row], pair, _MEASURES[2 * row :], strict=False):
+                top = np.nanmax(pair) if np.nanmax(pair) > 1e-9 else 1
+                image = axes.imshow(cells, cmap=colours, vmin=0, vmax=top, aspect="auto")
+                axes.set_xticks(ticks, names, rotation=60, ha="right", fontsize=8, parse_math=False)
+                axes.set_yticks(ticks, names, fontsize=8, parse_math=False)
+                axes.set_title(title, fontsize=10)
+            figure.colorbar(image, ax=grid[row])
+        figure.supxlabel("the others' run")
+        figure.supylabel("player_0's run")
+        return figure
+
+    def write(self, out: str | None) -> Path:
+        """Write the table and the heat map into a folder, and return it."""
+        folder = run_folder.place_for_output(out, "cross-play")
+        csv_files.write(folder / "cross_play.csv", list(next(self.rows())), self.rows())
+        pictures.save(self.heat_map(), folder, "cross_play")
+        return folder
+
+
+def _measured(rules: Rules, players: list[Player]) -> Measures:
+    """[first * other, seat] measures, one first player at a time."""
+    states, tables = states_of(rules), np.array([player.table for player in players])
+    is_first = (states.mover == 0)[..., None]
+    parts = [measure(states, np.where(is_first, table, tables)) for table in tables]
+    return Measures(*map(np.concatenate, zip(*parts, strict=True)))

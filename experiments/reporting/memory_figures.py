@@ -1,0 +1,129 @@
+"""Figures of games with memory: where reciprocity is found, and the answer to one selfish split."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from gathershare.envs.core.arrays import Array
+from gathershare.envs.theory import Phase, aftermath, closed_form
+from gathershare.experiments.reporting import planes, style
+from gathershare.experiments.reporting.panels import Panel
+from gathershare.experiments.reporting.tally import PHASES, Tally
+from gathershare.experiments.storing.saved import policies_of
+
+MOST_RUNS = 100
+_REGIONS = {
+    "selfish": "#f4c7a1",
+    "generous only by reciprocity": "#a6dcc6",
+    "generous by need": "#a9d8f4",
+}
+_GENEROUS = PHASES.index(Phase.GENEROSITY)
+
+
+def has_regions(tally: Tally, panel: Panel) -> bool:
+    """Whether the panel is a plane under the discount on which the three regions are known."""
+    is_known = closed_form.reciprocity_from(tally.games[panel.games.min()]) is not None
+    across_is_real = all(values.dtype.kind == "f" for values in panel.axes.values())
+    return (
+        list(panel.axes)[1:] == ["discount"]
+        and is_known
+        and across_is_real
+        and not tally.has_partner
+    )
+
+
+def _thresholds(tally: Tally, panel: Panel, across: Array) -> tuple[Array, Array]:
+    """The discounts from which reciprocity, and need, can hold everybody's generosity."""
+    rules, name = replace(tally.games[panel.games.min()], memory=0), next(iter(panel.axes))
+    games = [replace(rules, **{name: x}) for x in across.tolist()]
+    need = [(closed_form.phase_changes(game) or {}).get(Phase.GENEROSITY, 1.0) for game in games]
+    return np.array([closed_form.reciprocity_from(game) for game in games]), np.array(need)
+
+
+def regions(tally: Tally, panels: Sequence[Panel]) -> Figure:
+    """The exact regions, then each panel's share of generous seeds under their boundaries."""
+    columns = min(len(panels) + 1, 4)
+    rows = -(-(len(panels) + 1) // columns)
+    figure = style.Drawing(figsize=(2.7 * columns + 0.8, 2.5 * rows + 0.9), layout="constrained")
+    first, *others = figure.subplots(rows, columns, squeeze=False).ravel().tolist()
+    marks: list[Any] = []
+    for axes, panel in zip([first, *others], [panels[0], *panels], strict=False):
+        borders = planes.frame(axes, panel)
+        across = np.linspace(borders[0][0], borders[0][-1], 62)[1:-1]
+        reciprocity, need = _thresholds(tally, panel, across)
+        axes.plot(across, np.where(need < 1, need, 1.05), color="black", lw=1.2)
+        axes.plot(across, np.where(reciprocity < 1, reciprocity, 1.05), "--", color="black", lw=1.2)
+        if axes is first:
+            layers = zip(
+                (0, reciprocity, need), (reciprocity, need, 1), _REGIONS.values(), strict=True
+            )
+            for bottom, top, colour in layers:
+                axes.fill_between(across, bottom, top, color=colour, lw=0)
+            axes.set_title("exact", fontsize=9)
+            continue
+        runs = panel.games, panel.learner
+        generous = np.ma.masked_array(tally.phase[runs] == _GENEROUS, ~tally.done[runs]).mean(
+            axis=-1
+        )
+        mesh = axes.pcolormesh(
+            *borders, generous.T, cmap="Blues", vmin=0, vmax=1.0, rasterized=True
+        )
+        held = (tally.by_reciprocity[runs] == 1).any(axis=-1)
+        label = "some seeds are Nash by reciprocity"
+        marks = planes.mark_cells(axes, panel, held, label, 0.5, marker="o", mfc="#f0e442") or marks
+        axes.set_title(panel.title, fontsize=9, parse_math=False)
+    for axes in others[len(panels) :]:
+        axes.remove()
+    bar = figure.colorbar(mesh, ax=figure.axes, shrink=0.5, label="seeds that end generous")
+    bar.ax.yaxis.set_major_formatter(PercentFormatter(1))
+    keys = [Patch(color=colour, label=name) for name, colour in _REGIONS.items()]
+    lines = [
+        Line2D([], [], color="black", ls=ls, label=f"{n} from here up")
+        for ls, n in (("--", "reciprocity"), ("-", "need"))
+    ]
+    style.legend(figure, [*keys, *lines, *marks])
+    return figure
+
+
+def runs_to_provoke(tally: Tally, learner: int) -> tuple[Array, str]:
+    """[run, 2] the games with memory and seeds that ended generous, or else all; and which."""
+    phases = np.where(tally.has_memory[:, None], tally.phase[:, learner], np.nan)
+    is_any_generous = (phases == _GENEROUS).any()
+    found = np.argwhere(phases == _GENEROUS if is_any_generous else ~np.isnan(phases))
+    return found[:: max(1, -(-len(found) // MOST_RUNS))], "generous " if is_any_generous else ""
+
+
+def response(tally: Tally, learner: int) -> Figure:
+    """Both players' exact generosity after player_0 is forced to be selfish once."""
+    cells, which = runs_to_provoke(tally, learner)
+    saved = [policies_of(tally.run(game, learner, seed)) for game, seed in cells.tolist()]
+    found = [aftermath(policies[0].rules, policies) for policies in saved]
+    title = f"After one forced selfish split: {tally.labels[learner]}, {len(found)} {which}runs"
+    figure, axes = style.canvas(title, (5.6, 4.2))
+    for seat, name in enumerate(("player_0, who is forced in round 0", "player_1")):
+        _mean_line(
+            axes, [one.generosity for one in found], seat, marker="os"[seat], ms=4, label=name
+        )
+        _mean_line(
+            axes,
+            [one.usual_generosity for one in found],
+            seat,
+            ls=":",
+            label=f"player_{seat}, if nobody is",
+        )
+    axes.set(xlabel="round", ylabel="chance of the equal split, as proposer", ylim=(-0.05, 1.05))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    style.legend(figure, columns=2)
+    return figure
+
+
+def _mean_line(axes: Axes, runs: list[Any], seat: int, **look: Any) -> None:
+    shares = np.array([[by_seat[seat] for by_seat in run] for run in runs], float)
+    axes.plot(np.ma.masked_invalid(shares).mean(axis=0), color=style.colour(seat), **look)

@@ -1,0 +1,144 @@
+"""Getting a folder for an experiment: a new one, one to carry on, or one that grows into it."""
+
+import hashlib
+import json
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from gathershare.envs.core.errors import BadInput
+from gathershare.envs.core.states import states_of
+from gathershare.envs.theory.verdict import judge
+from gathershare.experiments.planning.experiment import Experiment, Spec
+from gathershare.experiments.running.judging import outcome
+from gathershare.experiments.storing import run_folder
+from gathershare.experiments.storing.archive import Run, unpack
+from gathershare.experiments.storing.run_folder import MANIFEST, RunFolder, replacing
+
+TRACEBACK = "traceback.txt"
+_MAY_PRECEDE_A_MANIFEST = {run_folder.LOCK, MANIFEST + run_folder.DRAFT, TRACEBACK, "lost+found"}
+
+
+def version_kept_in(out: Any) -> dict[str, int]:
+    """The config version of the experiment that a folder holds, if it holds one."""
+    with suppress(BadInput):
+        if out:
+            return {"version": RunFolder(Path(out).expanduser()).config["version"]}
+    return {}
+
+
+def _require_ours(path: Path) -> None:
+    if path.exists() and not (path / MANIFEST).exists():
+        if not path.is_dir():
+            raise BadInput(f"{path} is a file; choose another --out")
+        if {entry.name for entry in path.iterdir()} - _MAY_PRECEDE_A_MANIFEST:
+            raise BadInput(f"{path} is not empty and is not a run folder; choose another --out")
+    path.mkdir(parents=True, exist_ok=True)
+
+
+def keep_traceback(path: Path, text: str) -> None:
+    """Add a failure's story to the folder."""
+    _require_ours(path)
+    with (path / TRACEBACK).open("a", encoding="utf-8", errors="replace") as file:
+        file.write(f"{text.rstrip()}\n\n")
+
+
+@contextmanager
+def claim(path: Path, experiment: Experiment, say: Callable[[str], None]) -> Iterator[RunFolder]:
+    """The folder, locked, and holding this experiment with every run of it that was there."""
+    _require_ours(path)
+    with run_folder.locked(path):
+        if not (path / MANIFEST).exists():
+            run_folder.write_manifest(
+                path, _plan(experiment) | {"versions": [run_folder.library_versions()]}
+            )
+        folder = RunFolder(path)
+        if not folder.manifest["finished"]:
+            folder.archive.create()
+        if folder.manifest["fingerprint"] != _plan(experiment)["fingerprint"]:
+            _grow(folder, experiment, say)
+        if not folder.manifest["finished"]:
+            with replacing(path / "config.toml") as file:
+                file.write(folder.config_text())
+        folder.experiment = experiment
+        yield folder
+
+
+def _plan(experiment: Experiment) -> dict[str, Any]:
+    """The part of a manifest that says what is to be run."""
+    settings, code = experiment.resolved(), experiment.code()
+    essence = json.dumps([experiment.kind, settings | {"title": ""}, code])
+    return {
+        "format_version": run_folder.FORMAT_VERSION,
+        "kind": experiment.kind,
+        "fingerprint": hashlib.sha256(essence.encode()).hexdigest(),
+        "runs": experiment.size,
+        "settings": settings,
+        "code": code,
+        "finished": False,
+    }
+
+
+def _grow(folder: RunFolder, experiment: Experiment, say: Callable[[str], None]) -> None:
+    """Give the stored runs the numbers that they have in an experiment which includes them all."""
+    places = _places(folder, experiment)
+    again = [run.number for run in folder.archive.runs() if _deserves_more_time(run, experiment)]
+    is_renumbered = any(spec.number != old for old, spec in enumerate(places))
+    if len(places) == experiment.size and not is_renumbered and not again:
+        return
+    if again:
+        say(f"{len(again):,} runs that timed out get another try.")
+    if is_renumbered:
+        say("The folder grows. Its runs are numbered as in a fresh one, so some numbers change.")
+    upgraded = {
+        run.number: _upgraded(run, places[run.number])
+        for run in folder.archive.runs()
+        if run.policy and "undecided" not in run.record
+    }
+    folder.replan(_plan(experiment), [spec.number for spec in places], upgraded, again)
+
+
+def _places(folder: RunFolder, experiment: Experiment) -> list[Spec]:
+    """For each run of the folder's plan, the same run in the experiment, or else an error."""
+    how, hint = folder.manifest["kind"], ""
+    if how == experiment.kind:
+        specs = {spec.identity: spec for spec in experiment.specs()}
+        places = [specs.get(spec.identity) for spec in folder.experiment.specs()]
+        changed = _changed_code(folder.code, experiment.code())
+        if all(places) and not changed:
+            return [place for place in places if place]
+        theirs, ours = folder.experiment.resolved(), experiment.resolved()
+        keys = [k for k in ours | theirs if ours.get(k) != theirs.get(k) and k != "title"]
+        how = f"it differs in {', '.join(changed or keys)}"
+        hint = "" if changed else ", or to add to it, name all that it has as well"
+    raise BadInput(
+        f"{folder.path} holds a different experiment ({how}); choose another --out{hint}"
+    )
+
+
+def _changed_code(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
+    checksums = [
+        {name: facts["checksum"] for name, facts in code["learners"].items()} | code["partners"]
+        for code in (before, now)
+    ]
+    # A folder of format 1 has the checksum of the function's own file alone, which comes first.
+    return [
+        f"code of {name}"
+        for name, old in checksums[0].items()
+        if old not in (new := checksums[1].get(name, old), new.partition("+")[0])
+    ]
+
+
+def _deserves_more_time(run: Run, experiment: Experiment) -> bool:
+    timed_out = re.fullmatch(r"timed out after (\S+) s", run.record.get("failure") or "")
+    limit = experiment.timeout
+    return timed_out is not None and (limit is None or float(f"{limit:g}") > float(timed_out[1]))
+
+
+def _upgraded(run: Run, spec: Spec) -> dict[str, Any]:
+    """A record of format 1, with the verdicts that it lacks."""
+    table = unpack(run.policy)
+    found = outcome(spec, table, judge(states_of(spec.task.rules), table), played=1)
+    return found | {"failure": None, "rounds_declared": False} | run.record

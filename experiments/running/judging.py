@@ -1,0 +1,99 @@
+"""From what learners ended in to the records and curves that a folder keeps."""
+
+from collections.abc import Sequence
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from gathershare.agents.learner import Course
+from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.states import States, states_of
+from gathershare.envs.theory.measures import measure
+from gathershare.envs.theory.verdict import Verdict, judge
+from gathershare.envs.views.arena import Arena, backstage
+from gathershare.experiments.planning.experiment import Spec
+from gathershare.experiments.running import marking
+from gathershare.experiments.storing.archive import Run, pack
+
+
+def _record(spec: Spec, **outcome: Any) -> dict[str, Any]:
+    task = {"task": spec.task.id} if spec.task.id else {}
+    which = {"algo": spec.entrant.name, "seed": spec.seed, "rounds": spec.rounds}
+    return {"rules": vars(spec.task.rules), **task, **which, **outcome}
+
+
+def failed(spec: Spec, reason: str, **more: Any) -> Run:
+    """A run that gave no policies."""
+    mark = {"solved": False, "score": 0.0} if spec.task.id else {}
+    return Run(spec.number, _record(spec, failure=reason, **mark, **more))
+
+
+def outcome(spec: Spec, table: Array, verdict: Verdict, played: int) -> dict[str, Any]:
+    """All that is kept of the verdict on a run's final table."""
+    kept = {key: value for key, value in vars(verdict).items() if key != "deviations"}
+    if spec.task.partner is not None:
+        kept |= marking.against_partner(spec.task, table, verdict)._asdict()
+    if spec.task.id:
+        earned = played > 0 or spec.entrant.given_rules or spec.task.disguise is None
+        mark = marking.mark(spec.task, table, verdict) if earned else marking.UNPLAYED
+        kept |= mark._asdict()
+    return kept
+
+
+def judged(specs: Sequence[Spec], arenas: Sequence[Arena], courses: Sequence[Course]) -> list[Run]:
+    """The finished runs. Those on one task are judged together, as they repeat a few tables."""
+    runs = []
+    for task, same in groupby(zip(specs, arenas, courses, strict=True), lambda run: run[0].task):
+        states, known = states_of(task.rules), _Known()
+        played = [(s, a, c.rounds, backstage(a).as_played(c.tables)) for s, a, c in same]
+        if specs[0].checkpoints:
+            known.measure(states, [table for *_, tables in played for table in tables[:-1]])
+        for spec, arena, rounds, tables in played:
+            verdict, packed = known.final(states, tables[-1])
+            record = _record(
+                spec,
+                rounds_played=arena.played,
+                rounds_declared=arena.declared,
+                failure=None,
+                **outcome(spec, tables[-1], verdict, arena.played),
+            )
+            curve = pack(known.curve(spec, rounds, tables, verdict)) if spec.checkpoints else b""
+            runs.append(Run(spec.number, record, packed, curve))
+    return runs
+
+
+class _Known:
+    """What has been worked out about the tables of one game."""
+
+    def __init__(self) -> None:
+        self._points: dict[bytes, list[float]] = {}
+        self._verdicts: dict[bytes, tuple[Verdict, bytes]] = {}
+
+    def measure(self, states: States, tables: list[Array]) -> None:
+        distinct = {table.tobytes(): table for table in tables}
+        if distinct:
+            found = measure(states, np.array(list(distinct.values())))
+            points = np.hstack([found.generosity, found.values, found.gains]).tolist()
+            self._points = dict(zip(distinct, points, strict=True))
+
+    def final(self, states: States, table: Array) -> tuple[Verdict, bytes]:
+        key = table.tobytes()
+        if key not in self._verdicts:
+            self._verdicts[key] = judge(states, table), pack(table)
+        return self._verdicts[key]
+
+    def curve(self, spec: Spec, rounds: list[int], tables: Array, end: Verdict) -> Array:
+        """[checkpoint, column] the round, NashConv, generosity and value by seat and, against a
+        partner, the learner's regret."""
+        points = [self._points[table.tobytes()] for table in tables[:-1]]
+        points.append([*end.generosity, *end.values, *end.gains])
+        if len(rounds) > 1 and rounds[-2] == rounds[-1] and (tables[-2] == tables[-1]).all():
+            del points[-2]  # A function's last yield was its result.
+            rounds = rounds[:-1]
+        players, partner, rows = len(end.gains), spec.task.partner, []
+        for played, point in zip(rounds, points, strict=True):
+            gains = point[-players:]
+            regret = [gains[partner.learners_seat]] if partner else []
+            rows.append([played, sum(gains), *point[:-players], *regret])
+        return np.array(rows)
