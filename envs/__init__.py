@@ -8,9 +8,19 @@ from gathershare.envs.rules import Rules
 from gathershare.envs.views.aec import GatheringSharing
 from gathershare.envs.views.arena import Arena
 from gathershare.envs.views.batched import BatchedEnv
+from gathershare.envs.views.jax_loader import jax_env
 from gathershare.envs.views.parallel import ParallelGatheringSharing
 
-__all__ = ["Arena", "Rules", "batched_env", "env", "parallel_env", "raw_env", "read_observation"]
+__all__ = [
+    "Arena",
+    "Rules",
+    "batched_env",
+    "env",
+    "jax_env",
+    "parallel_env",
+    "raw_env",
+    "read_observation",
+]
 
 # The environment checks its own actions and call order, so `env` needs no wrappers.
 env = raw_env = GatheringSharing

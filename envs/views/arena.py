@@ -17,6 +17,7 @@ from gathershare.envs.views.aec import GatheringSharing
 from gathershare.envs.views.backstage import Backstage
 from gathershare.envs.views.batched import BatchedEnv
 from gathershare.envs.views.disguise import Disguise
+from gathershare.envs.views.jax_loader import jax_env
 from gathershare.envs.views.parallel import ParallelGatheringSharing
 
 _ARENAS: "weakref.WeakValueDictionary[str, Arena]" = weakref.WeakValueDictionary()
@@ -50,15 +51,21 @@ class Arena:
         return _same_arena, (self._key,)
 
     def __call__(self, api: str = "aec", *, games: int | None = None, **options: Any) -> Any:
-        """A new "aec", "parallel" or "batched" environment; the last holds `games` games.
+        """A new "aec", "parallel", "jax" or "batched" environment; the last holds `games` games.
 
-        `options` are `horizon`, `max_cycles`, `observation` and `render_mode`.
+        `options` are `horizon`, `max_cycles`, `observation` and `render_mode`. The rounds of a
+        "jax" environment cannot be counted, so its learner must `declare` them.
         """
-        checks.choice("api", api, ("aec", "parallel", "batched"))
+        checks.choice("api", api, ("aec", "parallel", "batched", "jax"))
         checks.known_keys("option of make_env", options, _OPTIONS)
         if (api == "batched") != (games is not None):
             raise BadInput("make_env('batched') needs games=, and no other api takes it")
         hidden = self._backstage
+        if api == "jax":
+            env = jax_env(hidden.rules, _backstage=hidden, **options)
+            hidden.forms.add(options.get("observation", "box"))
+            hidden.uncounted = True
+            return env
         if games is not None:
             return BatchedEnv(games, hidden.rules, _engine=partial(_MeteredGames, self), **options)
         view = GatheringSharing if api == "aec" else ParallelGatheringSharing

@@ -1,0 +1,26 @@
+"""The way to the JAX environment for code that must not import JAX until it is asked to."""
+
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
+
+from gathershare.envs.core.errors import BadInput
+from gathershare.envs.rules import Rules
+
+if TYPE_CHECKING:
+    from gathershare.envs.views.jax_env import JaxEnv
+
+
+def jax_env(
+    rules: Rules | None = None,
+    *,
+    horizon: str = "random",
+    max_cycles: int | None = None,
+    observation: str = "box",
+    **fields: Any,
+) -> "JaxEnv":
+    """The pure-function environment, with JaxMARL's interface and `parallel_env`'s settings."""
+    if find_spec("jax") is None:
+        raise BadInput('jax_env needs jax: run pip install ".[jax]" in the gathershare checkout')
+    from gathershare.envs.views.jax_env import JaxEnv
+
+    return JaxEnv(rules, horizon=horizon, max_cycles=max_cycles, observation=observation, **fields)
