@@ -1,9 +1,12 @@
 """Random draws as whole numbers below 2^31, and chances on the same scale.
 
-A float32 would round a chance to 7 digits, and a discount close to 1 to certainty. One call makes
-all the draws of a step, because a draw costs more than the rest of the step.
+A float32 would round a chance to 7 digits, and a discount close to 1 to certainty.
+
+On a CPU, `jax.random.bits` would cost more than all the rest of a step. So draw i of a key is a
+hash of i and the key's words, made with MurmurHash3's 32-bit finaliser. Keys are split as usual.
 """
 
+import math
 from typing import Any
 
 import jax
@@ -11,13 +14,27 @@ import jax.numpy as jnp
 import numpy as np
 
 from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.errors import BadInput
 
 DRAW_RANGE = 2.0**31
 
 
 def draw(key: jax.Array, *shape: int) -> jax.Array:
     """Uniform draws."""
-    return jax.random.bits(key, shape, jnp.uint32) >> 1
+    words = jax.random.key_data(key)
+    if words.ndim != 1:
+        raise BadInput(f"give one key, not {words.shape[:-1]} of them; for many games use jax.vmap")
+    bits = _scrambled(1 + jnp.arange(math.prod(shape), dtype=jnp.uint32))
+    for word in words:
+        bits = _scrambled(bits + word)
+    return _scrambled(bits).reshape(shape) >> 1
+
+
+def _scrambled(bits: jax.Array) -> jax.Array:
+    """A one-to-one map in which every bit of the input sways every bit of the output."""
+    bits = (bits ^ (bits >> 16)) * np.uint32(0x85EBCA6B)
+    bits = (bits ^ (bits >> 13)) * np.uint32(0xC2B2AE35)
+    return bits ^ (bits >> 16)
 
 
 def scaled(chances: Any) -> Array:

@@ -48,7 +48,8 @@ def _random_play(env: Any, seed: int) -> Callable[[], int]:
         return jax.lax.scan(step, first, (jax.random.split(key, STEPS - 1), later))[0]
 
     def work() -> int:
-        jax.block_until_ready(play(jax.random.key(rng.integers(2**31)), moves))
+        _, _, rewards, *_ = play(jax.random.key(rng.integers(2**31)), moves)
+        rewards[env.agents[0]].block_until_ready()
         return GAMES * STEPS
 
     return work

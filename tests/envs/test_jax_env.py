@@ -1,9 +1,11 @@
 import subprocess
 import sys
+from itertools import combinations
 
 import numpy as np
 import pytest
 from games import CATALOGUE, random_policies
+from scipy.stats import chisquare
 
 from gathershare.agents import Fixed
 from gathershare.envs import Arena, Rules, jax_env, parallel_env
@@ -195,6 +197,7 @@ def test_malformed_actions_are_refused(actions, cause):
         (lambda: jax_env(observation=["box"]), "observation must be"),
         (lambda: stack([jax_env(), jax_env(memory=1)]), "must agree"),
         (lambda: stack([]), "at least one"),
+        (lambda: jax_env().reset(jax.random.split(KEY)), "one key"),
     ],
 )
 def test_what_cannot_work_is_refused(make, cause):
@@ -223,3 +226,14 @@ gathershare.envs.jax_env()
 """
     errors = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
     assert 'BadInput: jax_env needs jax: run pip install ".[jax]"' in errors
+
+
+@pytest.mark.parametrize("related", ["split", "consecutive"])
+def test_draws_are_uniform_and_independent_within_a_key_and_between_keys(related):
+    count = 100_000
+    consecutive = jax.vmap(jax.random.key)(jnp.arange(count))
+    keys = jax.random.split(KEY, count) if related == "split" else consecutive
+    draws = np.asarray(jax.jit(jax.vmap(lambda key: draw(key, 4)))(keys))
+    for digits in (draws >> 27, draws % 16):
+        for first, second in combinations([*digits[::2].T, *digits[1::2].T], 2):
+            assert 1e-5 < chisquare(np.bincount(16 * first + second, minlength=256)).pvalue
