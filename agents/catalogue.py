@@ -1,5 +1,7 @@
 """The built-in learners, by the name that `--algo` takes."""
 
+from gathershare.agents.deep.jax_gradient import Gradient, Lola
+from gathershare.agents.deep.jax_ppo import JaxPpo
 from gathershare.agents.deep.ppo import Ppo
 from gathershare.agents.learner import Learner
 from gathershare.agents.tabular.optimist import Optimist
@@ -12,4 +14,7 @@ LEARNERS: dict[str, type[Learner]] = {
     "wolf": WolfPhc,
     "optimist": Optimist,
     "ppo": Ppo,
+    "jax_ppo": JaxPpo,
+    "gradient": Gradient,
+    "lola": Lola,
 }

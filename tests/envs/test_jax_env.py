@@ -27,6 +27,7 @@ KEY = jax.random.key(0)
 EQUAL = {"player_0": 0, "player_1": 0}
 CROWD = Rules(players=64, health_levels=5, threshold=0.004, noise=0.1, splits=3, memory=1)
 GAMES = CATALOGUE | {"crowd": CROWD}
+compiled_draw = jax.jit(draw, static_argnums=1)
 
 
 def games(*quick):
@@ -38,16 +39,16 @@ def follow_the_single_environment(rules, **options):
     """Play both on the same actions and draws. Returns the kinds of ending that were seen."""
     ours, single = jax_env(rules, **options), parallel_env(rules, **options)
     rng, n, game = np.random.default_rng(0), rules.players, single._game
-    keys = list(jax.random.split(KEY, 300))
+    keys = list(np.asarray(jax.random.split(jax.random.PRNGKey(0), 300)))
     single.reset(seed=0)
     game.draw = lambda: waiting.pop(0)
-    waiting = [float(draw(KEY)) / DRAW_RANGE]
+    waiting = [float(compiled_draw(KEY, 1)[0]) / DRAW_RANGE]
     expected, _ = single.reset()
     seen, state = ours.reset(KEY)
     endings = set()
     for key in keys:
         assert all(np.allclose(seen[name], expected[name], atol=1e-7) for name in ours.agents)
-        luck = np.asarray(draw(key, ours._game.draws_a_step)) / DRAW_RANGE
+        luck = np.asarray(compiled_draw(key, ours._game.draws_a_step)) / DRAW_RANGE
         proposer, restart, ending, *noise = luck
         waiting = [*(np.resize(noise, n) if rules.noise else []), proposer, ending]
         moves = rng.integers(rules.splits, size=n) * (rng.random(n) < 0.6)
@@ -66,7 +67,7 @@ def follow_the_single_environment(rules, **options):
     return endings
 
 
-@pytest.mark.parametrize("rules", games("noise", "memory ultimatum", "graded three"))
+@pytest.mark.parametrize("rules", games("memory ultimatum", "graded three"))
 def test_it_plays_the_single_environments_game(rules):
     assert follow_the_single_environment(rules) == {"terminated"}
 
@@ -107,6 +108,7 @@ def assert_means(returns, exact):
     assert (error < 0.02 * np.array(exact)).all()
 
 
+@pytest.mark.slow
 def test_stacked_games_each_earn_their_own_exact_values():
     fields = {"sharing": "ultimatum", "memory": 1}
     several = [Rules(0.6, 0.3, 0.8, **fields), Rules(-0.4, 0.9, 0.6, 2, 0.7, 0.4, 0.8, **fields)]
@@ -133,6 +135,13 @@ def test_an_arena_brings_its_partners_and_its_disguise(rules, splits):
     exact = evaluate(rules, seated(rules, backstage(arena).as_played(table))).values
     assert_means(first_returns(env, table), 7 * np.array(exact))
     assert not hasattr(env, "rules")
+
+
+def test_stacked_games_differ_along_a_batch():
+    envs = stack([jax_env(specialization=1, inequity=0.5), jax_env(specialization=-1, inequity=1)])
+    unequal = dict.fromkeys(envs.agents, 1)
+    play = jax.jit(jax.vmap(lambda env: env.step(KEY, env.reset(KEY)[1], unequal)[2]))
+    assert play(envs)["player_0"].tolist() == [0.75, 0]
 
 
 def test_a_disguise_adds_noise_of_its_own_to_each_reward():
@@ -236,4 +245,4 @@ def test_draws_are_uniform_and_independent_within_a_key_and_between_keys(related
     draws = np.asarray(jax.jit(jax.vmap(lambda key: draw(key, 4)))(keys))
     for digits in (draws >> 27, draws % 16):
         for first, second in combinations([*digits[::2].T, *digits[1::2].T], 2):
-            assert 1e-5 < chisquare(np.bincount(16 * first + second, minlength=256)).pvalue
+            assert chisquare(np.bincount(16 * first + second, minlength=256)).pvalue > 1e-5

@@ -1,0 +1,64 @@
+"""What the JAX learners have in common. This module does not import JAX."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from gathershare.agents.learner import Course, Learner, require_extra
+from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.errors import BadInput
+from gathershare.envs.rules import Rules
+from gathershare.envs.views.arena import Arena, backstage
+
+_BATCHES_AT_ONCE = 4
+
+
+@dataclass(frozen=True)
+class JaxLearner(Learner):
+    """A learner that trains a batch of runs at once. One run is a batch with padding."""
+
+    @abstractmethod
+    def batch_width(self, rules: Rules) -> int:
+        """The fixed size of a batch. It may depend on the game's shape and the settings alone."""
+
+    @abstractmethod
+    def courses(
+        self, arenas: Sequence[Arena], seeds: Sequence[int], checkpoints: int
+    ) -> list[Course]:
+        """Import JAX and train, leaving the arenas' budgets as they are."""
+
+    def require_installed(self) -> None:
+        for module in ("jax", "optax"):
+            require_extra(module, "jax", "a JAX learner")
+
+    def runs_at_once(self, rules: Rules) -> int:
+        return _BATCHES_AT_ONCE * self.batch_width(rules)
+
+    def learn(self, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
+        (course,) = self._checked_courses([arena], [seed], checkpoints)
+        for rounds, table in zip(course.rounds, course.tables, strict=True):
+            self._charge(arena, rounds)
+            yield table
+
+    def learn_together(
+        self, arenas: Sequence[Arena], seeds: Sequence[int], checkpoints: int
+    ) -> Iterator[Course]:
+        courses = self._checked_courses(arenas, seeds, checkpoints)
+        for arena, course in zip(arenas, courses, strict=True):
+            self._charge(arena, course.rounds[-1])
+            yield course
+
+    def _checked_courses(
+        self, arenas: Sequence[Arena], seeds: Sequence[int], checkpoints: int
+    ) -> list[Course]:
+        self.require_installed()
+        kinds = {(arena.budget, arena.played, backstage(arena).rules.shape) for arena in arenas}
+        if len(kinds) != 1 or arenas[0].played:
+            raise BadInput("runs that learn together need unused arenas of one budget and shape")
+        for arena in arenas:
+            self.require_playable(backstage(arena).rules)
+        return self.courses(arenas, seeds, checkpoints)
+
+    def _charge(self, arena: Arena, total: int) -> None:
+        if not self.given_rules:
+            arena.spend(total - arena.played)
