@@ -3,7 +3,6 @@ import os
 import socket
 import subprocess
 import sys
-from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -40,8 +39,8 @@ def cli(capsys, tmp_path, monkeypatch):
 @pytest.fixture
 def no_figures(monkeypatch):
     """Drawing is most of the time of a small experiment, so tests of other things leave it out."""
-    saver = "gathershare.experiments.reporting.pictures.being_saved"
-    monkeypatch.setattr(saver, lambda *_: nullcontext({}))
+    saver = "gathershare.experiments.reporting.saving.Saver.save"
+    monkeypatch.setattr(saver, lambda *_: {})
 
 
 def _split(word):

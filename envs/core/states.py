@@ -11,7 +11,7 @@ import numpy as np
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.dynamics import dynamics
 from gathershare.envs.core.errors import BadInput
-from gathershare.envs.core.observations import Observer
+from gathershare.envs.core.observations import Observer, observer_of
 from gathershare.envs.rules import Rules
 
 MAX_STATES = 200_000
@@ -179,7 +179,11 @@ class States:
             reached = more
 
 
-@lru_cache(maxsize=2)
+_SMALL = 64
+_kept_small, _kept_large = lru_cache(maxsize=256)(States), lru_cache(maxsize=2)(States)
+
+
 def states_of(rules: Rules) -> States:
-    """The states of a game, kept for the next caller."""
-    return States(rules)
+    """The states of a game, kept for the next callers: a job's small games, or two large ones."""
+    is_small = observer_of(rules).states * rules.splits <= _SMALL
+    return _kept_small(rules) if is_small else _kept_large(rules)

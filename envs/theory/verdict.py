@@ -97,10 +97,11 @@ def judge(states: States, table: Array) -> Verdict:
     rules = states.rules
     values = state_values(states, table)
     start, shares = from_start(states, values), generosity(states, table)
-    gains, deviations = [], []
-    for seat in range(rules.players):
+    faults = improvable(states, table, values)
+    gains, deviations = [0.0] * rules.players, []
+    for seat in np.unique(states.mover[faults]).tolist():  # The others best-respond already.
         response = best_response(states, table, seat, values)
-        gains.append(gains_from_start(states, response, values, seat))
+        gains[seat] = gains_from_start(states, response, values, seat)
         stage, state = map(int, np.unravel_index(response.gains.argmax(), response.gains.shape))
         if (gain := float(response.gains[stage, state])) > 0:
             where = tables.situation(states, stage, state)
@@ -112,7 +113,7 @@ def judge(states: States, table: Array) -> Verdict:
     is_pure = np.array_equal(likely, table)
     if not is_pure:
         likely_values, likely_shares = state_values(states, likely), generosity(states, likely)
-    faults = improvable(states, likely, likely_values)
+        faults = improvable(states, likely, likely_values)
     is_equilibrium = not faults.any()
     fails_at_once = bool(faults[0, states.start[states.chances > 0]].any())
     is_nash = is_equilibrium or not (

@@ -67,9 +67,17 @@ class Arena:
             hidden.uncounted = True
             return env
         if games is not None:
-            return BatchedEnv(games, hidden.rules, _engine=partial(_MeteredGames, self), **options)
-        view = GatheringSharing if api == "aec" else ParallelGatheringSharing
-        return view(hidden.rules, _engine=partial(_MeteredGame, self), **options)
+            made: Any = BatchedEnv(
+                games, hidden.rules, _engine=partial(_MeteredGames, self), **options
+            )
+            action_spaces = [made.action_space]
+        else:
+            view = GatheringSharing if api == "aec" else ParallelGatheringSharing
+            made = view(hidden.rules, _engine=partial(_MeteredGame, self), **options)
+            action_spaces = made.action_spaces.values()
+        for space in action_spaces:  # So that a learner who explores by `sample()` repeats too.
+            space.seed(int(hidden.rng_of_spaces.integers(2**31)))
+        return made
 
     @property
     def rules(self) -> Rules:

@@ -48,6 +48,10 @@ class Backstage:
     def rng(self) -> np.random.Generator:
         return np.random.default_rng([self.seed, 1])
 
+    @cached_property
+    def rng_of_spaces(self) -> np.random.Generator:
+        return np.random.default_rng([self.seed, 3])
+
     def fresh_seed(self) -> int:
         """A seed for an environment that its learner did not seed, so that the run repeats."""
         return int(self.rng.integers(2**63))

@@ -10,7 +10,7 @@ from gathershare.envs.core import checks
 from gathershare.experiments.paper import generalisations, noise, phase_diagrams, ultimatum
 from gathershare.experiments.paper.probes import Result
 from gathershare.experiments.reporting import pictures
-from gathershare.experiments.storing.run_folder import replacing
+from gathershare.experiments.storing.files import replacing
 
 FIGURES: dict[str, Callable[[int], Result]] = {
     "phase_volumes": phase_diagrams.volumes,

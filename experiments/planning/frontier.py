@@ -12,6 +12,7 @@ from functools import lru_cache
 
 from gathershare.agents import Fixed
 from gathershare.envs.rules import Rules
+from gathershare.envs.theory import solve
 from gathershare.envs.theory.closed_form import reciprocity_from
 from gathershare.envs.views.disguise import Disguise
 from gathershare.experiments.planning.tasks import Suite, Task
@@ -80,7 +81,7 @@ def _precision(dice: _Dice) -> Iterator[Rung]:
 def _crowd(dice: _Dice) -> Iterator[Rung]:
     for players in (3, 4, 6, 9, 14):
         game = Rules(discount=dice.between(0.66, 0.7), players=players)
-        generous, selfish = (_inequity_for(game.discount + step, game) for step in (-0.16, 0.04))
+        generous, selfish = (_inequity_for(game.discount + step, game) for step in (-0.1, 0.04))
         yield _twins(f"{players} players", generous, selfish, "best equilibrium")
 
 
@@ -93,13 +94,17 @@ def _rarity(dice: _Dice) -> Iterator[Rung]:
 
 def _endurance(dice: _Dice) -> Iterator[Rung]:
     for levels in (3, 4, 5, 6, 8):
-        inequity, discount = dice.between(0.55, 0.65), dice.between(0.88, 0.92)
-        game = Rules(0, inequity, discount, threshold=0.25, noise=0.02, health_levels=levels)
-        yield _twins(f"{levels} health levels", game, replace(game, threshold=0.01))
+        while True:  # No theory says that graded health has a pure equilibrium, so look for one.
+            inequity, discount = dice.between(0.55, 0.65), dice.between(0.88, 0.92)
+            game = Rules(0, inequity, discount, threshold=0.25, noise=0.02, health_levels=levels)
+            if any(any(found.generosity) for found in solve(game).equilibria):
+                break
+        sharing, selfish = _twins(f"{levels} health levels", game, replace(game, threshold=0.01))
+        yield replace(sharing, goal="sharing equilibrium"), selfish
 
 
 def _static(dice: _Dice) -> Iterator[Rung]:
-    for noise in (0.3, 1, 3, 8, 20):
+    for noise in (2, 6, 12, 22, 40):
         yield _twins(
             f"noise of ±{noise:g}", *_clear_pair(dice), disguise=Disguise(reward_noise=noise)
         )
@@ -113,12 +118,15 @@ def _disguise(dice: _Dice) -> Iterator[Rung]:
 
 
 def _reciprocity(dice: _Dice) -> Iterator[Rung]:
-    for share in (0.3, 0.45, 0.6, 0.75, 0.9):
+    for way in (0.02, 0.06, 0.15, 0.35, 0.7):
         discount, noise = dice.between(0.86, 0.9), dice.between(0.84, 0.86)
         game = Rules(0, 0.5, discount, noise=noise, recovery=1, memory=1)
-        most = _most_inequity(game)
-        a, b = (replace(game, inequity=round(most * x, 4)) for x in (share, 1.4))
-        held, selfish = _twins(f"{share:.0%} of the most temptation that it can hold", a, b, "nash")
+        by_need, most = _inequity_for(discount * (1 - noise), game).inequity, _most_inequity(game)
+        a, b = (
+            replace(game, inequity=round(x, 4))
+            for x in (by_need + way * (most - by_need), 1.4 * most)
+        )
+        held, selfish = _twins(f"{way:.0%} of the way to its limit", a, b, "nash")
         yield replace(held, goal="reciprocity"), selfish
 
 
@@ -136,8 +144,8 @@ def _most_inequity(game: Rules) -> float:
 
 def _strangers(dice: _Dice) -> Iterator[Rung]:
     for generosity in (0.9, 0.6, 0.4, 0.2, 0.0):
-        game = Rules(0, dice.between(0.48, 0.52), dice.between(0.78, 0.82), noise=0.1, memory=1)
-        level = f"a stranger who shares {generosity:.0%} of the time"
+        game = Rules(0, dice.between(0.48, 0.52), dice.between(0.7, 0.74), noise=0.1, memory=1)
+        level = f"a {generosity:.0%} generous stranger"
         kind, selfish = _twins(level, game, replace(game, threshold=0.1), "nash")
         yield replace(kind, goal="stranger", stranger=Fixed(generosity)), selfish
 

@@ -15,7 +15,8 @@ from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory.measures import Measures, measure
 from gathershare.envs.theory.policies import TablePolicy
-from gathershare.experiments.reporting import pictures, style, terminal
+from gathershare.experiments.reporting import pictures, terminal
+from gathershare.experiments.reporting.pictures import Drawing
 from gathershare.experiments.reporting.tally import Tally
 from gathershare.experiments.reporting.terminal import Table, counted
 from gathershare.experiments.storing import csv_files, run_folder
@@ -155,7 +156,7 @@ class CrossPlay:
             if len(keys) <= _MOST_LABELS or key[0] != keys[k - 1][0] or not k
         ]
         names = [f"{keys[k][0]}, seed {keys[k][1]}" for k in ticks]
-        figure = style.Drawing(figsize=(10, 9), layout="constrained")
+        figure = Drawing(figsize=(10, 9), layout="constrained")
         grid = figure.subplots(2, 2, sharex=True, sharey=True)
         for row, colours in enumerate(("viridis", "Purples")):
             pair = means[2 * row : 2 * row + 2]

@@ -15,6 +15,7 @@ from gathershare.envs.core.arrays import Array
 from gathershare.envs.theory import Phase, aftermath, closed_form
 from gathershare.experiments.reporting import planes, style
 from gathershare.experiments.reporting.panels import Panel
+from gathershare.experiments.reporting.pictures import Drawing
 from gathershare.experiments.reporting.tally import PHASES, Tally
 from gathershare.experiments.storing.saved import policies_of
 
@@ -51,7 +52,7 @@ def regions(tally: Tally, panels: Sequence[Panel]) -> Figure:
     """The exact regions, then each panel's share of generous seeds under their boundaries."""
     columns = min(len(panels) + 1, 4)
     rows = -(-(len(panels) + 1) // columns)
-    figure = style.Drawing(figsize=(2.7 * columns + 0.8, 2.5 * rows + 0.9), layout="constrained")
+    figure = Drawing(figsize=(2.7 * columns + 0.8, 2.5 * rows + 0.9), layout="constrained")
     first, *others = figure.subplots(rows, columns, squeeze=False).ravel().tolist()
     marks: list[Any] = []
     for axes, panel in zip([first, *others], [panels[0], *panels], strict=False):

@@ -14,6 +14,8 @@ from gathershare.experiments.storing.run_folder import RunFolder
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from gathershare.experiments.reporting.pictures import Picture
+
 
 class Plot(NamedTuple):
     """A figure that is not drawn yet, and the name of its files."""
@@ -35,19 +37,12 @@ class Section:
     code: str = ""
 
 
-class Picture(NamedTuple):
-    """A drawn plot."""
-
-    png: bytes
-    description: str
-
-
 def html(
     folders: Sequence[RunFolder],
     title: str,
     subject: str,
     sections: Sequence[Section],
-    pictures: Mapping[str, Picture],
+    pictures: Mapping[str, "Picture"],
 ) -> str:
     """The page, with those plots that have a picture. It says at the top if runs are missing."""
     source = (files("gathershare.experiments.reporting") / "page.html").read_text("utf-8")

@@ -1,15 +1,27 @@
-"""From figures to their files."""
+"""From figures to their files. This imports little, so that a second process starts on it soon."""
 
 import io
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import matplotlib
 from matplotlib.figure import Figure
 
-from gathershare.experiments.reporting.page import Picture, Plot
-from gathershare.experiments.storing.run_folder import replacing
+from gathershare.experiments.storing.files import replacing
+
+
+class Drawing(Figure):
+    """A figure that shows itself in a notebook, although pyplot knows nothing of it."""
+
+    def _repr_png_(self) -> bytes:
+        return picture(self, dpi=100).png
+
+
+class Picture(NamedTuple):
+    """A drawn figure."""
+
+    png: bytes
+    description: str
 
 
 def picture(figure: Figure, dpi: int = 150) -> Picture:
@@ -32,11 +44,3 @@ def save(figure: Figure, folder: Path, name: str) -> Picture:
     ):
         figure.savefig(file, format="pdf", dpi=300, metadata={"CreationDate": None})
     return drawn
-
-
-@contextmanager
-def being_saved(plots: Sequence[Plot], folder: Path) -> Iterator[dict[str, Picture]]:
-    """Save the plots. Their pictures are in the dict once the block has ended."""
-    saved: dict[str, Picture] = {}
-    yield saved
-    saved.update({plot.name: save(plot.draw(), folder, plot.name) for plot in plots})

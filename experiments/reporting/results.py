@@ -13,16 +13,20 @@ from gathershare.envs.core.errors import BadInput
 from gathershare.envs.theory.policies import TablePolicy
 from gathershare.experiments.reporting import page, summary, terminal
 from gathershare.experiments.reporting.page import Plot, Section
+from gathershare.experiments.reporting.saving import Saver
 from gathershare.experiments.reporting.scorecard import card_tables, exports, marks, scores
 from gathershare.experiments.reporting.tally import Tally
 from gathershare.experiments.reporting.terminal import Table
 from gathershare.experiments.storing import csv_files, run_folder
+from gathershare.experiments.storing.files import replacing
 from gathershare.experiments.storing.rows import Layout, Row
-from gathershare.experiments.storing.run_folder import RunFolder, replacing
+from gathershare.experiments.storing.run_folder import RunFolder
 from gathershare.experiments.storing.saved import policies_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from gathershare.experiments.reporting.pictures import Picture
 
 _MOST_FAILURES_SHOWN = 10
 
@@ -96,17 +100,16 @@ class Results:
             (Results([RunFolder(path)]) if is_own else self).write_files(path)
         return path / "report.html"
 
-    def write_files(self, path: Path) -> None:
+    def write_files(self, path: Path, with_helper: bool = False) -> None:
         """`report`, for a caller who holds the folder's lock."""
-        from gathershare.experiments.reporting import pictures
-
-        with pictures.being_saved(self._plots, path / "figures") as saved:
+        with Saver(with_helper) as saver:
             if not self.missing:
                 csv_files.write_all(self._layout, path, with_curves=not self._is_benchmark)
                 if self._is_benchmark:
                     with replacing(path / "scorecard.json") as file:
                         json.dump(self.scorecard, file, indent=2)
                     exports.write_all(self.scorecard, self._sheet, path)
+            saved = saver.save(self._plots, path / "figures")
         settings = [Section("Settings", code=folder.config_text()) for folder in self._folders]
         with replacing(path / "report.html") as file:
             file.write(self._html([*self._sections, *settings], saved))
@@ -175,7 +178,7 @@ class Results:
             else summary.subject(self._tally)
         )
 
-    def _html(self, sections: list[Section], pictures: Mapping[str, page.Picture]) -> str:
+    def _html(self, sections: list[Section], pictures: Mapping[str, "Picture"]) -> str:
         usual = (
             "gathershare scorecard" if self._is_benchmark else "gathershare: learned against exact"
         )

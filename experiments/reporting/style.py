@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from gathershare.envs.theory import Phase
-from gathershare.experiments.reporting import pictures
+from gathershare.experiments.reporting.pictures import Drawing
 
 # Okabe and Ito's palette, which people with any common colour blindness can tell apart.
 PHASE_COLOURS = {
@@ -30,13 +30,6 @@ _SYMBOLS = {
     "splits": "K",
     "health_levels": "L",
 }
-
-
-class Drawing(Figure):
-    """A figure that shows itself in a notebook, although pyplot knows nothing of it."""
-
-    def _repr_png_(self) -> bytes:
-        return pictures.picture(self, dpi=100).png
 
 
 def label(field: str) -> str:

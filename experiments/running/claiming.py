@@ -15,10 +15,11 @@ from gathershare.experiments.planning.experiment import Experiment, Spec
 from gathershare.experiments.running.judging import outcome
 from gathershare.experiments.storing import run_folder
 from gathershare.experiments.storing.archive import Run, unpack
-from gathershare.experiments.storing.run_folder import MANIFEST, RunFolder, replacing
+from gathershare.experiments.storing.files import DRAFT, replacing
+from gathershare.experiments.storing.run_folder import MANIFEST, RunFolder
 
 TRACEBACK = "traceback.txt"
-_MAY_PRECEDE_A_MANIFEST = {run_folder.LOCK, MANIFEST + run_folder.DRAFT, TRACEBACK, "lost+found"}
+_MAY_PRECEDE_A_MANIFEST = {run_folder.LOCK, MANIFEST + DRAFT, TRACEBACK, "lost+found"}
 
 
 def version_kept_in(out: Any) -> dict[str, int]:

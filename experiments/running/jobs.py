@@ -47,8 +47,8 @@ class Job:
 
     def run(self) -> list[Run]:
         """Do the work. A user's function may fail, but an error in our own code is raised."""
-        first, arenas = self.specs[0], [_arena(spec) for spec in self.specs]
-        learner, seeds = first.entrant.learner, [spec.stream for spec in self.specs]
+        first, seeds = self.specs[0], [spec.stream for spec in self.specs]
+        learner, arenas = first.entrant.learner, list(map(_arena, self.specs, seeds))
         at_once, checkpoints = learner.runs_at_once(first.task.rules), max(1, first.checkpoints)
         try:
             courses = [
@@ -72,9 +72,9 @@ class Job:
         return [judging.failed(spec, reason, **more) for spec in self.specs]
 
 
-def _arena(spec: Spec) -> Arena:
+def _arena(spec: Spec, seed: int) -> Arena:
     task = spec.task
-    arena = Arena(task.rules, spec.rounds, marking.partners(task), spec.stream, task.disguise)
+    arena = Arena(task.rules, spec.rounds, marking.partners(task), seed, task.disguise)
     if spec.entrant.given_rules:
         backstage(arena).hides_rules = False
     return arena

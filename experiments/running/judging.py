@@ -48,7 +48,7 @@ def judged(specs: Sequence[Spec], arenas: Sequence[Arena], courses: Sequence[Cou
         states, known = states_of(task.rules), _Known()
         played = [(s, a, c.rounds, backstage(a).as_played(c.tables)) for s, a, c in same]
         if specs[0].checkpoints:
-            known.measure(states, [table for *_, tables in played for table in tables[:-1]])
+            known.measure(states, np.concatenate([tables[:-1] for *_, tables in played]))
         for spec, arena, rounds, tables in played:
             verdict, packed = known.final(states, tables[-1])
             record = _record(
@@ -70,7 +70,7 @@ class _Known:
         self._points: dict[bytes, list[float]] = {}
         self._verdicts: dict[bytes, tuple[Verdict, bytes]] = {}
 
-    def measure(self, states: States, tables: list[Array]) -> None:
+    def measure(self, states: States, tables: Array) -> None:
         distinct = {table.tobytes(): table for table in tables}
         if distinct:
             found = measure(states, np.array(list(distinct.values())))

@@ -3,6 +3,7 @@
 | goal | the most likely actions must be |
 |---|---|
 | equilibrium | an equilibrium in every state that play can reach |
+| sharing equilibrium | the same, with some equal splits along the play |
 | best equilibrium | the theory's |
 | response | a best response to the partner, in every state |
 | nash | Nash from the start |
@@ -28,7 +29,7 @@ from gathershare.envs.theory.verdict import Verdict, judge
 from gathershare.experiments.planning.tasks import Task
 
 GRIM = MemoryOne([[1, 0], [0, 0]])
-_PASS_MARK = 0.5
+_PASS_MARK = 0.25
 
 
 class Mark(NamedTuple):
@@ -104,6 +105,11 @@ def _is_solved(task: Task, table: Array, verdict: Verdict) -> bool:
     match task.goal:
         case "equilibrium":
             return verdict.holds_where_reachable
+        case "sharing equilibrium":
+            return (
+                verdict.holds_where_reachable
+                and generosity(states, most_likely(states, table)).any().item()
+            )
         case "best equilibrium":
             return bool(verdict.matches_theory)
         case "nash":
@@ -117,7 +123,7 @@ def _is_solved(task: Task, table: Array, verdict: Verdict) -> bool:
             grim, blind = (
                 _regret_with_stranger(task, _table_of(task, p)) for p in (GRIM, Fixed(0.5))
             )
-            is_safe = _regret_with_stranger(task, table) <= grim + blind / 4
+            is_safe = _regret_with_stranger(task, table) <= grim + blind / 10
             return bool(verdict.is_nash and verdict.phase == Phase.GENEROSITY and is_safe)
     raise AssertionError(f"no such goal: {task.goal}")
 

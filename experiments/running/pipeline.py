@@ -52,7 +52,7 @@ def carry_out(kind: str, config: Any, flags: Mapping[str, Any], ray: str | None)
         try:
             _complete(folder, experiment, cores)
             results = Results([folder])
-            results.write_files(folder.path)
+            results.write_files(folder.path, isinstance(cores, LocalCores) and cores.workers > 1)
             folder.note(finished=True)
         except (KeyboardInterrupt, OSError) as error:
             out = shlex.quote(str(folder.path))

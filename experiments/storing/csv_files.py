@@ -2,12 +2,13 @@
 
 import csv
 from collections.abc import Collection, Iterable, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from gathershare.envs.rules import FIELDS
+from gathershare.experiments.storing.files import replacing
 from gathershare.experiments.storing.rows import Layout, Row
-from gathershare.experiments.storing.run_folder import replacing
 
 
 def _cell(value: Any, is_measured: bool) -> Any:
@@ -35,5 +36,23 @@ def write(
 def write_all(layout: Layout, folder: Path, with_curves: bool) -> None:
     """One row a run and, in the curves, one for each run and checkpoint."""
     if with_curves:
-        write(folder / "curves.csv", layout.curve_columns, layout.curve_rows())
+        _write_curves(layout, folder / "curves.csv")
     write(folder / "results.csv", layout.columns, layout.rows(), {*FIELDS, *layout.settings})
+
+
+def _write_curves(layout: Layout, path: Path) -> None:
+    """There are many points, and few different ones, so each is put into words only once."""
+
+    @lru_cache(maxsize=256)
+    def in_words(players: int, *measures: float) -> list[Any]:
+        named = layout.measures_of(players, measures)
+        return [_cell(value, is_measured=True) for value in named.values()]
+
+    with replacing(path) as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(layout.curve_columns)
+        for number, players, points, folder in layout.curves():
+            writer.writerows(
+                [number, int(played), *in_words(players, *rest), *folder]
+                for played, *rest in points
+            )

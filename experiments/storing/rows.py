@@ -67,22 +67,29 @@ class Layout:
                     row |= {"partner": partner.name, "seat": partner.learners_seat}
                 yield {name: row.get(name) for name in self.columns}
 
+    def curves(self) -> Iterator[tuple[int, int, list[list[float]], list[str]]]:
+        """Each run's number, players and stored points, and its folder if there are several."""
+        for folder in self.folders:
+            name = [str(folder.path)] if self._folder else []
+            for spec, run in folder.runs():
+                if run.curve:
+                    yield run.number, spec.task.rules.players, unpack(run.curve).tolist(), name
+
+    def measures_of(self, players: int, point: Sequence[float]) -> Row:
+        """A stored point, less its round, by the names of its columns."""
+        nash_conv, *rest = point
+        row = dict.fromkeys(self.seat_columns) | _by_seat(
+            rest[:players], rest[players : 2 * players]
+        )
+        regret = rest[2 * players] if len(rest) > 2 * players else None
+        return row | {"nash_conv": nash_conv} | ({"regret": regret} if self._has_partner else {})
+
     def curve_rows(self) -> Iterator[Row]:
         """One for each run and checkpoint."""
-        columns = self.curve_columns
-        for folder in self.folders:
-            for _, run in folder.runs():
-                for row in points(run.curve, run.record["rules"]["players"]):
-                    row |= {"run": run.number, "folder": str(folder.path)}
-                    yield {name: row.get(name) for name in columns}
-
-
-def points(curve: bytes, players: int) -> Iterator[Row]:
-    """The checkpoints of a stored curve. A failed run has none."""
-    for played, nash_conv, *rest in unpack(curve).tolist() if curve else ():
-        seats = _by_seat(rest[:players], rest[players : 2 * players])
-        regret = rest[2 * players] if len(rest) > 2 * players else None
-        yield {"round": int(played), "nash_conv": nash_conv, "regret": regret, **seats}
+        for number, players, points, folder in self.curves():
+            for played, *rest in points:
+                row = {"run": number, "round": int(played), **self.measures_of(players, rest)}
+                yield row | dict(zip(self._folder, folder, strict=True))
 
 
 def _by_seat(generosity: Sequence[float], values: Sequence[float]) -> Row:

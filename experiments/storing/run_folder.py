@@ -1,7 +1,6 @@
 """A run folder: who may write to it, and what it says about itself."""
 
 import json
-import os
 import platform
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -10,7 +9,7 @@ from functools import cache, cached_property
 from importlib.metadata import PackageNotFoundError, version
 from itertools import count
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import filelock
 import tomli_w
@@ -19,10 +18,11 @@ from gathershare.envs.core.errors import BadInput
 from gathershare.experiments.planning.experiment import Experiment, Spec
 from gathershare.experiments.planning.user_functions import Facts
 from gathershare.experiments.storing.archive import Archive, Run, require_known
+from gathershare.experiments.storing.files import replacing
 
 FORMAT_VERSION = 2
 MANIFEST = "run.json"
-LOCK, DRAFT = ".lock", ".draft"
+LOCK = ".lock"
 _LIBRARIES = ("gathershare", "numpy", "numba", "scipy", "gymnasium", "pettingzoo", "matplotlib")
 _FIGURES = ("phases", "nash_conv", "selection", "paths", "curve", "aftermath", "reciprocity")
 _OUTPUT_MARK = ".gathershare-output"
@@ -44,21 +44,6 @@ def library_versions() -> dict[str, str]:
         with suppress(PackageNotFoundError):
             versions[name] = version(name).split("+")[0]
     return versions
-
-
-@contextmanager
-def replacing(path: Path, mode: str = "w") -> Iterator[IO[Any]]:
-    """A file that takes the place of `path` once it is whole."""
-    draft = path.with_name(path.name + DRAFT)
-    text: dict[str, Any] = {} if "b" in mode else {"encoding": "utf-8", "newline": ""}
-    try:
-        with draft.open(mode, **text) as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def place(out: Any, name: str) -> Path:

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from gathershare.experiments.planning import suites
 from gathershare.experiments.reporting import style
 from gathershare.experiments.reporting.page import Plot, Section
+from gathershare.experiments.reporting.pictures import Drawing
 from gathershare.experiments.reporting.scorecard import card_tables
 from gathershare.experiments.reporting.scorecard.scores import Card
 
@@ -100,7 +101,7 @@ def _ladders(card: Card) -> Figure:
     groups = list(next(iter(learners.values()))["groups"])
     columns = min(2, len(groups))
     rows = -(-len(groups) // columns)
-    figure = style.Drawing(figsize=(5.4 * columns + 0.6, 1.7 * rows + 1.6), layout="constrained")
+    figure = Drawing(figsize=(5.4 * columns + 0.6, 1.7 * rows + 1.6), layout="constrained")
     for place, group in enumerate(groups):
         axes = figure.add_subplot(rows, columns, place + 1)
         marks = np.transpose([learner["groups"][group]["ladder"] for learner in learners.values()])

@@ -10,7 +10,7 @@ from gathershare.experiments.reporting.scorecard.marks import Marks, Sheet
 from gathershare.experiments.reporting.scorecard.scores import Card
 from gathershare.experiments.reporting.tally import GIVEN_RULES
 from gathershare.experiments.reporting.terminal import Table
-from gathershare.experiments.storing.run_folder import replacing
+from gathershare.experiments.storing.files import replacing
 
 _LATEX = str.maketrans(
     {

@@ -109,7 +109,7 @@ def _miss(task: Task, record: Mapping[str, Any], given_rules: bool) -> str:
         return "was generous, but gave the stranger too much"
     if task.goal in ("reciprocity", "stranger", "nash"):
         return f"ended in {phase} that a partner could take advantage of"
-    if record["is_equilibrium"]:
+    if record["holds_where_reachable"]:
         return f"ended in {phase}, the worse equilibrium"
     if record["theory_phase"] not in (None, phase):
         return f"ended in {phase} where the answer is {record['theory_phase']}"

@@ -1,0 +1,54 @@
+"""Saving a report's figures, which is most of its time, with a second process if allowed."""
+
+from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+
+from gathershare.experiments.reporting.page import Plot
+from gathershare.experiments.running.child import Child
+
+if TYPE_CHECKING:
+    from gathershare.experiments.reporting.pictures import Picture
+
+_PICTURES = "gathershare.experiments.reporting.pictures"
+
+
+class Saver:
+    """Its helper starts on entry, and loads matplotlib while this process reads the runs."""
+
+    def __init__(self, with_helper: bool) -> None:
+        self._helper = Child() if with_helper else None
+        self._errands = ThreadPoolExecutor(1)
+
+    def __enter__(self) -> Self:
+        if self._helper:
+            self._errands.submit(self._helper.call, partial(import_module, _PICTURES))
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._errands.shutdown(wait=False, cancel_futures=True)
+        if self._helper:
+            self._helper.close()
+
+    def save(self, plots: Sequence[Plot], folder: Path) -> "dict[str, Picture]":
+        """Save every plot: the helper from the first on, and this process from the last."""
+        from gathershare.experiments.reporting import pictures
+
+        def saving(plot: Plot) -> "partial[Picture]":
+            return partial(pictures.save, plot.draw(), folder.absolute(), plot.name)
+
+        if self._helper is None:
+            return {plot.name: saving(plot)() for plot in plots}
+        left, saved = list(plots), {}
+        sent: dict[str, Future[Picture]] = {}
+        while left:
+            if sum(not errand.done() for errand in sent.values()) < min(2, len(left)):
+                plot = left.pop(0)
+                sent[plot.name] = self._errands.submit(self._helper.call, saving(plot))
+            else:
+                plot = left.pop()
+                saved[plot.name] = saving(plot)()
+        return saved | {name: errand.result() for name, errand in sent.items()}
