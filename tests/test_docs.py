@@ -1,13 +1,20 @@
+import argparse
 import re
+from importlib import import_module
 
+import nbformat
 import pytest
 from conftest import ROOT
+from nbclient import NotebookClient
+
+from gathershare.experiments.cli import COMMANDS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 WITH_EXAMPLES = [page for page in PAGES if "```python" in page.read_text()]
 
 
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+@pytest.mark.usefixtures("no_figures")
 def test_examples_run_and_print_what_they_say(page, capsys, tmp_path, monkeypatch):
     """A comment that begins with an arrow is the output of its line."""
     monkeypatch.chdir(tmp_path)
@@ -33,3 +40,43 @@ def test_the_readme_lists_every_page():
     assert all(
         f"({page.relative_to(ROOT).as_posix()})" in PAGES[0].read_text() for page in PAGES[1:]
     )
+
+
+PUBLIC = ["envs", "envs.theory", "envs.sb3", "envs.jax", "agents", "agents.sb3", "experiments"]
+REFERENCE = (ROOT / "docs/reference/api.md").read_text()
+
+
+@pytest.mark.parametrize("module", PUBLIC)
+def test_the_reference_has_every_public_name_and_no_other(module):
+    section = REFERENCE.split(f"### `gathershare.{module}`\n")[1].split("\n#")[0]
+    first_cells = " ".join(re.findall(r"^\| (.*?) \|", section, re.MULTILINE))
+    assert sorted(re.findall(r"`(\w+)", first_cells)) == sorted(
+        import_module(f"gathershare.{module}").__all__
+    )
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_the_reference_has_every_flag_and_no_other(command):
+    parser = argparse.ArgumentParser(add_help=False)
+    import_module(f"gathershare.experiments.commands.{command}").configure(parser)
+    flags = {flag for flag in parser._option_string_actions if "_" not in flag}
+    listed = set()
+    for cell, commands in re.findall(r"^\| (`--.*?) \| (.*?) \|", REFERENCE, re.MULTILINE):
+        listed |= set(re.findall(r"--[\w-]+", cell)) if command in commands.split(", ") else set()
+    assert listed == flags
+
+
+def test_the_tutorial_runs_and_shows_what_it_says(tmp_path):
+    notebook = nbformat.read(ROOT / "docs/tutorial.ipynb", as_version=4)
+    NotebookClient(notebook, timeout=200, resources={"metadata": {"path": tmp_path}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    printed = "".join(output["text"] for output in outputs if output.get("name") == "stdout")
+    for claim in (
+        "0.75",
+        "generosity [5.0, 5.0]",
+        "[('selfishness', 3.9)]",
+        "[5.0, 5.0] reciprocity",
+    ):
+        assert claim in printed
+    assert "Nash from the start: True - in every state: False" in printed
+    assert any("image/png" in output.get("data", {}) for output in outputs)

@@ -42,9 +42,11 @@ class GatheringSharing(View, AECEnv[str, Any, Any]):
         game = self._game
         if not game.started:
             game.require_started()
-        agent = self.agent_selection
+        agent, seen = self.agent_selection, None
+        if observe:
+            seen = game.sights()[agent].copy() if game.boxed else game.sights()[agent]
         return (
-            game.observe(agent) if observe else None,
+            seen,
             self._cumulative_rewards[agent],
             self.terminations[agent],
             self.truncations[agent],

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -50,23 +51,25 @@ def _thresholds(tally: Tally, panel: Panel, across: Array) -> tuple[Array, Array
 
 def regions(tally: Tally, panels: Sequence[Panel]) -> Figure:
     """The exact regions, then each panel's share of generous seeds under their boundaries."""
-    columns = min(len(panels) + 1, 4)
-    rows = -(-(len(panels) + 1) // columns)
-    figure = Drawing(figsize=(2.7 * columns + 0.8, 2.5 * rows + 0.9), layout="constrained")
-    first, *others = figure.subplots(rows, columns, squeeze=False).ravel().tolist()
+    panels = sorted(panels, key=lambda panel: panel.learner)
+    columns = min(len(panels) + 2, 4)
+    rows = -(-(len(panels) + 2) // columns)
+    figure = Drawing(figsize=(2.7 * columns + 0.8, 2.4 * rows + 0.9), layout="constrained")
+    first = figure.add_subplot(
+        rows, columns, (1, 2)
+    )  # Two wide, so that a learner's pair lines up.
+    others = [figure.add_subplot(rows, columns, place) for place in range(3, len(panels) + 3)]
     marks: list[Any] = []
-    for axes, panel in zip([first, *others], [panels[0], *panels], strict=False):
+    for axes, panel in zip([first, *others], [panels[0], *panels], strict=True):
         borders = planes.frame(axes, panel)
-        across = np.linspace(borders[0][0], borders[0][-1], 62)[1:-1]
+        across = np.linspace(borders[0][0] + 1e-9, borders[0][-1] - 1e-9, 60)
         reciprocity, need = _thresholds(tally, panel, across)
         axes.plot(across, np.where(need < 1, need, 1.05), color="black", lw=1.2)
         axes.plot(across, np.where(reciprocity < 1, reciprocity, 1.05), "--", color="black", lw=1.2)
         if axes is first:
-            layers = zip(
-                (0, reciprocity, need), (reciprocity, need, 1), _REGIONS.values(), strict=True
-            )
-            for bottom, top, colour in layers:
-                axes.fill_between(across, bottom, top, color=colour, lw=0)
+            bounds = 0 * need, reciprocity, need, 0 * need + 1
+            for k, colour in enumerate(_REGIONS.values()):
+                axes.fill_between(across, bounds[k], bounds[k + 1], color=colour, lw=0)
             axes.set_title("exact", fontsize=9)
             continue
         runs = panel.games, panel.learner
@@ -79,9 +82,7 @@ def regions(tally: Tally, panels: Sequence[Panel]) -> Figure:
         held = (tally.by_reciprocity[runs] == 1).any(axis=-1)
         label = "some seeds are Nash by reciprocity"
         marks = planes.mark_cells(axes, panel, held, label, 0.5, marker="o", mfc="#f0e442") or marks
-        axes.set_title(panel.title, fontsize=9, parse_math=False)
-    for axes in others[len(panels) :]:
-        axes.remove()
+        axes.set_title(fill(panel.title, 28), fontsize=9, parse_math=False)
     bar = figure.colorbar(mesh, ax=figure.axes, shrink=0.5, label="seeds that end generous")
     bar.ax.yaxis.set_major_formatter(PercentFormatter(1))
     keys = [Patch(color=colour, label=name) for name, colour in _REGIONS.items()]

@@ -24,9 +24,13 @@ def _count(verdicts: Array) -> str:
     return f"{int(known.sum()):,} of {known.size:,}" if known.size else "not known"
 
 
-def _undecided(tally: Tally, games: Array | slice | int, k: int) -> str:
-    count = int(np.nansum(tally.undecided[games, k]))
-    return f"; {count:,} undecided" if count else ""
+def _undecided(tally: Tally, games: Array | slice | int, k: int) -> list[str]:
+    """The last cell of a row, in a table that needs it."""
+    return [f"{np.nansum(tally.undecided[games, k]):,.0f}"] if np.nansum(tally.undecided) else []
+
+
+def _table(tally: Tally, header: list[str], rows: list[list[str]]) -> Table:
+    return Table([*header, "undecided"] if np.nansum(tally.undecided) else header, rows)
 
 
 def subject(tally: Tally) -> str:
@@ -69,9 +73,16 @@ def verdicts(tally: Tally) -> Table:
         failed = int(tally.failed[:, k].sum())
         runs = f"{done.sum():,}" + (f" ({failed:,} failed)" if failed else "")
         rates = [_rate(column[:, k]) for column in columns.values()]
-        rates[-1] += _undecided(tally, slice(None), k)
-        rows.append([label, runs, *rates, _distance(tally.nash_conv[:, k])])
-    return Table(["learner", "runs", *columns, f"mean {tally.distance}"], rows)
+        rows.append(
+            [
+                label,
+                runs,
+                *rates,
+                _distance(tally.nash_conv[:, k]),
+                *_undecided(tally, slice(None), k),
+            ]
+        )
+    return _table(tally, ["learner", "runs", *columns, f"mean {tally.distance}"], rows)
 
 
 def _distance(runs: Array) -> str:
@@ -90,7 +101,7 @@ def _row(tally: Tally, games: Array | int, k: int) -> list[str]:
     ]
     counts = [*sorted(counts, reverse=True), (int(tally.failed[games, k].sum()), "failed")]
     found = [_count(column[games, k]) for column in _verdict_columns(tally).values()]
-    found[-1] += _undecided(tally, games, k)
+    found += _undecided(tally, games, k)
     return [
         tally.labels[k],
         "not known" if np.isnan(theory) else PHASES[int(theory)],
@@ -110,14 +121,14 @@ def against_theory(tally: Tally) -> Table:
             + _row(tally, game, k)
             for game, k in np.argwhere(is_done).tolist()
         ]
-        return Table([*tally.varied, *header], rows)
+        return _table(tally, [*tally.varied, *header], rows)
     rows = []
     for k in range(len(tally.labels)):
         for phase in range(len(PHASES) + 1):
             games = is_done[:, k] & (np.nan_to_num(tally.theory, nan=len(PHASES)) == phase)
             if games.any():
                 rows.append(_row(tally, games, k))
-    return Table(header, rows)
+    return _table(tally, header, rows)
 
 
 def selection(tally: Tally) -> Table:
@@ -128,9 +139,9 @@ def selection(tally: Tally) -> Table:
         stable, matches = (x[tally.contested, k][done] for x in (tally.stable, tally.matches))
         if done.any():
             picks = [_rate(x) for x in (matches, stable - matches, 1 - stable)]
-            picks[0] += _undecided(tally, tally.contested, k)
+            picks += _undecided(tally, tally.contested, k)
             rows.append([label, f"{done.sum():,}", *picks])
-    return Table(["learner", "runs", "the theory's", "another equilibrium", "none"], rows)
+    return _table(tally, ["learner", "runs", "the theory's", "another equilibrium", "none"], rows)
 
 
 def holding(tally: Tally) -> Table:

@@ -109,7 +109,7 @@ def sections(tally: Tally) -> Iterator[Section]:
 
 def _reciprocity(tally: Tally, every: list[Panel]) -> Section:
     plots = []
-    if with_regions := [p for p in every if memory_figures.has_regions(tally, p)][:23]:
+    if with_regions := [p for p in every if memory_figures.has_regions(tally, p)][:22]:
         plots.append(
             Plot("reciprocity", partial(memory_figures.regions, tally, with_regions), True)
         )

@@ -47,7 +47,7 @@ def test_a_function_gets_curves_settings_and_all_that_a_built_in_gets(tmp_path):
     ]
     assert list(wolf) == list(rows(tmp_path / "results.csv")[0]) == list(results.to_pandas())
     assert len(results.to_pandas("curves")) == 21 + 4 + 4
-    assert "1 undecided" in str(results)
+    assert "An undecided run" in str(results)
     assert "drifting end=0.5" in results._repr_html_()
     assert results.figures()["learners"]._repr_png_().startswith(b"\x89PNG")
     assert load(tmp_path).rows == results.rows
