@@ -16,7 +16,6 @@ from typing import Any, NamedTuple, TypeVar, cast
 import numba
 import numpy as np
 
-from gathershare.agents.learner import evenly_spaced
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import States, states_of
 from gathershare.envs.views.arena import Arena, backstage
@@ -72,13 +71,13 @@ def cached(function: F, **options: Any) -> F:
         return cast(F, numba.njit(nogil=True, **options)(function))
 
 
-def kernel(shape: Shape) -> Callable[[F], F]:
+def kernel(shape: tuple[int, ...]) -> Callable[[F], F]:
     """Compile a function that allocates nothing, and so needs no reference counting."""
 
     def compile_(function: F) -> F:
         # numba names its disk cache after the function, and watches only the function's own file.
         # A name for each shape keeps workers from racing for one file, and the checksum keeps a
-        # change to this file from leaving stale code.
+        # change to a neighbouring file from leaving stale code.
         function.__qualname__ = "_".join(
             [function.__name__, *(str(int(size)) for size in shape), _CHECKSUM]
         )
@@ -92,7 +91,8 @@ def inlined(function: F) -> F:
     return cast(F, numba.njit(forceinline=True, error_model="numpy", _nrt=False)(function))
 
 
-_CHECKSUM = f"{zlib.crc32(Path(__file__).read_bytes()):x}"
+_SOURCES = sorted(Path(__file__).parent.glob("[a-z]*.py"))
+_CHECKSUM = f"{zlib.crc32(b''.join(path.read_bytes() for path in _SOURCES)):x}"
 
 
 def _scaled(chances: Any) -> Array:
@@ -148,22 +148,19 @@ def first_state(game: Tables, rng: np.random.Generator) -> int:
     return int(game.start[np.searchsorted(game.edges, rng.random() * DRAW_RANGE, side="right")])
 
 
-def blocks(
-    arena: Arena, shape: Shape, rng: np.random.Generator, checkpoints: int
-) -> Iterator[tuple[Array, bool]]:
-    """Spend the budget as flat [rounds, width] draws, each with whether a checkpoint follows."""
-    for mark in evenly_spaced(arena.budget, checkpoints):
-        while arena.played < mark:
-            rounds = min(mark - arena.played, max(1, _BLOCK // shape.width))
-            arena.spend(rounds)
-            words = rng.bit_generator.random_raw(rounds * shape.width // 2)
-            yield words.view(np.uint32), arena.played == mark
+def blocks(arena: Arena, shape: Shape, rng: np.random.Generator, rounds: int) -> Iterator[Array]:
+    """Spend some rounds of the budget, as flat [rounds, width] draws."""
+    most = max(1, _BLOCK // shape.width)
+    for done in range(0, rounds, most):
+        count = min(most, rounds - done)
+        arena.spend(count)
+        yield rng.bit_generator.random_raw(count * shape.width // 2).view(np.uint32)
 
 
 def own_rows(states: States, per_player: Array) -> Array:
-    """[stage, S, action] each row from its mover's part of a [stage * S, n, action] table."""
-    rows: Array = per_player[np.arange(len(per_player)), states.mover.ravel()]
-    return rows.reshape(states.shape)
+    """[..., stage, S, action] the movers' rows of [..., stage * S, n, action] tables."""
+    rows: Array = per_player[..., np.arange(states.mover.size), states.mover.ravel(), :]
+    return rows.reshape(*per_player.shape[:-3], *states.shape)
 
 
 @inlined

@@ -1,4 +1,4 @@
-"""Independent tabular Q-learning, compiled. It makes the same updates as `q_agent`.
+"""Independent tabular Q-learning, compiled.
 
 Each player has its own table over its own observations, and sees its own reward alone. From one
 move to its next, with e = r + γ max Q(o', ·) - Q(o, a),
@@ -7,33 +7,33 @@ move to its next, with e = r + γ max Q(o', ·) - Q(o, a),
     Q(o, a) += α β e      otherwise.
 
 β = 1 is plain Q-learning. β < 1 is hysteretic Q-learning (Matignon, Laurent and Le Fort-Piat,
-2007), which is slow to believe bad news. ε falls geometrically over the budget.
+2007), which is slow to believe bad news.
 
 Each entry has its own α, which after v updates is about 1 / (1/start + decay · v), down to a floor.
 One α for the whole table would be spent before a rare proposer had tried both splits enough.
+
+The budget has two parts. In the first everybody explores and learns at once, as in `q_agent`, and ε
+falls geometrically. That teaches the best response to a partner who explores, which near a phase
+boundary is not the best response to the partner's policy. So in the second they take turns by the
+clock. One player explores and learns, while the others learn nothing and play almost greedily.
+Q-learning is off-policy, so that one may explore all the time, and tries each action far more
+often. Its α falls faster, which averages over those tries. Those who wait still explore a little,
+or a responder would never again see an offer that the proposer has given up.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from typing import Any, ClassVar
 
 import numpy as np
 
-from gathershare.agents.learner import Learner, decay, setting
-from gathershare.agents.tabular import compiled
-from gathershare.agents.tabular.compiled import (
-    DRAW_RANGE,
-    Shape,
-    Tables,
-    advance,
-    after_move,
-    greedy,
-    kernel,
-    pick,
-    unsigned,
-)
+from gathershare.agents.learner import Course, Learner, decay, evenly_spaced, option, setting
+from gathershare.agents.tabular import compiled, lanes, q_kernel
+from gathershare.agents.tabular.schedule import EVERYBODY, Period
+from gathershare.agents.tabular.vectors import LANES
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import states_of
+from gathershare.envs.rules import Rules
 from gathershare.envs.theory.policies import pure_table
 from gathershare.envs.views.arena import Arena, backstage
 
@@ -43,16 +43,31 @@ class QLearning(Learner):
     """Plain Q-learning.
 
     `initial_value` is in units of abundance / (1 - γ), the most that a player could ever get.
-    `bad_news` is β.
+    `bad_news` is β. `in_turns` is the share of the budget that is played in turns, and `turns` how
+    many each player gets. There `turn_epsilon` and `turn_step_size_decay` hold for the player whose
+    turn it is, and `waiting_epsilon` for the others. `kernel` changes the speed and no result:
+    "general" never plays runs side by side.
     """
+
+    defaults_of_version_1: ClassVar[Mapping[str, Any]] = {
+        "step_size_end": 0.0025,
+        "in_turns": 0.0,
+        "kernel": "general",
+    }
 
     epsilon_start: float = setting(0.25, "(0, 1]")
     epsilon_end: float = setting(0.04, "(0, 1]")
     step_size_start: float = setting(0.5, "(0, 1]")
-    step_size_end: float = setting(0.0025, "(0, 1]")
+    step_size_end: float = setting(0.0001, "(0, 1]")
     step_size_decay: float = setting(0.08, "[0, 1)")
     initial_value: float = setting(0.0, "[0, 1000]")
     bad_news: float = setting(1.0, "[0, 1]")
+    in_turns: float = setting(0.8, "[0, 1]")
+    turns: int = 3
+    turn_epsilon: float = setting(1.0, "(0, 1]")
+    turn_step_size_decay: float = setting(0.9, "[0, 1)")
+    waiting_epsilon: float = setting(0.04, "[0, 1]")
+    kernel: str = option("lanes", "general")
 
     def learn(self, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
         states, before = states_of(backstage(arena).rules), b""
@@ -64,25 +79,64 @@ class QLearning(Learner):
 
     def q_tables(self, arena: Arena, rng: np.random.Generator, checkpoints: int) -> Iterator[Array]:
         """The live [stage * S, n, action] values, at the start and at checkpoints."""
-        rules, (shape, game) = backstage(arena).rules, compiled.flatten(arena)
-        size = states_of(rules).observer.indices * rules.splits
-        # One spare entry takes the update that precedes a player's first move.
-        q = np.full(size + 1, self.initial_value * rules.abundance / (1 - rules.discount))
-        moves, rewards = np.full(rules.players, size), np.zeros(rules.players)
-        alphas, rates = np.full(size + 1, self.step_size_start), np.array([self.epsilon_start, 0.0])
-        constants = (
-            decay(self.epsilon_start, self.epsilon_end, arena.budget),
-            self.step_size_decay,
+        plan = self.plan(arena.budget, backstage(arena).rules.players)
+        return q_kernel.q_tables(plan, arena, rng, checkpoints)
+
+    def runs_at_once(self, rules: Rules) -> int:
+        return 16 * LANES if self.kernel == "lanes" and lanes.fits(rules) else 1
+
+    def learn_together(
+        self, arenas: Sequence[Arena], seeds: Sequence[int], checkpoints: int
+    ) -> Iterator[Course]:
+        courses: dict[int, Course] = {}
+        if self.kernel == "lanes" and len(arenas) >= lanes.FEWEST_RUNS:
+            for runs in lanes.batches(arenas, seeds):
+                courses |= self._learn_in_lanes(arenas, runs, checkpoints)
+        for place, (arena, seed) in enumerate(zip(arenas, seeds, strict=True)):
+            if place in courses:
+                yield courses[place]
+            else:
+                yield from super().learn_together([arena], [seed], checkpoints)
+
+    def _learn_in_lanes(
+        self, arenas: Sequence[Arena], runs: Sequence[lanes.Run], checkpoints: int
+    ) -> dict[int, Course]:
+        """The courses of one batch, by their place among the arenas."""
+        budget, rules = arenas[runs[0].place].budget, runs[0].game.rules
+        for run in runs:
+            arenas[run.place].spend(budget)
+        states = states_of(rules)  # Who moves, and who has food, is the same in all their games.
+        values = lanes.q_tables(self.plan(budget, rules.players), runs, checkpoints)
+        actions = [compiled.own_rows(states, q).argmax(axis=-1) for q in values]
+        tables = pure_table(states, np.stack(actions, axis=1))
+        marks = evenly_spaced(budget, checkpoints)
+        return {run.place: Course([0, *marks], own) for run, own in zip(runs, tables, strict=True)}
+
+    def plan(self, budget: int, players: int) -> q_kernel.Plan:
+        """The settings as the kernels take them."""
+        return q_kernel.Plan(
+            list(self._periods(budget, players)),
+            self.initial_value,
+            self.step_size_start,
             self.step_size_end,
-            rules.discount,
             self.bad_news,
         )
-        play, state = _kernel(shape), compiled.first_state(game, rng)
-        yield (live := q[:size].reshape(-1, rules.players, rules.splits))
-        for draws, report in compiled.blocks(arena, shape, rng, checkpoints):
-            state = play(game, draws, state, q, alphas, moves, rewards, rates, constants)
-            if report:
-                yield live
+
+    def _periods(self, budget: int, players: int) -> Iterator[Period]:
+        in_turns = int(self.in_turns * budget)
+        if together := budget - in_turns:
+            falling = decay(self.epsilon_start, self.epsilon_end, together)
+            yield Period(together, EVERYBODY, self.epsilon_start, falling, self.step_size_decay)
+        if in_turns:
+            for turn, end in enumerate(evenly_spaced(in_turns, self.turns * players)):
+                yield Period(
+                    end=together + end,
+                    explorer=turn % players,
+                    epsilon=self.turn_epsilon,
+                    epsilon_decay=1.0,
+                    step_size_decay=self.turn_step_size_decay,
+                    waiting_epsilon=self.waiting_epsilon,
+                )
 
 
 @dataclass(frozen=True)
@@ -90,58 +144,3 @@ class Hysteretic(QLearning):
     """Q-learning that learns more slowly from bad news than from good."""
 
     bad_news: float = setting(0.5, "[0, 1]")
-
-
-@cache
-def _kernel(shape: Shape) -> Callable[..., int]:
-    n, actions, answered, scripted = shape.players, shape.actions, shape.answered, shape.scripted
-    width = shape.width
-
-    @kernel(shape)
-    def play(
-        game: Tables,
-        draws: Array,
-        state: int,
-        q: Array,
-        alphas: Array,
-        moves: Array,
-        rewards: Array,
-        rates: Array,
-        constants: tuple[float, float, float, float, float],
-    ) -> int:
-        """Play one round for each row of draws, and return the next state.
-
-        Between calls, `moves` holds where in `q` each player's last move is, `rewards` what it
-        paid, and `rates` ε and the discount of its update, which is 0 after an ending.
-        """
-        epsilon_decay, alpha_decay, least_alpha, discount, bad_news = constants
-        epsilon, carried = rates[0], rates[1]
-        for first in range(0, len(draws), width):
-            proposer, explore_below = game.proposer[unsigned(state)], int(epsilon * DRAW_RANGE)
-            row, outcome = state, 0
-            for turn in range(n):
-                # Only an answer has to wait for the proposer; bystanders see nothing new.
-                player = proposer ^ turn if answered else turn
-                here = (row * n + player) * actions
-                # Choosing before learning lets the processor do both at once.
-                action, best = greedy(q, here, actions)
-                luck = draws[unsigned(first + player)]
-                if luck < explore_below:
-                    action = np.int64(luck % np.uint32(actions))  # type: ignore[assignment]
-                if scripted and game.scripted[unsigned(player)]:
-                    action = pick(game.script_edges, row * actions, actions, luck)
-
-                last = unsigned(moves[unsigned(player)])
-                error = rewards[unsigned(player)] + carried * best - q[last]
-                alpha = alphas[last]
-                q[last] += alpha * max(error, bad_news * error)
-                alphas[last] = max(least_alpha, alpha * (1 - alpha_decay * alpha))
-                moves[unsigned(player)] = here + action
-                outcome, row = after_move(game, shape, player == proposer, action, outcome, row)
-            state, going = advance(game, shape, state, outcome, draws, first, rewards)
-            carried = discount * going
-            epsilon *= epsilon_decay
-        rates[0], rates[1] = epsilon, carried
-        return state
-
-    return play

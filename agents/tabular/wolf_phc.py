@@ -12,7 +12,7 @@ from functools import cache
 
 import numpy as np
 
-from gathershare.agents.learner import Learner, decay, setting
+from gathershare.agents.learner import Learner, decay, evenly_spaced, setting
 from gathershare.agents.tabular import compiled
 from gathershare.agents.tabular.compiled import (
     DRAW_RANGE,
@@ -65,9 +65,10 @@ class WolfPhc(Learner):
         rng = compiled.generator(seed)
         play, state = _kernel(shape), compiled.first_state(game, rng)
         yield table()
-        for draws, report in compiled.blocks(arena, shape, rng, checkpoints):
-            state = play(game, draws, state, memory, moves, rewards, rates, constants)
-            if report:
+        for mark in evenly_spaced(arena.budget, checkpoints):
+            if mark > arena.played:
+                for draws in compiled.blocks(arena, shape, rng, mark - arena.played):
+                    state = play(game, draws, state, memory, moves, rewards, rates, constants)
                 yield table()
 
 

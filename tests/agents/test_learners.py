@@ -39,7 +39,8 @@ class Replay:
 def test_the_kernel_and_the_agent_make_the_same_updates(rules):
     """The agents play the real AEC environment on the kernel's draws, so both games agree too."""
     rounds, n = 3000, rules.players
-    *_, kernel_q = QLearning().q_tables(Arena(rules, rounds), compiled.generator(7), 3)
+    learner = QLearning(**QLearning.defaults_of_version_1)
+    *_, kernel_q = learner.q_tables(Arena(rules, rounds), compiled.generator(7), 3)
 
     rng, (shape, _) = compiled.generator(7), compiled.flatten(Arena(rules, rounds))
     first = rng.random()

@@ -1,0 +1,198 @@
+"""Q-learning's lane kernel: many runs of small games side by side, one in each SIMD lane.
+
+It makes the general kernel's draws and does its arithmetic, so the two agree bit for bit.
+
+All lanes follow the same instructions and read the same rows. So where the general kernel indexes
+a table, this one goes through every row that the index could name, and each lane keeps its own.
+That is why it is for small games. A table of small integers is packed into one word instead,
+which each lane shifts by its own index.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, cast
+
+import numpy as np
+
+from gathershare.agents.tabular.compiled import DRAW_RANGE, Shape, inlined, kernel
+from gathershare.agents.tabular.q_kernel import Rule, has_turn, updated
+from gathershare.agents.tabular.vectors import LANES, Vector, gather, load, scatter, store, where
+from gathershare.envs.core.arrays import Array
+
+PLAYERS, ACTIONS, STATES = 2, 2, 4
+"""The size of the games that fit."""
+_OUTCOMES, _STAGES, _REJECTED = ACTIONS + 1, ACTIONS + 1, ACTIONS
+_BITS = 2
+"""The width of an entry in a packed table: enough for a state."""
+
+Rows = tuple[int, ...]
+"""The rows of a table that an index can name."""
+
+
+def _field(name: str, kind: type, rows: int = 1) -> tuple[str, type, tuple[int, int]]:
+    return name, kind, (rows, LANES)
+
+
+RECORD = np.dtype(
+    [
+        # The game, as in `Tables`.
+        _field("pay", np.float64, STATES * _OUTCOMES * PLAYERS),
+        _field("edge", np.int64),
+        _field("redrawn_below", np.int64),
+        _field("revived_below", np.int64),
+        _field("discount", np.float64),
+        # Its packed tables.
+        _field("proposer", np.int64),
+        _field("following", np.int64),
+        _field("redrawn", np.int64),  # [S, revived] the state after noise has struck
+        _field("going", np.int64),
+        _field("resumed", np.int64),
+        # What lasts from round to round, as in the general kernel.
+        _field("generator", np.int64, 4),
+        _field("q", np.float64, _STAGES * STATES * PLAYERS * ACTIONS),
+        _field("alphas", np.float64, _STAGES * STATES * PLAYERS * ACTIONS),
+        _field("state", np.int64),
+        _field("moves", np.int64, PLAYERS),
+        _field("cell", np.int64),  # Where the last round ended, in the [S, outcome, n] tables.
+        _field("carried", np.float64),
+    ],
+    align=True,
+)
+"""All that the kernel reads and writes."""
+
+
+def packed(table: Array) -> int:
+    """A flat table of at most 31 states, seats or flags, as one word."""
+    word = 0
+    for entry in reversed(table.tolist()):
+        word = word << _BITS | int(entry)
+    return word
+
+
+@inlined
+def _unpacked(table: Array, index: Vector) -> Vector:
+    return load(table, 0) >> (_BITS * index) & (2**_BITS - 1)
+
+
+@inlined
+def _two_draws(generator: Array) -> tuple[Vector, Vector]:
+    """The halves of the next word of NumPy's SFC64."""
+    a, b, c, count = load(generator, 0), load(generator, 1), load(generator, 2), load(generator, 3)
+    word = a + b + count
+    store(generator, 0, b ^ (b >> 11))
+    store(generator, 1, c + (c << 3))
+    store(generator, 2, (c << 24 | c >> 40) + word)
+    store(generator, 3, count + 1)
+    return word & (2**32 - 1), word >> 32
+
+
+@inlined
+def _choose(
+    q: Array, seen: Vector, candidates: Rows, luck: Vector, explore_below: Vector
+) -> tuple[Vector, Vector]:
+    """The ε-greedy action and the best value, where an observation's entries begin at `seen`."""
+    first, second = gather(q, seen, candidates), gather(q[1:], seen, candidates)
+    return where(luck < explore_below, luck & 1, second > first), max(first, second)
+
+
+@inlined
+def _learn(lanes: Any, player: int, entries: Rows, cells: Rows, best: Vector, rule: Rule) -> None:
+    """Update the entry of a player's last move. Before its first move that is none of `entries`."""
+    last = load(lanes.moves, player)
+    value, alpha = gather(lanes.q, last, entries), gather(lanes.alphas, last, entries)
+    reward = gather(lanes.pay[player:], load(lanes.cell, 0), cells)
+    target = reward + load(lanes.carried, 0) * best
+    value, alpha = updated(value, alpha, target, rule)
+    scatter(lanes.q, last, entries, value)
+    scatter(lanes.alphas, last, entries, alpha)
+
+
+@inlined
+def _advance(lanes: Any, noisy: bool, cell: Vector) -> None:
+    """End the round in a cell, and go to the next state."""
+    store(lanes.cell, 0, cell)
+    (for_next, for_restart), edge = _two_draws(lanes.generator), load(lanes.edge, 0)
+    state = _unpacked(lanes.following, cell + (for_next >= edge))
+    if noisy:
+        luck = _two_draws(lanes.generator)[0]
+        redrawn = _unpacked(lanes.redrawn, state * 2 + (luck < load(lanes.revived_below, 0)))
+        state = where(luck < load(lanes.redrawn_below, 0), redrawn, state)
+    store(lanes.state, 0, _unpacked(lanes.resumed, state * PLAYERS + (for_restart >= edge)))
+    store(lanes.carried, 0, where(_unpacked(lanes.going, state) == 0, 0.0, load(lanes.discount, 0)))
+
+
+@inlined
+def _first_entry(stage: Vector, state: Vector, player: Vector) -> Vector:
+    """Where an observation's values begin in `q`."""
+    return ((stage * STATES + state) * PLAYERS + player) * ACTIONS
+
+
+def _decisions(answered: bool, proposers: dict[int, int], turn: int) -> Rows:
+    """The first entries of the observations at which a round's first or second move is made."""
+    stages = range(1, _STAGES) if answered and turn else [0]
+    return tuple(
+        cast(Any, _first_entry).py_func(stage, state, proposer ^ turn if answered else turn)
+        for stage in stages
+        for state, proposer in proposers.items()
+    )
+
+
+@cache
+def lane_kernel(
+    shape: Shape, states: tuple[int, ...], proposers: tuple[int, ...]
+) -> Callable[..., float]:
+    """The kernel for games whose rounds begin in these states, which have these proposers."""
+    answered, noisy = shape.answered, shape.noisy_healths > 0
+    by_state = dict(zip(states, proposers, strict=True))
+    opening, closing = (_decisions(answered, by_state, turn) for turn in range(PLAYERS))
+    entries = [first + action for first in opening + closing for action in range(ACTIONS)]
+    entries_0, entries_1 = (
+        tuple(entry for entry in entries if entry // ACTIONS % PLAYERS == seat) for seat in (0, 1)
+    )
+    outcomes = range(_OUTCOMES if answered else ACTIONS)
+    cells = tuple((state * _OUTCOMES + each) * PLAYERS for state in states for each in outcomes)
+
+    @kernel((*shape, *states))
+    def play_lanes(
+        record: Any, rounds: int, epsilon: float, exploration: tuple[int, float, float], rule: Rule
+    ) -> float:
+        """Play some rounds in every lane of an array of one `RECORD`, and return the next ε.
+
+        A name that ends in 0 or 1 is that player's. `led` is where player 0 proposes.
+        """
+        explorer, epsilon_decay, waiting_epsilon = exploration
+        lanes, learns_0, learns_1 = record[0], has_turn(0, explorer), has_turn(1, explorer)
+        for _ in range(rounds):
+            below_0 = int((epsilon if learns_0 else waiting_epsilon) * DRAW_RANGE)
+            below_1 = int((epsilon if learns_1 else waiting_epsilon) * DRAW_RANGE)
+            state, (luck_0, luck_1) = load(lanes.state, 0), _two_draws(lanes.generator)
+            proposer = _unpacked(lanes.proposer, state)
+            led = proposer == 0
+            if answered:
+                asked = _first_entry(0, state, proposer)
+                luck, limit = where(led, luck_0, luck_1), where(led, below_0, below_1)
+                offer, offer_best = _choose(lanes.q, asked, opening, luck, limit)
+                offered = _first_entry(offer + 1, state, proposer ^ 1)
+                luck, limit = where(led, luck_1, luck_0), where(led, below_1, below_0)
+                answer, answer_best = _choose(lanes.q, offered, closing, luck, limit)
+                outcome = where(answer == 0, offer, _REJECTED)
+                proposal, reply = asked + offer, offered + answer
+                move_0, best_0 = where(led, proposal, reply), where(led, offer_best, answer_best)
+                move_1, best_1 = where(led, reply, proposal), where(led, answer_best, offer_best)
+            else:
+                seen_0, seen_1 = _first_entry(0, state, 0), _first_entry(0, state, 1)
+                action_0, best_0 = _choose(lanes.q, seen_0, opening, luck_0, below_0)
+                action_1, best_1 = _choose(lanes.q, seen_1, closing, luck_1, below_1)
+                outcome = where(led, action_0, action_1)
+                move_0, move_1 = seen_0 + action_0, seen_1 + action_1
+            if learns_0:
+                _learn(lanes, 0, entries_0, cells, best_0, rule)
+            if learns_1:
+                _learn(lanes, 1, entries_1, cells, best_1, rule)
+            store(lanes.moves, 0, move_0)
+            store(lanes.moves, 1, move_1)
+            _advance(lanes, noisy, (state * _OUTCOMES + outcome) * PLAYERS)
+            epsilon *= epsilon_decay
+        return epsilon
+
+    return play_lanes
