@@ -5,11 +5,13 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from gymnasium import spaces
 
 from gathershare.envs.core import checks
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.horizon import checked as checked_horizon
+from gathershare.envs.core.observations import Position
 from gathershare.envs.rules import Rules, player_names, resolve
 from gathershare.envs.views.backstage import Backstage
 from gathershare.envs.views.jax_draws import draw
@@ -128,10 +130,12 @@ class JaxEnv:
         if observer.form == "index":
             first = self._game.row(state) * n
             return {name: first + seat for seat, name in enumerate(self.agents)}
-        measures = jnp.array(observer.measures(state.position, state.stage), jnp.float32)
-        seats = jnp.eye(n, dtype=jnp.float32)
-        public = jnp.concatenate([jax.nn.one_hot(state.proposer, n, dtype=jnp.float32), measures])
-        return {name: jnp.concatenate([seats[k], public]) for k, name in enumerate(self.agents)}
+        # As one entry each, all the healths and all the records compile to one operation each.
+        position = Position(state.proposer, [state.health], [state.records])
+        measures = observer.measures(position, state.stage)
+        public = jnp.hstack([jax.nn.one_hot(state.proposer, n), *measures], dtype=jnp.float32)
+        seats = zip(self.agents, np.eye(n, dtype=np.float32), strict=True)
+        return {name: jnp.concatenate([seat, public]) for name, seat in seats}
 
     def get_avail_actions(self, state: State) -> ByName:
         """Every action is always legal."""

@@ -79,7 +79,6 @@ def test_large_games_are_refused():
         Lola().train(Arena(Rules(players=6, memory=1), 10), 0)
 
 
-@pytest.mark.slow
 def test_logits_that_overflow_are_not_passed_on():
     with pytest.raises(BadInput, match="overflowed"):
-        Lola(steps=2, step_size=1e300, look_ahead=1e300).train(Arena(Rules(), 10), 0)
+        Lola(initial_spread=1.7e308).train(Arena(GAME, 10), 0)

@@ -82,7 +82,7 @@ def test_the_advantages_the_loss_and_its_gradient_are_sb3s():
     assert our_loss == pytest.approx(model.logger.name_to_value["train/loss"], rel=1e-5)
     theirs = jax.tree.leaves(as_player(model.policy, lambda p: p.grad))
     for our_part, their_part in zip(jax.tree.leaves(our_gradient), theirs, strict=True):
-        assert our_part == pytest.approx(their_part, abs=1e-4 * abs(their_part).max())
+        assert our_part == pytest.approx(their_part, abs=1e-4 * float(abs(their_part).max()))
 
 
 def last_tables(arenas, seeds, checkpoints=1):

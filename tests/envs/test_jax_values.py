@@ -10,19 +10,17 @@ jax = pytest.importorskip("jax")
 
 from gathershare.envs.jax import exact_values, logit_policies, logit_situations, stack  # noqa: E402
 
-QUICK = ("three", "memory ultimatum", "graded ultimatum")
-GAMES = [
-    pytest.param(rules, id=name, marks=() if name in QUICK else pytest.mark.slow)
-    for name, rules in CATALOGUE.items()
-]
+SLOW = ("noisy ultimatum", "graded ultimatum", "memory graded", "graded three")
+GAMES = ["three", "memory ultimatum", *(pytest.param(n, marks=pytest.mark.slow) for n in SLOW)]
 
 
 def evaluated(rules, logits):
     return np.array(evaluate(rules, logit_policies(rules, logits)).values)
 
 
-@pytest.mark.parametrize("rules", GAMES)
-def test_values_and_their_slopes_are_those_of_evaluate(rules):
+@pytest.mark.parametrize("name", GAMES)
+def test_values_and_their_slopes_are_those_of_evaluate(name):
+    rules = CATALOGUE[name]
     with jax.enable_x64(True):
         values = exact_values(rules)
         logits, way = np.random.default_rng(0).normal(size=(2, *values.shape))
