@@ -214,7 +214,7 @@ def test_what_cannot_work_is_refused(make, cause):
         make()
 
 
-@pytest.mark.parametrize("observation", ["box", "index"])
+@pytest.mark.parametrize("observation", ["box", pytest.param("index", marks=pytest.mark.slow)])
 def test_spaces_hold_what_they_should(observation):
     env = jax_env(sharing="ultimatum", splits=3, observation=observation)
     seen, state = env.reset(KEY)
