@@ -52,7 +52,6 @@ class QLearning(Learner):
     defaults_of_version_1: ClassVar[Mapping[str, Any]] = {
         "step_size_end": 0.0025,
         "in_turns": 0.0,
-        "kernel": "general",
     }
 
     epsilon_start: float = setting(0.25, "(0, 1]")

@@ -39,11 +39,11 @@ def measure(code: str, cache: str | None = None) -> str:
     return f"{time.perf_counter() - start:.1f} s, {peak / 1e6:.0f} MB"
 
 
-def _train(*flags: str) -> str:
+def _train(*flags: str, compiling: bool = True) -> str:
     with tempfile.TemporaryDirectory() as folder:
         words = ["train", *flags, "--out", f"{folder}/run"]
         code = f"from gathershare.experiments.cli import main; exit(main({words!r}))"
-        return measure(code, f"{folder}/cache")
+        return measure(code, f"{folder}/cache" if compiling else None)
 
 
 if __name__ == "__main__":
@@ -53,6 +53,8 @@ if __name__ == "__main__":
             f"evaluate, {n} players, {states:,} states:", measure(_EVALUATE.format(n=n)), flush=True
         )
     print("one PPO run:", _train("--algo", "ppo", "--seeds", "1"), flush=True)
+    print("jax_ppo_phase_diagram:", _train("jax_ppo_phase_diagram"), flush=True)
+    print("phase_diagram, compiled before:", _train("phase_diagram", compiling=False), flush=True)
     for seeds in ("4", "40"):
         print(
             f"phase_diagram, {seeds} seeds:", _train("phase_diagram", "--seeds", seeds), flush=True

@@ -1,4 +1,4 @@
-"""How often the learners end in an equilibrium: `python -m ... [q] [ppo] [selection]`."""
+"""How often the learners end in an equilibrium: `python -m ... [PART ...]`."""
 
 import sys
 from collections.abc import Iterator
@@ -19,6 +19,11 @@ PPO_GAMES = {
     "specialization": "-0.65,0.15,0.55,0.85",
     "discount": "0.3:0.9:6",
     "inequity": "0.3,0.65",
+}
+JAX_PPO_GAMES = {
+    "specialization": "-0.9:0.9:19",
+    "discount": "0.05:0.95:19",
+    "inequity": "0.25,0.5,0.8",
 }
 
 
@@ -60,6 +65,12 @@ def _ppo() -> Iterator[str]:
             yield f"{sharing}, {phase}: {sum(held)} of {len(held)} in an equilibrium"
 
 
+def _jax_ppo() -> Iterator[str]:
+    for sharing in ("dictator", "ultimatum"):
+        runs = records(JAX_PPO_GAMES | {"algo": "jax_ppo", "sharing": sharing}, 0.05)
+        yield f"{sharing}: {rate(runs, 'is_equilibrium'):.2%} of {len(runs)} in an equilibrium"
+
+
 def _selection() -> Iterator[str]:
     for algo, inequity in product(("q", "hysteretic", "wolf", "optimist"), (0.5, 1)):
         runs = records(PLANE | {"algo": algo, "inequity": inequity})
@@ -71,7 +82,7 @@ def _selection() -> Iterator[str]:
 
 
 if __name__ == "__main__":
-    parts = {"q": _q, "ppo": _ppo, "selection": _selection}
+    parts = {"q": _q, "ppo": _ppo, "jax_ppo": _jax_ppo, "selection": _selection}
     checks.known_keys("part", sys.argv[1:], parts)
     for part in sys.argv[1:] or parts:
         for line in parts[part]():
