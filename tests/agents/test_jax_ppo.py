@@ -8,6 +8,7 @@ from games import CATALOGUE, EXPLOITED, GENEROUS, SELFISH
 
 from gathershare.agents import Fixed
 from gathershare.agents.deep.jax_ppo import JaxPpo
+from gathershare.agents.global_seeds import seeded_globals
 from gathershare.envs import Arena, Rules, batched_env
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.states import states_of
@@ -38,12 +39,12 @@ def as_player(policy, read):
 def test_the_advantages_the_loss_and_its_gradient_are_sb3s():
     torch = pytest.importorskip("torch")
     from gathershare.agents.deep.ppo import Ppo
-    from gathershare.agents.deep.ppo_loop import Team, own_globals
+    from gathershare.agents.deep.ppo_loop import Team
 
     rules, seat, steps = Rules(0.2, sharing="ultimatum", splits=3, memory=1), 1, []
     env, observer = batched_env(32, rules, horizon="fixed", max_cycles=3), states_of(rules).observer
     env.step = lambda actions, step=env.step: steps.append(step(actions)) or steps[-1]
-    with own_globals():
+    with seeded_globals(0):
         team = Team(Ppo(epochs=1, minibatches=1), env, 8, seed=0)
         team.collect()
         model = team.models[seat]
