@@ -143,3 +143,6 @@ class Hysteretic(QLearning):
     """Q-learning that learns more slowly from bad news than from good."""
 
     bad_news: float = setting(0.5, "[0, 1]")
+    # A partner's exploring is the bad news that it discounts, so it does better without turns.
+    in_turns: float = setting(0.0, "[0, 1]")
+    step_size_end: float = setting(0.0025, "(0, 1]")

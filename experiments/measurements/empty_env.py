@@ -11,6 +11,9 @@ _NAMES = ["player_0", "player_1"]
 class EmptyAec(AECEnv[str, Any, Any]):
     """The two agents take turns for ever."""
 
+    def __init__(self) -> None:
+        self.possible_agents = _NAMES
+
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
         self.agents, self.agent_selection = _NAMES[:], _NAMES[0]
         self._cumulative_rewards = dict.fromkeys(_NAMES, 0.0)

@@ -87,7 +87,7 @@ def test_the_tabular_learners_learn_each_phase(algo, rules, sharing):
 
 
 @pytest.mark.parametrize("name", ["default", "graded ultimatum", "three", "memory ultimatum"])
-@pytest.mark.parametrize("algo", LEARNERS)
+@pytest.mark.parametrize("algo", ["q", "hysteretic", "wolf", "optimist", "ppo"])
 def test_a_run_depends_on_its_seed_alone(algo, name):
     try:
         LEARNERS[algo]().require_installed()
