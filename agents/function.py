@@ -12,6 +12,8 @@ from gathershare.envs.core.errors import BadInput
 from gathershare.envs.views.arena import Arena, backstage
 
 _YIELDS_ALL_KEPT = 100
+_LOOKS_ON_THE_WAY = 100
+"""A short search for sampling and memory at each yield. The final policies get the full one."""
 
 
 @dataclass(frozen=True)
@@ -54,4 +56,4 @@ class FunctionLearner(Learner):
             checkpoint = arena.played * checkpoints // arena.budget
             if checkpoints > 1 and (kept < _YIELDS_ALL_KEPT or checkpoint > passed):
                 kept, passed = kept + 1, checkpoint
-                yield backstage(arena).table_of(latest, search=False)
+                yield backstage(arena).table_of(latest, looks=_LOOKS_ON_THE_WAY)

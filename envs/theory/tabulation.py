@@ -30,7 +30,7 @@ LOOKS = 4000
 
 
 def tabulate(
-    states: States, policies: Mapping[int, Policy], observation: str = "box", search: bool = True
+    states: States, policies: Mapping[int, Policy], observation: str = "box", looks: int = LOOKS
 ) -> Array:
     """The table of the given seats' policies; other seats play action 0.
 
@@ -41,15 +41,15 @@ def tabulate(
         if isinstance(reason := getattr(policy, "remembers", None), str):
             raise _refusal(f"{reason}: it remembers what it saw")
     interview = _Interview(states, policies, observation)
-    search = search and not all(map(keeps_no_state, policies.values()))
+    search = not all(map(keeps_no_state, policies.values()))
     if search:
-        rng, rounds = np.random.default_rng(0), LOOKS // (8 * states.rules.players)
+        rng, rounds = np.random.default_rng(0), max(1, looks // (8 * states.rules.players))
         interview.play(rng, 4 * rounds, exploring=0.0, show_idle=True)
         interview.play(rng, 2 * rounds, exploring=0.3, show_idle=True)
         interview.play(rng, rounds, exploring=0.3, show_idle=False)
     interview.ask_every_decision(backwards=False)
     if search:
-        interview.show_at_random(rng, LOOKS // 4)
+        interview.show_at_random(rng, looks // 4)
         interview.ask_every_decision(backwards=True)
     return interview.table
 

@@ -61,6 +61,8 @@ class Arena:
         if (api == "batched") != (games is not None):
             raise BadInput("make_env('batched') needs games=, and no other api takes it")
         hidden = self._backstage
+        if hidden.disguise.changes_rewards and options.get("render_mode"):
+            raise BadInput("this task disguises its rewards, which rendering would show")
         if api == "jax":
             env = jax_env(hidden.rules, _backstage=hidden, **options)
             hidden.forms.add(options.get("observation", "box"))

@@ -13,7 +13,7 @@ from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory.policies import Policy, by_seat, pure_table, ready_for_game, sample
-from gathershare.envs.theory.tabulation import tabulate
+from gathershare.envs.theory.tabulation import LOOKS, tabulate
 from gathershare.envs.views.disguise import Disguise
 
 
@@ -62,7 +62,7 @@ class Backstage:
         scripted = sample(self.script[stage, state], self.rng.random(np.shape(state)))
         return np.where(self.scripted[mover], scripted, action)
 
-    def table_of(self, policies: Any, search: bool = True) -> Array:
+    def table_of(self, policies: Any, looks: int = LOOKS) -> Array:
         """The table of a learner's policies, in the actions and observations that it knows."""
         if len(self.forms) > 1:
             raise BadInput("the learner played with both observation forms; use one")
@@ -72,7 +72,7 @@ class Backstage:
             told = replace(told, inequity=0.5, abundance=1.0, noise=0.0, recovery=0.5, **blank)
         seats = by_seat(policies, told)
         learning = {seat: policy for seat, policy in seats.items() if not self.scripted[seat]}
-        return tabulate(states_of(self.rules), learning, next(iter(self.forms), "box"), search)
+        return tabulate(states_of(self.rules), learning, next(iter(self.forms), "box"), looks)
 
     def as_played(self, learned: Array) -> Array:
         """A learner's [...] tables as the game saw them: in true splits, with the script's rows."""

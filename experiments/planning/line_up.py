@@ -28,7 +28,7 @@ def families(
             if isinstance(table, Mapping) and name not in keys:
                 tables[name] = tables.get(name, {}) | dict(table)
     algo = next((layer["algo"] for layer in reversed(layers) if "algo" in layer), "q")
-    chosen = _targets(algo, tables)
+    chosen = _targets(algo, tables, keys)
     typed.distinct("algo", [name for name, _ in chosen])
     entered = {name: Family(name, target, version, stored.get(name)) for name, target in chosen}
 
@@ -47,14 +47,15 @@ def families(
     return list(entered.values())
 
 
-def _targets(algo: Any, tables: Mapping[str, Any]) -> list[tuple[str, Any]]:
+def _targets(algo: Any, tables: Mapping[str, Any], keys: Collection[str]) -> list[tuple[str, Any]]:
     """Each name, with the built-in learner, the `module:function` or the function behind it."""
     found = []
     for entry in typed.items(algo):
         if isinstance(entry, Mapping):
             found += [(str(name), target) for name, target in entry.items()]
         elif callable(entry):
-            found.append((name_of(entry), entry))
+            name = name_of(entry)
+            found.append((f"your_{name}" if name in keys else name, entry))
         elif not isinstance(entry, str):
             raise BadInput(f"algo must name learners, not {checks.shown(entry)}")
         elif "=" in entry and entry.partition("=")[0].isidentifier():
@@ -63,8 +64,8 @@ def _targets(algo: Any, tables: Mapping[str, Any]) -> list[tuple[str, Any]]:
             name = entry if entry in tables else typed.word(entry, LEARNERS)
             found.append((name, tables.get(name, {}).get("algo", name)))
     for name, target in found:
-        if name in LEARNERS and target != name:
-            raise BadInput(f"{name} is a built-in learner: give yours another name")
+        if (name in LEARNERS or name in keys) and target != name:
+            raise BadInput(f"{name} is a built-in learner or a config key: choose another name")
         if not isinstance(target, str) and not callable(target):
             raise BadInput(f"the algo of {name} must name a learner, not {checks.shown(target)}")
     return [(name, typed.word(target, LEARNERS)) for name, target in found]

@@ -68,6 +68,8 @@ def from_grid(given: Mapping[str, Any], load_partners: bool) -> TaskList:
     run = typed.count("run", given.get("run", 0), None, low=0)
     form = checks.choice("observation", typed.word(given.get("observation", "box"), FORMS), FORMS)
     chosen = typed.items(given["partner"])
+    if all(isinstance(one, TablePolicy) and one.table is chosen[0].table for one in chosen):
+        chosen = chosen[:1]  # The seats of one saved run.
     names = typed.distinct("partner", [policy_sources.name_of(partner) for partner in chosen])
     sources = {
         name: policy_sources.find(partner, run)

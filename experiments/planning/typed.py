@@ -145,7 +145,12 @@ def _two_readings(name: str, text: str, one: str, other: str) -> BadInput:
 
 
 def _split_counts(name: str, text: str) -> list[str]:
-    """The whole numbers in text whose commas may separate values, or thousands."""
+    """The whole numbers in text whose commas may separate values, or thousands.
+
+    Only budgets are often in the thousands, so for any other key `128,256` is a list.
+    """
+    if name != "rounds" and not re.search(r",0\d", text):
+        return text.split(",")
     readings = list(islice(_readings(text.split(",")), 2)) if text.count(",") < 200 else []
     if len(readings) > 1:
         one, other = (

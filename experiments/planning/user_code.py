@@ -13,13 +13,16 @@ import traceback
 from contextlib import redirect_stdout
 from dataclasses import dataclass
 from functools import cache, reduce
-from importlib.machinery import PathFinder
+from importlib.machinery import EXTENSION_SUFFIXES, PathFinder
 from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from gathershare.envs.core.errors import BadInput
+
+_SHARED = ("__main__", "__mp_main__", "gathershare", "gymnasium", "pettingzoo", "stable_baselines3")
+"""Never loaded afresh, wherever they lie: our objects are instances of their classes."""
 
 
 class BrokenImport(BadInput):
@@ -34,7 +37,15 @@ def _is_installed(place: str) -> bool:
     libraries += [*site.getsitepackages(), site.getusersitepackages()]
     path = Path(place)
     in_packages = {"site-packages", "dist-packages"} & set(path.parts)
-    return bool(in_packages) or any(path.is_relative_to(folder) for folder in libraries)
+    if in_packages or any(path.is_relative_to(folder) for folder in libraries):
+        return True
+    return any(_has_distributions(folder) for folder in path.parents if str(folder) in sys.path)
+
+
+@cache
+def _has_distributions(folder: Path) -> bool:
+    """Whether pip has installed into it, as with `--target`."""
+    return any(folder.glob("*.dist-info"))
 
 
 def is_library(module: str) -> bool:
@@ -45,10 +56,10 @@ def is_library(module: str) -> bool:
 
 def _users_modules(package: str) -> list[str]:
     """The loaded Python modules that are of this package, or are neither installed nor ours."""
-    found = []
+    found, compiled = [], set()
     for name, module in list(sys.modules.items()):
         top, facts = name.partition(".")[0], getattr(module, "__dict__", {})
-        if top in ("gathershare", "__main__", "__mp_main__") or top in sys.builtin_module_names:
+        if top in _SHARED or top in sys.builtin_module_names:
             continue
         file = facts.get("__file__")
         if file is None and "." not in name and getattr(facts.get("__spec__"), "origin", 1) is None:
@@ -57,7 +68,9 @@ def _users_modules(package: str) -> list[str]:
             )
         if str(file).endswith(".py") and (top == package or not _is_installed(str(file))):
             found.append(name)
-    return found
+        elif str(file).endswith(tuple(EXTENSION_SUFFIXES)):
+            compiled.add(top)  # Such a package cannot be imported twice.
+    return [name for name in found if name.partition(".")[0] not in compiled]
 
 
 class Imports:

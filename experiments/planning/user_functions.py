@@ -14,6 +14,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import cloudpickle
 
+from gathershare.agents.catalogue import LEARNERS
 from gathershare.envs.core.errors import BadInput
 from gathershare.experiments.planning.user_code import Imports, Source, is_library, local
 
@@ -87,7 +88,8 @@ def name_of(function: Any) -> str:
     """What results call a function that was given as an object."""
     if isinstance(function, partial):
         return name_of(function.func)
-    return str(getattr(function, "__name__", type(function).__name__)).strip("<>")
+    name = str(getattr(function, "__name__", type(function).__name__)).strip("<>")
+    return f"your_{name}" if name in LEARNERS else name
 
 
 def examine(target: str | Train) -> tuple[Named | Given, Facts, list[str]]:

@@ -32,7 +32,10 @@ _VERDICTS_AGAINST_PARTNER = (
     "The learner is judged alone. It best-responds if its most likely actions are worth as much, "
     "from the start, as any play against this partner. Its regret is what it could gain."
 )
-_CELLS = "One cell is one game, in the colour of the phase in which most of its seeds ended."
+_CELLS = (
+    "One cell is one game, in the colour of the phase in which most of its seeds ended; "
+    "a tie goes to the less generous."
+)
 
 
 def sections(tally: Tally) -> Iterator[Section]:

@@ -23,10 +23,10 @@ _MAY_PRECEDE_A_MANIFEST = {run_folder.LOCK, MANIFEST + DRAFT, TRACEBACK, "lost+f
 
 
 def version_kept_in(out: Any) -> dict[str, int]:
-    """The config version of the experiment that a folder holds, if it holds one."""
+    """`version = 1`, if the folder holds an experiment of that version."""
     with suppress(BadInput):
-        if out:
-            return {"version": RunFolder(Path(out).expanduser()).config["version"]}
+        if out and RunFolder(Path(out).expanduser()).config.get("version") == 1:
+            return {"version": 1}
     return {}
 
 

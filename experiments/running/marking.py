@@ -25,7 +25,7 @@ from gathershare.envs.theory.policies import Policy, by_seat, most_likely, unifo
 from gathershare.envs.theory.responses import best_response, gains_from_start, improvable, tolerance
 from gathershare.envs.theory.tabulation import tabulate
 from gathershare.envs.theory.values import generosity, state_values
-from gathershare.envs.theory.verdict import Verdict, judge
+from gathershare.envs.theory.verdict import Verdict, is_undecided, judge
 from gathershare.experiments.planning.tasks import Task
 
 GRIM = MemoryOne([[1, 0], [0, 0]])
@@ -43,11 +43,12 @@ UNPLAYED = Mark(False, 0.0)
 
 
 class Response(NamedTuple):
-    """A learner against its partner. `is_best_response` is of its most likely actions."""
+    """A learner against its partner. All of it is about the learner's own play."""
 
     regret: float
     is_best_response: bool
     best_response_generosity: float
+    undecided: bool
 
 
 def partners(task: Task) -> dict[int, Policy]:
@@ -81,7 +82,12 @@ def against_partner(task: Task, table: Array, verdict: Verdict) -> Response:
     values = state_values(states, likely)
     best = best_response(states, likely, seat, values)
     is_best = gains_from_start(states, best, values, seat) <= tolerance(states, values)
-    return Response(verdict.gains[seat], bool(is_best), float(generosity(states, best.table)[seat]))
+    return Response(
+        verdict.gains[seat],
+        bool(is_best),
+        float(generosity(states, best.table)[seat]),
+        is_undecided(states, _seated(task, table, most_likely(states, table), seat)),
+    )
 
 
 def mark(task: Task, table: Array, verdict: Verdict) -> Mark:

@@ -34,7 +34,7 @@ def carry_out(kind: str, config: Any, flags: Mapping[str, Any], ray: str | None)
     out = given.get("out")
     if not isinstance(out, str | os.PathLike | None):
         raise BadInput(f"out must be text, not {checks.shown(out)}")
-    # A folder goes on with the defaults that it was started with, whatever ours have become.
+    # An old folder goes on with the defaults that it was started with.
     flags |= claiming.version_kept_in(out)
     try:
         with typed.hinting_at_decimal_commas(given | _as_dict(given.get("set"))):

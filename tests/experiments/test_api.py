@@ -1,5 +1,6 @@
 import importlib
 import json
+import random
 import shutil
 
 import pytest
@@ -171,3 +172,39 @@ def test_a_function_from_a_notebook_cell_runs_on_all_cores(tmp_path):
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell) for cell in cells])
     NotebookClient(notebook, timeout=200, resources={"metadata": {"path": tmp_path}}).execute()
     assert "image/png;base64" in notebook.cells[1].outputs[-1]["data"]["text/html"]
+
+
+def test_functions_may_have_any_name_and_a_saved_run_may_be_the_partner(tmp_path):
+    def run(make_env, rounds, seed):
+        return Fixed(1)
+
+    def ppo(make_env, rounds, seed):
+        return Fixed(0)
+
+    results = train(algo=[run, ppo], seeds=1, out=tmp_path / "a", **HERE)
+    assert [row["algo"] for row in load(tmp_path / "a").rows] == ["your_run", "your_ppo"]
+    for k, partner in enumerate((results.policies(1), Fixed(0.5))):
+        (row,) = train(algo=run, partner=partner, seeds=1, out=tmp_path / str(k), **HERE).rows
+        assert (row["generosity_1"], row["undecided"]) == (k / 2, False)
+
+
+def test_a_curve_is_not_made_of_samples(tmp_path):
+    def careless(make_env, rounds, seed):
+        yield lambda seen: random.randrange(2)
+        return Fixed(1)
+
+    assert "not a sample" in train(algo=careless, seeds=1, out=tmp_path, **HERE).rows[0]["failure"]
+
+
+def test_a_jax_learner_declares_its_rounds(tmp_path):
+    def in_jax(make_env, rounds, seed, declares):
+        make_env("jax")
+        if declares:
+            make_env.declare(rounds)
+        return Fixed(1)
+
+    results = train(algo=in_jax, declares=[False, True], seeds=1, out=tmp_path, **HERE)
+    silent, honest = results.rows
+    assert "make_env.declare" in silent["failure"]
+    assert (honest["rounds_played"], honest["rounds_declared"]) == (1000, True)
+    assert "Rounds were declared, not counted" in str(results)

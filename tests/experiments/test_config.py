@@ -41,6 +41,7 @@ def test_a_code_page_is_not_guessed(tmp_path):
         ("discount", "7%,90%", [0.07, 0.9]),
         ("noise", "0,1", [0, 1]),
         ("threshold", "1/3", [1 / 3]),
+        ("players", "2,100", [2, 100]),
         ("players", "2:6:3", [2, 4, 6]),
         ("sharing", "dictator, ultimatum", ["dictator", "ultimatum"]),
         ("weights", "0.5,0.3,0.2", [(0.5, 0.3, 0.2)]),

@@ -30,12 +30,20 @@ def own_learners(card: Card) -> dict[str, Card]:
 
 
 def with_baselines(card: Card) -> dict[str, Card]:
-    """Those, and then the published baselines that are not among them."""
+    """Those, and then the published baselines that they do not repeat."""
     published = {
-        name: own for name, own in card["baselines"].items() if name not in card["learners"]
+        name: own
+        for name, own in card["baselines"].items()
+        if not _repeats(card["learners"].get(name), own)
     }
     return own_learners(card) | own_learners(
         {"learners": {f"{n}*": own for n, own in published.items()}}
+    )
+
+
+def _repeats(learner: Card | None, baseline: Card) -> bool:
+    return learner is not None and all(
+        abs(mark - baseline["tasks"][task]) < 1e-5 for task, mark in learner["tasks"].items()
     )
 
 
