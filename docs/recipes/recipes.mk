@@ -1,17 +1,45 @@
-# `make recipes` trains with every library in docs/how-to/libraries.md. SB3 and SuperSuit run in $(VENV);
-# each of the others gets a virtual environment of its own, from requirements-<name>.txt.
-RECIPE_TESTS = GATHERSHARE_REQUIRE_RECIPES=1 PYTHONHASHSEED=0 OMP_NUM_THREADS=1 \
-	$(1)/bin/python -m pytest --noconftest -m recipe $(addprefix tests/test_recipes.py::,$(2))
+# `make recipes` repeats the whole table of docs/how-to/libraries.md, and tests every trap.
+# `make recipes-quick` trains each recipe on one game, and tests the cheap traps.
+#
+# SB3 and SuperSuit run in $(VENV). Each other environment, .venv-<name>, has the pins of
+# requirements-<name>.txt. TorchRL, BenchMARL and AgileRL each need another version of tensordict.
+ENVIRONMENTS := agilerl rllib tianshou jaxmarl
+TESTS_agilerl := TestAgileRL
+TESTS_rllib := TestRLlib TestTorchRL TestSkrl
+TESTS_tianshou := TestTianshou TestBenchMARL
+TESTS_jaxmarl := TestJaxMARL
+TESTS_sb3 := TestGames TestSB3 TestSuperSuit TestPettingZoo
+EXTRAS_jaxmarl := [jax,bench]
 
-.PHONY: recipes
+JOBS ?= 2
+SIDE_BY_SIDE = --no-print-directory --keep-going --jobs=$(JOBS) \
+	$(filter --output-sync,$(addprefix --,$(.FEATURES)))
 
-recipes: $(VENV)/.installed-dev $(patsubst %,.venv-%/.installed-recipe,rllib torchrl tianshou)
-	$(call RECIPE_TESTS,$(VENV),TestGames TestSB3 TestSuperSuit)
-	$(call RECIPE_TESTS,.venv-rllib,TestRLlib)
-	$(call RECIPE_TESTS,.venv-torchrl,TestTorchRL)
-	$(call RECIPE_TESTS,.venv-tianshou,TestTianshou)
+PINNED := $(ENVIRONMENTS:%=.venv-%/.pinned)
+INSTALLED := $(ENVIRONMENTS:%=.venv-%/.installed)
+TEST_RUNS := $(addprefix test-recipes-,rllib tianshou sb3 agilerl jaxmarl)
 
-.venv-%/.installed-recipe: docs/recipes/requirements-%.txt pyproject.toml
-	$(PYTHON) -m venv .venv-$*
-	.venv-$*/bin/python -m pip install --quiet -r $< -e .
+.PHONY: recipes recipes-quick $(TEST_RUNS)
+
+recipes-quick: export GATHERSHARE_QUICK_RECIPES = 1
+
+recipes recipes-quick: $(VENV)/.installed-dev
+	$(MAKE) $(SIDE_BY_SIDE) $(PINNED)
+	$(MAKE) --no-print-directory --jobs=1 $(INSTALLED)
+	$(MAKE) $(SIDE_BY_SIDE) $(TEST_RUNS)
+
+# --no-compile saves time: Python compiles the few modules that get imported.
+$(PINNED): .venv-%/.pinned: docs/recipes/requirements-%.txt
+	$(PYTHON) -m venv --clear $(@D)
+	$(@D)/bin/python -m pip install --quiet --no-compile -r $<
 	touch $@
+
+$(INSTALLED): .venv-%/.installed: .venv-%/.pinned pyproject.toml setup.py
+	$(@D)/bin/python -m pip install --quiet -c docs/recipes/requirements-$*.txt -e ".$(EXTRAS_$*)"
+	touch $@
+
+# These install nothing, so that they can run side by side.
+$(TEST_RUNS): test-recipes-%:
+	GATHERSHARE_REQUIRE_RECIPES=1 PYTHONHASHSEED=0 OMP_NUM_THREADS=1 \
+		.ci/offline $(if $(filter sb3,$*),$(VENV),.venv-$*)/bin/python -m pytest \
+		--noconftest -p no:cacheprovider -m recipe $(addprefix tests/test_recipes.py::,$(TESTS_$*))
