@@ -408,3 +408,35 @@ class TestAgileRL(Recipe):
             rules, [partial(grouped.policy, learner, name) for name in grouped.PLAYERS]
         )
         assert verdict.generosity == pytest.approx((0.5, 0.5), abs=CLEARLY)
+
+
+class TestJaxMARL(Recipe):
+    library, module, budget = "jaxmarl", "jaxmarl_ippo", "updates"
+
+    @pytest.mark.parametrize("game", ["exploitation", "ultimatum"])
+    def test_log_wrapper_reports_the_exact_values(self, recipe, game):
+        jax, rules, copies = recipe.jax, GAMES[game], 20_000
+        logged = recipe.LogWrapper(recipe.jax_env(rules))
+        reset_key, *step_keys = jax.random.split(jax.random.key(0), 61)
+        _, states = jax.vmap(logged.reset)(jax.random.split(reset_key, copies))
+        actions = dict.fromkeys(logged.agents, np.zeros(copies, np.int32))
+        step = jax.jit(jax.vmap(logged.step))
+        first_returns = np.full((copies, 2), np.nan)
+        for key in step_keys:
+            _, states, _, _, info = step(jax.random.split(key, copies), states, actions)
+            first_end = np.asarray(info["returned_episode"]) & np.isnan(first_returns)
+            first_returns = np.where(first_end, info["returned_episode_returns"], first_returns)
+        exact = evaluate(rules, lambda _: 0).values
+        assert first_returns.mean(0) == pytest.approx(exact, abs=0.03)
+
+    def test_the_rollout_manager_accepts_it(self, recipe):
+        from jaxmarl.wrappers.baselines import CTRolloutManager
+
+        game = recipe.jax_env(Rules())
+        manager = CTRolloutManager(recipe.LogWrapper(game), batch_size=8)
+        keys = recipe.jax.random.split(recipe.jax.random.key(0), 3)
+        _, states = manager.batch_reset(keys[0])
+        actions = {player: manager.batch_sample(keys[1], player) for player in game.agents}
+        seen, _, rewards, _, _ = manager.batch_step(keys[2], states, actions)
+        assert seen["player_0"].shape == (8, manager.obs_size)
+        assert np.allclose(rewards["__all__"], 1)  # The first round's food, whoever gets it.
