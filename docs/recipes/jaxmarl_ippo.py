@@ -135,9 +135,10 @@ def train(rules: Rules, seed: int, updates: int = 60, gamma: float = 1.0) -> lis
         learners, (seen, states) = update(learners, (seen, states), key)
         logging.getLogger(__name__).info("returns: %s", states.returned_episode_returns.mean(0))
 
-    def policy(player: str, observation: np.ndarray) -> np.ndarray:
+    @partial(jax.jit, static_argnums=0)  # `evaluate` calls a policy thousands of times.
+    def policy(player: str, observation: np.ndarray) -> jax.Array:
         log_chances, _ = predict(learners[player], observation)
-        return np.exp(log_chances)
+        return jnp.exp(log_chances)
 
     return [partial(policy, player) for player in game.agents]
 
