@@ -146,4 +146,5 @@ def train(rules: Rules, seed: int, updates: int = 60, gamma: float = 1.0) -> lis
 if __name__ == "__main__":
     rules = Rules(specialization=0.7, inequity=0.3, discount=0.85)
     verdict = evaluate(rules, train(rules, seed=0))
-    print(f"{verdict.phase}, matches_theory={verdict.matches_theory}, {verdict.nash_conv=:.3f}")
+    print(f"{verdict.phase}, {verdict.matches_theory=}, {verdict.undecided=}")
+    print(f"{verdict.nash_conv=:.3f}")

@@ -52,4 +52,5 @@ if __name__ == "__main__":
     torch.set_num_threads(1)
     rules = Rules(specialization=0.7, inequity=0.3, discount=0.85)
     verdict = evaluate(rules, train(rules, seed=0))
-    print(f"{verdict.phase}, matches_theory={verdict.matches_theory}, {verdict.nash_conv=:.3f}")
+    print(f"{verdict.phase}, {verdict.matches_theory=}, {verdict.undecided=}")
+    print(f"{verdict.nash_conv=:.3f}")

@@ -43,7 +43,8 @@ def tabulate(
     interview = _Interview(states, policies, observation)
     search = not all(map(keeps_no_state, policies.values()))
     if search:
-        rng, rounds = np.random.default_rng(0), max(1, looks // (8 * states.rules.players))
+        looks_a_round = states.rules.players * (1 + states.observer.answered)
+        rng, rounds = np.random.default_rng(0), max(1, looks // (10 * looks_a_round))
         interview.play(rng, 4 * rounds, exploring=0.0, show_idle=True)
         interview.play(rng, 2 * rounds, exploring=0.3, show_idle=True)
         interview.play(rng, rounds, exploring=0.3, show_idle=False)
