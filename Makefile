@@ -30,7 +30,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 
 bench: .venv-jaxmarl/.installed
-	.venv-jaxmarl/bin/python -m gathershare.experiments.measurements.speed
+	.ci/offline .venv-jaxmarl/bin/python -m gathershare.experiments.measurements.speed
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
