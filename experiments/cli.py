@@ -1,6 +1,8 @@
 """The `gathershare` command."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -65,6 +67,10 @@ def _dispatch(words: Sequence[str]) -> int:
 
 def main(words: Sequence[str] | None = None) -> int:
     """Run a command. Exits with 2 on bad input, 1 on another failure and 130 on Ctrl-C."""
+    # Importing and drawing make many lasting objects, and Python would keep searching them for
+    # garbage, at exit too. That would be a tenth of a short command's time.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):  # Not every terminal has Greek letters.
         sys.stdout.reconfigure(errors="replace")
     try:

@@ -40,7 +40,7 @@ def cli(capsys, tmp_path, monkeypatch):
 def no_figures(monkeypatch):
     """Drawing is most of the time of a small experiment, so tests of other things leave it out."""
     saver = "gathershare.experiments.reporting.saving.Saver.save"
-    monkeypatch.setattr(saver, lambda *_: {})
+    monkeypatch.setattr(saver, lambda self, plots, folder, chore: chore() or {})
 
 
 def _split(word):

@@ -6,7 +6,7 @@ import numpy as np
 
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import States
-from gathershare.envs.theory.responses import best_response
+from gathershare.envs.theory.responses import best_response, improvable
 from gathershare.envs.theory.values import DIRECT_LIMIT, from_start, generosity, state_values
 
 _MOST_ENTRIES = 2**21
@@ -32,12 +32,9 @@ def measure(states: States, tables: Array) -> Measures:
 
 def _measured(states: States, tables: Array) -> list[Array]:
     values = state_values(states, tables)
-    gains = [
-        from_start(states, best_response(states, tables, seat, values).values - values[..., [seat]])
-        for seat in range(states.rules.players)
-    ]
-    return [
-        from_start(states, values),
-        generosity(states, tables),
-        np.concatenate(gains, axis=-1).clip(min=0),
-    ]
+    gains = np.zeros((*tables.shape[:-3], states.rules.players))
+    faults = improvable(states, tables, values).reshape(-1, *states.mover.shape).any(axis=0)
+    for seat in np.unique(states.mover[faults]).tolist():  # The others best-respond already.
+        best = best_response(states, tables, seat, values).values
+        gains[..., [seat]] = from_start(states, best - values[..., [seat]]).clip(min=0)
+    return [from_start(states, values), generosity(states, tables), gains]

@@ -27,7 +27,7 @@ class Picture(NamedTuple):
 def picture(figure: Figure, dpi: int = 150) -> Picture:
     """A figure as PNG."""
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=dpi)
+    figure.savefig(buffer, format="png", dpi=dpi, pil_kwargs={"compress_level": 3})
     return Picture(buffer.getvalue(), figure.axes[0].get_title())
 
 
@@ -42,5 +42,5 @@ def save(figure: Figure, folder: Path, name: str) -> Picture:
         matplotlib.rc_context({"pdf.fonttype": 42}),
         replacing(folder / f"{name}.pdf", "wb") as file,
     ):
-        figure.savefig(file, format="pdf", dpi=300, metadata={"CreationDate": None})
+        figure.savefig(file, format="pdf", dpi=200, metadata={"CreationDate": None})
     return drawn

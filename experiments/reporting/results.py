@@ -103,16 +103,19 @@ class Results:
     def write_files(self, path: Path, with_helper: bool = False) -> None:
         """`report`, for a caller who holds the folder's lock."""
         with Saver(with_helper) as saver:
-            if not self.missing:
-                csv_files.write_all(self._layout, path, with_curves=not self._is_benchmark)
-                if self._is_benchmark:
-                    with replacing(path / "scorecard.json") as file:
-                        json.dump(self.scorecard, file, indent=2)
-                    exports.write_all(self.scorecard, self._sheet, path)
-            saved = saver.save(self._plots, path / "figures")
+            saved = saver.save(self._plots, path / "figures", lambda: self._write_tables(path))
         settings = [Section("Settings", code=folder.config_text()) for folder in self._folders]
         with replacing(path / "report.html") as file:
             file.write(self._html([*self._sections, *settings], saved))
+
+    def _write_tables(self, path: Path) -> None:
+        if self.missing:
+            return
+        csv_files.write_all(self._layout, path, with_curves=not self._is_benchmark)
+        if self._is_benchmark:
+            with replacing(path / "scorecard.json") as file:
+                json.dump(self.scorecard, file, indent=2)
+            exports.write_all(self.scorecard, self._sheet, path)
 
     @property
     def missing(self) -> int:

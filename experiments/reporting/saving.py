@@ -1,6 +1,6 @@
 """Saving a report's figures, which is most of its time, with a second process if allowed."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from importlib import import_module
@@ -33,22 +33,27 @@ class Saver:
         if self._helper:
             self._helper.close()
 
-    def save(self, plots: Sequence[Plot], folder: Path) -> "dict[str, Picture]":
-        """Save every plot: the helper from the first on, and this process from the last."""
+    def save(
+        self, plots: Sequence[Plot], folder: Path, chore: Callable[[], None]
+    ) -> "dict[str, Picture]":
+        """Save every plot, and do a chore while the helper works on its first few."""
         from gathershare.experiments.reporting import pictures
+
+        left, saved = list(plots), {}
+        sent: dict[str, Future[Picture]] = {}
 
         def saving(plot: Plot) -> "partial[Picture]":
             return partial(pictures.save, plot.draw(), folder.absolute(), plot.name)
 
-        if self._helper is None:
-            return {plot.name: saving(plot)() for plot in plots}
-        left, saved = list(plots), {}
-        sent: dict[str, Future[Picture]] = {}
-        while left:
-            if sum(not errand.done() for errand in sent.values()) < min(2, len(left)):
+        def keep_helper_busy(errands: int) -> None:
+            while self._helper and left and sum(not one.done() for one in sent.values()) < errands:
                 plot = left.pop(0)
                 sent[plot.name] = self._errands.submit(self._helper.call, saving(plot))
-            else:
-                plot = left.pop()
-                saved[plot.name] = saving(plot)()
+
+        keep_helper_busy(min(3, len(left) // 2))
+        chore()
+        while left:
+            plot = left.pop()
+            keep_helper_busy(min(2, len(left)))
+            saved[plot.name] = saving(plot)()
         return saved | {name: errand.result() for name, errand in sent.items()}

@@ -47,10 +47,10 @@ def judged(specs: Sequence[Spec], arenas: Sequence[Arena], courses: Sequence[Cou
     for task, same in groupby(zip(specs, arenas, courses, strict=True), lambda run: run[0].task):
         states, known = states_of(task.rules), _Known()
         played = [(s, a, c.rounds, backstage(a).as_played(c.tables)) for s, a, c in same]
+        ends = [known.final(states, tables[-1]) for *_, tables in played]
         if specs[0].checkpoints:
-            known.measure(states, np.concatenate([tables[:-1] for *_, tables in played]))
-        for spec, arena, rounds, tables in played:
-            verdict, packed = known.final(states, tables[-1])
+            known.measure(states, np.concatenate([tables for *_, tables in played]))
+        for (spec, arena, rounds, tables), (verdict, packed) in zip(played, ends, strict=True):
             record = _record(
                 spec,
                 rounds_played=arena.played,
@@ -58,7 +58,7 @@ def judged(specs: Sequence[Spec], arenas: Sequence[Arena], courses: Sequence[Cou
                 failure=None,
                 **outcome(spec, tables[-1], verdict, arena.played),
             )
-            curve = pack(known.curve(spec, rounds, tables, verdict)) if spec.checkpoints else b""
+            curve = pack(known.curve(spec, rounds, tables)) if spec.checkpoints else b""
             runs.append(Run(spec.number, record, packed, curve))
     return runs
 
@@ -70,28 +70,29 @@ class _Known:
         self._points: dict[bytes, list[float]] = {}
         self._verdicts: dict[bytes, tuple[Verdict, bytes]] = {}
 
-    def measure(self, states: States, tables: Array) -> None:
-        distinct = {table.tobytes(): table for table in tables}
-        if distinct:
-            found = measure(states, np.array(list(distinct.values())))
-            points = np.hstack([found.generosity, found.values, found.gains]).tolist()
-            self._points = dict(zip(distinct, points, strict=True))
-
     def final(self, states: States, table: Array) -> tuple[Verdict, bytes]:
         key = table.tobytes()
         if key not in self._verdicts:
-            self._verdicts[key] = judge(states, table), pack(table)
+            verdict = judge(states, table)
+            self._verdicts[key] = verdict, pack(table)
+            self._points[key] = [*verdict.generosity, *verdict.values, *verdict.gains]
         return self._verdicts[key]
 
-    def curve(self, spec: Spec, rounds: list[int], tables: Array, end: Verdict) -> Array:
+    def measure(self, states: States, tables: Array) -> None:
+        distinct = {table.tobytes(): table for table in tables}
+        if new := {key: table for key, table in distinct.items() if key not in self._points}:
+            found = measure(states, np.array(list(new.values())))
+            points = np.hstack([found.generosity, found.values, found.gains]).tolist()
+            self._points |= zip(new, points, strict=True)
+
+    def curve(self, spec: Spec, rounds: list[int], tables: Array) -> Array:
         """[checkpoint, column] the round, NashConv, generosity and value by seat and, against a
         partner, the learner's regret."""
-        points = [self._points[table.tobytes()] for table in tables[:-1]]
-        points.append([*end.generosity, *end.values, *end.gains])
+        points = [self._points[table.tobytes()] for table in tables]
         if len(rounds) > 1 and rounds[-2] == rounds[-1] and (tables[-2] == tables[-1]).all():
             del points[-2]  # A function's last yield was its result.
             rounds = rounds[:-1]
-        players, partner, rows = len(end.gains), spec.task.partner, []
+        players, partner, rows = spec.task.rules.players, spec.task.partner, []
         for played, point in zip(rounds, points, strict=True):
             gains = point[-players:]
             regret = [gains[partner.learners_seat]] if partner else []

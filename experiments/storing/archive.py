@@ -1,7 +1,8 @@
 """`runs.sqlite`: every finished run of a run folder, with its policies and its learning curve.
 
 A run is one row, written in a transaction, so a crash or a full disk leaves it whole or absent.
-Records are JSON and arrays are compressed `.npy` data. Nothing is pickled.
+Records are JSON and arrays are compressed `.npy` data. Nothing is pickled. An `.npy` header
+takes longer than a small array does, and a folder has few kinds of them, so they are kept.
 """
 
 import io
@@ -23,18 +24,36 @@ DATABASE_VERSION = 1
 FILE = "runs.sqlite"
 
 
+@lru_cache(maxsize=16)
+def _header(shape: tuple[int, ...], kind: str) -> bytes:
+    file = io.BytesIO()
+    np.lib.format.write_array_header_1_0(
+        file, {"descr": kind, "fortran_order": False, "shape": shape}
+    )
+    return file.getvalue()
+
+
 def pack(array: Array) -> bytes:
     """An array as it is stored."""
-    buffer = io.BytesIO()
-    np.save(buffer, array, allow_pickle=False)
-    return zlib.compress(buffer.getvalue())
+    return zlib.compress(_header(array.shape, array.dtype.str) + array.tobytes())
 
 
-@lru_cache(maxsize=4)  # The seeds of a game often have the same one.
+@lru_cache(maxsize=16)
+def _layout(header: bytes) -> tuple[tuple[int, ...], bool, Any]:
+    file = io.BytesIO(header)
+    np.lib.format.read_magic(file)
+    return np.lib.format.read_array_header_1_0(file)
+
+
 def unpack(data: bytes) -> Array:
-    """A stored array. Do not change it."""
+    """A stored array, which is read-only."""
     try:
-        array: Array = np.load(io.BytesIO(zlib.decompress(data)), allow_pickle=False)
+        raw = zlib.decompress(data)
+        start = raw.index(b"\n", 10) + 1  # The header's text begins at 10, and ends with its line.
+        shape, by_columns, kind = _layout(raw[:start])
+        array = np.frombuffer(raw, kind, offset=start).reshape(
+            shape, order="F" if by_columns else "C"
+        )
     except (zlib.error, ValueError, EOFError) as error:
         raise BadInput(f"an array in {FILE} is damaged: {error}") from error
     return array

@@ -44,15 +44,15 @@ def _write_curves(layout: Layout, path: Path) -> None:
     """There are many points, and few different ones, so each is put into words only once."""
 
     @lru_cache(maxsize=256)
-    def in_words(players: int, *measures: float) -> list[Any]:
+    def in_words(players: int, *measures: float) -> str:
         named = layout.measures_of(players, measures)
-        return [_cell(value, is_measured=True) for value in named.values()]
+        return ",".join("" if value is None else f"{value:.12g}" for value in named.values())
 
     with replacing(path) as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(layout.curve_columns)
+        file.write(",".join(layout.curve_columns) + "\n")
         for number, players, points, folder in layout.curves():
-            writer.writerows(
-                [number, int(played), *in_words(players, *rest), *folder]
-                for played, *rest in points
-            )
+            end = "".join(',"' + name.replace('"', '""') + '"' for name in folder) + "\n"
+            lines = [
+                f"{number},{played:.0f},{in_words(players, *rest)}{end}" for played, *rest in points
+            ]
+            file.write("".join(lines))
