@@ -250,4 +250,4 @@ def _history_dependence(
         usual = habits[look.stage, look.state]
         agreement[look.seat, number] += look.weight * (look.chances - usual) @ (repeated - usual)
         weight[look.seat, number] += look.weight
-    return tuple(_share(*sums) for sums in zip(agreement, weight, strict=True))
+    return tuple(_share(*sums) for sums in zip(agreement.round(12), weight, strict=True))

@@ -56,7 +56,7 @@ class Child:
 
 
 def _settle_in(parent: int) -> None:
-    gc.set_threshold(100_000)  # Importing large libraries would set off a collection every moment.
+    gc.set_threshold(10_000)  # Importing large libraries would set off a collection every moment.
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent answers Ctrl-C.
     os.dup2(2, 1)  # What a learner prints must not land in the parent's JSON.
     threading.Thread(target=_follow, args=(parent,), daemon=True).start()
