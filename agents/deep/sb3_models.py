@@ -1,7 +1,8 @@
 """stable-baselines3 models as policies. Loading a file runs the pickled code inside it."""
 
 import pickle
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,7 @@ _KINDS = {
     "sb3_contrib.ars.policies.ARSPolicy": "greedy",
 }
 _ACTING = {"forward", "predict", "_predict", "get_distribution"}
+_MOST_HISTORIES_KEPT = 20_000
 
 
 def _kind_of(policy_class: type, name: str) -> str:
@@ -53,7 +55,7 @@ class Model:
     ) -> None:
         self.name, self.network, self.facts, self.raw = name, network, facts, raw
         self.statistics = statistics if statistics is not None and statistics.norm_obs else None
-        self.kind = _kind_of(type(network), name)
+        self.kind, self.is_saved = _kind_of(type(network), name), False
 
     def for_game(self, rules: Rules) -> Policy:
         """The model as a policy that reads both observation forms, if it fits the game."""
@@ -97,24 +99,37 @@ class Model:
     @torch.no_grad()
     def respond(self, observation: Any, memory: Any) -> tuple[Any, Any]:
         """The answer to an observation in the model's own form, and what it then remembers."""
-        network, was_training = self.network, self.network.training
+        network = self.network
         if self.statistics is not None:
             observation = self.statistics.normalize_obs(observation)
         seen = torch.as_tensor(observation, device=network.device)[None]
-        if was_training:
-            network.set_training_mode(False)
-        if self.kind == "greedy":
-            answer = network.predict(observation, deterministic=True)[0]
-        elif self.kind == "mixed":
-            answer = network.get_distribution(seen).distribution.probs[0]
-        else:
+        with _for_one_observation(network):
+            if self.kind == "greedy":
+                return network.predict(observation, deterministic=True)[0], None
+            if self.kind == "mixed":
+                return network.get_distribution(seen).distribution.probs[0], None
             blank = torch.zeros(network.lstm_hidden_state_shape, device=network.device)
             no_restart = torch.zeros(1, device=network.device)
             choice, memory = network.get_distribution(seen, memory or (blank, blank), no_restart)
-            answer = choice.distribution.probs[0]
+            return choice.distribution.probs[0], memory
+
+
+@contextmanager
+def _for_one_observation(network: Any) -> Iterator[None]:
+    """No dropout; and no threads or oneDNN, which only slow a single observation down."""
+    one_dnn: Any = torch.backends.mkldnn
+    was_training, threads, was_enabled = network.training, torch.get_num_threads(), one_dnn.enabled
+    if was_training:
+        network.set_training_mode(False)
+    torch.set_num_threads(1)
+    one_dnn.enabled = False
+    try:
+        yield
+    finally:
+        one_dnn.enabled = was_enabled
+        torch.set_num_threads(threads)
         if was_training:
             network.set_training_mode(True)
-        return answer, memory
 
 
 def _is_raw(observer: Observer, observation: Any) -> bool:
@@ -135,17 +150,26 @@ class _Seat:
 
 
 class _RecurrentSeat:
+    """Episodes often begin alike, so the answers of a saved model are kept by their history."""
+
     def __init__(self, model: Model, observer: Observer) -> None:
         self.model, self.observer = model, observer
         self.remembers = f"{model.name} is a recurrent network"
+        self._openings: dict[bytes, Any] = {}
+        self._room = _MOST_HISTORIES_KEPT if model.is_saved else 0
         self.reset()
 
     def reset(self) -> None:
-        self._memory = None
+        self._memory, self._sequels = None, self._openings
 
     def __call__(self, observation: Any) -> Any:
         seen = self.observer.one(*self.observer.decode(observation))
-        answer, self._memory = self.model.respond(seen, self._memory)
+        known = self._sequels.get(seen.tobytes())
+        if known is None:
+            known = *self.model.respond(seen, self._memory), {}
+            if self._room:
+                self._sequels[seen.tobytes()], self._room = known, self._room - 1
+        answer, self._memory, self._sequels = known
         return answer
 
 
@@ -167,7 +191,9 @@ def from_file(path: Path, statistics: Path | None = None, raw: bool = False) -> 
     except Exception as error:
         raise BadInput(f"cannot rebuild the network in {path}: {error}") from error
     network.set_training_mode(False)
-    return Model(str(path), network, data, statistics and _statistics_in(statistics), raw)
+    model = Model(str(path), network, data, statistics and _statistics_in(statistics), raw)
+    model.is_saved = True
+    return model
 
 
 def _statistics_in(path: Path) -> VecNormalize:

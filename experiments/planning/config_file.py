@@ -15,6 +15,7 @@ from gathershare.experiments.planning.typed import WrittenFloat
 
 _SLIPS = {
     "[“”„‘’«»]": 'it has smart quotes, where TOML needs straight ones (")',
+    "^```": "remove the ``` lines around it",
     "[−–]": "it has a typographic minus, where TOML needs -",
     "\u00a0": "it has a no-break space, where TOML needs a plain one",
     r"=\s*-?\d+,\d": "decimals take a point, thousands take _, and a list goes in brackets",

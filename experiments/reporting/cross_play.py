@@ -161,8 +161,9 @@ class CrossPlay:
         for row, colours in enumerate(("viridis", "Purples")):
             pair = means[2 * row : 2 * row + 2]
             for axes, cells, title in zip(grid[row], pair, _MEASURES[2 * row :], strict=False):
-                top = np.nanmax(pair) if np.nanmax(pair) > 1e-9 else 1
-                image = axes.imshow(cells, cmap=colours, vmin=0, vmax=top, aspect="auto")
+                bottom = 0 if row else np.nanmin(pair)  # Regrets are shown from 0 up.
+                top = max(np.nanmax(pair), bottom + 1e-3)
+                image = axes.imshow(cells, cmap=colours, vmin=bottom, vmax=top, aspect="auto")
                 axes.set_xticks(ticks, names, rotation=60, ha="right", fontsize=8, parse_math=False)
                 axes.set_yticks(ticks, names, fontsize=8, parse_math=False)
                 axes.set_title(title, fontsize=10)

@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import gymnasium
 import numpy as np
@@ -11,6 +12,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from gathershare.agents import Fixed
+from gathershare.agents.deep.sb3_models import from_file
 from gathershare.agents.global_seeds import seeded_globals
 from gathershare.agents.sb3 import VerdictCallback, model_policy
 from gathershare.envs import Rules
@@ -107,6 +109,14 @@ def test_a_recurrent_model_is_refused_with_a_reason_and_estimated(cli):
         action, state = model.predict(seen, state, deterministic=True)
         assert policy(seen).argmax() == action
     assert policy._memory[0].numpy() == pytest.approx(state[0], abs=1e-6)
+
+    model.save("moody")
+    saved = from_file(Path("moody.zip")).for_game(Rules())
+    for turns in np.random.default_rng(0).integers(2, size=(8, 3)):  # Some histories come twice.
+        for player in (saved, policy):
+            player.reset()
+        for seen in np.float32([FIRST_TURN, [1, 0, 0, 1, 1]])[turns]:
+            assert saved(seen).tolist() == pytest.approx(policy(seen).tolist())
 
     lean(model, 0.7).save("model")
     assert "recurrent network: it remembers" in cli("evaluate model.zip")[2]
