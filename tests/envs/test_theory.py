@@ -1,9 +1,11 @@
+import pickle
 from dataclasses import replace
 from itertools import product
 
 import numpy as np
 import oracle
 import pytest
+from conftest import ROOT
 from games import CATALOGUE, EXPLOITED, groups, paper_games, random_policies
 from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
@@ -313,3 +315,9 @@ def test_fixed_checks_its_input():
         Fixed(1.5)
     with pytest.raises(ValueError, match="for_game"):
         Fixed()(12)
+
+
+def test_policies_that_the_first_release_pickled_still_play():
+    policies = pickle.loads((ROOT / "tests/stored/policies_v1.pickle").read_bytes())
+    assert policies[0].rules == EXPLOITED
+    assert evaluate(EXPLOITED, policies).matches_theory

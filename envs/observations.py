@@ -1,0 +1,6 @@
+"""Policies that were pickled with the first release look for these here."""
+
+from gathershare.envs.core.observations import Observer
+from gathershare.envs.core.situation import Situation
+
+__all__ = ["Observer", "Situation"]
