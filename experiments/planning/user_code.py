@@ -31,6 +31,10 @@ class BrokenImport(BadInput):
     traceback = ""
 
 
+class CodeChanged(OSError):
+    """A user's file was edited while its experiment ran, so later runs would be of other code."""
+
+
 @cache
 def _is_installed(place: str) -> bool:
     libraries = [sysconfig.get_path("stdlib"), sysconfig.get_path("platstdlib")]
@@ -98,10 +102,14 @@ class Imports:
             if folder in sys.path:
                 sys.path.remove(folder)
 
+    def contents(self) -> dict[str, bytes]:
+        """The files of the user's modules that were imported, by their paths."""
+        files = {getattr(module, "__file__", None) for module in self.modules.values()}
+        return {file: Path(file).read_bytes() for file in files if file}
+
     def checksum(self, main: str) -> str:
         """Of the file `main` and, after a +, of the user's other modules that were imported."""
-        files = {getattr(module, "__file__", None) for module in self.modules.values()}
-        others = sorted(Path(file).read_bytes() for file in files - {main} if file)
+        others = sorted(text for file, text in self.contents().items() if file != main)
         parts = [Path(main).read_bytes(), *([b"".join(others)] if others else [])]
         return "+".join(hashlib.sha256(part).hexdigest()[:16] for part in parts)
 

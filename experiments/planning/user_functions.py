@@ -16,16 +16,23 @@ import cloudpickle
 
 from gathershare.agents.catalogue import LEARNERS
 from gathershare.envs.core.errors import BadInput
-from gathershare.experiments.planning.user_code import Imports, Source, is_library, local
+from gathershare.experiments.planning.user_code import (
+    CodeChanged,
+    Imports,
+    Source,
+    is_library,
+    local,
+)
 
 Train = Callable[..., Any]
 
 
 @dataclass(frozen=True)
 class Named:
-    """A function that was given as `module:function`."""
+    """A function that was given as `module:function`, with its `files` as they were then."""
 
     source: Source
+    files: dict[str, bytes] = field(repr=False)
 
     @property
     def folders(self) -> list[Path]:
@@ -39,6 +46,12 @@ class Named:
 
     @contextmanager
     def __call__(self) -> Iterator[Train]:
+        if local(self.source.folder) == self.source.folder:  # A cluster has a copy of its own.
+            for file, text in self.files.items():
+                if not Path(file).is_file() or Path(file).read_bytes() != text:
+                    raise CodeChanged(
+                        f"{file} was changed while its runs were going on: undo that."
+                    )
         with self.source.imports():
             yield self.source.load()[0]
 
@@ -96,9 +109,10 @@ def examine(target: str | Train) -> tuple[Named | Given, Facts, list[str]]:
     """A way to open the function, the facts about it, and the keywords that it requires."""
     opener: Named | Given
     if isinstance(target, str):
-        opener, name = Named(Source.named(target)), target
-        with (imports := opener.source.imports()):
-            function, module = opener.source.load()
+        source, name = Source.named(target), target
+        with (imports := source.imports()):
+            function, module = source.load()
+        opener = Named(source, imports.contents())
         file = getattr(module, "__file__", None)
         checksum = imports.checksum(file) if file else ""
     else:

@@ -53,6 +53,9 @@ class Tally:
         self.has_partner = self.tasks[0].partner is not None
         if any((task.partner is not None) != self.has_partner for task in self.tasks):
             raise BadInput("runs against a partner and runs without one cannot share a report")
+        partners = {pair for folder in folders for pair in folder.code["partners"].items()}
+        if len(partners) > len(dict(partners)):
+            raise BadInput("these folders have different partners of one name")
         given = {axis for plan in plans for axis in plan.source.axes} | {"partner", "seat", "task"}
         self.varied: dict[str, list[Any]] = {}
         for axis in (*FIELDS, "partner", "seat", "task"):

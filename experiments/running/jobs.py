@@ -15,6 +15,7 @@ from gathershare.envs.core.observations import observer_of
 from gathershare.envs.theory.values import DIRECT_LIMIT
 from gathershare.envs.views.arena import Arena, backstage
 from gathershare.experiments.planning.experiment import Spec
+from gathershare.experiments.planning.user_code import CodeChanged
 from gathershare.experiments.running import judging, marking
 from gathershare.experiments.storing.archive import Run
 
@@ -62,8 +63,8 @@ class Job:
             raise
         except BaseException as error:  # A learner may even call sys.exit.
             is_out_of_room = isinstance(error, OSError) and error.errno in _NO_ROOM
-            if first.entrant.is_built_in or is_out_of_room:
-                raise  # That is not the user's fault, and must not go into a score.
+            if first.entrant.is_built_in or is_out_of_room or isinstance(error, CodeChanged):
+                raise  # That is not the learner's fault, and must not go into a score.
             return self.failed(_reason(error), traceback=traceback.format_exc())
         return judging.judged(self.specs, arenas, courses)
 

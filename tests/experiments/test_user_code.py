@@ -5,7 +5,7 @@ import sys
 import pytest
 from conftest import rows
 
-from gathershare.experiments import train
+from gathershare.experiments import load, train
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 QUICKLY = "--seeds 3 --rounds 2500 --out run"
@@ -167,3 +167,11 @@ def test_no_workers_means_this_process(tmp_path):
 
     train(algo=learner, seeds=2, workers=0, out=tmp_path)
     assert processes == [os.getpid()] * 2
+
+
+def test_an_edit_in_mid_experiment_stops_it_rather_than_mix_two_learners(cli, tmp_path):
+    editing = "def train(*_):\n    open(__file__, 'a').write('# more')\n    return lambda seen: 0\n"
+    write(tmp_path / "theirs.py", editing)
+    code, _, err = cli("train --algo theirs:train --workers 0", QUICKLY)
+    assert (code, "theirs.py was changed" in err) == (1, True)
+    assert [row["failure"] for row in load("run").rows] == [None]
