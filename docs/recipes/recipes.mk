@@ -19,7 +19,7 @@ PINNED := $(ENVIRONMENTS:%=.venv-%/.pinned)
 INSTALLED := $(ENVIRONMENTS:%=.venv-%/.installed)
 TEST_RUNS := $(addprefix test-recipes-,rllib tianshou sb3 agilerl jaxmarl)
 
-.PHONY: recipes recipes-quick $(TEST_RUNS)
+.PHONY: recipes recipes-quick recipe-libraries $(TEST_RUNS)
 
 recipes-quick: export GATHERSHARE_QUICK_RECIPES = 1
 
@@ -27,6 +27,9 @@ recipes recipes-quick: $(VENV)/.installed-dev
 	$(MAKE) $(SIDE_BY_SIDE) $(PINNED)
 	$(MAKE) --no-print-directory --jobs=1 $(INSTALLED)
 	$(MAKE) $(SIDE_BY_SIDE) $(TEST_RUNS)
+
+# This touches nothing but their environments, so it can run beside other targets.
+recipe-libraries: $(PINNED)
 
 # --no-compile saves time: Python compiles the few modules that get imported.
 $(PINNED): .venv-%/.pinned: docs/recipes/requirements-%.txt

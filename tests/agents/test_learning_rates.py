@@ -31,5 +31,6 @@ def test_ppo_ends_in_an_equilibrium(sharing):
 
 @pytest.mark.parametrize("inequity", [0.5, 1])
 def test_optimists_match_the_theory(inequity):
-    runs = records(PLANE | {"algo": "optimist", "inequity": inequity})
+    half = PLANE | {"specialization": "0:0.95:20"}  # The other half only swaps the seats.
+    runs = records(half | {"algo": "optimist", "inequity": inequity})
     assert rate(runs, "matches_theory") >= 0.99

@@ -101,6 +101,10 @@ def moody(make_env, rounds, seed):
         raise KeyError("<b>no</b>")
     return lambda seen: 1
 
+def right(make_env, rounds, seed):
+    make_env.spend(rounds)
+    return lambda seen: int(make_env.rules.discount < 0.5)
+
 def wrong(env):
     pass
 """
@@ -109,7 +113,10 @@ def wrong(env):
 @pytest.mark.slow
 def test_failures_are_recorded_and_count(cli, tmp_path):
     (tmp_path / "theirs.py").write_text(LEARNERS)
-    words = "benchmark theirs:moody wolf --groups patience --seeds 1 --timeout 4 --out run --json"
+    words = (
+        "benchmark theirs:moody theirs:right --groups patience --seeds 1 --timeout 4 "
+        "--out run --json"
+    )
     code, out, _ = cli(words)
     card = json.loads(out)
     assert code == 0
@@ -121,7 +128,7 @@ def test_failures_are_recorded_and_count(cli, tmp_path):
     assert card["learners"]["theirs:moody"]["tasks"] == {"patience/0": 1, "patience/1": 0}
     assert [learner["overall"]["score"]["mean"] for learner in card["learners"].values()] == [0, 1]
     assert card["beats"][1] == {
-        "learner": "wolf",
+        "learner": "theirs:right",
         "other": "theirs:moody",
         "mean": 0.75,
         "low": None,
