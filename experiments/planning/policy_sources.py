@@ -1,6 +1,5 @@
 """Policies as they are named on the command line or in a config."""
 
-import hashlib
 import os
 import sys
 from collections.abc import Callable, Mapping, Sequence
@@ -18,7 +17,7 @@ from gathershare.envs.rules import Rules
 from gathershare.envs.theory.policies import TablePolicy, by_seat
 from gathershare.envs.theory.tabulation import keeps_no_state, tabulate
 from gathershare.experiments.planning import typed, user_functions
-from gathershare.experiments.planning.user_code import Imports, Source
+from gathershare.experiments.planning.user_code import Imports, Source, short_hash
 
 SCRIPTED: dict[str, Callable[[Rules], Any]] = {
     "equal": lambda _: Fixed(1.0),
@@ -63,7 +62,7 @@ def find(source: Any, run: int = 0) -> Found:
     """A scripted player, a run of a folder, an SB3 file, or a user's policy or policies."""
     if isinstance(source, TablePolicy):  # A saved run's table has every seat's policy.
         whole = TablePolicy(source.rules, source.table)
-        return Found(lambda _: whole, _checksum(source.table.tobytes()))
+        return Found(lambda _: whole, short_hash(source.table.tobytes()))
     if not isinstance(source, str | os.PathLike):
         return Found(lambda _: source, user_functions.checksum_of(source))
     name = name_of(source)
@@ -71,7 +70,7 @@ def find(source: Any, run: int = 0) -> Found:
         return Found(SCRIPTED[name])
     if is_folder(name):
         saved = load_policies(name, run)
-        return Found(lambda _: saved, _checksum(saved[0].table.tobytes()), saved[0].rules)
+        return Found(lambda _: saved, short_hash(saved[0].table.tobytes()), saved[0].rules)
     model, plus, statistics = name.partition(".zip+")
     if (file := Path(model + ".zip" if plus else name).expanduser()).is_file() and ".zip" in name:
         return _sb3_model(file, statistics)
@@ -80,25 +79,20 @@ def find(source: Any, run: int = 0) -> Found:
     raise BadInput(f"no policy {checks.shown(name)}: give {HELP}")
 
 
-def _checksum(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:16]
-
-
 def _sb3_model(file: Path, statistics: str) -> Found:
     require_extra("stable_baselines3", "ppo", "an SB3 file")
     from gathershare.agents.deep.sb3_models import from_file
 
     beside = Path(statistics).expanduser() if statistics not in ("", "raw") else None
     model = from_file(file, beside, raw=statistics == "raw")
-    return Found(lambda _: model, _checksum(file.read_bytes() + (beside or file).read_bytes()))
+    return Found(lambda _: model, short_hash(file.read_bytes() + (beside or file).read_bytes()))
 
 
 def _users_policies(source: Source) -> Found:
     def load() -> tuple[Any, str]:
         with (imports := source.imports()):
             policies, module = source.load()
-        file = getattr(module, "__file__", None)
-        return _guests(policies, imports), imports.checksum(file) if file else ""
+        return _guests(policies, imports), imports.checksum(module)
 
     first, checksum = load()
 

@@ -35,6 +35,11 @@ class CodeChanged(OSError):
     """A user's file was edited while its experiment ran, so later runs would be of other code."""
 
 
+def short_hash(data: bytes) -> str:
+    """Sixteen digits that stand for the data. Run folders store these, so they must not change."""
+    return hashlib.sha256(data).hexdigest()[:16]
+
+
 @cache
 def _is_installed(place: str) -> bool:
     libraries = [sysconfig.get_path("stdlib"), sysconfig.get_path("platstdlib")]
@@ -107,11 +112,14 @@ class Imports:
         files = {getattr(module, "__file__", None) for module in self.modules.values()}
         return {file: Path(file).read_bytes() for file in files if file}
 
-    def checksum(self, main: str) -> str:
-        """Of the file `main` and, after a +, of the user's other modules that were imported."""
+    def checksum(self, module: ModuleType) -> str:
+        """Of the module's file and, after a +, of the user's other modules that were imported."""
+        main = getattr(module, "__file__", None)
+        if not main:
+            return ""
         others = sorted(text for file, text in self.contents().items() if file != main)
         parts = [Path(main).read_bytes(), *([b"".join(others)] if others else [])]
-        return "+".join(hashlib.sha256(part).hexdigest()[:16] for part in parts)
+        return "+".join(map(short_hash, parts))
 
 
 @dataclass(frozen=True)
@@ -187,7 +195,7 @@ def _run_file(file: Path, name: str) -> ModuleType:
 
 def sent_as(folder: Path) -> str:
     """The name under which a folder's code is sent to a cluster."""
-    return f"code_{hashlib.sha256(bytes(folder)).hexdigest()[:16]}"
+    return f"code_{short_hash(bytes(folder))}"
 
 
 def local(folder: Path) -> Path:

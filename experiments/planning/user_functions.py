@@ -1,6 +1,5 @@
 """A user's training function: checked here, and opened afresh wherever a run is done."""
 
-import hashlib
 import inspect
 import pickle
 import sys
@@ -22,6 +21,7 @@ from gathershare.experiments.planning.user_code import (
     Source,
     is_library,
     local,
+    short_hash,
 )
 
 Train = Callable[..., Any]
@@ -113,8 +113,7 @@ def examine(target: str | Train) -> tuple[Named | Given, Facts, list[str]]:
         with (imports := source.imports()):
             function, module = source.load()
         opener = Named(source, imports.contents())
-        file = getattr(module, "__file__", None)
-        checksum = imports.checksum(file) if file else ""
+        checksum = imports.checksum(module)
     else:
         function, name = target, name_of(target)
         opener, checksum = Given(function, [_root_of(function)]), checksum_of(function)
@@ -152,7 +151,7 @@ def checksum_of(thing: Any) -> str:
 
     It is the same in another process. Lists and arrays do not count, as they may be a log.
     """
-    return hashlib.sha256(repr(_essence(thing, {})).encode()).hexdigest()[:16]
+    return short_hash(repr(_essence(thing, {})).encode())
 
 
 def _essence(thing: Any, met: dict[int, Any]) -> Any:

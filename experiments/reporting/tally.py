@@ -76,7 +76,7 @@ class Tally:
         )
         found = {(e.identity, e.checksum, rounds): e for e in entrants for rounds in e.budgets}
         self._learner_of = {key: k for k, key in enumerate(found)}
-        self.entrants, self.budgets = list(found.values()), [key[2] for key in found]
+        self.budgets = [key[2] for key in found]
         self.labels = []
         for (identity, checksum, rounds), entrant in found.items():
             has_several = len({key[2] for key, e in found.items() if e.name == entrant.name}) > 1

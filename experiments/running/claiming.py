@@ -50,16 +50,15 @@ def keep_traceback(path: Path, text: str) -> None:
 def claim(path: Path, experiment: Experiment, say: Callable[[str], None]) -> Iterator[RunFolder]:
     """The folder, locked, and holding this experiment with every run of it that was there."""
     _require_ours(path)
+    plan = _plan(experiment)
     with run_folder.locked(path):
         if not (path / MANIFEST).exists():
-            run_folder.write_manifest(
-                path, _plan(experiment) | {"versions": [run_folder.library_versions()]}
-            )
+            run_folder.write_manifest(path, plan | {"versions": [run_folder.library_versions()]})
         folder = RunFolder(path)
         if not folder.manifest["finished"]:
             folder.archive.create()
-        if folder.manifest["fingerprint"] != _plan(experiment)["fingerprint"]:
-            _grow(folder, experiment, say)
+        if folder.manifest["fingerprint"] != plan["fingerprint"]:
+            _grow(folder, experiment, plan, say)
         if not folder.manifest["finished"]:
             with replacing(path / "config.toml") as file:
                 file.write(folder.config_text())
@@ -82,7 +81,9 @@ def _plan(experiment: Experiment) -> dict[str, Any]:
     }
 
 
-def _grow(folder: RunFolder, experiment: Experiment, say: Callable[[str], None]) -> None:
+def _grow(
+    folder: RunFolder, experiment: Experiment, plan: dict[str, Any], say: Callable[[str], None]
+) -> None:
     """Give the stored runs the numbers that they have in an experiment which includes them all."""
     places = _places(folder, experiment)
     again = [run.number for run in folder.archive.runs() if _deserves_more_time(run, experiment)]
@@ -98,7 +99,7 @@ def _grow(folder: RunFolder, experiment: Experiment, say: Callable[[str], None])
         for run in folder.archive.runs()
         if run.policy and "undecided" not in run.record
     }
-    folder.replan(_plan(experiment), [spec.number for spec in places], upgraded, again)
+    folder.replan(plan, [spec.number for spec in places], upgraded, again)
 
 
 def _places(folder: RunFolder, experiment: Experiment) -> list[Spec]:
