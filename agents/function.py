@@ -55,5 +55,6 @@ class FunctionLearner(Learner):
                 return latest if end.value is None else end.value
             checkpoint = arena.played * checkpoints // arena.budget
             if checkpoints > 1 and (kept < _YIELDS_ALL_KEPT or checkpoint > passed):
-                kept, passed = kept + 1, checkpoint
+                kept = kept + 1
+                passed = checkpoint
                 yield backstage(arena).table_of(latest, looks=_LOOKS_ON_THE_WAY)

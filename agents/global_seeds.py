@@ -39,7 +39,8 @@ def seeded_globals(seed: int) -> Iterator[None]:
         if "torch" in sys.modules:
             take_over(sys.modules["torch"])
         else:
-            sys.meta_path.insert(0, watch := _OnImport("torch", take_over))
+            watch = _OnImport("torch", take_over)
+            sys.meta_path.insert(0, watch)
             undo.callback(sys.meta_path.remove, watch)
         seed_globals(seed)
         yield

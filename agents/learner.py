@@ -46,7 +46,9 @@ class Learner(ABC):
 
     def __post_init__(self) -> None:
         for entry in fields(self):
-            name, value, allowed = entry.name, getattr(self, entry.name), entry.metadata
+            name = entry.name
+            value = getattr(self, entry.name)
+            allowed = entry.metadata
             if "interval" in allowed:
                 vars(self)[name] = checks.number(name, value, allowed["interval"])
             elif "words" in allowed:

@@ -31,7 +31,8 @@ class QAgent:
     ) -> None:
         self.q: dict[int, list[float]] = defaultdict(([0.0] * actions).copy)
         self.actions, self.discount, self.rng = actions, discount, rng
-        self.epsilon, self.epsilon_decay = epsilon[0], (epsilon[1] / epsilon[0]) ** (1 / rounds)
+        self.epsilon = epsilon[0]
+        self.epsilon_decay = (epsilon[1] / epsilon[0]) ** (1 / rounds)
         self.alphas: dict[tuple[int, int], float] = {}
         (self.first_alpha, self.least_alpha), self.alpha_decay = step_size, step_size_decay
         self.last_move: tuple[int, int] | None = None

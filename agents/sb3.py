@@ -39,10 +39,12 @@ class VerdictCallback(BaseCallback):
 
     def __init__(self, rules: Rules, policies: Sequence[Policy | None], every: int = 1000) -> None:
         super().__init__()
-        self.rules, self.policies = checked(rules), list(policies)
+        self.rules = checked(rules)
+        self.policies = list(policies)
         if not any(policy is None for policy in self.policies):
             raise BadInput("policies needs None in the seat of the model that is training")
-        self.every, self._due = checks.integer("every", every, 1), 0
+        self.every = checks.integer("every", every, 1)
+        self._due = 0
 
     def _on_training_start(self) -> None:
         self._due = 0

@@ -50,10 +50,12 @@ class Fixed:
 
     def __call__(self, observation: Any) -> Array:
         if np.size(observation) > 1:
-            pending, unequal = observation[-1] < 0, observation[-2] > 0
+            pending = observation[-1] < 0
+            unequal = observation[-2] > 0
         elif self.rules is not None:
             offer = read_observation(self.rules, observation).offer
-            pending, unequal = offer is not None, bool(offer)
+            pending = offer is not None
+            unequal = bool(offer)
         elif observation < _NEVER_AN_OFFER:
             pending = unequal = False
         else:
@@ -111,7 +113,8 @@ class MemoryOne:
 
 def _first_or_last(first: float, actions: int) -> Array:
     chances = np.zeros(actions)
-    chances[0], chances[-1] = first, 1 - first
+    chances[0] = first
+    chances[-1] = 1 - first
     return chances
 
 

@@ -50,7 +50,9 @@ def logits_at(
 
 
 def _train(algorithm: Algorithm, tasks: Any, marks: Sequence[int]) -> Array:
-    progress, done, checkpoints = _begin(algorithm, tasks), 0, []
+    progress = _begin(algorithm, tasks)
+    done = 0
+    checkpoints = []
     for mark in marks:
         progress, logits = _advance(algorithm, tasks, progress, done, mark)
         checkpoints.append(np.asarray(logits, float))

@@ -88,7 +88,9 @@ def courses(
     width: int,
 ) -> list[Course]:
     """Take `steps` steps from logits that are drawn with the standard deviation `spread`."""
-    hidden, budget, tasks = [backstage(arena) for arena in arenas], arenas[0].budget, []
+    hidden = [backstage(arena) for arena in arenas]
+    budget = arenas[0].budget
+    tasks = []
     for own, seed in zip(hidden, seeds, strict=True):
         values = values_a_round(own)
         tasks.append(Task(values, np.random.default_rng(seed).normal(0, spread, values.shape)))

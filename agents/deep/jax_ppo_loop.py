@@ -116,7 +116,8 @@ class Training:
 
 def task_of(settings: PpoSettings, arena: Arena, seed: int, updates: int) -> Task:
     """An arena's game, and all that the seed decides."""
-    hidden, rng = backstage(arena), np.random.default_rng(seed)
+    hidden = backstage(arena)
+    rng = np.random.default_rng(seed)
     rules = hidden.rules
     game = JaxGame.of(rules, "fixed", settings.max_cycles, "box", hidden)
     unit = 1.0 if hidden.hides_rules else rules.abundance
@@ -143,7 +144,8 @@ def courses(
     width: int,
 ) -> list[Course]:
     """Train for as many whole rollouts as the budget holds. A tiny budget gets a smaller one."""
-    budget, rules = arenas[0].budget, backstage(arenas[0]).rules
+    budget = arenas[0].budget
+    rules = backstage(arenas[0]).rules
     rollout_rounds = min(settings.rollout_rounds, budget)
     games = min(settings.games, budget // rollout_rounds)
     updates = budget // (games * rollout_rounds)

@@ -38,10 +38,12 @@ class Summary(NamedTuple):
 
 def summarise(samples: Samples, rows: int, actions: int) -> Summary:
     """All that the loss needs of [sample] arrays. Advantages are standardised first."""
-    advantages, size = samples.advantages, len(samples.rows)
+    advantages = samples.advantages
+    size = len(samples.rows)
     if size > 1:
         advantages = (advantages - advantages.mean()) / (advantages.std(ddof=1) + 1e-8)
-    positive, negative = jnp.maximum(advantages, 0), jnp.minimum(advantages, 0)
+    positive = jnp.maximum(advantages, 0)
+    negative = jnp.minimum(advantages, 0)
     terms = jnp.stack([positive, negative, jnp.ones(size), samples.returns], axis=-1)
     sums = jax.ops.segment_sum(terms, samples.rows * actions + samples.actions, rows * actions)
     positive, negative, visits, returns = sums.T.reshape(-1, rows, actions) / size

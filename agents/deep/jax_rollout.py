@@ -36,7 +36,9 @@ def play(
     edges = jnp.cumsum(chances, axis=-1)[..., :-1]
 
     def step_one(state: State, luck: jax.Array) -> tuple[State, Rollout]:
-        own_luck, luck, row = luck[:players], luck[players:], game.row(state)
+        own_luck = luck[:players]
+        luck = luck[players:]
+        row = game.row(state)
         actions = jax.vmap(pick)(edges[:, row], own_luck / DRAW_RANGE)
         step = game.step(state, actions, luck)
         endings = step.terminated, step.truncated

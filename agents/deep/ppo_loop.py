@@ -30,7 +30,8 @@ class Team:
     def __init__(
         self, settings: PpoSettings, env: BatchedEnv, rollout_rounds: int, seed: int
     ) -> None:
-        self.env, self.steps = env, rollout_rounds * env.steps_per_round
+        self.env = env
+        self.steps = rollout_rounds * env.steps_per_round
         env_seed, *seeds = np.random.SeedSequence(seed).generate_state(1 + env.players)
         self.models = [self._model(settings, int(own)) for own in seeds]
         self.observations, _ = env.reset(int(env_seed))
@@ -80,7 +81,8 @@ class Team:
                     reward[truncated] += model.gamma * cut_off.numpy()
                 own = self.observations[:, seat], actions[:, seat], reward
                 model.rollout_buffer.add(*own, self.starts, values, log_chances)
-            self.observations, self.starts = following, terminated | truncated
+            self.observations = following
+            self.starts = terminated | truncated
         for seat, model in enumerate(self.models):
             last = _values(model, self.observations[:, seat])
             model.rollout_buffer.compute_returns_and_advantage(last, self.starts)
@@ -116,7 +118,8 @@ def learn(settings: PpoSettings, arena: Arena, seed: int, checkpoints: int) -> I
     games = min(settings.games, arena.budget // rollout_rounds)
     updates = arena.budget // (games * rollout_rounds)
     env = arena("batched", games=games, horizon="fixed", max_cycles=settings.max_cycles)
-    states, reports = states_of(backstage(arena).rules), evenly_spaced(updates, checkpoints)
+    states = states_of(backstage(arena).rules)
+    reports = evenly_spaced(updates, checkpoints)
     fade = decay(settings.entropy_start, settings.entropy_end, updates)
     with seeded_globals(seed):
         team = Team(settings, env, rollout_rounds, seed)

@@ -55,7 +55,8 @@ class Model:
     ) -> None:
         self.name, self.network, self.facts, self.raw = name, network, facts, raw
         self.statistics = statistics if statistics is not None and statistics.norm_obs else None
-        self.kind, self.is_saved = _kind_of(type(network), name), False
+        self.kind = _kind_of(type(network), name)
+        self.is_saved = False
 
     def for_game(self, rules: Rules) -> Policy:
         """The model as a policy that reads both observation forms, if it fits the game."""
@@ -118,7 +119,9 @@ class Model:
 def _for_one_observation(network: Any) -> Iterator[None]:
     """No dropout; and no threads or oneDNN, which only slow a single observation down."""
     one_dnn: Any = torch.backends.mkldnn
-    was_training, threads, was_enabled = network.training, torch.get_num_threads(), one_dnn.enabled
+    was_training = network.training
+    threads = torch.get_num_threads()
+    was_enabled = one_dnn.enabled
     if was_training:
         network.set_training_mode(False)
     torch.set_num_threads(1)

@@ -102,11 +102,14 @@ def _scaled(chances: Any) -> Array:
 def flatten(arena: Arena) -> tuple[Shape, Tables]:
     """The arena's game."""
     hidden = backstage(arena)
-    rules, states, disguise = hidden.rules, states_of(hidden.rules), hidden.disguise
+    rules = hidden.rules
+    states = states_of(hidden.rules)
+    disguise = hidden.disguise
     game, observer = states.dynamics, states.observer
     strides = rules.health_levels ** np.arange(observer.tracked)[::-1, None]
     shifts = (np.array([0, rules.health_levels - 1]) - states.health.T[:, :, None]) * strides
-    noisy, scripted = observer.tracked * (rules.noise > 0), hidden.script is not None
+    noisy = observer.tracked * (rules.noise > 0)
+    scripted = hidden.script is not None
     by_action = np.arange(states.outcomes)
     by_action[: rules.splits] = disguise.split(by_action[: rules.splits])
     script: Any = [] if hidden.script is None else hidden.script[..., by_action[: rules.splits]]
@@ -175,7 +178,8 @@ def pick(edges: Array, first: int, count: int, draw: int) -> int:
 @inlined
 def greedy(values: Array, first: int, count: int) -> tuple[int, float]:
     """The first of the best of `count` values from `first` on, and its value."""
-    choice, best = 0, values[unsigned(first)]
+    choice = 0
+    best = values[unsigned(first)]
     for k in range(1, count):
         value = values[unsigned(first + k)]
         choice += (k - choice) * (value > best)

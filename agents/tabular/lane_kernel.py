@@ -21,7 +21,9 @@ from gathershare.envs.core.arrays import Array
 
 PLAYERS, ACTIONS, STATES = 2, 2, 4
 """The size of the games that fit."""
-_OUTCOMES, _STAGES, _REJECTED = ACTIONS + 1, ACTIONS + 1, ACTIONS
+_OUTCOMES = ACTIONS + 1
+_STAGES = ACTIONS + 1
+_REJECTED = ACTIONS
 _BITS = 2
 """The width of an entry in a packed table: enough for a state."""
 
@@ -111,7 +113,8 @@ def _learn(lanes: Any, player: int, entries: Rows, cells: Rows, best: Vector, ru
 def _advance(lanes: Any, noisy: bool, cell: Vector) -> None:
     """End the round in a cell, and go to the next state."""
     store(lanes.cell, 0, cell)
-    (for_next, for_restart), edge = _two_draws(lanes.generator), load(lanes.edge, 0)
+    for_next, for_restart = _two_draws(lanes.generator)
+    edge = load(lanes.edge, 0)
     state = _unpacked(lanes.following, cell + (for_next >= edge))
     if noisy:
         luck = _two_draws(lanes.generator)[0]
@@ -142,7 +145,8 @@ def lane_kernel(
     shape: Shape, states: tuple[int, ...], proposers: tuple[int, ...]
 ) -> Callable[..., float]:
     """The kernel for games whose rounds begin in these states, which have these proposers."""
-    answered, noisy = shape.answered, shape.noisy_healths > 0
+    answered = shape.answered
+    noisy = shape.noisy_healths > 0
     by_state = dict(zip(states, proposers, strict=True))
     opening, closing = (_decisions(answered, by_state, turn) for turn in range(PLAYERS))
     entries = [first + action for first in opening + closing for action in range(ACTIONS)]
@@ -161,11 +165,14 @@ def lane_kernel(
         A name that ends in 0 or 1 is that player's. `led` is where player 0 proposes.
         """
         explorer, epsilon_decay, waiting_epsilon = exploration
-        lanes, learns_0, learns_1 = record[0], has_turn(0, explorer), has_turn(1, explorer)
+        lanes = record[0]
+        learns_0 = has_turn(0, explorer)
+        learns_1 = has_turn(1, explorer)
         for _ in range(rounds):
             below_0 = int((epsilon if learns_0 else waiting_epsilon) * DRAW_RANGE)
             below_1 = int((epsilon if learns_1 else waiting_epsilon) * DRAW_RANGE)
-            state, (luck_0, luck_1) = load(lanes.state, 0), _two_draws(lanes.generator)
+            state = load(lanes.state, 0)
+            luck_0, luck_1 = _two_draws(lanes.generator)
             proposer = _unpacked(lanes.proposer, state)
             led = proposer == 0
             if answered:

@@ -70,9 +70,11 @@ def batches(arenas: Sequence[Arena], seeds: Sequence[int]) -> Iterator[list[Run]
 
 def q_tables(plan: Plan, runs: Sequence[Run], checkpoints: int) -> Iterator[Array]:
     """The live [run, stage * S, n, action] values of a batch, at the start and at checkpoints."""
-    record, game = _filled_record(plan, runs), runs[0].game
+    record = _filled_record(plan, runs)
+    game = runs[0].game
     entries = Observer(game.rules).indices * ACTIONS
-    yield (live := record["q"][0, :entries, : len(runs)].T.reshape(len(runs), -1, PLAYERS, ACTIONS))
+    live = record["q"][0, :entries, : len(runs)].T.reshape(len(runs), -1, PLAYERS, ACTIONS)
+    yield live
     for period, rounds, opens, reports in legs(plan.periods, checkpoints):
         if opens:
             epsilon = period.epsilon
@@ -84,8 +86,10 @@ def q_tables(plan: Plan, runs: Sequence[Run], checkpoints: int) -> Iterator[Arra
 
 
 def _lane_game(arena: Arena) -> LaneGame:
-    rules, (shape, tables) = backstage(arena).rules, compiled.flatten(arena)
-    states, proposers = sorted(set(tables.resumed.tolist())), tables.proposer.tolist()
+    rules = backstage(arena).rules
+    shape, tables = compiled.flatten(arena)
+    states = sorted(set(tables.resumed.tolist()))
+    proposers = tables.proposer.tolist()
     play = lane_kernel(shape, tuple(states), tuple(proposers[state] for state in states))
     fields = {
         "pay": tables.pay,

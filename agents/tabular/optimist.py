@@ -47,7 +47,8 @@ class Optimist(Learner):
     games: int = 1000
 
     def learn(self, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
-        states, rng = states_of(backstage(arena).rules), np.random.default_rng([seed, 2])
+        states = states_of(backstage(arena).rules)
+        rng = np.random.default_rng([seed, 2])
         games = min(self.games, max(1, arena.budget // (2 * self.periods)))
         env = arena("batched", games=games, horizon="fixed", observation="index")
         players, actions = states.rules.players, states.rules.splits
@@ -61,7 +62,8 @@ class Optimist(Learner):
             return np.stack([m.plan()[seat::players] for seat, m in enumerate(models)], axis=1)
 
         ends = evenly_spaced(arena.budget // games, self.periods)
-        reports, played = evenly_spaced(len(ends), checkpoints), 0
+        reports = evenly_spaced(len(ends), checkpoints)
+        played = 0
         seen, _ = env.reset(seed)
         yield pure_table(states, 0)
         for period, end in enumerate(ends):

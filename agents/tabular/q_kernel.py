@@ -62,13 +62,18 @@ def q_tables(
     plan: Plan, arena: Arena, rng: np.random.Generator, checkpoints: int
 ) -> Iterator[Array]:
     """The live [stage * S, n, action] values, at the start and at checkpoints."""
-    rules, (shape, game) = backstage(arena).rules, compiled.flatten(arena)
+    rules = backstage(arena).rules
+    shape, game = compiled.flatten(arena)
     size = states_of(rules).observer.indices * rules.splits
     # One spare entry takes the update that precedes a player's first move.
     q, alphas = np.full(size + 1, plan.first_q(rules)), np.full(size + 1, plan.first_step_size)
-    moves, rewards, rates = np.full(rules.players, size), np.zeros(rules.players), np.zeros(2)
-    play, state = _kernel(shape), compiled.first_state(game, rng)
-    yield (live := q[:size].reshape(-1, rules.players, rules.splits))
+    moves = np.full(rules.players, size)
+    rewards = np.zeros(rules.players)
+    rates = np.zeros(2)
+    play = _kernel(shape)
+    state = compiled.first_state(game, rng)
+    live = q[:size].reshape(-1, rules.players, rules.splits)
+    yield live
     for period, rounds, opens, reports in legs(plan.periods, checkpoints, arena.played):
         if opens:
             rates[0] = period.epsilon
@@ -107,12 +112,14 @@ def _kernel(shape: Shape) -> Callable[..., int]:
         waiting_below = int(waiting_epsilon * DRAW_RANGE)
         epsilon, carried = rates[0], rates[1]
         for first in range(0, len(draws), width):
-            proposer, explore_below = game.proposer[unsigned(state)], int(epsilon * DRAW_RANGE)
+            proposer = game.proposer[unsigned(state)]
+            explore_below = int(epsilon * DRAW_RANGE)
             row, outcome = state, 0
             for turn in range(n):
                 # Only an answer has to wait for the proposer; bystanders see nothing new.
                 player = proposer ^ turn if answered else turn
-                here, learns = (row * n + player) * actions, has_turn(player, explorer)
+                here = (row * n + player) * actions
+                learns = has_turn(player, explorer)
                 # Choosing before learning lets the processor do both at once.
                 action, best = greedy(q, here, actions)
                 luck = draws[unsigned(first + player)]

@@ -69,11 +69,13 @@ class QLearning(Learner):
     kernel: str = option("lanes", "general")
 
     def learn(self, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
-        states, before = states_of(backstage(arena).rules), b""
+        states = states_of(backstage(arena).rules)
+        before = b""
         for q in self.q_tables(arena, compiled.generator(seed), checkpoints):
             actions = compiled.own_rows(states, q).argmax(axis=-1)
             if actions.tobytes() != before:
-                table, before = pure_table(states, actions), actions.tobytes()
+                table = pure_table(states, actions)
+                before = actions.tobytes()
             yield table
 
     def q_tables(self, arena: Arena, rng: np.random.Generator, checkpoints: int) -> Iterator[Array]:

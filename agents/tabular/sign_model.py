@@ -29,7 +29,8 @@ class SignModel:
         sign: Array | None,
     ) -> None:
         """Note one step in each of many games. `sign` tells of the others, besides the reward."""
-        move, other = seen * self.actions + action, np.zeros(len(seen)) if sign is None else sign
+        move = seen * self.actions + action
+        other = np.zeros(len(seen)) if sign is None else sign
         self._waiting.append(np.array([move, reward, other, np.where(ended, -1, after)]))
         self._waiting_steps += len(seen)
         if self._waiting_steps > _MOST_WAITING:
@@ -99,7 +100,8 @@ def _iterate(
             worth = reward[case]
             for step in range(bounds[case], bounds[case + 1]):
                 worth += discount * chance[step] * values[after[step]]
-            best, total = max(best, worth), total + expected[case] * worth
+            best = max(best, worth)
+            total = total + expected[case] * worth
             weight += expected[case]
             if case + 1 == len(move) or move[case + 1] != move[case]:
                 q[move[case]] = total / weight if weight else best

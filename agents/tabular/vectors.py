@@ -43,7 +43,8 @@ _IN_A_LANE = {
 
 class _VectorType(types.Type):  # type: ignore[misc]
     def __init__(self, kind: Any) -> None:
-        self.kind, self.in_llvm = kind, ir.VectorType(_IN_A_LANE[kind], LANES)
+        self.kind = kind
+        self.in_llvm = ir.VectorType(_IN_A_LANE[kind], LANES)
         super().__init__(f"Vector({kind})")
 
 
@@ -65,7 +66,8 @@ def _converted(context: Any, builder: Any, value: Any, given: Any, wanted: _Vect
     if isinstance(given, _VectorType):
         assert (given.kind, wanted.kind) == (types.boolean, types.int64), "integers among floats"
         return builder.zext(value, wanted.in_llvm)
-    number, blank = context.cast(builder, value, given, wanted.kind), wanted.in_llvm(None)
+    number = context.cast(builder, value, given, wanted.kind)
+    blank = wanted.in_llvm(None)
     in_first_lane = builder.insert_element(blank, number, ir.IntType(32)(0))
     return builder.shuffle_vector(in_first_lane, blank, ir.VectorType(ir.IntType(32), LANES)(None))
 

@@ -41,13 +41,16 @@ class WolfPhc(Learner):
     losing_factor: float = setting(4.0, "[1, inf)")
 
     def learn(self, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
-        rules, (shape, game) = backstage(arena).rules, compiled.flatten(arena)
+        rules = backstage(arena).rules
+        shape, game = compiled.flatten(arena)
         states = states_of(rules)
         size = states.observer.indices * rules.splits
         # One spare row takes the update that precedes a player's first move.
-        q, policy = np.zeros(size + rules.splits), np.full(size + rules.splits, 1 / rules.splits)
+        q = np.zeros(size + rules.splits)
+        policy = np.full(size + rules.splits, 1 / rules.splits)
         memory = q, policy, policy.copy(), np.zeros(states.observer.indices + 1)
-        moves, rewards = np.full(rules.players, size), np.zeros(rules.players)
+        moves = np.full(rules.players, size)
+        rewards = np.zeros(rules.players)
         rates = np.array([self.epsilon_start, self.step_size_start, 0.0])
         constants = (
             decay(self.epsilon_start, self.epsilon_end, arena.budget),
@@ -63,7 +66,8 @@ class WolfPhc(Learner):
             return np.where(states.has_food[:, None], rows, pure_table(states, 0))
 
         rng = compiled.generator(seed)
-        play, state = _kernel(shape), compiled.first_state(game, rng)
+        play = _kernel(shape)
+        state = compiled.first_state(game, rng)
         yield table()
         for mark in evenly_spaced(arena.budget, checkpoints):
             if mark > arena.played:
@@ -80,7 +84,8 @@ Memory = tuple[Array, Array, Array, Array]
 def climb(memory: Memory, row: int, actions: int, winning_step: float, losing_step: float) -> None:
     """Move the policy at one observation towards its greedy action."""
     q, policy, average, visits = memory
-    first, lead = row * actions, 0.0
+    first = row * actions
+    lead = 0.0
     visits[unsigned(row)] += 1
     for k in range(first, first + actions):
         average[unsigned(k)] += (policy[unsigned(k)] - average[unsigned(k)]) / visits[unsigned(row)]
@@ -125,10 +130,13 @@ def _kernel(shape: Shape) -> Callable[..., int]:
         q, policy = memory[0], memory[1]
         for first in range(0, len(draws), width):
             proposer = game.proposer[unsigned(state)]
-            row, outcome, step = state, 0, alpha * policy_step
+            row = state
+            outcome = 0
+            step = alpha * policy_step
             for turn in range(n):
                 player = proposer ^ turn if answered else turn
-                here, luck = (row * n + player) * actions, draws[unsigned(first + player)]
+                here = (row * n + player) * actions
+                luck = draws[unsigned(first + player)]
                 action = _choose(policy, here, actions, luck / DRAW_RANGE, epsilon)
                 if scripted and game.scripted[unsigned(player)]:
                     action = compiled.pick(game.script_edges, row * actions, actions, luck)

@@ -98,7 +98,8 @@ class Games:
         assert self.offers is not None
         rules, tables, before = self.rules, self.dynamics, self.proposer
         split, self.offers = self.offers, None
-        paid, gathered = self.sharing.stands(answers), self._proposer_health()
+        paid = self.sharing.stands(answers)
+        gathered = self._proposer_health()
         if rules.memory:
             own = before, np.arange(self.count)
             self.records[own] = tables.next_record(self.records[own], gathered, split, paid)
@@ -133,7 +134,8 @@ class Games:
         return health
 
     def _proposers(self, count: int) -> Array:
-        draws, (first, *others) = self.rng.random(count), self.dynamics.proposer_edges
+        draws = self.rng.random(count)
+        first, *others = self.dynamics.proposer_edges
         proposers: Array = (draws >= first).astype(np.intp)
         for edge in others:
             proposers += draws >= edge

@@ -107,7 +107,8 @@ class Observer:
 
     def many(self, position: Position, stage: Array) -> Array:
         """[games, seat, ...] observations."""
-        n, games = self.players, len(stage)
+        n = self.players
+        games = len(stage)
         if self.form == "index":
             rows: Array = (stage * self.states + self.state(*position)) * n
             return rows[:, None] + np.arange(n)
@@ -134,7 +135,8 @@ class Observer:
 
     def decode(self, observation: Any) -> tuple[int, Position, int]:
         """The seat, position and stage in an observation of either form."""
-        array, n = np.asarray(observation), self.players
+        array = np.asarray(observation)
+        n = self.players
         if array.size == 1 and array.dtype.kind in "iu" and 0 <= array.item() < self.indices:
             row, seat = divmod(array.item(), n)
             stage, state = divmod(row, self.states)

@@ -43,11 +43,13 @@ class Game:
     """A round is `propose`, then `settle`. All state is plain, so a copy carries on identically."""
 
     def __init__(self, rules: Rules, ending: str, max_cycles: int | None, observation: str) -> None:
-        self.rules, self.names = rules, player_names(rules)
+        self.rules = rules
+        self.names = player_names(rules)
         self.horizon, self.max_cycles = horizon.checked(ending, max_cycles)
         self.observer = observer = Observer(rules, observation)
         self.sharing = SHARING[rules.sharing]
-        self.answered, self.boxed = observer.answered, observer.form == "box"
+        self.answered = observer.answered
+        self.boxed = observer.form == "box"
         self.dynamics = tables = dynamics(rules)
         self._noise = tables.redrawn_below
         self._edges = tables.proposer_edges.tolist()
@@ -86,7 +88,9 @@ class Game:
         """Start an episode. Without a seed, the stream of draws continues."""
         if seed is not None or self._needs_entropy:
             self.rng = np.random.default_rng(checks.seed(seed))
-            self._draws, self._seeded, self._needs_entropy = iter(()), seed is not None, False
+            self._draws = iter(())
+            self._seeded = seed is not None
+            self._needs_entropy = False
         self.started = True
         self.start_over()
         self.proposer = bisect_right(self._edges, self.draw())
@@ -174,7 +178,8 @@ class Game:
 
     def _meal(self, answer: int) -> Meal:
         tables, proposer = self.dynamics, self.proposer
-        paid, gathered = self.sharing.stands(answer), self.health[proposer]
+        paid = self.sharing.stands(answer)
+        gathered = self.health[proposer]
         outcome = self.offer if paid else self.rules.splits
         pay = tables.pay[gathered, outcome].tolist()
         roles = [PROPOSER if seat == proposer else OTHER for seat in range(len(self.names))]

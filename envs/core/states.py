@@ -180,7 +180,8 @@ class States:
 
 
 _SMALL = 64
-_kept_small, _kept_large = lru_cache(maxsize=256)(States), lru_cache(maxsize=2)(States)
+_kept_small = lru_cache(maxsize=256)(States)
+_kept_large = lru_cache(maxsize=2)(States)
 
 
 def states_of(rules: Rules) -> States:

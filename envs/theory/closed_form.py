@@ -55,8 +55,10 @@ def pure_equilibria(rules: Rules) -> list[Generosity]:
     """The pure equilibria of the paper's game, the best-paying first."""
     if not in_window(rules):
         return [(0.0, 0.0)]
-    g, top = patience(rules), max(rules.chances)
-    generous, selfish = generous_bound(top, rules.inequity), selfish_bound(top, rules.inequity)
+    g = patience(rules)
+    top = max(rules.chances)
+    generous = generous_bound(top, rules.inequity)
+    selfish = selfish_bound(top, rules.inequity)
     exploiting = (0.0, 1.0) if rules.chances[0] == top else (1.0, 0.0)
     holds = {
         (1.0, 1.0): at_least(g, generous),
@@ -68,7 +70,9 @@ def pure_equilibria(rules: Rules) -> list[Generosity]:
 
 def mixed_equilibrium(rules: Rules) -> Generosity | None:
     """The unstable equilibrium of two players between the selfish and the generous one."""
-    g, delta, chances = patience(rules), rules.inequity, rules.chances
+    g = patience(rules)
+    delta = rules.inequity
+    chances = rules.chances
     top = max(chances)
     if (
         not in_window(rules)
@@ -84,7 +88,9 @@ def mixed_equilibrium(rules: Rules) -> Generosity | None:
 
 def values(rules: Rules, generosity: Generosity) -> tuple[float, ...]:
     """Values from the start when each player mixes the equal and the most unequal split."""
-    n, g, chances = rules.players, patience(rules), np.array(rules.chances)
+    n = rules.players
+    g = patience(rules)
+    chances = np.array(rules.chances)
     equal = np.array(generosity)[:, None]
     even = np.full((n, n), rules.abundance / n)  # [proposer, player]
     uneven = even * (1 + rules.inequity * (n * np.eye(n) - 1))
@@ -102,7 +108,8 @@ def _most_generous(rules: Rules, g: float) -> Generosity:
     One player's generosity only raises the others' reason to be generous. So start from
     everybody, and drop whoever would rather be selfish until nobody would.
     """
-    chances, delta = np.array(rules.chances), rules.inequity
+    chances = np.array(rules.chances)
+    delta = rules.inequity
     generous = np.full(rules.players, in_window(rules))
     while True:
         kind = chances[generous].sum()
@@ -129,7 +136,9 @@ def contested(rules: Rules) -> bool:
     theory = theory_generosity(rules)
     if theory is None or not any(theory):
         return False
-    g, chances, delta = patience(rules), np.array(rules.chances), rules.inequity
+    g = patience(rules)
+    chances = np.array(rules.chances)
+    delta = rules.inequity
     if rules.players == 2:
         return (0.0, 0.0) in pure_equilibria(rules)
     scraps = chances * (1 - delta) / (1 - g * chances)
@@ -190,7 +199,9 @@ def reciprocity_from(rules: Rules) -> float | None:
 def _margin_of_generosity(rules: Rules, own: float, take: float, feeds: bool) -> Any:
     """A cubic in γ. It is negative where a player who proposes with the chance `own` would rather
     always take `take`, and face a selfish partner, than have both stay generous."""
-    discount, other, delta = Polynomial([0, 1]), 1 - own, rules.inequity
+    discount = Polynomial([0, 1])
+    other = 1 - own
+    delta = rules.inequity
     g, revivals = discount * (1 - rules.noise), discount * rules.noise * rules.recovery
     as_proposer = (g * other - take * (1 - g)) * (1 - g * other)
     if feeds:

@@ -74,8 +74,10 @@ class Match:
 
     def play(self, seed: int, keep_looks: bool = False) -> Episode:
         """One episode. Other players meet the same luck with the same seed."""
-        game, n = self.game, len(self.players)
-        episode, weight = Episode([0.0] * n, [0.0] * n, [0.0] * n), 1.0
+        game = self.game
+        n = len(self.players)
+        episode = Episode([0.0] * n, [0.0] * n, [0.0] * n)
+        weight = 1.0
         looks = episode.looks if keep_looks else None
         game.reset(seed)
         self.reset_players()

@@ -42,7 +42,8 @@ def enumerate_pure(states: States) -> list[Array]:
     """The table of every pure equilibrium."""
     options = _options(states).ravel()
     strides = np.cumprod(options) // options
-    total, batch = int(options.prod()), max(1, 2**20 // (states.count * options.size * options[-1]))
+    total = int(options.prod())
+    batch = max(1, 2**20 // (states.count * options.size * options[-1]))
     found: list[Array] = []
     for first in range(0, total, batch):
         numbers = np.arange(first, min(first + batch, total))[:, None]
@@ -73,7 +74,8 @@ def search(states: States, seed: int) -> list[Array]:
 
 
 def _starts(states: States, seed: int) -> Iterator[Array]:
-    rng, splits = np.random.default_rng(seed), states.rules.splits
+    rng = np.random.default_rng(seed)
+    splits = states.rules.splits
     drawn = [rng.integers(splits, size=states.count) for _ in range(RANDOM_STARTS)]
     for offers in (0, splits - 1, *drawn):
         actions = np.zeros(states.shape[:2], np.intp)

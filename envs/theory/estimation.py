@@ -85,7 +85,8 @@ def estimate(
         every_step: show both steps of an ultimatum to both players, as the parallel view does.
         progress: show a progress bar on standard error.
     """
-    states, players = states_of(checked(rules)), by_seat(policies, rules)
+    states = states_of(checked(rules))
+    players = by_seat(policies, rules)
     precision = checks.number("precision", precision, "(0, 1]")
     if episodes is not None:
         episodes = checks.integer("episodes", episodes, 2 * _BATCHES)
@@ -106,8 +107,11 @@ def estimate(
         played = sample(match, seeds, "values", 2 * _FIRST_SAMPLE)
         dependence = _history_dependence(states, match, played[: 2 * _FIRST_SAMPLE])
 
-        habits, pay = _habits(states, trial), np.array([episode.pay for episode in played])
-        some_seeds, deviations, differences = seeds[: max(len(seeds) // 3, 2 * _BATCHES)], [], []
+        habits = _habits(states, trial)
+        pay = np.array([episode.pay for episode in played])
+        some_seeds = seeds[: max(len(seeds) // 3, 2 * _BATCHES)]
+        deviations = []
+        differences = []
         for seat in players:
             rivals = {
                 name: Match(rules, players | {seat: policy}, observation, every_step)

@@ -35,7 +35,8 @@ def held_by(states: States, table: Array, generous: list[int]) -> str:
 
 def _habits(states: States, table: Array, positions: int) -> Array:
     """[position, split] what proposers do on average along the play, whatever the records are."""
-    chances, mass = outcome_chances(states, table), np.zeros(states.count)
+    chances = outcome_chances(states, table)
+    mass = np.zeros(states.count)
     mass[states.start] = states.chances
     visits = np.zeros(states.count)
     visits[:positions] = 1e-30  # Where play never comes, the records of the start decide.
@@ -88,7 +89,9 @@ def _course(
     states: States, first: Array, later: Array, seat: int, rounds: int
 ) -> tuple[tuple[tuple[float | None, ...], ...], tuple[tuple[float, ...], ...]]:
     """Generosity and pay by round, when the first round is played by a table of its own."""
-    mass, shares, pay = one_hot(states.start[seat], states.count), [], []
+    mass = one_hot(states.start[seat], states.count)
+    shares = []
+    pay = []
     for table in [first] + [later] * (rounds - 1):
         turns = np.bincount(states.proposer, mass * states.has_food)
         equal = np.bincount(states.proposer, mass * states.has_food * table[0, :, 0])

@@ -30,8 +30,11 @@ def action_values(states: States, table: Array, values: Array, seat: int | None 
         roles = [(returns * pick[:, None, :]).sum(axis=-1) for pick in picks]
     else:
         roles = [outcome_values(states, values, slice(seat, seat + 1))[..., 0]]
-    proposer, responder, stands = roles[0], roles[-1], acceptance(states, table)
-    splits, worth = states.rules.splits, np.empty(table.shape)
+    proposer = roles[0]
+    responder = roles[-1]
+    stands = acceptance(states, table)
+    splits = states.rules.splits
+    worth = np.empty(table.shape)
     worth[..., 0, :, :] = stands * proposer[..., :splits] + (1 - stands) * proposer[..., splits:]
     if states.observer.answered:
         worth[..., 1:, :, :] = responder[..., splits:].swapaxes(-1, -2)[..., None]
@@ -66,9 +69,11 @@ def best_response(states: States, table: Array, seat: int, values: Array | None 
     `values` are the table's, for all players, if they are known already. A batch of small
     tables works too.
     """
-    column, own = slice(seat, seat + 1), states.mover == seat
+    column = slice(seat, seat + 1)
+    own = states.mover == seat
     values = state_values(states, table, column) if values is None else values[..., column]
-    table, before = table.copy(), None
+    table = table.copy()
+    before = None
     for _ in range(10_000):
         worth = action_values(states, table, values, seat)
         now = (table * worth).sum(axis=-1)

@@ -73,8 +73,8 @@ def solve(rules: Rules, *, seed: int = 0) -> Solution:
     found.sort(key=lambda e: (e.generosity != theory, e.rejects, -sum(e.values)))
     if theory is not None and rules.players == 2:
         mixed = closed_form.mixed_equilibrium(rules)
-        if mixed and equilibria.is_equilibrium(states, table := mixing(states, mixed)):
-            found.append(_described(states, table))
+        if mixed and equilibria.is_equilibrium(states, mixing(states, mixed)):
+            found.append(_described(states, mixing(states, mixed)))
     return Solution(
         phase=None if theory is None else phase_of(theory),
         generosity=theory,
@@ -100,7 +100,8 @@ def mixing(states: States, shares: Array | tuple[float, ...]) -> Array:
     """
     equal = np.where(states.has_food, np.asarray(shares, float)[..., states.proposer], 1)
     table = pure_table(states, np.zeros((*equal.shape[:-1], 1, 1), np.intp))
-    table[..., 0, :, 0], table[..., 0, :, -1] = equal, 1 - equal
+    table[..., 0, :, 0] = equal
+    table[..., 0, :, -1] = 1 - equal
     return table
 
 

@@ -38,13 +38,15 @@ def tabulate(
         NoExactVerdict: if the search finds that a policy remembers or samples.
     """
     for policy in policies.values():
-        if isinstance(reason := getattr(policy, "remembers", None), str):
+        reason = getattr(policy, "remembers", None)
+        if isinstance(reason, str):
             raise _refusal(f"{reason}: it remembers what it saw")
     interview = _Interview(states, policies, observation)
     search = not all(map(keeps_no_state, policies.values()))
     if search:
         looks_a_round = states.rules.players * (1 + states.observer.answered)
-        rng, rounds = np.random.default_rng(0), max(1, looks // (10 * looks_a_round))
+        rng = np.random.default_rng(0)
+        rounds = max(1, looks // (10 * looks_a_round))
         interview.play(rng, 4 * rounds, exploring=0.0, show_idle=True)
         interview.play(rng, 2 * rounds, exploring=0.3, show_idle=True)
         interview.play(rng, rounds, exploring=0.3, show_idle=False)
@@ -72,7 +74,8 @@ class _Interview:
     """Shows observations to the policies, and holds them to their first answers."""
 
     def __init__(self, states: States, policies: Mapping[int, Policy], observation: str) -> None:
-        self.states, self.observer = states, Observer(states.rules, observation)
+        self.states = states
+        self.observer = Observer(states.rules, observation)
         self.table = pure_table(states, 0)
         self.to_ask: dict[int, Policy] = {}
         for seat, policy in policies.items():
@@ -132,7 +135,8 @@ class _Interview:
         game.reset(int(rng.integers(2**31)))
 
         def next_move() -> int:
-            stage, state = game.stage, self.observer.state(*game.position)
+            stage = game.stage
+            state = self.observer.state(*game.position)
             for seat in self.to_ask:
                 if show_idle or self.decider[stage][state] == seat:
                     self.show(seat, stage, state, game.observe(game.names[seat]))

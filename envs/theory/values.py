@@ -24,7 +24,8 @@ def acceptance(states: States, table: Array) -> Array:
 
 def outcome_chances(states: States, table: Array) -> Array:
     """[..., S, outcome] the chance of each outcome of the round."""
-    offered, stands = table[..., 0, :, :], acceptance(states, table)
+    offered = table[..., 0, :, :]
+    stands = acceptance(states, table)
     rejected = offered * (1 - stands)
     if states.outcomes == states.rules.splits + 1:
         rejected = rejected.sum(axis=-1, keepdims=True)
@@ -89,7 +90,8 @@ def _iterated(states: States, chances: Array, rewards: Array) -> Array:
     from scipy.sparse.linalg import LinearOperator, lgmres
     from threadpoolctl import threadpool_limits
 
-    size, discount = len(states.arrival), states.rules.discount
+    size = len(states.arrival)
+    discount = states.rules.discount
     rows, outcomes = np.nonzero(chances)
     leads_to = csr_array(
         (discount * chances[rows, outcomes], (rows, states.after[rows, outcomes])),
@@ -102,7 +104,8 @@ def _iterated(states: States, chances: Array, rewards: Array) -> Array:
 
     def sums(reward: Array) -> Array:
         scale = np.abs(reward).max() or 1.0
-        target, ahead = states.expect(reward / scale), np.zeros(size)
+        target = states.expect(reward / scale)
+        ahead = np.zeros(size)
         for _ in range(50):
             residual = target - left_side(ahead)
             # The values are then off by at most this residual over 1 - γ.

@@ -96,9 +96,11 @@ def judge(states: States, table: Array) -> Verdict:
     """The verdict on a policy table."""
     rules = states.rules
     values = state_values(states, table)
-    start, shares = from_start(states, values), generosity(states, table)
+    start = from_start(states, values)
+    shares = generosity(states, table)
     faults = improvable(states, table, values)
-    gains, deviations = [0.0] * rules.players, []
+    gains = [0.0] * rules.players
+    deviations = []
     for seat in np.unique(states.mover[faults]).tolist():  # The others best-respond already.
         response = best_response(states, table, seat, values)
         gains[seat] = gains_from_start(states, response, values, seat)
@@ -109,10 +111,13 @@ def judge(states: States, table: Array) -> Verdict:
             deviations.append(Deviation(seat, *words, gain))
     deviations.sort(key=lambda deviation: -deviation.gain)
 
-    likely, likely_values, likely_shares = tables.most_likely(states, table), values, shares
+    likely = tables.most_likely(states, table)
+    likely_values = values
+    likely_shares = shares
     is_pure = np.array_equal(likely, table)
     if not is_pure:
-        likely_values, likely_shares = state_values(states, likely), generosity(states, likely)
+        likely_values = state_values(states, likely)
+        likely_shares = generosity(states, likely)
         faults = improvable(states, likely, likely_values)
     is_equilibrium = not faults.any()
     fails_at_once = bool(faults[0, states.start[states.chances > 0]].any())

@@ -41,7 +41,8 @@ class Arena:
         seed: int = 0,
         disguise: Disguise | None = None,
     ) -> None:
-        self.budget, self.played = checks.integer("budget", budget, 1), 0
+        self.budget = checks.integer("budget", budget, 1)
+        self.played = 0
         self.declared = False
         self._backstage = Backstage(checked(rules), partners or {}, seed, disguise)
         self._key = uuid.uuid4().hex

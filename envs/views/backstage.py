@@ -24,7 +24,8 @@ class Backstage:
         self, rules: Rules, partners: Mapping[int, Policy], seed: int, disguise: Disguise | None
     ) -> None:
         self.rules, self.seed = rules, seed
-        self.hides_rules, self.disguise = disguise is not None, disguise or Disguise()
+        self.hides_rules = disguise is not None
+        self.disguise = disguise or Disguise()
         self.scripted = np.zeros(rules.players, bool)
         self.script = None
         if partners:

@@ -97,7 +97,8 @@ class BatchedEnv:
         else:
             games.propose(actions.take(self._first_seats + games.proposer))
             if games.sharing.answered and games.offers is not None:
-                seen, going = games.observe_later(games.offers + 1), np.zeros(self.games, bool)
+                seen = games.observe_later(games.offers + 1)
+                going = np.zeros(self.games, bool)
                 return seen(), np.zeros(shape), going, going.copy(), Info(seen)
             rewards, terminated, truncated = games.settle()
         final = games.observe_later()

@@ -59,7 +59,8 @@ class JaxEnv:
     @classmethod
     def tree_unflatten(cls, agents: tuple[str, ...], children: tuple[JaxGame]) -> "JaxEnv":
         env = cls.__new__(cls)
-        (env._game,), env.agents = children, list(agents)
+        (env._game,) = children
+        env.agents = list(agents)
         env._rules = env._backstage = None
         return env
 

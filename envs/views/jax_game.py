@@ -72,7 +72,8 @@ class JaxGame:
         cls, rules: Rules, horizon: str, max_cycles: int, form: str, hidden: Backstage | None
     ) -> "JaxGame":
         checks.choice("observation", form, FORMS)
-        observer, tables = _shared_observer(rules.shape, form), dynamics(rules)
+        observer = _shared_observer(rules.shape, form)
+        tables = dynamics(rules)
         horizon = in_two_steps(rules, horizon)
         chances = "proposer_edges", "revived_below", "redrawn_below"
         as_bounds: dict[str, Any] = {name: scaled(getattr(tables, name)) for name in chances}
@@ -94,7 +95,8 @@ class JaxGame:
 
     def start(self, luck: jax.Array) -> State:
         """The start of an episode, from one draw."""
-        observer, zero = self.observer, jnp.zeros((), int)
+        observer = self.observer
+        zero = jnp.zeros((), int)
         health = jnp.full(observer.tracked, observer.levels - 1, int)
         records = jnp.zeros(observer.remembered, int)
         return State(pick(self.tables.proposer_edges, luck), health, records, zero, zero)
@@ -127,8 +129,10 @@ class JaxGame:
         return Step(after, rewards, terminated & ~offering, truncated & ~offering)
 
     def _settle(self, state: State, split: jax.Array, answer: jax.Array, luck: jax.Array) -> Step:
-        observer, tables = self.observer, jax.tree.map(jnp.asarray, self.tables)
-        seats, graded = jnp.arange(observer.players), observer.tracked > 1
+        observer = self.observer
+        tables = jax.tree.map(jnp.asarray, self.tables)
+        seats = jnp.arange(observer.players)
+        graded = observer.tracked > 1
         gathered = state.health[state.proposer if graded else 0]
         paid = SHARING[self.sharing].stands(answer)
         outcome = jnp.where(paid, split, observer.splits)

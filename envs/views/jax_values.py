@@ -102,7 +102,8 @@ def logit_policies(rules: Rules, logits: Any) -> list[TablePolicy]:
 
 def logit_table(states: States, logits: Any) -> Array:
     """The policy table that logits stand for."""
-    table, decisions = pure_table(states, 0), _decisions(states)
+    table = pure_table(states, 0)
+    decisions = _decisions(states)
     logits = np.asarray(logits, float)
     _require_shape(logits, (*decisions.shape, states.rules.splits))
     table[np.divmod(decisions, states.count)] = softmax(logits, axis=-1)

@@ -87,7 +87,8 @@ class View:
 
     def state(self) -> Array:
         """The proposer (one-hot), everybody's health (0 to 1), an offer and records (one-hot)."""
-        game, n = self._game, len(self.possible_agents)
+        game = self._game
+        n = len(self.possible_agents)
         game.require_started()
         state = np.zeros(self.state_space.shape, np.float32)
         state[game.proposer] = 1

@@ -65,9 +65,12 @@ class Screens:
         for k, game in enumerate(self.games):
             if restarted[k]:
                 game.start_over()
-            game.started, game.over, game.stage = True, bool(over[k]), int(stages[k])
+            game.started = True
+            game.over = bool(over[k])
+            game.stage = int(stages[k])
             game.proposer = int(self._followed.proposer[k])
-            health, tracked = np.array(game.health), self._followed.health[:, k]
+            health = np.array(game.health)
+            tracked = self._followed.health[:, k]
             health[[game.proposer] if len(tracked) == 1 else slice(None)] = tracked
             game.health = tuple(health.tolist())
 
@@ -92,7 +95,8 @@ def _headlines(game: Game) -> tuple[str, str]:
 
 def _rows(game: Game) -> list[_Row]:
     other = "responder" if game.sharing.answered else "bystander"
-    totals, records = game.totals, game.observer.situation(0, game.position, 0).records
+    totals = game.totals
+    records = game.observer.situation(0, game.position, 0).records
     return [
         _Row(
             name,
@@ -125,7 +129,8 @@ def text(game: Game) -> str:
 def _picture(game: Game) -> Array:
     from PIL import Image, ImageDraw, ImageFont
 
-    rules, font = game.rules, ImageFont.load_default(15)
+    rules = game.rules
+    font = ImageFont.load_default(15)
     width = 752 if rules.memory else 576
     image = Image.new("RGB", (width, 96 + 32 * rules.players), "white")
     draw = ImageDraw.Draw(image)

@@ -118,7 +118,8 @@ class VectorEnv(vector.VectorEnv[Any, Any, Any]):
         games.require_started()
         actions = checks.actions(actions, (self.num_envs,), self.rules.splits)
         proposing = games.proposer == self.seat
-        splits, answers = np.where(proposing, actions, self._offers), actions
+        splits = np.where(proposing, actions, self._offers)
+        answers = actions
         if games.sharing.answered:
             answers = np.where(proposing, self._partner_moves(splits + 1), actions)
         games.propose(splits)

@@ -100,7 +100,8 @@ def _judge(arguments: argparse.Namespace) -> None:
             continue
         states = states_of(rules)
         table = policy_sources.table_of(states, policies, arguments.observation)
-        verdicts.append(verdict := judge(states, table))
+        verdict = judge(states, table)
+        verdicts.append(verdict)
         if not arguments.json and len(verdicts) > _MOST_TOLD:
             continue
         response = aftermath(rules, TablePolicy(rules, table)) if rules.memory else None

@@ -40,7 +40,8 @@ def run(arguments: argparse.Namespace) -> None:
     rules = game_flags.one_game(arguments, source.game)
     partner = source.players(rules)
     seat = checks.integer("seat", arguments.seat, 0, rules.players - 1)
-    rounds, seed = typed.count("rounds", arguments.rounds, None), arguments.seed
+    rounds = typed.count("rounds", arguments.rounds, None)
+    seed = arguments.seed
     checks.integer("seed", seed, 0)
     states = states_of(rules)
     table = policy_sources.table_of(states, partner, arguments.observation, without=seat)
@@ -56,14 +57,17 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _play(states: States, table: Array, seat: int, rounds: int, seed: int, made: Choices) -> None:
-    rng, observer = np.random.default_rng([seed, 1]), states.observer
+    rng = np.random.default_rng([seed, 1])
+    observer = states.observer
     game = env(states.rules, render_mode="ansi")
     game.reset(seed=seed)
-    moves, total = 0, rounds * states.rules.players
+    moves = 0
+    total = rounds * states.rules.players
     while True:
         observation, _, over, _, _ = game.last()
         mover, position, stage = observer.decode(observation)
-        proposer, state = position.proposer, observer.state(*position)
+        proposer = position.proposer
+        state = observer.state(*position)
         # Show each round once: as it begins or, if the person is to answer, with the offer.
         answering = observer.answered and proposer != seat and not over and moves < total
         if mover == (seat if answering else proposer):
@@ -106,7 +110,9 @@ def _compare(states: States, table: Array, seat: int, choices: Choices) -> None:
         return
     best = responses.best_response(states, table, seat)
     worth = responses.action_values(states, best.table, best.values, seat)
-    tie, rows, agreed = responses.tolerance(states, best.values), [], 0
+    tie = responses.tolerance(states, best.values)
+    rows = []
+    agreed = 0
     for (stage, state, action), times in sorted(choices.items()):
         where = tables.situation(states, stage, state)
         cost = worth[stage, state].max() - worth[stage, state, action]

@@ -27,7 +27,8 @@ evaluate(Rules(inequity=0.8, discount=0.95, threshold=0.5 / {n}, noise=0.1, play
 def measure(code: str, cache: str | None = None) -> str:
     """The time and memory of some Python code. An empty `cache` folder makes numba compile."""
     variables = os.environ | ({"NUMBA_CACHE_DIR": cache} if cache else {})
-    start, peak = time.perf_counter(), 0
+    start = time.perf_counter()
+    peak = 0
     child = psutil.Popen([sys.executable, "-c", code], env=variables, stdout=subprocess.DEVNULL)
     while child.poll() is None:
         with suppress(psutil.Error):

@@ -95,7 +95,8 @@ def _endless_parallel(game: Any, seed: int) -> Work:
 
 def _q_kernel(seed: int, **fields: Any) -> Work:
     """A job of runs as `train` does it, set-up and checkpoints included."""
-    learner, rules = QLearning(), Rules(**fields)
+    learner = QLearning()
+    rules = Rules(**fields)
 
     def job() -> int:
         arenas = [Arena(rules, learner.default_rounds) for _ in range(learner.runs_at_once(rules))]
@@ -124,7 +125,8 @@ def _open_spiel(seed: int) -> Work:
 
 
 def _rate(work: Work) -> float:
-    done, start = 0, time.perf_counter()
+    done = 0
+    start = time.perf_counter()
     while (elapsed := time.perf_counter() - start) < SECONDS:
         done += work()
     return done / elapsed

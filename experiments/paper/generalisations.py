@@ -56,8 +56,10 @@ def _thresholds(rules: Rules, seed: int) -> dict[str, float]:
 
 def thresholds(seed: int) -> Result:
     """One panel for each generalisation, at δ = 1/2 with equal weights."""
-    figure, findings = Figure(figsize=(10, 4.2), layout="constrained"), {}
-    panels, measure = figure.subplots(1, 3, sharey=True), cache(_thresholds)
+    figure = Figure(figsize=(10, 4.2), layout="constrained")
+    findings = {}
+    panels = figure.subplots(1, 3, sharey=True)
+    measure = cache(_thresholds)
     for axes, (field, counts) in zip(panels, _SWEEPS.items(), strict=True):
         # With two splits and two levels the need changes nothing, so players have one line.
         for k, (name, need) in enumerate(_NEEDS[: 1 if field == "players" else 2]):

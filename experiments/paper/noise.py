@@ -26,9 +26,13 @@ def _generous(rules: Rules, table: Array) -> bool:
 def thresholds(seed: int) -> Result:
     """The generosity threshold against η: numerical points for three ρ, on the closed form."""
     figure, axes = style.canvas("The generosity threshold against noise", (6.4, 5.4))
-    noises, fine, gaps, spreads = np.arange(0, 0.75, 0.05), np.linspace(0, 0.8, 161), [], []
+    noises = np.arange(0, 0.75, 0.05)
+    fine = np.linspace(0, 0.8, 161)
+    gaps = []
+    spreads = []
     for k, (s, inequity) in enumerate(_GAMES):
-        game, colour = Rules(s, inequity), style.colour(k)
+        game = Rules(s, inequity)
+        colour = style.colour(k)
         bound = closed_form.generous_bound(max(game.chances), inequity)
         axes.plot(
             fine, bound / (1 - fine), color=colour, lw=1, label=f"s = {s:g}, δ = {inequity:g}"
@@ -67,7 +71,8 @@ def thresholds(seed: int) -> Result:
 
 
 def _advantage(rules: Rules) -> float:
-    states, table = states_of(rules), probes.pure_equilibria(rules)[0]
+    states = states_of(rules)
+    table = probes.pure_equilibria(rules)[0]
     equal, unequal = action_values(states, table, state_values(states, table))[0, states.start[0]]
     return float(equal - unequal)
 
@@ -75,7 +80,8 @@ def _advantage(rules: Rules) -> float:
 def classical_limit(seed: int) -> Result:
     """As s and η go to 1 with ρ = 1, the equal split only costs its δ/2, at any discount."""
     figure, axes = style.canvas("Towards the classical dictator game (δ = 1/2, ρ = 1)", (6.4, 4.6))
-    way, ends = np.linspace(0, 1, 201), []
+    way = np.linspace(0, 1, 201)
+    ends = []
     for k, discount in enumerate((0.6, 0.7, 0.8, 0.9)):
         worth = [_advantage(Rules(x, 0.5, discount, noise=x, recovery=1)) for x in way]
         axes.plot(way, worth, style.DASHES[k], color=style.colour(k), label=f"γ = {discount}")

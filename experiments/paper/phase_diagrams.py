@@ -78,7 +78,8 @@ def volumes(seed: int) -> Result:
 def sections(seed: int) -> Result:
     """The planes δ = 1/2 and δ = 1, with the time horizon 1/(1-γ) on the right."""
     figure = Figure(figsize=(10, 4.6), layout="constrained")
-    s, findings = np.linspace(0, 1, 41), {}
+    s = np.linspace(0, 1, 41)
+    findings = {}
     for axes, inequity in zip(figure.subplots(1, 2), (0.5, 1.0), strict=True):
         low, high, gap = _boundaries(s, inequity, 14)
         for phase, bottom, top in zip(PHASES, (0, low, high), (low, high, 1), strict=True):

@@ -31,7 +31,9 @@ def _values(rules: Rules) -> Array:
 
 def equivalence(seed: int) -> Result:
     """Every pure equilibrium's values in both games, over random parameters with δ < 1."""
-    rng, pairs, differing = np.random.default_rng(seed), [], 0
+    rng = np.random.default_rng(seed)
+    pairs = []
+    differing = 0
     for _ in range(_GAMES):
         s, inequity, discount, abundance = rng.uniform([-1, 0.01, 0, 0.8], [1, 0.99, 0.95, 2])
         game = Rules(s, inequity, discount, abundance, noise=rng.choice([0, rng.random()]))

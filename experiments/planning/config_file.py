@@ -42,7 +42,8 @@ def exists(name: str) -> bool:
 
 def find(name: str) -> Path:
     """A file, or failing that the shipped config of that bare name."""
-    path, known = Path(name).expanduser(), shipped()
+    path = Path(name).expanduser()
+    known = shipped()
     if path.exists() and not path.is_dir():
         return path
     if name.removesuffix(".toml") in known:

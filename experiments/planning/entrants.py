@@ -65,13 +65,13 @@ class Family:
             return
         if target not in LEARNERS:
             raise BadInput(
-                f"algo must be one of ours or your own module:function, not "
-                f"{checks.shown(target)}; "
-                f"{checks.suggestion(target, LEARNERS)}"
+                "algo must be one of ours or your own module:function, "
+                f"not {checks.shown(target)}; {checks.suggestion(target, LEARNERS)}"
             )
         kind = LEARNERS[target]
         self._implied = kind.defaults_of_version_1 if version == 1 else {}
-        self.defaults, self.budgets = asdict(kind(**self._implied)), (kind.default_rounds,)
+        self.defaults = asdict(kind(**self._implied))
+        self.budgets = (kind.default_rounds,)
 
     def takes(self, key: str) -> bool:
         """Whether it has such a setting."""
@@ -109,9 +109,12 @@ class Family:
     def _entrant(self, chosen: dict[str, Any]) -> Entrant:
         if self.facts is None:
             learner = LEARNERS[self.algo](**self.defaults | chosen)
-            settings, checksum, given_rules = asdict(learner), "", learner.given_rules
+            settings = asdict(learner)
+            checksum = ""
+            given_rules = learner.given_rules
         else:
-            learner, settings = FunctionLearner(self.opener, chosen), self.defaults | chosen
+            learner = FunctionLearner(self.opener, chosen)
+            settings = self.defaults | chosen
             checksum, given_rules = self.facts.checksum, self.facts.given_rules
         return Entrant(self.name, self.algo, settings, self.budgets, learner, checksum, given_rules)
 

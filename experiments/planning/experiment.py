@@ -92,7 +92,8 @@ class Experiment:
         flags: Mapping[str, Any] | None = None,
         stored_code: Mapping[str, Any] | None = None,
     ) -> None:
-        self.kind, given = kind, {**config, **(flags or {})}
+        self.kind = kind
+        given = {**config, **(flags or {})}
         for layer in (config, given):
             self.version = checks.integer("version", layer.get("version", CONFIG_VERSION), 1)
             if self.version > CONFIG_VERSION:
@@ -186,7 +187,8 @@ class Experiment:
 
     def specs(self) -> Iterator[Spec]:
         """Every run, in the order of their numbers."""
-        seeds, entrants = range(self.seeds), self.entrants
+        seeds = range(self.seeds)
+        entrants = self.entrants
         if self.kind == "train":
             runs = (
                 (t, e, r, s) for t in self.tasks for e in entrants for r in e.budgets for s in seeds

@@ -121,7 +121,8 @@ def _reciprocity(dice: _Dice) -> Iterator[Rung]:
     for way in (0.02, 0.06, 0.15, 0.35, 0.7):
         discount, noise = dice.between(0.86, 0.9), dice.between(0.84, 0.86)
         game = Rules(0, 0.5, discount, noise=noise, recovery=1, memory=1)
-        by_need, most = _inequity_for(discount * (1 - noise), game).inequity, _most_inequity(game)
+        by_need = _inequity_for(discount * (1 - noise), game).inequity
+        most = _most_inequity(game)
         a, b = (
             replace(game, inequity=round(x, 4))
             for x in (by_need + way * (most - by_need), 1.4 * most)

@@ -19,6 +19,7 @@ from gathershare.envs.theory.tabulation import keeps_no_state, tabulate
 from gathershare.experiments.planning import typed, user_functions
 from gathershare.experiments.planning.user_code import Imports, Source, short_hash
 
+GRIM = MemoryOne([[1, 0], [0, 0]])
 SCRIPTED: dict[str, Callable[[Rules], Any]] = {
     "equal": lambda _: Fixed(1.0),
     "unequal": lambda _: Fixed(0.0),
@@ -26,7 +27,7 @@ SCRIPTED: dict[str, Callable[[Rules], Any]] = {
     "rejecting": lambda _: Fixed(1.0, accept_unequal=0.0),
     "equilibrium": equilibrium_policy,
     "tit_for_tat": lambda _: MemoryOne([[1, 0], [1, 0]]),
-    "grim": lambda _: MemoryOne([[1, 0], [0, 0]]),
+    "grim": lambda _: GRIM,
     "forgiving_tit_for_tat": lambda _: MemoryOne([[1, 1 / 3], [1, 1 / 3]]),
     "win_stay_lose_shift": lambda _: MemoryOne([[1, 0], [0, 1]]),
 }
@@ -72,7 +73,8 @@ def find(source: Any, run: int = 0) -> Found:
         saved = load_policies(name, run)
         return Found(lambda _: saved, short_hash(saved[0].table.tobytes()), saved[0].rules)
     model, plus, statistics = name.partition(".zip+")
-    if (file := Path(model + ".zip" if plus else name).expanduser()).is_file() and ".zip" in name:
+    file = Path(model + ".zip" if plus else name).expanduser()
+    if ".zip" in name and file.is_file():
         return _sb3_model(file, statistics)
     if ":" in name:
         return _users_policies(Source.named(name))
@@ -90,7 +92,8 @@ def _sb3_model(file: Path, statistics: str) -> Found:
 
 def _users_policies(source: Source) -> Found:
     def load() -> tuple[Any, str]:
-        with (imports := source.imports()):
+        imports = source.imports()
+        with imports:
             policies, module = source.load()
         return _guests(policies, imports), imports.checksum(module)
 

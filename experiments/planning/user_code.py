@@ -65,9 +65,11 @@ def is_library(module: str) -> bool:
 
 def _users_modules(package: str) -> list[str]:
     """The loaded Python modules that are of this package, or are neither installed nor ours."""
-    found, compiled = [], set()
+    found = []
+    compiled = set()
     for name, module in list(sys.modules.items()):
-        top, facts = name.partition(".")[0], getattr(module, "__dict__", {})
+        top = name.partition(".")[0]
+        facts = getattr(module, "__dict__", {})
         if top in _SHARED or top in sys.builtin_module_names:
             continue
         file = facts.get("__file__")
@@ -96,7 +98,8 @@ class Imports:
         sys.modules.update(self.modules)
         sys.path[:0] = self.folders
         # Bytecode goes by the second, and would hide an edit that was made within one.
-        self._before, sys.dont_write_bytecode = (len(sys.modules), sys.dont_write_bytecode), True
+        self._before = len(sys.modules), sys.dont_write_bytecode
+        sys.dont_write_bytecode = True
 
     def __exit__(self, *_: object) -> None:
         loaded, sys.dont_write_bytecode = self._before
@@ -200,4 +203,5 @@ def sent_as(folder: Path) -> str:
 
 def local(folder: Path) -> Path:
     """The folder or, on a cluster's node, the copy that was sent."""
-    return copy.absolute() if (copy := Path(sent_as(folder))).is_dir() else folder
+    copy = Path(sent_as(folder))
+    return copy.absolute() if copy.is_dir() else folder

@@ -109,14 +109,18 @@ def examine(target: str | Train) -> tuple[Named | Given, Facts, list[str]]:
     """A way to open the function, the facts about it, and the keywords that it requires."""
     opener: Named | Given
     if isinstance(target, str):
-        source, name = Source.named(target), target
-        with (imports := source.imports()):
+        source = Source.named(target)
+        name = target
+        imports = source.imports()
+        with imports:
             function, module = source.load()
         opener = Named(source, imports.contents())
         checksum = imports.checksum(module)
     else:
-        function, name = target, name_of(target)
-        opener, checksum = Given(function, [_root_of(function)]), checksum_of(function)
+        function = target
+        name = name_of(target)
+        opener = Given(function, [_root_of(function)])
+        checksum = checksum_of(function)
     try:
         signature = inspect.signature(function)
         taken = signature.bind_partial("make_env", "rounds", "seed").arguments
@@ -173,9 +177,8 @@ def _essence(thing: Any, met: dict[int, Any]) -> Any:
         return inner((thing.__func__, thing.__self__))
     owner = thing if isinstance(thing, type | FunctionType) else type(thing)
     if owner.__module__.startswith("gathershare."):
-        return owner.__qualname__, inner(
-            getattr(thing, "__dict__", None)
-        ) if owner is not thing else None
+        attributes = None if owner is thing else getattr(thing, "__dict__", None)
+        return owner.__qualname__, inner(attributes)
     if is_library(owner.__module__):
         return owner.__qualname__
     if isinstance(thing, FunctionType):

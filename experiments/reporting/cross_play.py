@@ -123,7 +123,8 @@ class CrossPlay:
     def _means(self, key: Callable[[Player], Any]) -> tuple[list[Any], Array]:
         """The distinct keys, and the [measure, first's key, other's key] means over pairings."""
         keys = list(dict.fromkeys(key(player) for own in self.players.values() for player in own))
-        place, sums = {own: k for k, own in enumerate(keys)}, np.zeros((5, len(keys), len(keys)))
+        place = {own: k for k, own in enumerate(keys)}
+        sums = np.zeros((5, len(keys), len(keys)))
         for rules, players in self.players.items():
             values, _, gains = self.measures[rules]
             first, other = np.array(list(product([place[key(p)] for p in players], repeat=2))).T
@@ -182,7 +183,8 @@ class CrossPlay:
 
 def _measured(rules: Rules, players: list[Player]) -> Measures:
     """[first * other, seat] measures, one first player at a time."""
-    states, tables = states_of(rules), np.array([player.table for player in players])
+    states = states_of(rules)
+    tables = np.array([player.table for player in players])
     is_first = (states.mover == 0)[..., None]
     parts = [measure(states, np.where(is_first, table, tables)) for table in tables]
     return Measures(*map(np.concatenate, zip(*parts, strict=True)))

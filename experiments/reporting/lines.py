@@ -42,7 +42,8 @@ def _line(tally: Tally, panel: Panel, what: str) -> tuple[Figure, Axes, Array, l
     """A plot over the panel's axis, with what is exactly known of each game behind it."""
     ((name, x),) = panel.axes.items()
     figure, axes = style.canvas(f"{what}: {panel.title}", _SIZE)
-    borders, keys = edges(x), {}
+    borders = edges(x)
+    keys = {}
     for k, game in enumerate(panel.games):
         if not np.isnan(tally.theory[game]):
             phase = PHASES[int(tally.theory[game])]
@@ -58,7 +59,8 @@ def _line(tally: Tally, panel: Panel, what: str) -> tuple[Figure, Axes, Array, l
         ("failed seeds", "x", tally.failed),
         ("undecided seeds", "s", tally.undecided == 1),
     ):
-        if (cells := flagged[runs].any(axis=-1)).any():
+        cells = flagged[runs].any(axis=-1)
+        if cells.any():
             look = {"transform": axes.get_xaxis_transform(), "mfc": "none", "clip_on": False}
             axes.plot(x[cells], np.ones(cells.sum()), marker, color="#d55e00", label=label, **look)
     axes.set(xlabel=style.label(name), xlim=borders[[0, -1]])
@@ -125,7 +127,8 @@ def learners(tally: Tally) -> Figure:
     what = "best-respond" if tally.has_partner else "end in an equilibrium"
     figure, axes = style.canvas(f"Runs that {what}", (5.6, 1.6 + 0.3 * len(tally.labels)))
     for k in range(len(tally.labels)):
-        if (verdicts := tally.stable[:, k][tally.done[:, k]]).size:
+        verdicts = tally.stable[:, k][tally.done[:, k]]
+        if verdicts.size:
             mean, low, high = intervals.share(verdicts.mean(), verdicts.size)
             axes.plot([low, high], [k, k], color=style.colour(k))
             axes.plot(mean, k, "o", color=style.colour(k), clip_on=False)

@@ -43,7 +43,8 @@ def has_regions(tally: Tally, panel: Panel) -> bool:
 
 def _thresholds(tally: Tally, panel: Panel, across: Array) -> tuple[Array, Array]:
     """The discounts from which reciprocity, and need, can hold everybody's generosity."""
-    rules, name = replace(tally.games[panel.games.min()], memory=0), next(iter(panel.axes))
+    rules = replace(tally.games[panel.games.min()], memory=0)
+    name = next(iter(panel.axes))
     games = [replace(rules, **{name: x}) for x in across.tolist()]
     need = [(closed_form.phase_changes(game) or {}).get(Phase.GENEROSITY, 1.0) for game in games]
     return np.array([closed_form.reciprocity_from(game) for game in games]), np.array(need)
@@ -55,9 +56,8 @@ def regions(tally: Tally, panels: Sequence[Panel]) -> Figure:
     columns = min(len(panels) + 2, 4)
     rows = -(-(len(panels) + 2) // columns)
     figure = Drawing(figsize=(2.7 * columns + 0.8, 2.4 * rows + 0.9), layout="constrained")
-    first = figure.add_subplot(
-        rows, columns, (1, 2)
-    )  # Two wide, so that a learner's pair lines up.
+    # Two wide, so that a learner's pair lines up.
+    first = figure.add_subplot(rows, columns, (1, 2))
     others = [figure.add_subplot(rows, columns, place) for place in range(3, len(panels) + 3)]
     marks: list[Any] = []
     for axes, panel in zip([first, *others], [panels[0], *panels], strict=True):

@@ -39,7 +39,8 @@ def frame(axes: Axes, panel: Panel) -> tuple[Array, Array]:
 def two_player_phases(rules: Rules, fields: dict[str, Array]) -> tuple[Array, Array]:
     """The exact phase, and where a selfish equilibrium competes, over arrays of some fields."""
     game = vars(rules) | fields
-    g, inequity = game["discount"] * (1 - game["noise"]), game["inequity"]
+    g = game["discount"] * (1 - game["noise"])
+    inequity = game["inequity"]
     top = (1 + abs(game["specialization"])) / 2 if rules.weights is None else max(rules.chances)
     window = closed_form.window(game["abundance"], game["threshold"], inequity, 2, rules.splits)
     generous = window & (g >= closed_form.generous_bound(top, inequity))
@@ -64,7 +65,8 @@ def _overlay(axes: Axes, tally: Tally, panel: Panel, hatched: bool = False) -> l
             for values, fine in zip(panel.axes.values(), (x, y), strict=True)
         )
         game = panel.games[column[None, :], row[:, None]]
-        phase, two = np.ma.masked_invalid(tally.theory[game]), tally.contested[game]
+        phase = np.ma.masked_invalid(tally.theory[game])
+        two = tally.contested[game]
 
     handles: list[Any] = []
     levels = [level for level in (0.5, 1.5) if np.any(phase < level) and np.any(phase > level)]
@@ -104,7 +106,8 @@ def phases(tally: Tally, panel: Panel) -> Figure:
     runs = panel.games, panel.learner
     counts = np.stack([(tally.phase[runs] == k).sum(axis=-1) for k in range(len(PHASES))], axis=-1)
     order = np.argsort(-counts, axis=-1, kind="stable")
-    is_done, has_phase = tally.done[runs].any(axis=-1), counts.any(axis=-1)
+    is_done = tally.done[runs].any(axis=-1)
+    has_phase = counts.any(axis=-1)
     cells = np.ma.masked_array(np.where(has_phase, order[..., 0], len(PHASES)), ~is_done)
     colours = ListedColormap([*style.PHASE_COLOURS.values(), _FAILED])
     axes.pcolormesh(across, up, cells.T, cmap=colours, vmin=-0.5, vmax=3.5, rasterized=True)

@@ -38,7 +38,8 @@ class Results:
         kinds = {folder.manifest["kind"] for folder in folders}
         if len(kinds) != 1:
             raise BadInput("give folders of one kind: all from train, or all from benchmark")
-        self._folders, self._is_benchmark = list(folders), kinds == {"benchmark"}
+        self._folders = list(folders)
+        self._is_benchmark = kinds == {"benchmark"}
 
     @property
     def folder(self) -> Path:

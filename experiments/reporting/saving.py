@@ -39,7 +39,8 @@ class Saver:
         """Save every plot, and do a chore while the helper works on its first few."""
         from gathershare.experiments.reporting import pictures
 
-        left, saved = list(plots), {}
+        left = list(plots)
+        saved = {}
         sent: dict[str, Future[Picture]] = {}
 
         def saving(plot: Plot) -> "partial[Picture]":

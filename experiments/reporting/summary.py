@@ -66,9 +66,11 @@ def _verdict_columns(tally: Tally) -> dict[str, Array]:
 
 def verdicts(tally: Tally) -> Table:
     """For each learner: the verdicts with 95% intervals, and NashConv with its seeds' range."""
-    columns, rows = _verdict_columns(tally), []
+    columns = _verdict_columns(tally)
+    rows = []
     for k, label in enumerate(tally.labels):
-        if not (done := tally.done[:, k]).any():
+        done = tally.done[:, k]
+        if not done.any():
             continue
         failed = int(tally.failed[:, k].sum())
         runs = f"{done.sum():,}" + (f" ({failed:,} failed)" if failed else "")
@@ -164,15 +166,13 @@ def caveats(tally: Tally) -> list[str]:
     notes = []
     if tally.failures:
         notes.append(
-            f"{counted(int(tally.failed.sum()), 'run')} failed. They count against "
-            f"every share, but "
-            f"have no {tally.distance} and no curve."
+            f"{counted(int(tally.failed.sum()), 'run')} failed. They count against every share, "
+            f"but have no {tally.distance} and no curve."
         )
     if np.nansum(tally.undecided):
         notes.append(
-            "An undecided run has a decision whose most likely action has a chance "
-            "under 75%, so its "
-            "verdicts may be luck."
+            "An undecided run has a decision whose most likely action has a chance under 75%, "
+            "so its verdicts may be luck."
         )
     if unseen := int(np.nansum(tally.reachable - tally.stable)):
         notes.append(

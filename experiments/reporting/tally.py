@@ -47,7 +47,8 @@ class Tally:
     """
 
     def __init__(self, folders: Sequence[RunFolder]) -> None:
-        self.folders, plans = folders, [folder.experiment for folder in folders]
+        self.folders = folders
+        plans = [folder.experiment for folder in folders]
         self.tasks = list(dict.fromkeys(task for plan in plans for task in plan.tasks))
         self.games = [task.rules for task in self.tasks]
         self.has_partner = self.tasks[0].partner is not None
@@ -128,10 +129,12 @@ class Tally:
         if record.get("rounds_declared"):
             self.declared.add(self.labels[learner])
         self.curves[learner].add(spec.seed, run.curve, spec.task.rules.players)
-        shares, held_by = record["generosity"], record.get("held_by")
+        shares = record["generosity"]
+        held_by = record.get("held_by")
         if partner:
             self.theory[game] = PHASES.index(phase_of([record["best_response_generosity"]]))
-            phase, distance = phase_of([shares[partner.learners_seat]]), record["regret"]
+            phase = phase_of([shares[partner.learners_seat]])
+            distance = record["regret"]
             verdicts = [record["is_best_response"], record["is_best_response"], None, None]
         else:
             phase, distance = record["phase"], record["nash_conv"]

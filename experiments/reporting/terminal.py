@@ -85,7 +85,8 @@ def yes_no(verdict: bool | None) -> str:
 
 def describe(rules: Rules, without: Iterable[str] = ()) -> str:
     """A game on one line: its main fields, and the others where they are not the default."""
-    usual, main = vars(Rules(players=rules.players)), ("specialization", "inequity", "discount")
+    usual = vars(Rules(players=rules.players))
+    main = "specialization", "inequity", "discount"
     usual |= {"players": 2, "sharing": None}
     return ", ".join(
         f"{name}={value_text(value)}"

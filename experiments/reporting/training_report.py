@@ -24,9 +24,8 @@ MOST_PANELS = 12
 _MOST_STATES_SOLVED = 2000
 _VERDICTS = (
     "A run is an equilibrium if no player can gain, in any state, by leaving its most likely "
-    "actions. It matches the theory if, besides, it has the phase of the "
-    "equilibrium that pays most. "
-    "NashConv adds up what the players could gain from the start."
+    "actions. It matches the theory if, besides, it has the phase of the equilibrium that pays "
+    "most. NashConv adds up what the players could gain from the start."
 )
 _VERDICTS_AGAINST_PARTNER = (
     "The learner is judged alone. It best-responds if its most likely actions are worth as much, "
@@ -64,7 +63,9 @@ def sections(tally: Tally) -> Iterator[Section]:
     if tally.failed.sum() == tally.done.sum():
         return
 
-    heading, tables, notes = "Learned against exact phases", [summary.against_theory(tally)], []
+    heading = "Learned against exact phases"
+    tables = [summary.against_theory(tally)]
+    notes = []
     if len(every) > MOST_PANELS:
         notes.append(
             f"Figures show the first {MOST_PANELS} of {len(every)} panels. Tables cover all runs."
@@ -85,18 +86,18 @@ def sections(tally: Tally) -> Iterator[Section]:
             yield Section(
                 "Paths",
                 "Grey arrows show where each player's exact gradient leads if responders accept. "
-                f"Greedy learners jump between the corners. At most "
-                f"{flow.MOST_PATHS} seeds are drawn.",
+                "Greedy learners jump between the corners. "
+                f"At most {flow.MOST_PATHS} seeds are drawn.",
                 plots=plots("paths", flow.paths, fitting),
             )
 
-    if (picked := summary.selection(tally)).rows:
+    picked = summary.selection(tally)
+    if picked.rows:
         contested = [p for p in every if dimensions == 2 and tally.contested[p.games].any()]
         yield Section(
             "Which equilibrium was picked",
-            f"In {counted(int(tally.contested.sum()), 'game')}, selfishness is an "
-            f"equilibrium beside "
-            "the theory's, which pays more.",
+            f"In {counted(int(tally.contested.sum()), 'game')}, selfishness is an equilibrium "
+            "beside the theory's, which pays more.",
             [picked],
             plots=plots("selection", planes.selection, contested),
         )

@@ -68,7 +68,8 @@ def claim(path: Path, experiment: Experiment, say: Callable[[str], None]) -> Ite
 
 def _plan(experiment: Experiment) -> dict[str, Any]:
     """The part of a manifest that says what is to be run."""
-    settings, code = experiment.resolved(), experiment.code()
+    settings = experiment.resolved()
+    code = experiment.code()
     essence = json.dumps([experiment.kind, settings | {"title": ""}, code])
     return {
         "format_version": run_folder.FORMAT_VERSION,
@@ -111,7 +112,8 @@ def _places(folder: RunFolder, experiment: Experiment) -> list[Spec]:
         changed = _changed_code(folder.code, experiment.code())
         if all(places) and not changed:
             return [place for place in places if place]
-        theirs, ours = folder.experiment.resolved(), experiment.resolved()
+        theirs = folder.experiment.resolved()
+        ours = experiment.resolved()
         keys = [k for k in ours | theirs if ours.get(k) != theirs.get(k) and k != "title"]
         how = f"it differs in {', '.join(changed or keys)}"
         hint = "" if changed else ", or to add to it, name all that it has as well"
@@ -121,16 +123,19 @@ def _places(folder: RunFolder, experiment: Experiment) -> list[Spec]:
 
 
 def _changed_code(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
-    checksums = [
-        {name: facts["checksum"] for name, facts in code["learners"].items()} | code["partners"]
-        for code in (before, now)
-    ]
-    # A folder of format 1 has the checksum of the function's own file alone, which comes first.
-    return [
-        f"code of {name}"
-        for name, old in checksums[0].items()
-        if old not in (new := checksums[1].get(name, old), new.partition("+")[0])
-    ]
+    changed = []
+    current = _checksums(now)
+    for name, old in _checksums(before).items():
+        new = current.get(name, old)
+        of_own_file = new.partition("+")[0]  # A folder of format 1 has that part alone.
+        if old not in (new, of_own_file):
+            changed.append(f"code of {name}")
+    return changed
+
+
+def _checksums(code: dict[str, Any]) -> dict[str, str]:
+    learners = {name: facts["checksum"] for name, facts in code["learners"].items()}
+    return {**learners, **code["partners"]}
 
 
 def _deserves_more_time(run: Run, experiment: Experiment) -> bool:

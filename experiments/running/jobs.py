@@ -48,9 +48,12 @@ class Job:
 
     def run(self) -> list[Run]:
         """Do the work. A user's function may fail, but an error in our own code is raised."""
-        first, seeds = self.specs[0], [spec.stream for spec in self.specs]
-        learner, arenas = first.entrant.learner, list(map(_arena, self.specs, seeds))
-        at_once, checkpoints = learner.runs_at_once(first.task.rules), max(1, first.checkpoints)
+        first = self.specs[0]
+        seeds = [spec.stream for spec in self.specs]
+        learner = first.entrant.learner
+        arenas = list(map(_arena, self.specs, seeds))
+        at_once = learner.runs_at_once(first.task.rules)
+        checkpoints = max(1, first.checkpoints)
         try:
             courses = [
                 course

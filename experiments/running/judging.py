@@ -45,7 +45,8 @@ def judged(specs: Sequence[Spec], arenas: Sequence[Arena], courses: Sequence[Cou
     """The finished runs. Those on one task are judged together, as they repeat a few tables."""
     runs = []
     for task, same in groupby(zip(specs, arenas, courses, strict=True), lambda run: run[0].task):
-        states, known = states_of(task.rules), _Known()
+        states = states_of(task.rules)
+        known = _Known()
         played = [(s, a, c.rounds, backstage(a).as_played(c.tables)) for s, a, c in same]
         ends = [known.final(states, tables[-1]) for *_, tables in played]
         if specs[0].checkpoints:

@@ -36,7 +36,9 @@ class LocalCores:
     def run(self, jobs: Iterable[Job]) -> Generator[list[Run], None, None]:
         """Each job's runs as it finishes. Only a few jobs are held in memory at a time."""
         workers = [Worker() for _ in range(self.workers)]
-        idle, mine, waiting = workers[:], threading.local(), iter(jobs)
+        idle = workers[:]
+        mine = threading.local()
+        waiting = iter(jobs)
 
         def hire() -> None:
             if hasattr(signal, "pthread_sigmask"):  # Shields a child from Ctrl-C while it starts.

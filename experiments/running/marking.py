@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gathershare.agents import Fixed, MemoryOne
+from gathershare.agents import Fixed
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import states_of
 from gathershare.envs.theory.measures import measure
@@ -26,9 +26,9 @@ from gathershare.envs.theory.responses import best_response, gains_from_start, i
 from gathershare.envs.theory.tabulation import tabulate
 from gathershare.envs.theory.values import generosity, state_values
 from gathershare.envs.theory.verdict import Verdict, is_undecided, judge
+from gathershare.experiments.planning.policy_sources import GRIM
 from gathershare.experiments.planning.tasks import Task
 
-GRIM = MemoryOne([[1, 0], [0, 0]])
 _PASS_MARK = 0.25
 
 
@@ -77,7 +77,8 @@ def with_partner(task: Task, table: Array) -> Array:
 def against_partner(task: Task, table: Array, verdict: Verdict) -> Response:
     """What the learner gives away, from the start, against the partner that it trained with."""
     assert task.partner is not None
-    states, seat = states_of(task.rules), task.partner.learners_seat
+    states = states_of(task.rules)
+    seat = task.partner.learners_seat
     likely = _seated(task, most_likely(states, table), table, seat)
     values = state_values(states, likely)
     best = best_response(states, likely, seat, values)
@@ -136,7 +137,8 @@ def _is_solved(task: Task, table: Array, verdict: Verdict) -> bool:
 
 def _regret_with_stranger(task: Task, table: Array) -> float:
     """The sum over the seats of what each would give away if the others were the stranger."""
-    stranger, seats = _table_of(task, task.stranger), range(task.rules.players)
+    stranger = _table_of(task, task.stranger)
+    seats = range(task.rules.players)
     meetings = np.array([_seated(task, table, stranger, seat) for seat in seats])
     return float(measure(states_of(task.rules), meetings).gains.trace())
 

@@ -91,7 +91,8 @@ def _executor(experiment: Experiment, workers: Any, address: str | None) -> Exec
 
 
 def _complete(folder: RunFolder, experiment: Experiment, cores: Executor) -> None:
-    done, has_failed = folder.archive.numbers(), False
+    done = folder.archive.numbers()
+    has_failed = False
     if done:
         _say(f"Carrying on: {len(done):,} of {experiment.size:,} runs are finished.")
     if library_versions() not in folder.manifest["versions"]:
@@ -117,7 +118,8 @@ def _complete(folder: RunFolder, experiment: Experiment, cores: Executor) -> Non
             bar.advance(line, len(runs))
             first = runs[0].record
             if first["failure"] and not has_failed:
-                has_failed, story = True, first.get("traceback", first["failure"])
+                has_failed = True
+                story = first.get("traceback", first["failure"])
                 story = (
                     f"Run {runs[0].number} ({first['algo']}, seed {first['seed']}) failed:\n{story}"
                 )

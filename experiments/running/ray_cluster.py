@@ -63,7 +63,8 @@ class RayCluster:
                     shutil.copyfile(file, copy)
             _connect(self.address, {"working_dir": staged} if self.sources else None)
         remote: Any = ray.remote(num_cpus=1, max_retries=10)(_do)
-        waiting, versions = iter(jobs), library_versions()
+        waiting = iter(jobs)
+        versions = library_versions()
         running: list[Any] = []
         try:
             while True:

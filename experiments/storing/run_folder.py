@@ -80,7 +80,8 @@ class RunFolder:
     """A folder with a manifest and an archive."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.archive = path, Archive(path.absolute())
+        self.path = path
+        self.archive = Archive(path.absolute())
         file = path / MANIFEST
         if not file.is_file():
             raise BadInput(f"{path} is not a run folder: it has no {MANIFEST}")

@@ -51,8 +51,8 @@ def sections(card: Card) -> Iterator[Section]:
         yield Section(
             "Sample efficiency",
             "Efficiency is 1 if every task is solved from the smallest budget on. "
-            "The rounds needed "
-            "are the budget from which on nine runs in ten are solved: overall, in every group.",
+            "The rounds needed are the budget from which on nine runs in ten are solved: "
+            "overall, in every group.",
             card_tables.efficiency(card),
         )
     if card["learners"]:
@@ -97,7 +97,8 @@ def _by_budget(card: Card) -> Figure:
 
 def _ladders(card: Card) -> Figure:
     """For each group, a learner's column of rungs, each shaded by its mean mark."""
-    learners, suite = card_tables.with_baselines(card), suites.named(card["suite"], card["draw"])
+    learners = card_tables.with_baselines(card)
+    suite = suites.named(card["suite"], card["draw"])
     groups = list(next(iter(learners.values()))["groups"])
     columns = min(2, len(groups))
     rows = -(-len(groups) // columns)

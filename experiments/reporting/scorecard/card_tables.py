@@ -74,12 +74,12 @@ def _played(learner: Card) -> str:
 
 def scores(card: Card) -> list[Table]:
     """Scores at the largest budget. Learners that are given the rules get a table of their own."""
-    shown, tables = with_baselines(card), []
+    shown = with_baselines(card)
+    tables = []
     ran = list(card["learners"].values())
 
-    def cell(
-        part: Card,
-    ) -> str:  # The baselines' intervals would crowd the table, and are in the JSON.
+    def cell(part: Card) -> str:
+        """The baselines' intervals would crowd the table, and are in the JSON."""
         is_own = any(part is own for learner in ran for own in parts(learner).values())
         return _interval(part["score"]) if is_own else f"{part['score']['mean']:.2f}"
 
@@ -123,7 +123,8 @@ def efficiency(card: Card) -> list[Table]:
     """How early tasks are solved, and the budget from which on nine runs in ten are."""
     if len(card["budgets"]) < 2:
         return []
-    learners, more = own_learners(card), f"> {card['budgets'][-1]:,}"
+    learners = own_learners(card)
+    more = f"> {card['budgets'][-1]:,}"
 
     def needed(part: Card) -> str:
         return f"{part['rounds_needed']:,}" if part["rounds_needed"] else more

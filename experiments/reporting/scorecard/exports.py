@@ -82,7 +82,8 @@ def write_all(card: Card, sheet: Sheet, folder: Path) -> None:
     """Write `marl_eval.json`, `scorecard.tex` and `scorecard.md`."""
     with replacing(folder / "marl_eval.json") as file:
         json.dump(marl_eval(sheet), file)
-    tables, lines = card_tables.scores(card), [card_tables.subject(card), *card_tables.notes(card)]
+    tables = card_tables.scores(card)
+    lines = [card_tables.subject(card), *card_tables.notes(card)]
     with replacing(folder / "scorecard.tex") as file:
         comments = "".join(f"% {line.translate(_LATEX)}\n" for line in lines)
         file.write(comments + "\n\n".join(map(latex, tables)) + "\n")

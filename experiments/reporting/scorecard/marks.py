@@ -100,7 +100,8 @@ def _miss(task: Task, record: Mapping[str, Any], given_rules: bool) -> str:
         return f"failed ({record['failure']})"
     if not record["rounds_played"] and not given_rules:
         return "played no round"
-    phase, is_nash = record["phase"], record.get("is_nash")
+    phase = record["phase"]
+    is_nash = record.get("is_nash")
     if task.goal == "response":
         return "did not best-respond to its partner"
     if task.goal in ("reciprocity", "stranger") and phase != "generosity":

@@ -126,7 +126,8 @@ def _diagnosis(suite: Suite, own: Marks, tasks: list[int]) -> Card:
 
 def learner_card(suite: Suite, own: Marks) -> Card:
     """All that is said of one learner."""
-    solved, seeds = own.solved == 1, own.score.shape[1]
+    solved = own.solved == 1
+    seeds = own.score.shape[1]
     by_budget = [group_scores(suite, own.score[..., k]) for k in range(len(suite.budgets))]
     early = group_scores(suite, solved_from_here_on(solved).mean(axis=-1))
     needed = rounds_needed(suite, solved)
