@@ -318,6 +318,7 @@ def test_fixed_checks_its_input():
 
 
 def test_policies_that_the_first_release_pickled_still_play():
+    pytest.importorskip("numpy._core", reason="NumPy 1.26.0 cannot read NumPy 2's pickles")
     policies = pickle.loads((ROOT / "tests/stored/policies_v1.pickle").read_bytes())
     assert policies[0].rules == EXPLOITED
     assert evaluate(EXPLOITED, policies).matches_theory
