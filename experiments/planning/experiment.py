@@ -124,7 +124,9 @@ class Experiment:
             layers.insert(
                 0, {"rounds": suite.budgets if kind == "benchmark" else suite.budgets[-1]}
             )
-        facts = {name: Facts(**f) for name, f in (stored_code or {}).get("learners", {}).items()}
+        facts = None
+        if stored_code is not None:
+            facts = {name: Facts(**own) for name, own in stored_code["learners"].items()}
         self.families = line_up.families(layers, KEYS[kind], self.version, facts)
         if kind == "benchmark":
             self._share_budgets(budgets_in(given.get("rounds", layers[0]["rounds"])))

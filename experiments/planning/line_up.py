@@ -16,11 +16,12 @@ def families(
     layers: list[Mapping[str, Any]],
     keys: Collection[str],
     version: int,
-    stored: Mapping[str, Facts],
+    stored: Mapping[str, Facts] | None,
 ) -> list[Family]:
     """The learners of `algo`, with their settings. Each layer overrides those before it.
 
-    `keys` are the experiment's own. Any other is a learner's table, or a setting.
+    `keys` are the experiment's own. Any other is a learner's table, or a setting. `stored` are
+    a folder's facts about its functions, which are then not loaded.
     """
     tables: dict[str, Any] = {}
     for layer in layers:
@@ -30,7 +31,11 @@ def families(
     algo = next((layer["algo"] for layer in reversed(layers) if "algo" in layer), "q")
     chosen = _targets(algo, tables, keys)
     typed.distinct("algo", [name for name, _ in chosen])
-    entered = {name: Family(name, target, version, stored.get(name)) for name, target in chosen}
+    for name, target in chosen:
+        if stored is not None and name not in stored and target not in LEARNERS:
+            raise BadInput(f"nothing is recorded about the learner {name}")
+    facts = stored or {}
+    entered = {name: Family(name, target, version, facts.get(name)) for name, target in chosen}
 
     for layer in layers:
         shared = {k: v for k, v in layer.items() if k not in keys and k not in tables}

@@ -17,6 +17,7 @@ from gathershare.envs.rules import Rules
 from gathershare.envs.theory.policies import TablePolicy, by_seat
 from gathershare.envs.theory.tabulation import keeps_no_state, tabulate
 from gathershare.experiments.planning import typed, user_functions
+from gathershare.experiments.planning.checksums import checksum_of
 from gathershare.experiments.planning.user_code import Imports, Source, short_hash
 
 GRIM = MemoryOne([[1, 0], [0, 0]])
@@ -65,7 +66,7 @@ def find(source: Any, run: int = 0) -> Found:
         whole = TablePolicy(source.rules, source.table)
         return Found(lambda _: whole, short_hash(source.table.tobytes()))
     if not isinstance(source, str | os.PathLike):
-        return Found(lambda _: source, user_functions.checksum_of(source))
+        return Found(lambda _: source, checksum_of(source))
     name = name_of(source)
     if name in SCRIPTED:
         return Found(SCRIPTED[name])

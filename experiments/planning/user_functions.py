@@ -8,20 +8,18 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from types import CodeType, FunctionType, MethodType
 from typing import Any, ClassVar, NamedTuple
 
 import cloudpickle
 
 from gathershare.agents.catalogue import LEARNERS
 from gathershare.envs.core.errors import BadInput
+from gathershare.experiments.planning.checksums import checksum_of, is_plain
 from gathershare.experiments.planning.user_code import (
     CodeChanged,
     Imports,
     Source,
-    is_library,
     local,
-    short_hash,
 )
 
 Train = Callable[..., Any]
@@ -130,7 +128,7 @@ def examine(target: str | Train) -> tuple[Named | Given, Facts, list[str]]:
     keywords = [e for e in rest if e.kind in (e.POSITIONAL_OR_KEYWORD, e.KEYWORD_ONLY)]
     facts = Facts(
         checksum=checksum,
-        defaults={e.name: e.default if _is_plain(e.default) else None for e in keywords},
+        defaults={e.name: e.default if is_plain(e.default) else None for e in keywords},
         takes_any_keyword=any(entry.kind == entry.VAR_KEYWORD for entry in rest),
         given_rules=bool(getattr(function, "given_rules", False)),
     )
@@ -144,53 +142,3 @@ def _root_of(function: Any) -> Path:
     if file is None:
         return Path.cwd()
     return Path(file).absolute().parents[name.count(".") + (Path(file).stem == "__init__")]
-
-
-def _is_plain(value: Any) -> bool:
-    return value is None or type(value) in (bool, int, float, str)
-
-
-def checksum_of(thing: Any) -> str:
-    """Of an object's code and constants, and those of the user's functions that it names.
-
-    It is the same in another process. Lists and arrays do not count, as they may be a log.
-    """
-    return short_hash(repr(_essence(thing, {})).encode())
-
-
-def _essence(thing: Any, met: dict[int, Any]) -> Any:
-    if _is_plain(thing):
-        return thing
-    if id(thing) in met:
-        return None
-    met[id(thing)] = thing  # Kept alive, so that no other object gets its id.
-    inner = partial(_essence, met=met)
-    if isinstance(thing, tuple):
-        return [inner(item) for item in thing]
-    if isinstance(thing, dict):
-        return [(key, inner(item)) for key, item in thing.items() if isinstance(key, str)]
-    if isinstance(thing, CodeType):
-        return thing.co_code, thing.co_names, inner(thing.co_consts)
-    if isinstance(thing, partial):
-        return inner((thing.func, thing.args, thing.keywords))
-    if isinstance(thing, MethodType):
-        return inner((thing.__func__, thing.__self__))
-    owner = thing if isinstance(thing, type | FunctionType) else type(thing)
-    if owner.__module__.startswith("gathershare."):
-        attributes = None if owner is thing else getattr(thing, "__dict__", None)
-        return owner.__qualname__, inner(attributes)
-    if is_library(owner.__module__):
-        return owner.__qualname__
-    if isinstance(thing, FunctionType):
-        used = {n: thing.__globals__[n] for n in _names(thing.__code__) if n in thing.__globals__}
-        cells = tuple(cell.cell_contents for cell in thing.__closure__ or ())
-        return inner((thing.__code__, thing.__defaults__, thing.__kwdefaults__, cells, used))
-    own = {k: v for k, v in getattr(thing, "__dict__", {}).items() if k != "__firstlineno__"}
-    return inner((own, thing.__bases__ if isinstance(thing, type) else owner))
-
-
-def _names(code: CodeType) -> list[str]:
-    nested = [
-        name for inner in code.co_consts if isinstance(inner, CodeType) for name in _names(inner)
-    ]
-    return [*code.co_names, *nested]

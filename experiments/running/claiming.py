@@ -11,6 +11,7 @@ from typing import Any
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.states import states_of
 from gathershare.envs.theory.verdict import judge
+from gathershare.experiments.planning.checksums import without_data
 from gathershare.experiments.planning.experiment import Experiment, Spec
 from gathershare.experiments.running.judging import outcome
 from gathershare.experiments.storing import run_folder
@@ -47,8 +48,13 @@ def keep_traceback(path: Path, text: str) -> None:
 
 
 @contextmanager
-def claim(path: Path, experiment: Experiment, say: Callable[[str], None]) -> Iterator[RunFolder]:
-    """The folder, locked, and holding this experiment with every run of it that was there."""
+def claim(
+    path: Path, experiment: Experiment, say: Callable[[str], None], runs_here: bool
+) -> Iterator[RunFolder]:
+    """The folder, locked, and holding this experiment with every run of it that was there.
+
+    A function that `runs_here`, in this process, may have written to its own lists and arrays.
+    """
     _require_ours(path)
     plan = _plan(experiment)
     with run_folder.locked(path):
@@ -58,6 +64,7 @@ def claim(path: Path, experiment: Experiment, say: Callable[[str], None]) -> Ite
         if not folder.manifest["finished"]:
             folder.archive.create()
         if folder.manifest["fingerprint"] != plan["fingerprint"]:
+            _require_same_code(folder, plan, say, runs_here)
             _grow(folder, experiment, plan, say)
         if not folder.manifest["finished"]:
             with replacing(path / "config.toml") as file:
@@ -105,37 +112,46 @@ def _grow(
 
 def _places(folder: RunFolder, experiment: Experiment) -> list[Spec]:
     """For each run of the folder's plan, the same run in the experiment, or else an error."""
-    how, hint = folder.manifest["kind"], ""
-    if how == experiment.kind:
-        specs = {spec.identity: spec for spec in experiment.specs()}
-        places = [specs.get(spec.identity) for spec in folder.experiment.specs()]
-        changed = _changed_code(folder.code, experiment.code())
-        if all(places) and not changed:
-            return [place for place in places if place]
-        theirs = folder.experiment.resolved()
-        ours = experiment.resolved()
-        keys = [k for k in ours | theirs if ours.get(k) != theirs.get(k) and k != "title"]
-        how = f"it differs in {', '.join(changed or keys)}"
-        hint = "" if changed else ", or to add to it, name all that it has as well"
-    raise BadInput(
-        f"{folder.path} holds a different experiment ({how}); choose another --out{hint}"
-    )
+    if folder.manifest["kind"] != experiment.kind:
+        raise _conflict(folder, folder.manifest["kind"])
+    specs = {spec.identity: spec for spec in experiment.specs()}
+    places = [specs.get(spec.identity) for spec in folder.experiment.specs()]
+    if all(places):
+        return [place for place in places if place]
+    theirs, ours = folder.experiment.resolved(), experiment.resolved()
+    keys = [k for k in ours | theirs if ours.get(k) != theirs.get(k) and k != "title"]
+    hint = ", or to add to it, name all that it has as well"
+    raise _conflict(folder, f"it differs in {', '.join(keys)}", hint)
 
 
-def _changed_code(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
-    changed = []
-    current = _checksums(now)
-    for name, old in _checksums(before).items():
+def _require_same_code(
+    folder: RunFolder, plan: dict[str, Any], say: Callable[[str], None], runs_here: bool
+) -> None:
+    current = _checksums(plan["code"])
+    for name, old in _checksums(folder.code).items():
         new = current.get(name, old)
         of_own_file = new.partition("+")[0]  # A folder of format 1 has that part alone.
-        if old not in (new, of_own_file):
-            changed.append(f"code of {name}")
-    return changed
+        if old in (new, of_own_file):
+            continue
+        if without_data(old) != without_data(new):
+            raise _conflict(folder, f"it differs in code of {name}")
+        if not runs_here or name not in folder.code["learners"]:
+            raise _conflict(folder, f"it differs in the lists or arrays that {name} uses")
+        say(
+            f"The lists or arrays that {name} uses have changed. They are taken for a log; if they "
+            "are settings, the stored runs are not theirs, so choose another folder."
+        )
 
 
 def _checksums(code: dict[str, Any]) -> dict[str, str]:
     learners = {name: facts["checksum"] for name, facts in code["learners"].items()}
     return {**learners, **code["partners"]}
+
+
+def _conflict(folder: RunFolder, how: str, hint: str = "") -> BadInput:
+    return BadInput(
+        f"{folder.path} holds a different experiment ({how}); choose another --out{hint}"
+    )
 
 
 def _deserves_more_time(run: Run, experiment: Experiment) -> bool:

@@ -45,7 +45,8 @@ def carry_out(kind: str, config: Any, flags: Mapping[str, Any], ray: str | None)
     experiment.require_runnable()
     cores = _executor(experiment, given.get("workers"), ray)
 
-    with claiming.claim(run_folder.place(out, name), experiment, _say) as folder:
+    path = run_folder.place(out, name)
+    with claiming.claim(path, experiment, _say, isinstance(cores, ThisProcess)) as folder:
         if folder.manifest["finished"] and (folder.path / "results.csv").exists():
             _say(f"{folder.path} is finished already; nothing was changed.")
             return Results([folder])

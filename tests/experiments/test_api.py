@@ -96,6 +96,41 @@ def test_a_changed_function_is_not_taken_for_the_old_one(tmp_path):
         train(algo=learner_for(0.2), out=tmp_path, **HERE)
 
 
+def test_changed_data_is_refused_unless_the_function_can_have_written_it(tmp_path, capsys):
+    shares, calls = [0.1], []
+
+    def logging(make_env, rounds, seed):
+        calls.append(seed)
+        return Fixed(shares[0])
+
+    train(algo=logging, seeds=1, out=tmp_path / "a", **HERE)
+    train(algo=logging, seeds=2, out=tmp_path / "a", **HERE)
+    assert len(calls) == 2
+    assert "taken for a log" in capsys.readouterr().err
+    shares[0] = 0.2
+    with pytest.raises(ValueError, match="lists or arrays that logging uses"):
+        train(algo=logging, seeds=2, out=tmp_path / "a", rounds=1000, workers=1)
+
+    def partner(observation):
+        return [shares[0], 1 - shares[0]]
+
+    train(partner=partner, seeds=1, out=tmp_path / "b", **HERE)
+    shares[0] = 0.3
+    with pytest.raises(ValueError, match="lists or arrays that partner uses"):
+        train(partner=partner, seeds=1, out=tmp_path / "b", **HERE)
+
+
+def test_loading_runs_no_code_that_a_manifest_names(tmp_path):
+    (tmp_path / "trap.py").write_text(f"open({str(tmp_path / 'ran')!r}, 'w').close()")
+    folder = train(seeds=1, out=tmp_path / "a", **HERE).folder
+    manifest = json.loads((folder / "run.json").read_text())
+    manifest["settings"]["algo"] = [f"{tmp_path / 'trap.py'}:train"]
+    (folder / "run.json").write_text(json.dumps(manifest))
+    with pytest.raises(ValueError, match="damaged: nothing is recorded"):
+        print(load(folder))
+    assert not (tmp_path / "ran").exists()
+
+
 @pytest.mark.parametrize("step", [(Archive, "renumber"), (RunFolder, "note")])
 def test_a_crash_while_growing_loses_nothing(tmp_path, monkeypatch, step):
     keys = {"discount": [0.3, 0.9], "out": tmp_path, **HERE}

@@ -1,0 +1,81 @@
+import subprocess
+import sys
+from argparse import Namespace
+from functools import cache, partial
+from pathlib import Path
+from types import ModuleType, SimpleNamespace
+
+import numpy as np
+import pytest
+
+from gathershare.experiments.planning.checksums import checksum_of, without_data
+
+
+def naming(value):
+    return lambda make_env, rounds, seed: value
+
+
+def with_property(x):
+    return type("Settings", (), {"rate": property(lambda self: x)})()
+
+
+def network(x):
+    torch = pytest.importorskip("torch")
+    layer = torch.nn.Linear(1, 1, bias=False)
+    torch.nn.init.constant_(layer.weight, x)
+    return torch.nn.Sequential(layer)
+
+
+CONSTANTS = [
+    np.float32,
+    range,
+    with_property,
+    lambda x: Path(f"weights_{x}"),
+    lambda x: {"rate": (x,)},
+    lambda x: SimpleNamespace(rate=x),
+    lambda x: Namespace(rate=x),
+    lambda x: cache(lambda: x),
+    lambda x: partial(print, end=x),
+]
+DATA = [
+    network,
+    lambda x: [[x]],
+    lambda x: {x, "a"},
+    lambda x: {(0, 0): x},
+    lambda x: np.insert(np.zeros(5000), 2500, x),
+    lambda x: partial(print, end=[x]),
+]
+
+
+@pytest.mark.parametrize("holding", CONSTANTS + DATA)
+def test_every_value_that_a_function_names_counts(holding):
+    one, same, other = (checksum_of(naming(holding(x))) for x in (1, 1, 2))
+    assert one == same != other
+    assert (without_data(one) == without_data(other)) == (holding in DATA)
+
+
+def test_the_text_of_a_users_module_counts(tmp_path):
+    helpers = ModuleType("helpers")
+    helpers.__file__ = str(tmp_path / "helpers.py")
+    found = set()
+    for text in ("RATE = 1", "RATE = 1", "RATE = 2"):
+        Path(helpers.__file__).write_text(text)
+        found.add(checksum_of(naming(helpers)))
+    assert len(found) == 2
+
+
+def test_another_process_gets_the_same_checksum():
+    script = """
+import numpy as np
+from gathershare.agents import Fixed
+from gathershare.experiments.planning.checksums import checksum_of
+names, rng, circle = {"a", "b", "c", "d"}, np.random.default_rng(0), [object()]
+circle.append(circle)
+things = np.array([object(), 1])
+print(checksum_of(lambda: (names, rng, circle, things, np.ones, Fixed, "x" in {"p", "q", "r"})))
+"""
+    printed = {
+        subprocess.check_output([sys.executable, "-c", script], env={"PYTHONHASHSEED": seed})
+        for seed in "12"
+    }
+    assert len(printed) == 1
