@@ -1,1 +1,1 @@
-"""Learners that keep tables, and their compiled kernels."""
+"""Learners that keep tables. Each imports its compiled kernel, and numba, only when it learns."""

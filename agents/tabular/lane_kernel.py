@@ -15,12 +15,11 @@ from typing import Any, cast
 import numpy as np
 
 from gathershare.agents.tabular.compiled import DRAW_RANGE, Shape, inlined, kernel
+from gathershare.agents.tabular.lane_sizes import ACTIONS, LANES, PLAYERS, STATES
 from gathershare.agents.tabular.q_kernel import Rule, has_turn, updated
-from gathershare.agents.tabular.vectors import LANES, Vector, gather, load, scatter, store, where
+from gathershare.agents.tabular.vectors import Vector, gather, load, scatter, store, where
 from gathershare.envs.core.arrays import Array
 
-PLAYERS, ACTIONS, STATES = 2, 2, 4
-"""The size of the games that fit."""
 _OUTCOMES = ACTIONS + 1
 _STAGES = ACTIONS + 1
 _REJECTED = ACTIONS

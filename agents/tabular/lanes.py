@@ -8,24 +8,14 @@ import numpy as np
 
 from gathershare.agents.tabular import compiled
 from gathershare.agents.tabular.compiled import Tables
-from gathershare.agents.tabular.lane_kernel import (
-    ACTIONS,
-    PLAYERS,
-    RECORD,
-    STATES,
-    lane_kernel,
-    packed,
-)
-from gathershare.agents.tabular.q_kernel import Plan
-from gathershare.agents.tabular.schedule import legs
-from gathershare.agents.tabular.vectors import LANES
+from gathershare.agents.tabular.lane_kernel import RECORD, lane_kernel, packed
+from gathershare.agents.tabular.lane_sizes import ACTIONS, FEWEST_RUNS, LANES, PLAYERS, STATES, fits
+from gathershare.agents.tabular.schedule import Plan, legs
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.observations import Observer
 from gathershare.envs.rules import Rules
 from gathershare.envs.views.arena import Arena, backstage
 
-FEWEST_RUNS = 4
-"""Empty lanes take as long as full ones, so the general kernel is quicker for fewer runs."""
 _CACHE_LINE = 64
 
 
@@ -44,11 +34,6 @@ class Run(NamedTuple):
     place: int
     game: LaneGame
     seed: int
-
-
-def fits(rules: Rules) -> bool:
-    """Whether the game is of the size that the lane kernel plays."""
-    return (rules.players, rules.splits, Observer(rules).states) == (PLAYERS, ACTIONS, STATES)
 
 
 def batches(arenas: Sequence[Arena], seeds: Sequence[int]) -> Iterator[list[Run]]:

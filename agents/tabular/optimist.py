@@ -22,8 +22,6 @@ from typing import ClassVar
 import numpy as np
 
 from gathershare.agents.learner import Learner, evenly_spaced, setting
-from gathershare.agents.tabular import compiled
-from gathershare.agents.tabular.sign_model import SignModel
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import states_of
 from gathershare.envs.theory.policies import pure_table
@@ -47,6 +45,9 @@ class Optimist(Learner):
     games: int = 1000
 
     def learn(self, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
+        from gathershare.agents.tabular import compiled
+        from gathershare.agents.tabular.sign_model import SignModel
+
         states = states_of(backstage(arena).rules)
         rng = np.random.default_rng([seed, 2])
         games = min(self.games, max(1, arena.budget // (2 * self.periods)))

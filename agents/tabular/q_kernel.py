@@ -1,8 +1,7 @@
 """Q-learning's general kernel: one run at a time, in any game, with any partners and disguise."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,28 +18,13 @@ from gathershare.agents.tabular.compiled import (
     pick,
     unsigned,
 )
-from gathershare.agents.tabular.schedule import EVERYBODY, Period, legs
+from gathershare.agents.tabular.schedule import EVERYBODY, Plan, legs
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import states_of
-from gathershare.envs.rules import Rules
 from gathershare.envs.views.arena import Arena, backstage
 
 Rule = tuple[float, float, float]
 """What an update needs: the decay of the step size, its floor, and β."""
-
-
-class Plan(NamedTuple):
-    """What the kernels need of a learner's settings, for one budget and number of players."""
-
-    periods: Sequence[Period]
-    initial_value: float
-    first_step_size: float
-    least_step_size: float
-    bad_news: float
-
-    def first_q(self, rules: Rules) -> float:
-        """The value with which every entry starts."""
-        return self.initial_value * rules.abundance / (1 - rules.discount)
 
 
 @inlined

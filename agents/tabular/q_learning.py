@@ -23,19 +23,21 @@ or a responder would never again see an offer that the proposer has given up.
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from gathershare.agents.learner import Course, Learner, decay, evenly_spaced, option, setting
-from gathershare.agents.tabular import compiled, lanes, q_kernel
-from gathershare.agents.tabular.schedule import EVERYBODY, Period
-from gathershare.agents.tabular.vectors import LANES
+from gathershare.agents.tabular.lane_sizes import FEWEST_RUNS, LANES, fits
+from gathershare.agents.tabular.schedule import EVERYBODY, Period, Plan
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory.policies import pure_table
 from gathershare.envs.views.arena import Arena, backstage
+
+if TYPE_CHECKING:
+    from gathershare.agents.tabular.lanes import Run
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,8 @@ class QLearning(Learner):
     kernel: str = option("lanes", "general")
 
     def learn(self, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
+        from gathershare.agents.tabular import compiled
+
         states = states_of(backstage(arena).rules)
         before = b""
         for q in self.q_tables(arena, compiled.generator(seed), checkpoints):
@@ -80,17 +84,21 @@ class QLearning(Learner):
 
     def q_tables(self, arena: Arena, rng: np.random.Generator, checkpoints: int) -> Iterator[Array]:
         """The live [stage * S, n, action] values, at the start and at checkpoints."""
+        from gathershare.agents.tabular import q_kernel
+
         plan = self.plan(arena.budget, backstage(arena).rules.players)
         return q_kernel.q_tables(plan, arena, rng, checkpoints)
 
     def runs_at_once(self, rules: Rules) -> int:
-        return 16 * LANES if self.kernel == "lanes" and lanes.fits(rules) else 1
+        return 16 * LANES if self.kernel == "lanes" and fits(rules) else 1
 
     def learn_together(
         self, arenas: Sequence[Arena], seeds: Sequence[int], checkpoints: int
     ) -> Iterator[Course]:
+        from gathershare.agents.tabular import lanes
+
         courses: dict[int, Course] = {}
-        if self.kernel == "lanes" and len(arenas) >= lanes.FEWEST_RUNS:
+        if self.kernel == "lanes" and len(arenas) >= FEWEST_RUNS:
             for runs in lanes.batches(arenas, seeds):
                 courses |= self._learn_in_lanes(arenas, runs, checkpoints)
         for place, (arena, seed) in enumerate(zip(arenas, seeds, strict=True)):
@@ -100,9 +108,11 @@ class QLearning(Learner):
                 yield from super().learn_together([arena], [seed], checkpoints)
 
     def _learn_in_lanes(
-        self, arenas: Sequence[Arena], runs: Sequence[lanes.Run], checkpoints: int
+        self, arenas: Sequence[Arena], runs: "Sequence[Run]", checkpoints: int
     ) -> dict[int, Course]:
         """The courses of one batch, by their place among the arenas."""
+        from gathershare.agents.tabular import compiled, lanes
+
         budget, rules = arenas[runs[0].place].budget, runs[0].game.rules
         for run in runs:
             arenas[run.place].spend(budget)
@@ -113,9 +123,9 @@ class QLearning(Learner):
         marks = evenly_spaced(budget, checkpoints)
         return {run.place: Course([0, *marks], own) for run, own in zip(runs, tables, strict=True)}
 
-    def plan(self, budget: int, players: int) -> q_kernel.Plan:
+    def plan(self, budget: int, players: int) -> Plan:
         """The settings as the kernels take them."""
-        return q_kernel.Plan(
+        return Plan(
             list(self._periods(budget, players)),
             self.initial_value,
             self.step_size_start,

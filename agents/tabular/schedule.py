@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from gathershare.agents.learner import evenly_spaced
+from gathershare.envs.rules import Rules
 
 EVERYBODY = -1
 
@@ -26,6 +27,20 @@ class Period(NamedTuple):
     epsilon_decay: float
     step_size_decay: float
     waiting_epsilon: float = 0.0
+
+
+class Plan(NamedTuple):
+    """What the kernels need of a learner's settings, for one budget and number of players."""
+
+    periods: Sequence[Period]
+    initial_value: float
+    first_step_size: float
+    least_step_size: float
+    bad_news: float
+
+    def first_q(self, rules: Rules) -> float:
+        """The value with which every entry starts."""
+        return self.initial_value * rules.abundance / (1 - rules.discount)
 
 
 class Leg(NamedTuple):

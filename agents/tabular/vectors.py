@@ -17,8 +17,7 @@ from llvmlite import ir  # type: ignore[import-untyped]
 from numba import extending, types
 from numba.core import cgutils
 
-LANES = 8
-"""One 512-bit register. With more lanes the kernel runs out of registers, and is slower."""
+from gathershare.agents.tabular.lane_sizes import LANES
 
 Vector = Any
 """For annotations: a vector exists in compiled code alone."""

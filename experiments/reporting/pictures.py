@@ -2,12 +2,14 @@
 
 import io
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import matplotlib
 from matplotlib.figure import Figure
 
 from gathershare.experiments.storing.files import replacing
+
+_DPI = 150
 
 
 class Drawing(Figure):
@@ -24,20 +26,30 @@ class Picture(NamedTuple):
     description: str
 
 
-def picture(figure: Figure, dpi: int = 150) -> Picture:
+def picture(figure: Figure, dpi: int = _DPI) -> Picture:
     """A figure as PNG."""
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=dpi, pil_kwargs={"compress_level": 3})
     return Picture(buffer.getvalue(), figure.axes[0].get_title())
 
 
+def _lay_out(figure: Figure) -> None:
+    """Fix the layout. A figure that keeps a layout engine is drawn twice for every file."""
+    figure.set_dpi(_DPI)
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    no_usual_engine: Any = {"figure.autolayout": False, "figure.constrained_layout.use": False}
+    with matplotlib.rc_context(no_usual_engine):
+        figure.set_layout_engine(None)
+
+
 def save(figure: Figure, folder: Path, name: str) -> Picture:
     """Write a figure as PNG and PDF. The PDF's fonts are TrueType, as conferences ask."""
     folder.mkdir(parents=True, exist_ok=True)
+    _lay_out(figure)
     drawn = picture(figure)
     with replacing(folder / f"{name}.png", "wb") as file:
         file.write(drawn.png)
-    figure.set_layout_engine("none")
     with (
         matplotlib.rc_context({"pdf.fonttype": 42}),
         replacing(folder / f"{name}.pdf", "wb") as file,

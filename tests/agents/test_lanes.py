@@ -7,8 +7,8 @@ from games import CATALOGUE
 
 from gathershare.agents import Fixed
 from gathershare.agents.tabular import compiled, lanes
+from gathershare.agents.tabular.lane_sizes import LANES
 from gathershare.agents.tabular.q_learning import Hysteretic, QLearning
-from gathershare.agents.tabular.vectors import LANES
 from gathershare.envs import Rules
 from gathershare.envs.core.states import states_of
 from gathershare.envs.theory.verdict import judge

@@ -9,7 +9,7 @@ from gathershare.agents.catalogue import LEARNERS
 from gathershare.agents.tabular import compiled
 from gathershare.agents.tabular.optimist import Optimist
 from gathershare.agents.tabular.q_learning import Hysteretic, QLearning
-from gathershare.agents.tabular.wolf_phc import climb
+from gathershare.agents.tabular.wolf_kernel import climb
 from gathershare.envs import Rules, env
 from gathershare.envs.core.states import states_of
 from gathershare.envs.theory import evaluate

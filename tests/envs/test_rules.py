@@ -164,10 +164,10 @@ def test_every_round_is_one_that_the_rules_allow(rules):
         assert oracle.successors(rules, health, paid).get(where(), 0) > 0
 
 
-def test_importing_the_environment_loads_nothing_heavy():
+def test_importing_the_environment_or_the_pipeline_loads_nothing_heavy():
     code = (
         "import sys, gathershare.envs, gathershare.envs.theory, gathershare.agents;"
-        "import gathershare.experiments.commands.solve;"
-        "print({'torch', 'numba', 'matplotlib'} & set(sys.modules))"
+        "import gathershare.experiments.commands.solve, gathershare.experiments.running.pipeline;"
+        "print({'torch', 'jax', 'numba', 'matplotlib'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
