@@ -1,7 +1,7 @@
 """The frontier's baselines: `python -m ... FOLDER [FILE]`.
 
 It runs the published draw into FOLDER and writes the marks to FILE, which the package ships. Then
-it says how far the quicker baselines move between draws.
+it says how far the baselines move between draws. The slower ones run on one other draw only.
 """
 
 import json
@@ -12,10 +12,16 @@ from gathershare.agents.catalogue import LEARNERS
 from gathershare.experiments import benchmark
 from gathershare.experiments.reporting import terminal
 from gathershare.experiments.reporting.scorecard import marks
+from gathershare.experiments.reporting.scorecard.scores import Card
 from gathershare.experiments.storing.run_folder import RunFolder
 
-OTHER_DRAWS = (1, 2, 3, 4)
 QUICKER = ["q", "hysteretic", "wolf", "optimist"]
+OTHER_DRAWS = {1: list(LEARNERS), 2: QUICKER, 3: QUICKER, 4: QUICKER}
+
+
+def _overall(card: Card, name: str) -> str:
+    learner = card["learners"].get(name)
+    return f"{learner['overall']['score']['mean']:.2f}" if learner else "-"
 
 
 def main(folder: Path, file: Path | None) -> None:
@@ -26,14 +32,10 @@ def main(folder: Path, file: Path | None) -> None:
         sheet = marks.read([RunFolder(published.folder)])
         file.write_text(json.dumps(marks.stored(sheet), separators=(",", ":")) + "\n", "utf-8")
     cards = [published.scorecard]
-    for draw in OTHER_DRAWS:
-        cards.append(
-            benchmark(QUICKER, suite="frontier", draw=draw, out=folder / str(draw)).scorecard
-        )
-    rows = [
-        [name, *(f"{card['learners'][name]['overall']['score']['mean']:.2f}" for card in cards)]
-        for name in QUICKER
-    ]
+    for draw, names in OTHER_DRAWS.items():
+        other = benchmark(names, suite="frontier", draw=draw, timeout=3000, out=folder / str(draw))
+        cards.append(other.scorecard)
+    rows = [[name, *(_overall(card, name) for card in cards)] for name in LEARNERS]
     terminal.print_table(["draw", *(str(card["draw"]) for card in cards)], rows)
 
 
