@@ -6,6 +6,7 @@ between: of its code and constants, and of those together with its lists, sets a
 
 import sys
 from argparse import Namespace
+from collections import deque
 from contextlib import suppress
 from functools import partial
 from pathlib import Path, PurePath
@@ -19,7 +20,8 @@ from gathershare.experiments.planning.user_code import is_library, short_hash
 
 def checksum_of(thing: Any) -> str:
     """Of an object and of all that it names, outside libraries. Another process gets the same."""
-    essences = (_Reader(with_data).essence(thing) for with_data in (False, True))
+    whole = thing, getattr(thing, "__code__", None)  # Its own code counts even if it is installed.
+    essences = (_Reader(with_data).essence(whole) for with_data in (False, True))
     return "~".join(short_hash(repr(essence).encode()) for essence in essences)
 
 
@@ -75,18 +77,19 @@ class _Reader:
         return _object_parts(thing)
 
     def _contents(self, data: Any) -> Any:
-        if isinstance(data, list):
+        if isinstance(data, list | deque):
             return tuple(data)
         if isinstance(data, set | frozenset):
             return tuple(sorted(repr(self.essence(item)) for item in data))
         if getattr(data, "dtype", None) == np.dtype(object):
             return data.tolist()
-        return short_hash(repr(data.tolist()).encode())
+        dense = data.to_dense() if getattr(data, "is_sparse", False) else data
+        return short_hash(repr(dense.tolist()).encode())
 
 
 def _is_data(thing: Any) -> bool:
     """Whether it is a list, a set, or an array of NumPy, PyTorch or JAX."""
-    return isinstance(thing, list | set | frozenset) or hasattr(type(thing), "tolist")
+    return isinstance(thing, list | deque | set | frozenset) or hasattr(type(thing), "tolist")
 
 
 def _module_parts(module: ModuleType) -> Any:
@@ -111,7 +114,10 @@ def _object_parts(thing: Any) -> Any:
         return owner.__qualname__, wrapped, thing.state_dict() if _is_network(thing) else None
     if isinstance(thing, FunctionType):
         return thing.__code__, thing.__defaults__, thing.__kwdefaults__, _outer_values(thing)
-    return attributes, thing.__bases__ if isinstance(thing, type) else owner
+    if isinstance(thing, type):
+        return attributes, thing.__bases__
+    in_slots = {name: getattr(thing, name, None) for name in getattr(owner, "__slots__", ())}
+    return attributes, in_slots, owner
 
 
 def _is_network(thing: Any) -> bool:

@@ -1,14 +1,22 @@
+import json
 import subprocess
 import sys
 from argparse import Namespace
+from collections import deque
+from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
-from types import ModuleType, SimpleNamespace
+from types import FunctionType, ModuleType, SimpleNamespace
 
 import numpy as np
 import pytest
 
 from gathershare.experiments.planning.checksums import checksum_of, without_data
+
+
+@dataclass(slots=True)
+class InSlots:
+    rate: float
 
 
 def naming(value):
@@ -30,6 +38,7 @@ CONSTANTS = [
     np.float32,
     range,
     with_property,
+    InSlots,
     lambda x: Path(f"weights_{x}"),
     lambda x: {"rate": (x,)},
     lambda x: SimpleNamespace(rate=x),
@@ -39,7 +48,9 @@ CONSTANTS = [
 ]
 DATA = [
     network,
+    lambda x: network(x)[0].weight.to_sparse(),
     lambda x: [[x]],
+    lambda x: deque([x]),
     lambda x: {x, "a"},
     lambda x: {(0, 0): x},
     lambda x: np.insert(np.zeros(5000), 2500, x),
@@ -52,6 +63,12 @@ def test_every_value_that_a_function_names_counts(holding):
     one, same, other = (checksum_of(naming(holding(x))) for x in (1, 1, 2))
     assert one == same != other
     assert (without_data(one) == without_data(other)) == (holding in DATA)
+
+
+def test_an_installed_function_is_known_by_its_code():
+    one, other = (FunctionType(f.__code__, vars(json), "train") for f in (json.loads, json.dumps))
+    one.__qualname__ = other.__qualname__
+    assert checksum_of(one) != checksum_of(other)
 
 
 def test_the_text_of_a_users_module_counts(tmp_path):

@@ -114,6 +114,6 @@ def _ladders(card: Card) -> Figure:
         axes.set_xticks(np.arange(len(learners)) + 0.5, names, **look)
         axes.set_title(group, fontsize=10)
     figure.colorbar(
-        mesh, ax=figure.axes, shrink=0.5, label="mean mark, if all rungs below were solved"
+        mesh, ax=figure.axes, shrink=0.5, label="mean mark, if all\nrungs below were solved"
     )
     return figure
