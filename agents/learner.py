@@ -3,14 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from importlib.util import find_spec
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from gathershare.envs.core import checks
 from gathershare.envs.core.arrays import Array
-from gathershare.envs.core.errors import BadInput
 from gathershare.envs.rules import Rules
 from gathershare.envs.views.arena import Arena
 
@@ -90,14 +88,6 @@ class Learner(ABC):
         """The table at the end of training."""
         *_, table = self.learn(arena, seed, 1)
         return table
-
-
-def require_extra(module: str, extra: str, who: str) -> None:
-    """Raise `BadInput` unless the module that an extra brings is installed."""
-    if find_spec(module) is None:
-        raise BadInput(
-            f'{who} needs {module}: run pip install ".[{extra}]" in the gathershare checkout'
-        )
 
 
 def evenly_spaced(total: int, checkpoints: int) -> list[int]:

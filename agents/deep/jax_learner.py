@@ -4,8 +4,9 @@ from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from gathershare.agents.learner import Course, Learner, require_extra
+from gathershare.agents.learner import Course, Learner
 from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.checks import require_extra
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.rules import Rules
 from gathershare.envs.views.arena import Arena, backstage

@@ -143,12 +143,10 @@ def courses(
     checkpoints: int,
     width: int,
 ) -> list[Course]:
-    """Train for as many whole rollouts as the budget holds. A tiny budget gets a smaller one."""
+    """Train for as many whole rollouts as the budget holds."""
     budget = arenas[0].budget
     rules = backstage(arenas[0]).rules
-    rollout_rounds = min(settings.rollout_rounds, budget)
-    games = min(settings.games, budget // rollout_rounds)
-    updates = budget // (games * rollout_rounds)
+    games, rollout_rounds, updates = settings.rollouts_in(budget)
     training = Training(replace(settings, games=games, rollout_rounds=rollout_rounds))
     tasks = [task_of(settings, *run, updates) for run in zip(arenas, seeds, strict=True)]
     marks = [0, *evenly_spaced(updates, checkpoints)]

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from gathershare.agents.deep.ppo_settings import PpoSettings
-from gathershare.agents.learner import require_extra
 from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.checks import require_extra
 from gathershare.envs.views.arena import Arena
 
 

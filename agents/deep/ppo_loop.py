@@ -113,10 +113,8 @@ def _values(model: PPO, observations: Array) -> torch.Tensor:
 
 
 def learn(settings: PpoSettings, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
-    """Train for as many whole rollouts as the budget holds. A tiny budget gets a smaller one."""
-    rollout_rounds = min(settings.rollout_rounds, arena.budget)
-    games = min(settings.games, arena.budget // rollout_rounds)
-    updates = arena.budget // (games * rollout_rounds)
+    """Train for as many whole rollouts as the budget holds."""
+    games, rollout_rounds, updates = settings.rollouts_in(arena.budget)
     env = arena("batched", games=games, horizon="fixed", max_cycles=settings.max_cycles)
     states = states_of(backstage(arena).rules)
     reports = evenly_spaced(updates, checkpoints)

@@ -31,3 +31,9 @@ class PpoSettings(Learner):
     entropy_start: float = setting(0.1, "(0, inf)")
     entropy_end: float = setting(0.003, "(0, inf)")
     max_cycles: int = 100
+
+    def rollouts_in(self, budget: int) -> tuple[int, int, int]:
+        """A rollout's games and rounds, and how many fit. A tiny budget gets a smaller one."""
+        rollout_rounds = min(self.rollout_rounds, budget)
+        games = min(self.games, budget // rollout_rounds)
+        return games, rollout_rounds, budget // (games * rollout_rounds)

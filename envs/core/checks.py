@@ -3,6 +3,7 @@
 import difflib
 import math
 from collections.abc import Collection
+from importlib.util import find_spec
 from numbers import Integral, Real
 from typing import Any
 
@@ -66,6 +67,14 @@ def known_keys(what: str, given: Collection[str], known: Collection[str]) -> Non
     for key in given:
         if key not in known:
             raise BadInput(f"unknown {what} {shown(key)}; {suggestion(key, known)}")
+
+
+def require_extra(module: str, extra: str, who: str) -> None:
+    """Raise `BadInput` unless the module that an extra brings is installed."""
+    if find_spec(module) is None:
+        raise BadInput(
+            f'{who} needs {module}: run pip install ".[{extra}]" in the gathershare checkout'
+        )
 
 
 def action(value: Any, count: int, player: str) -> int:

@@ -19,7 +19,7 @@ from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.states import States, states_of
 from gathershare.envs.rules import Rules, checked
 from gathershare.envs.theory.episodes import Episode, Match
-from gathershare.envs.theory.policies import Policies, Policy, by_seat, pure_table
+from gathershare.envs.theory.policies import Policies, Policy, by_seat, pure_table, with_seat
 from gathershare.envs.theory.responses import best_response
 from gathershare.envs.theory.solution import mixing
 
@@ -207,7 +207,7 @@ def _deviations(states: States, habits: Array, seat: int) -> dict[str, Policy]:
     """Other ways for a seat to play, by their descriptions. Each differs from the others."""
     ones = np.ones(states.rules.players)
     rounded = pure_table(states, habits.argmax(axis=-1))
-    start = np.where((states.mover == seat)[..., None], rounded, habits)
+    start = with_seat(states, rounded, habits, seat)
     tables = {
         "always split equally": mixing(states, ones),
         "never split equally": mixing(states, 0 * ones),

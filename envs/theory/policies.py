@@ -107,6 +107,11 @@ def uniform_table(states: States) -> Array:
     return np.where(states.has_food[:, None], 1 / states.rules.splits, pure_table(states, 0))
 
 
+def with_seat(states: States, own: Array, others: Array, seat: int) -> Array:
+    """The table, or [...] tables, in which one seat plays by `own`, and the rest by `others`."""
+    return np.where((states.mover == seat)[..., None], own, others)
+
+
 def situation(states: States, stage: int, state: int) -> Situation:
     """A row of a table, as its mover sees it."""
     observer = states.observer

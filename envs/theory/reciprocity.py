@@ -24,7 +24,7 @@ def held_by(states: States, table: Array, generous: list[int]) -> str:
     """
     if not states.rules.memory and not states.observer.answered:
         return "need"  # There is no way to retaliate.
-    forgetful = States(replace(states.rules, memory=0))
+    forgetful = states_of(replace(states.rules, memory=0))
     habits = pure_table(forgetful, 0)  # In which every offer is accepted.
     habits[0] = _habits(states, table, forgetful.count) if states.rules.memory else table[0]
     for seat in generous:

@@ -73,8 +73,10 @@ def solve(rules: Rules, *, seed: int = 0) -> Solution:
     found.sort(key=lambda e: (e.generosity != theory, e.rejects, -sum(e.values)))
     if theory is not None and rules.players == 2:
         mixed = closed_form.mixed_equilibrium(rules)
-        if mixed and equilibria.is_equilibrium(states, mixing(states, mixed)):
-            found.append(_described(states, mixing(states, mixed)))
+        if mixed:
+            table = mixing(states, mixed)
+            if equilibria.is_equilibrium(states, table):
+                found.append(_described(states, table))
     return Solution(
         phase=None if theory is None else phase_of(theory),
         generosity=theory,

@@ -121,7 +121,9 @@ def _same_arena(key: str) -> Arena:
     return _ARENAS[key]
 
 
-class _MeteredGame(Game):
+class _Metered:
+    """An engine that belongs to an arena."""
+
     def __init__(self, arena: Arena, *settings: Any) -> None:
         super().__init__(*settings)
         self.arena = arena
@@ -130,6 +132,8 @@ class _MeteredGame(Game):
     def shown_rules(self) -> Rules:
         return self.arena.rules
 
+
+class _MeteredGame(_Metered, Game):
     def reset(self, seed: int | None) -> None:
         hidden = self.arena._backstage
         hidden.forms.add(self.observer.form)
@@ -163,15 +167,7 @@ class _MeteredGame(Game):
         return int(self.arena._backstage.overruled(mover, self.stage, state, action))
 
 
-class _MeteredGames(Games):
-    def __init__(self, arena: Arena, *settings: Any) -> None:
-        super().__init__(*settings)
-        self.arena = arena
-
-    @property
-    def shown_rules(self) -> Rules:
-        return self.arena.rules
-
+class _MeteredGames(_Metered, Games):
     def reset(self, seed: int | None) -> None:
         hidden = self.arena._backstage
         hidden.forms.add(self.observer.form)

@@ -1,9 +1,8 @@
 """The way to the JAX environment for code that must not import JAX until it is asked to."""
 
-from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
-from gathershare.envs.core.errors import BadInput
+from gathershare.envs.core.checks import require_extra
 from gathershare.envs.rules import Rules
 
 if TYPE_CHECKING:
@@ -19,8 +18,7 @@ def jax_env(
     **fields: Any,
 ) -> "JaxEnv":
     """The pure-function environment, with JaxMARL's interface and `parallel_env`'s settings."""
-    if find_spec("jax") is None:
-        raise BadInput('jax_env needs jax: run pip install ".[jax]" in the gathershare checkout')
+    require_extra("jax", "jax", "jax_env")
     from gathershare.envs.views.jax_env import JaxEnv
 
     return JaxEnv(rules, horizon=horizon, max_cycles=max_cycles, observation=observation, **fields)

@@ -42,6 +42,11 @@ class Entrant:
         """Equal for entrants whose runs are the same, as long as their code is."""
         return json.dumps([self.name, self.algo, self.settings], sort_keys=True)
 
+    @property
+    def key(self) -> tuple[str, str]:
+        """Equal for entrants whose runs are the same, in whatever folder."""
+        return self.identity, self.checksum
+
 
 class Family:
     """A name in `algo`, with the values that each of its settings takes.

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gathershare.agents import Fixed, MemoryOne, equilibrium_policy, load_policies
-from gathershare.agents.learner import require_extra
 from gathershare.envs.core import checks
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
@@ -83,7 +82,7 @@ def find(source: Any, run: int = 0) -> Found:
 
 
 def _sb3_model(file: Path, statistics: str) -> Found:
-    require_extra("stable_baselines3", "ppo", "an SB3 file")
+    checks.require_extra("stable_baselines3", "ppo", "an SB3 file")
     from gathershare.agents.deep.sb3_models import from_file
 
     beside = Path(statistics).expanduser() if statistics not in ("", "raw") else None

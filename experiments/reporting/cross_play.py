@@ -14,7 +14,7 @@ from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory.measures import Measures, measure
-from gathershare.envs.theory.policies import TablePolicy
+from gathershare.envs.theory.policies import TablePolicy, with_seat
 from gathershare.experiments.reporting import pictures, terminal
 from gathershare.experiments.reporting.pictures import Drawing
 from gathershare.experiments.reporting.tally import Tally
@@ -185,6 +185,5 @@ def _measured(rules: Rules, players: list[Player]) -> Measures:
     """[first * other, seat] measures, one first player at a time."""
     states = states_of(rules)
     tables = np.array([player.table for player in players])
-    is_first = (states.mover == 0)[..., None]
-    parts = [measure(states, np.where(is_first, table, tables)) for table in tables]
+    parts = [measure(states, with_seat(states, table, tables, 0)) for table in tables]
     return Measures(*map(np.concatenate, zip(*parts, strict=True)))

@@ -71,18 +71,16 @@ class Tally:
 
     def _line_up(self, entrants: list[Entrant]) -> None:
         """A learner here is an entrant with one of its budgets."""
-        distinct = list({(e.identity, e.checksum): e for e in entrants}.values())
-        label = dict(
-            zip(((e.identity, e.checksum) for e in distinct), labels(distinct), strict=True)
-        )
-        found = {(e.identity, e.checksum, rounds): e for e in entrants for rounds in e.budgets}
-        self._learner_of = {key: k for k, key in enumerate(found)}
-        self.budgets = [key[2] for key in found]
+        distinct = {entrant.key: entrant for entrant in entrants}
+        label = dict(zip(distinct, labels(list(distinct.values())), strict=True))
+        found = {(e.key, rounds): e for e in entrants for rounds in e.budgets}
+        self._learner_of = {learner: k for k, learner in enumerate(found)}
+        self.budgets = [rounds for _, rounds in found]
         self.labels = []
-        for (identity, checksum, rounds), entrant in found.items():
-            has_several = len({key[2] for key, e in found.items() if e.name == entrant.name}) > 1
+        for (key, rounds), entrant in found.items():
+            has_several = len({r for (_, r), e in found.items() if e.name == entrant.name}) > 1
             self.labels.append(
-                label[identity, checksum]
+                label[key]
                 + (f" rounds={rounds:,}" if has_several else "")
                 + (GIVEN_RULES if entrant.given_rules else "")
             )
@@ -98,9 +96,7 @@ class Tally:
         self.declared: set[str] = set()
         for place, folder in enumerate(self.folders):
             for spec, run in folder.runs():
-                learner = self._learner_of[
-                    spec.entrant.identity, spec.entrant.checksum, spec.rounds
-                ]
+                learner = self._learner_of[spec.entrant.key, spec.rounds]
                 cell = game_of[spec.task], learner, spec.seed
                 if self.where[cell][0] < 0:
                     self.where[cell] = place, run.number

@@ -21,7 +21,7 @@ from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import states_of
 from gathershare.envs.theory.measures import measure
 from gathershare.envs.theory.phase import Phase
-from gathershare.envs.theory.policies import Policy, by_seat, most_likely, uniform_table
+from gathershare.envs.theory.policies import Policy, by_seat, most_likely, uniform_table, with_seat
 from gathershare.envs.theory.responses import best_response, gains_from_start, improvable, tolerance
 from gathershare.envs.theory.tabulation import tabulate
 from gathershare.envs.theory.values import generosity, state_values
@@ -62,16 +62,12 @@ def _table_of(task: Task, policy: Policy) -> Array:
     return tabulate(states_of(task.rules), by_seat(policy, task.rules))
 
 
-def _seated(task: Task, own: Array, others: Array, seat: int) -> Array:
-    """The table in which one seat plays by `own`, and the rest by `others`."""
-    return np.where((states_of(task.rules).mover == seat)[..., None], own, others)
-
-
 def with_partner(task: Task, table: Array) -> Array:
     """The table with the task's partner, if it has one, in its seats."""
     if task.partner is None:
         return table
-    return _seated(task, table, _table_of(task, task.partner.policy), task.partner.learners_seat)
+    partner = _table_of(task, task.partner.policy)
+    return with_seat(states_of(task.rules), table, partner, task.partner.learners_seat)
 
 
 def against_partner(task: Task, table: Array, verdict: Verdict) -> Response:
@@ -79,7 +75,7 @@ def against_partner(task: Task, table: Array, verdict: Verdict) -> Response:
     assert task.partner is not None
     states = states_of(task.rules)
     seat = task.partner.learners_seat
-    likely = _seated(task, most_likely(states, table), table, seat)
+    likely = with_seat(states, most_likely(states, table), table, seat)
     values = state_values(states, likely)
     best = best_response(states, likely, seat, values)
     is_best = gains_from_start(states, best, values, seat) <= tolerance(states, values)
@@ -87,7 +83,7 @@ def against_partner(task: Task, table: Array, verdict: Verdict) -> Response:
         verdict.gains[seat],
         bool(is_best),
         float(generosity(states, best.table)[seat]),
-        is_undecided(states, _seated(task, table, most_likely(states, table), seat)),
+        is_undecided(states, with_seat(states, table, most_likely(states, table), seat)),
     )
 
 
@@ -122,7 +118,7 @@ def _is_solved(task: Task, table: Array, verdict: Verdict) -> bool:
         case "nash":
             return bool(verdict.is_nash)
         case "response":
-            likely = _seated(task, most_likely(states, table), table, 0)
+            likely = with_seat(states, most_likely(states, table), table, 0)
             return not improvable(states, likely, state_values(states, likely))[
                 states.mover == 0
             ].any()
@@ -139,8 +135,9 @@ def _regret_with_stranger(task: Task, table: Array) -> float:
     """The sum over the seats of what each would give away if the others were the stranger."""
     stranger = _table_of(task, task.stranger)
     seats = range(task.rules.players)
-    meetings = np.array([_seated(task, table, stranger, seat) for seat in seats])
-    return float(measure(states_of(task.rules), meetings).gains.trace())
+    states = states_of(task.rules)
+    meetings = np.array([with_seat(states, table, stranger, seat) for seat in seats])
+    return float(measure(states, meetings).gains.trace())
 
 
 def _gap_closed(task: Task, verdict: Verdict) -> float:

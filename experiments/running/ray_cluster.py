@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
-from gathershare.agents.learner import require_extra
+from gathershare.envs.core.checks import require_extra
 from gathershare.envs.core.errors import BadInput
 from gathershare.experiments.planning.user_code import sent_as
 from gathershare.experiments.reporting import terminal

@@ -201,7 +201,7 @@ def test_bad_input_gets_one_line_and_starts_no_work(cli, tmp_path, flags, config
 
 
 def test_without_the_extra_one_line_says_how_to_get_ppo(cli, monkeypatch):
-    monkeypatch.setattr("gathershare.agents.learner.find_spec", lambda name: None)
+    monkeypatch.setattr("gathershare.envs.core.checks.find_spec", lambda name: None)
     code, _, err = cli("train --algo ppo")
     assert (code, len(err.splitlines())) == (2, 1)
     assert 'pip install ".[ppo]"' in err

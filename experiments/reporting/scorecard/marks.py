@@ -62,7 +62,7 @@ def read(folders: Sequence[RunFolder]) -> Sheet:
             "benchmarks share a report only if their suite, draw, groups and rounds agree"
         )
     entered = {
-        (entrant.identity, entrant.checksum): (entrant, plan)
+        entrant.key: (entrant, plan)
         for plan in sorted(plans, key=lambda plan: plan.seeds)
         for entrant in plan.entrants
     }
@@ -73,7 +73,7 @@ def read(folders: Sequence[RunFolder]) -> Sheet:
     place = {task.id: k for k, task in enumerate(tasks)}
     for folder in folders:
         for spec, (_, record, _, _) in folder.runs():
-            own = by_key[spec.entrant.identity, spec.entrant.checksum]
+            own = by_key[spec.entrant.key]
             cell = place[spec.task.id], spec.seed, budgets.index(spec.rounds)
             if np.isnan(own.score[cell]):
                 _enter(own, cell, spec.task, record)
