@@ -3,12 +3,12 @@
 from gathershare.agents.deep.jax_gradient import Gradient, Lola
 from gathershare.agents.deep.jax_ppo import JaxPpo
 from gathershare.agents.deep.ppo import Ppo
-from gathershare.agents.learner import Learner
+from gathershare.agents.learner import Algorithm
 from gathershare.agents.tabular.optimist import Optimist
 from gathershare.agents.tabular.q_learning import Hysteretic, QLearning
 from gathershare.agents.tabular.wolf_phc import WolfPhc
 
-LEARNERS: dict[str, type[Learner]] = {
+LEARNERS: dict[str, type[Algorithm]] = {
     "q": QLearning,
     "hysteretic": Hysteretic,
     "wolf": WolfPhc,

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from gathershare.agents.global_seeds import seed_globals, seeded_globals
-from gathershare.agents.learner import Learner
+from gathershare.agents.learner import Algorithm
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
-from gathershare.envs.views.arena import Arena, backstage
+from gathershare.envs.views.arena import Arena, setup_of
 
 _YIELDS_ALL_KEPT = 100
 _LOOKS_ON_THE_WAY = 100
@@ -17,7 +17,7 @@ _LOOKS_ON_THE_WAY = 100
 
 
 @dataclass(frozen=True)
-class FunctionLearner(Learner):
+class UserFunction(Algorithm):
     """It returns its policies, or yields them as it goes and so gets a learning curve.
 
     `opened()` gives the function, as fresh as it can be had. After the first hundred yields only
@@ -33,15 +33,15 @@ class FunctionLearner(Learner):
         """The function checks its own settings."""
 
     def learn(self, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
-        hidden = backstage(arena)
+        setup = setup_of(arena)
         with seeded_globals(seed), self.opened() as train:
             seed_globals(seed)  # Again, since a library draws only the first time it is imported.
             policies = train(arena, arena.budget, seed, **self.settings)
             if isinstance(policies, Generator):
                 policies = yield from self._follow(policies, arena, checkpoints)
-            if hidden.uncounted and not arena.declared:
+            if setup.uncounted and not arena.declared:
                 raise BadInput("rounds in JAX cannot be counted: call make_env.declare(rounds)")
-            yield hidden.table_of(policies)
+            yield setup.table_of(policies)
 
     def _follow(
         self, training: Generator[Any, None, Any], arena: Arena, checkpoints: int
@@ -57,4 +57,4 @@ class FunctionLearner(Learner):
             if checkpoints > 1 and (kept < _YIELDS_ALL_KEPT or checkpoint > passed):
                 kept = kept + 1
                 passed = checkpoint
-                yield backstage(arena).table_of(latest, looks=_LOOKS_ON_THE_WAY)
+                yield setup_of(arena).table_of(latest, looks=_LOOKS_ON_THE_WAY)

@@ -23,7 +23,7 @@ def option(*words: str) -> Any:
     return field(default=words[0], metadata={"words": words})
 
 
-class Course(NamedTuple):
+class Checkpoints(NamedTuple):
     """One run's [checkpoint, stage, S, action] tables, and the rounds played before each."""
 
     rounds: list[int]
@@ -31,7 +31,7 @@ class Course(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Learner(ABC):
+class Algorithm(ABC):
     """An algorithm with its settings. Fields that are no `setting` or `option` are counts."""
 
     default_rounds: ClassVar[int] = 200_000
@@ -74,7 +74,7 @@ class Learner(ABC):
 
     def learn_together(
         self, arenas: Sequence[Arena], seeds: Sequence[int], checkpoints: int
-    ) -> Iterator[Course]:
+    ) -> Iterator[Checkpoints]:
         """What `learn` gives for each arena and seed. A learner with a quicker way overrides this.
 
         There are at most `runs_at_once` arenas. They have one budget, and their games one `shape`.
@@ -82,7 +82,7 @@ class Learner(ABC):
         """
         for arena, seed in zip(arenas, seeds, strict=True):
             points = [(arena.played, table) for table in self.learn(arena, seed, checkpoints)]
-            yield Course([played for played, _ in points], np.array([t for _, t in points]))
+            yield Checkpoints([played for played, _ in points], np.array([t for _, t in points]))
 
     def train(self, arena: Arena, seed: int) -> Array:
         """The table at the end of training."""

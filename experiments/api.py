@@ -24,9 +24,9 @@ def train(
     Raises:
         ValueError: for bad input, before any work starts. A failed run is a row, not an error.
     """
-    from gathershare.experiments.running.pipeline import carry_out
+    from gathershare.experiments.running.pipeline import run_experiment
 
-    return carry_out("train", config, keys, ray)
+    return run_experiment("train", config, keys, ray)
 
 
 def benchmark(
@@ -37,9 +37,9 @@ def benchmark(
     **keys: Any,
 ) -> "Results":
     """Score learners on a suite. `algo` is a name, a function or a list. See `train` too."""
-    from gathershare.experiments.running.pipeline import carry_out
+    from gathershare.experiments.running.pipeline import run_experiment
 
-    return carry_out("benchmark", config, {"algo": algo, **keys}, ray)
+    return run_experiment("benchmark", config, {"algo": algo, **keys}, ray)
 
 
 def load(folder: Place | Sequence[Place], *more: Place) -> "Results":

@@ -18,7 +18,7 @@ from gathershare.envs.core.errors import BadInput
 from gathershare.envs.views.jax_stack import stack
 
 
-class Algorithm(Protocol):
+class PureFunctions(Protocol):
     """Pure functions for one run, on a hashable object. `task` and `progress` are pytrees."""
 
     def begin(self, task: Any) -> Any:
@@ -32,7 +32,7 @@ class Algorithm(Protocol):
 
 
 def logits_at(
-    algorithm: Algorithm, tasks: Sequence[Any], marks: Sequence[int], width: int, x64: bool
+    functions: PureFunctions, tasks: Sequence[Any], marks: Sequence[int], width: int, x64: bool
 ) -> list[Array]:
     """For each task, its [checkpoint, ...] logits after each of `marks` updates."""
     alike = defaultdict(list)
@@ -45,16 +45,16 @@ def logits_at(
             for first in range(0, len(numbers), width):
                 batch = numbers[first : first + width]
                 padded = stack([tasks[number] for number in np.resize(batch, width)])
-                found.update(zip(batch, _train(algorithm, padded, marks), strict=False))
+                found.update(zip(batch, _train(functions, padded, marks), strict=False))
     return [found[number] for number in range(len(tasks))]
 
 
-def _train(algorithm: Algorithm, tasks: Any, marks: Sequence[int]) -> Array:
-    progress = _begin(algorithm, tasks)
+def _train(functions: PureFunctions, tasks: Any, marks: Sequence[int]) -> Array:
+    progress = _begin(functions, tasks)
     done = 0
     checkpoints = []
     for mark in marks:
-        progress, logits = _advance(algorithm, tasks, progress, done, mark)
+        progress, logits = _advance(functions, tasks, progress, done, mark)
         checkpoints.append(np.asarray(logits, float))
         done = mark
     if not np.isfinite(checkpoints).all():
@@ -63,14 +63,14 @@ def _train(algorithm: Algorithm, tasks: Any, marks: Sequence[int]) -> Array:
 
 
 @partial(jax.jit, static_argnums=0)
-def _begin(algorithm: Algorithm, tasks: Any) -> Any:
-    return jax.vmap(algorithm.begin)(tasks)
+def _begin(functions: PureFunctions, tasks: Any) -> Any:
+    return jax.vmap(functions.begin)(tasks)
 
 
 @partial(jax.jit, static_argnums=0, compiler_options={"xla_cpu_multi_thread_eigen": False})
-def _advance(algorithm: Algorithm, tasks: Any, progress: Any, start: int, stop: int) -> Any:
+def _advance(functions: PureFunctions, tasks: Any, progress: Any, start: int, stop: int) -> Any:
     def update(done: jax.Array, progress: Any) -> Any:
-        return jax.vmap(algorithm.update, (0, 0, None))(tasks, progress, done)
+        return jax.vmap(functions.update, (0, 0, None))(tasks, progress, done)
 
     progress = jax.lax.fori_loop(start, stop, update, progress)
-    return progress, jax.vmap(algorithm.logits)(tasks, progress)
+    return progress, jax.vmap(functions.logits)(tasks, progress)

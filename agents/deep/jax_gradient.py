@@ -15,13 +15,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
-from gathershare.agents.deep.jax_learner import JaxLearner
-from gathershare.agents.learner import Course, setting
+from gathershare.agents.deep.jax_learner import JaxAlgorithm
+from gathershare.agents.learner import Checkpoints, setting
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.observations import Observer
 from gathershare.envs.core.states import require_listable
 from gathershare.envs.rules import Rules
-from gathershare.envs.views.arena import Arena, backstage
+from gathershare.envs.views.arena import Arena, setup_of
 
 _WIDEST_BATCH = 16
 _MOVES_IN_A_BATCH = 2**16
@@ -29,7 +29,7 @@ _MOST_MOVES = 2**20
 
 
 @dataclass(frozen=True)
-class Gradient(JaxLearner):
+class Gradient(JaxAlgorithm):
     """Naive gradient ascent, each player on its own value.
 
     Attributes:
@@ -57,14 +57,16 @@ class Gradient(JaxLearner):
     def batch_width(self, rules: Rules) -> int:
         return max(1, min(_WIDEST_BATCH, _MOVES_IN_A_BATCH // _moves(rules)))
 
-    def courses(
+    def train_runs(
         self, arenas: Sequence[Arena], seeds: Sequence[int], checkpoints: int
-    ) -> list[Course]:
-        from gathershare.agents.deep.jax_gradient_loop import Ascent, courses
+    ) -> list[Checkpoints]:
+        from gathershare.agents.deep.jax_gradient_loop import Ascent, train_runs
 
         ascent = Ascent(self.step_size, self._look_ahead())
-        width = self.batch_width(backstage(arenas[0]).rules)
-        return courses(ascent, self.steps, self.initial_spread, arenas, seeds, checkpoints, width)
+        width = self.batch_width(setup_of(arenas[0]).rules)
+        return train_runs(
+            ascent, self.steps, self.initial_spread, arenas, seeds, checkpoints, width
+        )
 
     def _look_ahead(self) -> float:
         return 0.0

@@ -9,16 +9,16 @@ import jax.numpy as jnp
 import numpy as np
 
 from gathershare.agents.deep.jax_batches import logits_at
-from gathershare.agents.learner import Course, evenly_spaced
+from gathershare.agents.learner import Checkpoints, evenly_spaced
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import states_of
-from gathershare.envs.views.arena import Arena, backstage
-from gathershare.envs.views.backstage import Backstage
+from gathershare.envs.views.arena import Arena, setup_of
 from gathershare.envs.views.jax_values import ExactValues, exact_values, logit_table
+from gathershare.envs.views.setup import Setup
 
 
-class Task(NamedTuple):
-    """What a run is given. The logits are by true split, whatever the disguise."""
+class Inputs(NamedTuple):
+    """What a run is given. The logits are by true split, whatever the wrapper."""
 
     values: ExactValues
     first_logits: Any
@@ -26,59 +26,59 @@ class Task(NamedTuple):
 
 @dataclass(frozen=True)
 class Ascent:
-    """The `Algorithm` of both learners. A naive one has no look-ahead."""
+    """The `PureFunctions` of both learners. A naive one has no look-ahead."""
 
     step_size: float
     look_ahead: float
 
-    def begin(self, task: Task) -> Any:
+    def begin(self, task: Inputs) -> Any:
         return task.first_logits
 
-    def logits(self, task: Task, progress: jax.Array) -> jax.Array:
+    def logits(self, task: Inputs, progress: jax.Array) -> jax.Array:
         return progress
 
-    def update(self, task: Task, progress: jax.Array, done: jax.Array) -> jax.Array:
+    def update(self, task: Inputs, progress: jax.Array, done: jax.Array) -> jax.Array:
         return progress + self.step_size * self.direction(task.values, progress)
 
     def direction(self, values: ExactValues, logits: jax.Array) -> jax.Array:
         """[seat, decision, action] the way in which each player moves its logits."""
         seats = jnp.arange(len(logits))
-        # slopes[i, j] is the gradient of player i's value by player j's logits.
-        slopes, pull_back = jax.vjp(jax.jacrev(values), logits)
-        naive: jax.Array = slopes[seats, seats]
+        # gradients[i, j] is the gradient of player i's value by player j's logits.
+        gradients, pull_back = jax.vjp(jax.jacrev(values), logits)
+        naive: jax.Array = gradients[seats, seats]
         if not self.look_ahead:
             return naive
 
         def shaping(seat: jax.Array) -> Any:
-            stakes = slopes[seat].at[seat].set(0)  # What it gains as each other player moves.
-            on_naive_steps = jnp.zeros_like(slopes).at[seats, seats].set(stakes)
+            stakes = gradients[seat].at[seat].set(0)  # What it gains as each other player moves.
+            on_naive_steps = jnp.zeros_like(gradients).at[seats, seats].set(stakes)
             return pull_back(on_naive_steps)[0][seat]
 
         shaped: jax.Array = jax.vmap(shaping)(seats)
         return naive + self.look_ahead * shaped
 
 
-def values_a_round(hidden: Backstage) -> ExactValues:
+def values_a_round(setup: Setup) -> ExactValues:
     """In units of abundance. A scripted seat's logits change nothing, so it does not learn."""
-    rules = hidden.rules
+    rules = setup.rules
     with jax.enable_x64(True):
         values = exact_values(rules)
     values = replace(values, pay=values.pay * (1 - rules.discount) / rules.abundance)
-    if hidden.script is None:
+    if setup.script is None:
         return values
-    scripted = hidden.scripted[states_of(rules).mover] & values.follows_logits
-    fixed = np.where(scripted[..., None], hidden.script, values.fixed)
+    scripted = setup.scripted[states_of(rules).mover] & values.follows_logits
+    fixed = np.where(scripted[..., None], setup.script, values.fixed)
     return replace(values, follows_logits=values.follows_logits & ~scripted, fixed=fixed)
 
 
-def _tables(hidden: Backstage, logits: Array) -> Array:
+def _tables(setup: Setup, logits: Array) -> Array:
     """Tables over the learner's actions, from [checkpoint, ...] logits by split."""
-    by_action = logits[..., hidden.disguise.split(np.arange(hidden.rules.splits))]
-    states = states_of(hidden.rules)
+    by_action = logits[..., setup.wrapper.split(np.arange(setup.rules.splits))]
+    states = states_of(setup.rules)
     return np.array([logit_table(states, checkpoint) for checkpoint in by_action])
 
 
-def courses(
+def train_runs(
     ascent: Ascent,
     steps: int,
     spread: float,
@@ -86,17 +86,17 @@ def courses(
     seeds: Sequence[int],
     checkpoints: int,
     width: int,
-) -> list[Course]:
+) -> list[Checkpoints]:
     """Take `steps` steps from logits that are drawn with the standard deviation `spread`."""
-    hidden = [backstage(arena) for arena in arenas]
+    setup = [setup_of(arena) for arena in arenas]
     budget = arenas[0].budget
     tasks = []
-    for own, seed in zip(hidden, seeds, strict=True):
+    for own, seed in zip(setup, seeds, strict=True):
         values = values_a_round(own)
-        tasks.append(Task(values, np.random.default_rng(seed).normal(0, spread, values.shape)))
+        tasks.append(Inputs(values, np.random.default_rng(seed).normal(0, spread, values.shape)))
     checkpoints = min(checkpoints, steps, budget)
     found = logits_at(ascent, tasks, [0, *evenly_spaced(steps, checkpoints)], width, x64=True)
     return [
-        Course([0, *evenly_spaced(budget, checkpoints)], _tables(own, logits))
-        for own, logits in zip(hidden, found, strict=True)
+        Checkpoints([0, *evenly_spaced(budget, checkpoints)], _tables(own, logits))
+        for own, logits in zip(setup, found, strict=True)
     ]

@@ -4,18 +4,18 @@ from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from gathershare.agents.learner import Course, Learner
+from gathershare.agents.learner import Algorithm, Checkpoints
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.checks import require_extra
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.rules import Rules
-from gathershare.envs.views.arena import Arena, backstage
+from gathershare.envs.views.arena import Arena, setup_of
 
 _BATCHES_AT_ONCE = 4
 
 
 @dataclass(frozen=True)
-class JaxLearner(Learner):
+class JaxAlgorithm(Algorithm):
     """A learner that trains a batch of runs at once. One run is a batch with padding."""
 
     @abstractmethod
@@ -23,9 +23,9 @@ class JaxLearner(Learner):
         """The fixed size of a batch. It may depend on the game's shape and the settings alone."""
 
     @abstractmethod
-    def courses(
+    def train_runs(
         self, arenas: Sequence[Arena], seeds: Sequence[int], checkpoints: int
-    ) -> list[Course]:
+    ) -> list[Checkpoints]:
         """Import JAX and train, leaving the arenas' budgets as they are."""
 
     def require_installed(self) -> None:
@@ -36,29 +36,29 @@ class JaxLearner(Learner):
         return _BATCHES_AT_ONCE * self.batch_width(rules)
 
     def learn(self, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
-        (course,) = self._checked_courses([arena], [seed], checkpoints)
-        for rounds, table in zip(course.rounds, course.tables, strict=True):
+        (history,) = self._checked_runs([arena], [seed], checkpoints)
+        for rounds, table in zip(history.rounds, history.tables, strict=True):
             self._charge(arena, rounds)
             yield table
 
     def learn_together(
         self, arenas: Sequence[Arena], seeds: Sequence[int], checkpoints: int
-    ) -> Iterator[Course]:
-        courses = self._checked_courses(arenas, seeds, checkpoints)
-        for arena, course in zip(arenas, courses, strict=True):
-            self._charge(arena, course.rounds[-1])
-            yield course
+    ) -> Iterator[Checkpoints]:
+        histories = self._checked_runs(arenas, seeds, checkpoints)
+        for arena, history in zip(arenas, histories, strict=True):
+            self._charge(arena, history.rounds[-1])
+            yield history
 
-    def _checked_courses(
+    def _checked_runs(
         self, arenas: Sequence[Arena], seeds: Sequence[int], checkpoints: int
-    ) -> list[Course]:
+    ) -> list[Checkpoints]:
         self.require_installed()
-        kinds = {(arena.budget, arena.played, backstage(arena).rules.shape) for arena in arenas}
+        kinds = {(arena.budget, arena.played, setup_of(arena).rules.shape) for arena in arenas}
         if len(kinds) != 1 or arenas[0].played:
             raise BadInput("runs that learn together need unused arenas of one budget and shape")
         for arena in arenas:
-            self.require_playable(backstage(arena).rules)
-        return self.courses(arenas, seeds, checkpoints)
+            self.require_playable(setup_of(arena).rules)
+        return self.train_runs(arenas, seeds, checkpoints)
 
     def _charge(self, arena: Arena, total: int) -> None:
         if not self.given_rules:

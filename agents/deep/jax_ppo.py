@@ -7,14 +7,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
-from gathershare.agents.deep.jax_learner import JaxLearner
+from gathershare.agents.deep.jax_learner import JaxAlgorithm
 from gathershare.agents.deep.ppo_settings import PpoSettings
-from gathershare.agents.learner import Course
+from gathershare.agents.learner import Checkpoints
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.observations import Observer
 from gathershare.envs.core.states import require_listable
 from gathershare.envs.rules import Rules
-from gathershare.envs.views.arena import Arena, backstage
+from gathershare.envs.views.arena import Arena, setup_of
 
 _WIDEST_BATCH = 8
 _NUMBERS_IN_A_BATCH = 2**18
@@ -22,7 +22,7 @@ _MOST_NUMBERS = 2**24
 
 
 @dataclass(frozen=True)
-class JaxPpo(JaxLearner, PpoSettings):
+class JaxPpo(JaxAlgorithm, PpoSettings):
     """`Ppo`'s networks, loss and settings. A rollout's minibatches stay the same in each epoch."""
 
     rounds_a_second: ClassVar[float] = 1e7
@@ -41,13 +41,13 @@ class JaxPpo(JaxLearner, PpoSettings):
         fitting = _NUMBERS_IN_A_BATCH // max(rollout, self._network_numbers(rules))
         return max(1, min(_WIDEST_BATCH, fitting))
 
-    def courses(
+    def train_runs(
         self, arenas: Sequence[Arena], seeds: Sequence[int], checkpoints: int
-    ) -> list[Course]:
-        from gathershare.agents.deep.jax_ppo_loop import courses
+    ) -> list[Checkpoints]:
+        from gathershare.agents.deep.jax_ppo_loop import train_runs
 
-        return courses(
-            self, arenas, seeds, checkpoints, self.batch_width(backstage(arenas[0]).rules)
+        return train_runs(
+            self, arenas, seeds, checkpoints, self.batch_width(setup_of(arenas[0]).rules)
         )
 
     def _network_numbers(self, rules: Rules) -> int:

@@ -20,11 +20,11 @@ from gathershare.agents.deep.jax_networks import Player, new_player
 from gathershare.agents.deep.jax_ppo_loss import Samples, Summary, loss, summarise
 from gathershare.agents.deep.jax_rollout import Rollout, play, samples_of
 from gathershare.agents.deep.ppo_settings import PpoSettings
-from gathershare.agents.learner import Course, evenly_spaced
+from gathershare.agents.learner import Checkpoints, evenly_spaced
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import States, states_of
 from gathershare.envs.theory.policies import pure_table
-from gathershare.envs.views.arena import Arena, backstage
+from gathershare.envs.views.arena import Arena, setup_of
 from gathershare.envs.views.jax_draws import draw
 from gathershare.envs.views.jax_game import JaxGame, State
 
@@ -32,7 +32,7 @@ OPTIMISER = optax.chain(optax.clip_by_global_norm(0.5), optax.scale_by_adam(eps=
 """SB3's, but for the learning rate, which falls from update to update."""
 
 
-class Task(NamedTuple):
+class Inputs(NamedTuple):
     """What a run is given."""
 
     game: JaxGame
@@ -55,18 +55,18 @@ class Progress(NamedTuple):
 
 @dataclass(frozen=True)
 class Training:
-    """The `Algorithm` of PPO."""
+    """The `PureFunctions` of PPO."""
 
     settings: PpoSettings
 
-    def begin(self, task: Task) -> Progress:
+    def begin(self, task: Inputs) -> Progress:
         states = jax.vmap(task.game.start)(draw(task.key(0), self.settings.games))
         return Progress(task.first_players, jax.vmap(OPTIMISER.init)(task.first_players), states)
 
-    def logits(self, task: Task, progress: Progress) -> jax.Array:
+    def logits(self, task: Inputs, progress: Progress) -> jax.Array:
         return jax.vmap(Player.__call__)(progress.players, task.observations)[0]
 
-    def update(self, task: Task, progress: Progress, done: jax.Array) -> Progress:
+    def update(self, task: Inputs, progress: Progress, done: jax.Array) -> Progress:
         steps = self.settings.rollout_rounds * (1 + task.game.observer.answered)
         chances = jnp.exp(self.logits(task, progress))
         states, rollout = play(task.game, progress.states, chances, task.key(1 + done), steps)
@@ -77,7 +77,7 @@ class Training:
 
     def _learn(
         self,
-        task: Task,
+        task: Inputs,
         rollout: Rollout,
         elapsed: jax.Array,
         seat: jax.Array,
@@ -100,8 +100,8 @@ class Training:
         def descend(count: jax.Array, learning: tuple[Player, Any]) -> tuple[Player, Any]:
             player, optimiser = learning
             summary = Summary(*(sums[count % parts] for sums in summaries))
-            slope, optimiser = OPTIMISER.update(jax.grad(loss_of)(player, summary), optimiser)
-            return jax.tree.map(lambda weight, up: weight - rate * up, player, slope), optimiser
+            gradient, optimiser = OPTIMISER.update(jax.grad(loss_of)(player, summary), optimiser)
+            return jax.tree.map(lambda weight, up: weight - rate * up, player, gradient), optimiser
 
         learned: tuple[Player, Any]
         learned = jax.lax.fori_loop(0, settings.epochs * parts, descend, (player, optimiser))
@@ -114,19 +114,19 @@ class Training:
         return Samples(*(array.ravel()[:used].reshape(-1, parts).T for array in samples))
 
 
-def task_of(settings: PpoSettings, arena: Arena, seed: int, updates: int) -> Task:
+def task_of(settings: PpoSettings, arena: Arena, seed: int, updates: int) -> Inputs:
     """An arena's game, and all that the seed decides."""
-    hidden = backstage(arena)
+    setup = setup_of(arena)
     rng = np.random.default_rng(seed)
-    rules = hidden.rules
-    game = JaxGame.of(rules, "fixed", settings.max_cycles, "box", hidden)
-    unit = 1.0 if hidden.hides_rules else rules.abundance
+    rules = setup.rules
+    game = JaxGame.of(rules, "fixed", settings.max_cycles, "box", setup)
+    unit = 1.0 if setup.hides_rules else rules.abundance
     game = replace(game, tables=replace(game.tables, pay=game.tables.pay / unit))
     sizes = game.observer.size, settings.hidden, rules.splits
     players = [new_player(rng, *sizes) for _ in range(rules.players)]
     by_seat = jax.tree.map(lambda *weights: np.stack(weights), *players)
     key_words = rng.integers(2**32, size=2, dtype=np.uint32)
-    return Task(game, game.observer.every().swapaxes(0, 1), by_seat, key_words, updates)
+    return Inputs(game, game.observer.every().swapaxes(0, 1), by_seat, key_words, updates)
 
 
 def _tables(states: States, logits: Array) -> Array:
@@ -136,20 +136,20 @@ def _tables(states: States, logits: Array) -> Array:
     return np.where(states.has_food[:, None], chances, pure_table(states, 0))
 
 
-def courses(
+def train_runs(
     settings: PpoSettings,
     arenas: Sequence[Arena],
     seeds: Sequence[int],
     checkpoints: int,
     width: int,
-) -> list[Course]:
+) -> list[Checkpoints]:
     """Train for as many whole rollouts as the budget holds."""
     budget = arenas[0].budget
-    rules = backstage(arenas[0]).rules
+    rules = setup_of(arenas[0]).rules
     games, rollout_rounds, updates = settings.rollouts_in(budget)
     training = Training(replace(settings, games=games, rollout_rounds=rollout_rounds))
     tasks = [task_of(settings, *run, updates) for run in zip(arenas, seeds, strict=True)]
     marks = [0, *evenly_spaced(updates, checkpoints)]
     rounds = [mark * games * rollout_rounds for mark in marks]
     found = logits_at(training, tasks, marks, width, x64=False)
-    return [Course(rounds[:], _tables(states_of(rules), logits)) for logits in found]
+    return [Checkpoints(rounds[:], _tables(states_of(rules), logits)) for logits in found]

@@ -52,19 +52,19 @@ def summarise(samples: Samples, rows: int, actions: int) -> Summary:
 
 
 def loss(
-    log_chances: jax.Array,
+    log_probs: jax.Array,
     values: jax.Array,
-    old_log_chances: jax.Array,
+    old_log_probs: jax.Array,
     summary: Summary,
     clip_range: float,
     entropy_weight: jax.Array | float,
 ) -> jax.Array:
     """From [row, action] log-probabilities, now and in the rollout, and [row] values."""
     # An action that was never sampled counts for nothing, but 0 × ∞ would be NaN.
-    ratio = jnp.exp(jnp.minimum(log_chances - old_log_chances, 40))
+    ratio = jnp.exp(jnp.minimum(log_probs - old_log_probs, 40))
     gained = summary.positive_advantages * jnp.minimum(ratio, 1 + clip_range)
     lost = summary.negative_advantages * jnp.maximum(ratio, 1 - clip_range)
-    entropies = -jnp.sum(jnp.exp(log_chances) * log_chances, axis=-1)
+    entropies = -jnp.sum(jnp.exp(log_probs) * log_probs, axis=-1)
     entropy = jnp.sum(summary.visits * entropies)
     errors = summary.visits * values**2 - 2 * values * summary.returns
     value_error = errors.sum() + summary.squared_returns

@@ -35,15 +35,15 @@ def play(
     players, games = len(chances), len(states.proposer)
     edges = jnp.cumsum(chances, axis=-1)[..., :-1]
 
-    def step_one(state: State, luck: jax.Array) -> tuple[State, Rollout]:
-        own_luck = luck[:players]
-        luck = luck[players:]
+    def step_one(state: State, draws: jax.Array) -> tuple[State, Rollout]:
+        own_draws = draws[:players]
+        draws = draws[players:]
         row = game.row(state)
-        actions = jax.vmap(pick)(edges[:, row], own_luck / DRAW_RANGE)
-        step = game.step(state, actions, luck)
+        actions = jax.vmap(pick)(edges[:, row], own_draws / DRAW_RANGE)
+        step = game.step(state, actions, draws)
         endings = step.terminated, step.truncated
         played = Rollout(row, actions, step.rewards, game.row(step.state), *endings)
-        return game.restart(step, luck), played
+        return game.restart(step, draws), played
 
     step_all = jax.vmap(step_one, in_axes=(0, -1), out_axes=(0, -1))
     return jax.lax.scan(step_all, states, draw(key, steps, players + game.draws_a_step, games))

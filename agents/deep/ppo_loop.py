@@ -20,7 +20,7 @@ from gathershare.agents.learner import decay, evenly_spaced
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import States, states_of
 from gathershare.envs.theory.policies import pure_table
-from gathershare.envs.views.arena import Arena, backstage
+from gathershare.envs.views.arena import Arena, setup_of
 from gathershare.envs.views.batched import BatchedEnv
 
 
@@ -72,7 +72,7 @@ class Team:
             moves = [model.policy(seen[:, seat]) for seat, model in enumerate(self.models)]
             actions = np.stack([move[0].numpy() for move in moves], axis=1)
             following, rewards, terminated, truncated, info = self.env.step(actions)
-            for seat, (model, (_, values, log_chances)) in enumerate(
+            for seat, (model, (_, values, log_probs)) in enumerate(
                 zip(self.models, moves, strict=True)
             ):
                 reward = rewards[:, seat] / self.unit
@@ -80,7 +80,7 @@ class Team:
                     cut_off = _values(model, info["final_obs"][truncated, seat])
                     reward[truncated] += model.gamma * cut_off.numpy()
                 own = self.observations[:, seat], actions[:, seat], reward
-                model.rollout_buffer.add(*own, self.starts, values, log_chances)
+                model.rollout_buffer.add(*own, self.starts, values, log_probs)
             self.observations = following
             self.starts = terminated | truncated
         for seat, model in enumerate(self.models):
@@ -116,7 +116,7 @@ def learn(settings: PpoSettings, arena: Arena, seed: int, checkpoints: int) -> I
     """Train for as many whole rollouts as the budget holds."""
     games, rollout_rounds, updates = settings.rollouts_in(arena.budget)
     env = arena("batched", games=games, horizon="fixed", max_cycles=settings.max_cycles)
-    states = states_of(backstage(arena).rules)
+    states = states_of(setup_of(arena).rules)
     reports = evenly_spaced(updates, checkpoints)
     fade = decay(settings.entropy_start, settings.entropy_end, updates)
     with seeded_globals(seed):

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from gathershare.agents.learner import Learner, setting
+from gathershare.agents.learner import Algorithm, setting
 
 
 @dataclass(frozen=True)
-class PpoSettings(Learner):
+class PpoSettings(Algorithm):
     """Independent PPO.
 
     Attributes:

@@ -18,7 +18,7 @@ import numpy as np
 
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import States, states_of
-from gathershare.envs.views.arena import Arena, backstage
+from gathershare.envs.views.arena import Arena, setup_of
 
 DRAW_RANGE = 2.0**32
 _BLOCK = 2**16
@@ -101,18 +101,18 @@ def _scaled(chances: Any) -> Array:
 
 def flatten(arena: Arena) -> tuple[Shape, Tables]:
     """The arena's game."""
-    hidden = backstage(arena)
-    rules = hidden.rules
-    states = states_of(hidden.rules)
-    disguise = hidden.disguise
+    setup = setup_of(arena)
+    rules = setup.rules
+    states = states_of(setup.rules)
+    wrapper = setup.wrapper
     game, observer = states.dynamics, states.observer
     strides = rules.health_levels ** np.arange(observer.tracked)[::-1, None]
     shifts = (np.array([0, rules.health_levels - 1]) - states.health.T[:, :, None]) * strides
     noisy = observer.tracked * (rules.noise > 0)
-    scripted = hidden.script is not None
+    scripted = setup.script is not None
     by_action = np.arange(states.outcomes)
-    by_action[: rules.splits] = disguise.split(by_action[: rules.splits])
-    script: Any = [] if hidden.script is None else hidden.script[..., by_action[: rules.splits]]
+    by_action[: rules.splits] = wrapper.split(by_action[: rules.splits])
+    script: Any = [] if setup.script is None else setup.script[..., by_action[: rules.splits]]
     shape = Shape(
         players=rules.players,
         actions=rules.splits,
@@ -120,11 +120,11 @@ def flatten(arena: Arena) -> tuple[Shape, Tables]:
         answered=observer.answered,
         scripted=scripted,
         outcomes=states.outcomes,
-        noisy_rewards=rules.players if disguise.reward_noise else 0,
+        noisy_rewards=rules.players if wrapper.reward_noise else 0,
     )
     return shape, Tables(
         proposer=states.proposer,
-        pay=disguise.reward_scale * states.pay[:, by_action].ravel(),
+        pay=wrapper.reward_scale * states.pay[:, by_action].ravel(),
         following=states.arrival[states.after[:, by_action]].ravel(),
         edges=_scaled(game.proposer_edges),
         start=states.start,
@@ -135,9 +135,9 @@ def flatten(arena: Arena) -> tuple[Shape, Tables]:
         noise_shift=shifts.ravel(),
         redrawn_below=_scaled(game.redrawn_below).item(),
         revived_below=_scaled(game.revived_below).item(),
-        scripted=hidden.scripted,
+        scripted=setup.scripted,
         script_edges=_scaled(np.cumsum(script, axis=-1)),
-        reward_noise=float(disguise.reward_scale * disguise.reward_noise),
+        reward_noise=float(wrapper.reward_scale * wrapper.reward_noise),
     )
 
 
@@ -217,11 +217,11 @@ def advance(
         rewards[unsigned(player)] += game.reward_noise * (2 * uniform - 1)
     state = game.following[unsigned(cell + pick(game.edges, 0, n, draws[unsigned(first + n)]))]
     for k in range(noisy_healths):
-        luck = np.int64(draws[unsigned(first + n + 2 + k)])
+        draw = np.int64(draws[unsigned(first + n + 2 + k)])
         shift = game.noise_shift[
-            unsigned((state * noisy_healths + k) * 2 + (luck < game.revived_below))
+            unsigned((state * noisy_healths + k) * 2 + (draw < game.revived_below))
         ]
-        state += shift * (luck < game.redrawn_below)
+        state += shift * (draw < game.redrawn_below)
     # Look-ups rather than a branch, which the processor would mispredict at every ending.
     restart = pick(game.edges, 0, n, draws[unsigned(first + n + 1)])
     return game.resumed[unsigned(state * n + restart)], game.going[unsigned(state)]

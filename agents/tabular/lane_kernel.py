@@ -89,11 +89,11 @@ def _two_draws(generator: Array) -> tuple[Vector, Vector]:
 
 @inlined
 def _choose(
-    q: Array, seen: Vector, candidates: Rows, luck: Vector, explore_below: Vector
+    q: Array, seen: Vector, candidates: Rows, draw: Vector, explore_below: Vector
 ) -> tuple[Vector, Vector]:
     """The ε-greedy action and the best value, where an observation's entries begin at `seen`."""
     first, second = gather(q, seen, candidates), gather(q[1:], seen, candidates)
-    return where(luck < explore_below, luck & 1, second > first), max(first, second)
+    return where(draw < explore_below, draw & 1, second > first), max(first, second)
 
 
 @inlined
@@ -116,9 +116,9 @@ def _advance(lanes: Any, noisy: bool, cell: Vector) -> None:
     edge = load(lanes.edge, 0)
     state = _unpacked(lanes.following, cell + (for_next >= edge))
     if noisy:
-        luck = _two_draws(lanes.generator)[0]
-        redrawn = _unpacked(lanes.redrawn, state * 2 + (luck < load(lanes.revived_below, 0)))
-        state = where(luck < load(lanes.redrawn_below, 0), redrawn, state)
+        draw = _two_draws(lanes.generator)[0]
+        redrawn = _unpacked(lanes.redrawn, state * 2 + (draw < load(lanes.revived_below, 0)))
+        state = where(draw < load(lanes.redrawn_below, 0), redrawn, state)
     store(lanes.state, 0, _unpacked(lanes.resumed, state * PLAYERS + (for_restart >= edge)))
     store(lanes.carried, 0, where(_unpacked(lanes.going, state) == 0, 0.0, load(lanes.discount, 0)))
 
@@ -171,24 +171,24 @@ def lane_kernel(
             below_0 = int((epsilon if learns_0 else waiting_epsilon) * DRAW_RANGE)
             below_1 = int((epsilon if learns_1 else waiting_epsilon) * DRAW_RANGE)
             state = load(lanes.state, 0)
-            luck_0, luck_1 = _two_draws(lanes.generator)
+            draw_0, draw_1 = _two_draws(lanes.generator)
             proposer = _unpacked(lanes.proposer, state)
             led = proposer == 0
             if answered:
                 asked = _first_entry(0, state, proposer)
-                luck, limit = where(led, luck_0, luck_1), where(led, below_0, below_1)
-                offer, offer_best = _choose(lanes.q, asked, opening, luck, limit)
+                draw, limit = where(led, draw_0, draw_1), where(led, below_0, below_1)
+                offer, offer_best = _choose(lanes.q, asked, opening, draw, limit)
                 offered = _first_entry(offer + 1, state, proposer ^ 1)
-                luck, limit = where(led, luck_1, luck_0), where(led, below_1, below_0)
-                answer, answer_best = _choose(lanes.q, offered, closing, luck, limit)
+                draw, limit = where(led, draw_1, draw_0), where(led, below_1, below_0)
+                answer, answer_best = _choose(lanes.q, offered, closing, draw, limit)
                 outcome = where(answer == 0, offer, _REJECTED)
                 proposal, reply = asked + offer, offered + answer
                 move_0, best_0 = where(led, proposal, reply), where(led, offer_best, answer_best)
                 move_1, best_1 = where(led, reply, proposal), where(led, answer_best, offer_best)
             else:
                 seen_0, seen_1 = _first_entry(0, state, 0), _first_entry(0, state, 1)
-                action_0, best_0 = _choose(lanes.q, seen_0, opening, luck_0, below_0)
-                action_1, best_1 = _choose(lanes.q, seen_1, closing, luck_1, below_1)
+                action_0, best_0 = _choose(lanes.q, seen_0, opening, draw_0, below_0)
+                action_1, best_1 = _choose(lanes.q, seen_1, closing, draw_1, below_1)
                 outcome = where(led, action_0, action_1)
                 move_0, move_1 = seen_0 + action_0, seen_1 + action_1
             if learns_0:

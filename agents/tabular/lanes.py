@@ -14,7 +14,7 @@ from gathershare.agents.tabular.schedule import Plan, legs
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.observations import Observer
 from gathershare.envs.rules import Rules
-from gathershare.envs.views.arena import Arena, backstage
+from gathershare.envs.views.arena import Arena, setup_of
 
 _CACHE_LINE = 64
 
@@ -41,12 +41,12 @@ def batches(arenas: Sequence[Arena], seeds: Sequence[int]) -> Iterator[list[Run]
     games: dict[Rules, LaneGame | None] = {}
     by_kernel = defaultdict(list)
     for place, (arena, seed) in enumerate(zip(arenas, seeds, strict=True)):
-        hidden = backstage(arena)
-        if arena.played or hidden.script is not None or hidden.hides_rules:
+        setup = setup_of(arena)
+        if arena.played or setup.script is not None or setup.hides_rules:
             continue
-        if hidden.rules not in games:
-            games[hidden.rules] = _lane_game(arena) if fits(hidden.rules) else None
-        if game := games[hidden.rules]:
+        if setup.rules not in games:
+            games[setup.rules] = _lane_game(arena) if fits(setup.rules) else None
+        if game := games[setup.rules]:
             by_kernel[game.play, arena.budget].append(Run(place, game, seed))
     for runs in by_kernel.values():
         for first in range(0, len(runs) - FEWEST_RUNS + 1, LANES):
@@ -71,7 +71,7 @@ def q_tables(plan: Plan, runs: Sequence[Run], checkpoints: int) -> Iterator[Arra
 
 
 def _lane_game(arena: Arena) -> LaneGame:
-    rules = backstage(arena).rules
+    rules = setup_of(arena).rules
     shape, tables = compiled.flatten(arena)
     states = sorted(set(tables.resumed.tolist()))
     proposers = tables.proposer.tolist()

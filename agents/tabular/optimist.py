@@ -21,15 +21,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from gathershare.agents.learner import Learner, evenly_spaced, setting
+from gathershare.agents.learner import Algorithm, evenly_spaced, setting
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import states_of
 from gathershare.envs.theory.policies import pure_table
-from gathershare.envs.views.arena import Arena, backstage
+from gathershare.envs.views.arena import Arena, setup_of
 
 
 @dataclass(frozen=True)
-class Optimist(Learner):
+class Optimist(Algorithm):
     """Explore, then settle from hope downwards.
 
     Attributes:
@@ -48,7 +48,7 @@ class Optimist(Learner):
         from gathershare.agents.tabular import compiled
         from gathershare.agents.tabular.sign_model import SignModel
 
-        states = states_of(backstage(arena).rules)
+        states = states_of(setup_of(arena).rules)
         rng = np.random.default_rng([seed, 2])
         games = min(self.games, max(1, arena.budget // (2 * self.periods)))
         env = arena("batched", games=games, horizon="fixed", observation="index")

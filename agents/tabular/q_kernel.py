@@ -1,4 +1,4 @@
-"""Q-learning's general kernel: one run at a time, in any game, with any partners and disguise."""
+"""Q-learning's general kernel: one run at a time, in any game, with any partners and wrapper."""
 
 from collections.abc import Callable, Iterator
 from functools import cache
@@ -21,7 +21,7 @@ from gathershare.agents.tabular.compiled import (
 from gathershare.agents.tabular.schedule import EVERYBODY, Plan, legs
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import states_of
-from gathershare.envs.views.arena import Arena, backstage
+from gathershare.envs.views.arena import Arena, setup_of
 
 Rule = tuple[float, float, float]
 """What an update needs: the decay of the step size, its floor, and β."""
@@ -46,7 +46,7 @@ def q_tables(
     plan: Plan, arena: Arena, rng: np.random.Generator, checkpoints: int
 ) -> Iterator[Array]:
     """The live [stage * S, n, action] values, at the start and at checkpoints."""
-    rules = backstage(arena).rules
+    rules = setup_of(arena).rules
     shape, game = compiled.flatten(arena)
     size = states_of(rules).observer.indices * rules.splits
     # One spare entry takes the update that precedes a player's first move.
@@ -106,11 +106,11 @@ def _kernel(shape: Shape) -> Callable[..., int]:
                 learns = has_turn(player, explorer)
                 # Choosing before learning lets the processor do both at once.
                 action, best = greedy(q, here, actions)
-                luck = draws[unsigned(first + player)]
-                if luck < (explore_below if learns else waiting_below):
-                    action = np.int64(luck % np.uint32(actions))  # type: ignore[assignment]
+                draw = draws[unsigned(first + player)]
+                if draw < (explore_below if learns else waiting_below):
+                    action = np.int64(draw % np.uint32(actions))  # type: ignore[assignment]
                 if scripted and game.scripted[unsigned(player)]:
-                    action = pick(game.script_edges, row * actions, actions, luck)
+                    action = pick(game.script_edges, row * actions, actions, draw)
 
                 if learns:
                     last = unsigned(moves[unsigned(player)])

@@ -27,21 +27,21 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from gathershare.agents.learner import Course, Learner, decay, evenly_spaced, option, setting
+from gathershare.agents.learner import Algorithm, Checkpoints, decay, evenly_spaced, option, setting
 from gathershare.agents.tabular.lane_sizes import FEWEST_RUNS, LANES, fits
 from gathershare.agents.tabular.schedule import EVERYBODY, Period, Plan
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory.policies import pure_table
-from gathershare.envs.views.arena import Arena, backstage
+from gathershare.envs.views.arena import Arena, setup_of
 
 if TYPE_CHECKING:
     from gathershare.agents.tabular.lanes import Run
 
 
 @dataclass(frozen=True)
-class QLearning(Learner):
+class QLearning(Algorithm):
     """Plain Q-learning.
 
     `initial_value` is in units of abundance / (1 - γ), the most that a player could ever get.
@@ -73,7 +73,7 @@ class QLearning(Learner):
     def learn(self, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
         from gathershare.agents.tabular import compiled
 
-        states = states_of(backstage(arena).rules)
+        states = states_of(setup_of(arena).rules)
         before = b""
         for q in self.q_tables(arena, compiled.generator(seed), checkpoints):
             actions = compiled.own_rows(states, q).argmax(axis=-1)
@@ -86,7 +86,7 @@ class QLearning(Learner):
         """The live [stage * S, n, action] values, at the start and at checkpoints."""
         from gathershare.agents.tabular import q_kernel
 
-        plan = self.plan(arena.budget, backstage(arena).rules.players)
+        plan = self.plan(arena.budget, setup_of(arena).rules.players)
         return q_kernel.q_tables(plan, arena, rng, checkpoints)
 
     def runs_at_once(self, rules: Rules) -> int:
@@ -94,23 +94,23 @@ class QLearning(Learner):
 
     def learn_together(
         self, arenas: Sequence[Arena], seeds: Sequence[int], checkpoints: int
-    ) -> Iterator[Course]:
+    ) -> Iterator[Checkpoints]:
         from gathershare.agents.tabular import lanes
 
-        courses: dict[int, Course] = {}
+        histories: dict[int, Checkpoints] = {}
         if self.kernel == "lanes" and len(arenas) >= FEWEST_RUNS:
             for runs in lanes.batches(arenas, seeds):
-                courses |= self._learn_in_lanes(arenas, runs, checkpoints)
+                histories |= self._learn_in_lanes(arenas, runs, checkpoints)
         for place, (arena, seed) in enumerate(zip(arenas, seeds, strict=True)):
-            if place in courses:
-                yield courses[place]
+            if place in histories:
+                yield histories[place]
             else:
                 yield from super().learn_together([arena], [seed], checkpoints)
 
     def _learn_in_lanes(
         self, arenas: Sequence[Arena], runs: "Sequence[Run]", checkpoints: int
-    ) -> dict[int, Course]:
-        """The courses of one batch, by their place among the arenas."""
+    ) -> dict[int, Checkpoints]:
+        """The histories of one batch, by their place among the arenas."""
         from gathershare.agents.tabular import compiled, lanes
 
         budget, rules = arenas[runs[0].place].budget, runs[0].game.rules
@@ -121,7 +121,9 @@ class QLearning(Learner):
         actions = [compiled.own_rows(states, q).argmax(axis=-1) for q in values]
         tables = pure_table(states, np.stack(actions, axis=1))
         marks = evenly_spaced(budget, checkpoints)
-        return {run.place: Course([0, *marks], own) for run, own in zip(runs, tables, strict=True)}
+        return {
+            run.place: Checkpoints([0, *marks], own) for run, own in zip(runs, tables, strict=True)
+        }
 
     def plan(self, budget: int, players: int) -> Plan:
         """The settings as the kernels take them."""

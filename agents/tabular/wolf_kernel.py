@@ -39,11 +39,11 @@ def climb(memory: Memory, row: int, actions: int, winning_step: float, losing_st
 
 
 @inlined
-def _choose(policy: Array, first: int, actions: int, luck: float, epsilon: float) -> int:
+def _choose(policy: Array, first: int, actions: int, draw: float, epsilon: float) -> int:
     action, edge = 0, 0.0
     for k in range(actions - 1):
         edge += (1 - epsilon) * policy[unsigned(first + k)] + epsilon / actions
-        action += luck >= edge
+        action += draw >= edge
     return action
 
 
@@ -76,10 +76,10 @@ def wolf_kernel(shape: Shape) -> Callable[..., int]:
             for turn in range(n):
                 player = proposer ^ turn if answered else turn
                 here = (row * n + player) * actions
-                luck = draws[unsigned(first + player)]
-                action = _choose(policy, here, actions, luck / DRAW_RANGE, epsilon)
+                draw = draws[unsigned(first + player)]
+                action = _choose(policy, here, actions, draw / DRAW_RANGE, epsilon)
                 if scripted and game.scripted[unsigned(player)]:
-                    action = compiled.pick(game.script_edges, row * actions, actions, luck)
+                    action = compiled.pick(game.script_edges, row * actions, actions, draw)
 
                 last = moves[unsigned(player)]
                 target = rewards[unsigned(player)] + carried * greedy(q, here, actions)[1]

@@ -11,15 +11,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gathershare.agents.learner import Learner, decay, evenly_spaced, setting
+from gathershare.agents.learner import Algorithm, decay, evenly_spaced, setting
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import states_of
 from gathershare.envs.theory.policies import pure_table
-from gathershare.envs.views.arena import Arena, backstage
+from gathershare.envs.views.arena import Arena, setup_of
 
 
 @dataclass(frozen=True)
-class WolfPhc(Learner):
+class WolfPhc(Algorithm):
     """WoLF-PHC."""
 
     epsilon_start: float = setting(0.3, "(0, 1]")
@@ -33,7 +33,7 @@ class WolfPhc(Learner):
         from gathershare.agents.tabular import compiled
         from gathershare.agents.tabular.wolf_kernel import wolf_kernel
 
-        rules = backstage(arena).rules
+        rules = setup_of(arena).rules
         shape, game = compiled.flatten(arena)
         states = states_of(rules)
         size = states.observer.indices * rules.splits

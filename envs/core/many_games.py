@@ -114,9 +114,9 @@ class Games:
         else:
             self.health = tables.next_health[tables.fed.take(roles), self.health]
         if tables.redrawn_below:
-            luck = self.rng.random(self.health.shape)
-            self.health *= luck >= tables.redrawn_below
-            self.health += (luck < tables.revived_below) * (rules.health_levels - 1)
+            draw = self.rng.random(self.health.shape)
+            self.health *= draw >= tables.redrawn_below
+            self.health += (draw < tables.revived_below) * (rules.health_levels - 1)
 
         best = 0 if self.observer.tracked == 1 else self.health[tables.can_propose].max(axis=0)
         terminated = tables.exhausted(self._proposer_health(), best)

@@ -97,8 +97,8 @@ class Game:
 
     def draw(self) -> float:
         """The next uniform draw. Making many at once gives the same ones, sooner."""
-        for luck in self._draws:
-            return luck
+        for draw in self._draws:
+            return draw
         block: list[float] = self.rng.random(_DRAWS_AT_ONCE).tolist()
         self._draws = iter(block)
         return next(self._draws)
@@ -171,10 +171,10 @@ class Game:
         self.over, self.truncated = True, not self.terminated
 
     def _after_noise(self, level: int) -> int:
-        luck = self.draw()
-        if luck >= self._noise:
+        draw = self.draw()
+        if draw >= self._noise:
             return level
-        return self._full_health[0] if luck < self.dynamics.revived_below else 0
+        return self._full_health[0] if draw < self.dynamics.revived_below else 0
 
     def _meal(self, answer: int) -> Meal:
         tables, proposer = self.dynamics, self.proposer

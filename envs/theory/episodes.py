@@ -73,7 +73,7 @@ class Match:
         return chances
 
     def play(self, seed: int, keep_looks: bool = False) -> Episode:
-        """One episode. Other players meet the same luck with the same seed."""
+        """One episode. Other players meet the same draws with the same seed."""
         game = self.game
         n = len(self.players)
         episode = Episode([0.0] * n, [0.0] * n, [0.0] * n)

@@ -85,9 +85,9 @@ def sample(chances: Array, draws: Any) -> Any:
     return (np.cumsum(chances, axis=-1)[..., :-1] <= np.asarray(draws)[..., None]).sum(axis=-1)
 
 
-def draw_action(chances: Sequence[float], luck: float) -> int:
+def draw_action(chances: Sequence[float], draw: float) -> int:
     """`sample` for one list of probabilities, which plain Python does sooner."""
-    return bisect_right(list(accumulate(chances[:-1])), luck)
+    return bisect_right(list(accumulate(chances[:-1])), draw)
 
 
 def pure_table(states: States, actions: Any) -> Array:

@@ -81,11 +81,12 @@ def aftermath(
     forced = table.copy()
     forced[0, states.start[seat]] = one_hot(rules.splits - 1, rules.splits)
     return Aftermath(
-        *_course(states, forced, table, seat, rounds), *_course(states, table, table, seat, rounds)
+        *_by_round(states, forced, table, seat, rounds),
+        *_by_round(states, table, table, seat, rounds),
     )
 
 
-def _course(
+def _by_round(
     states: States, first: Array, later: Array, seat: int, rounds: int
 ) -> tuple[tuple[tuple[float | None, ...], ...], tuple[tuple[float, ...], ...]]:
     """Generosity and pay by round, when the first round is played by a table of its own."""

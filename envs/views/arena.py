@@ -14,11 +14,11 @@ from gathershare.envs.core.one_game import Game
 from gathershare.envs.rules import Rules, checked
 from gathershare.envs.theory.policies import Policy
 from gathershare.envs.views.aec import GatheringSharing
-from gathershare.envs.views.backstage import Backstage
 from gathershare.envs.views.batched import BatchedEnv
-from gathershare.envs.views.disguise import Disguise
 from gathershare.envs.views.jax_loader import jax_env
 from gathershare.envs.views.parallel import ParallelGatheringSharing
+from gathershare.envs.views.setup import Setup
+from gathershare.envs.views.wrapper import Wrapper
 
 _ARENAS: "weakref.WeakValueDictionary[str, Arena]" = weakref.WeakValueDictionary()
 _OPTIONS = ("horizon", "max_cycles", "observation", "render_mode")
@@ -39,12 +39,12 @@ class Arena:
         budget: int,
         partners: Mapping[int, Policy] | None = None,
         seed: int = 0,
-        disguise: Disguise | None = None,
+        wrapper: Wrapper | None = None,
     ) -> None:
         self.budget = checks.integer("budget", budget, 1)
         self.played = 0
         self.declared = False
-        self._backstage = Backstage(checked(rules), partners or {}, seed, disguise)
+        self._setup = Setup(checked(rules), partners or {}, seed, wrapper)
         self._key = uuid.uuid4().hex
         _ARENAS[self._key] = self
 
@@ -61,31 +61,31 @@ class Arena:
         checks.known_keys("option of make_env", options, _OPTIONS)
         if (api == "batched") != (games is not None):
             raise BadInput("make_env('batched') needs games=, and no other api takes it")
-        hidden = self._backstage
-        if hidden.disguise.changes_rewards and options.get("render_mode"):
+        setup = self._setup
+        if setup.wrapper.changes_rewards and options.get("render_mode"):
             raise BadInput("this task disguises its rewards, which rendering would show")
         if api == "jax":
-            env = jax_env(hidden.rules, _backstage=hidden, **options)
-            hidden.forms.add(options.get("observation", "box"))
-            hidden.uncounted = True
+            env = jax_env(setup.rules, _setup=setup, **options)
+            setup.forms.add(options.get("observation", "box"))
+            setup.uncounted = True
             return env
         if games is not None:
             made: Any = BatchedEnv(
-                games, hidden.rules, _engine=partial(_MeteredGames, self), **options
+                games, setup.rules, _engine=partial(_MeteredGames, self), **options
             )
             action_spaces = [made.action_space]
         else:
             view = GatheringSharing if api == "aec" else ParallelGatheringSharing
-            made = view(hidden.rules, _engine=partial(_MeteredGame, self), **options)
+            made = view(setup.rules, _engine=partial(_MeteredGame, self), **options)
             action_spaces = made.action_spaces.values()
         for space in action_spaces:  # So that a learner who explores by `sample()` repeats too.
-            space.seed(int(hidden.rng_of_spaces.integers(2**31)))
+            space.seed(int(setup.rng_of_spaces.integers(2**31)))
         return made
 
     @property
     def rules(self) -> Rules:
         """The game, unless the task hides it."""
-        return self._backstage.shown_rules
+        return self._setup.shown_rules
 
     @property
     def rounds_left(self) -> int:
@@ -107,9 +107,9 @@ class Arena:
         self.declared = True
 
 
-def backstage(arena: Arena) -> Backstage:
+def setup_of(arena: Arena) -> Setup:
     """For the harness, and for built-in learners that simulate the game themselves."""
-    return arena._backstage
+    return arena._setup
 
 
 def _same_arena(key: str) -> Arena:
@@ -135,58 +135,58 @@ class _Metered:
 
 class _MeteredGame(_Metered, Game):
     def reset(self, seed: int | None) -> None:
-        hidden = self.arena._backstage
-        hidden.forms.add(self.observer.form)
+        setup = self.arena._setup
+        setup.forms.add(self.observer.form)
         fresh = seed is None and self._needs_entropy
-        super().reset(hidden.fresh_seed() if fresh else seed)
+        super().reset(setup.fresh_seed() if fresh else seed)
         self._seeded &= not fresh
 
     def propose(self, split: int) -> None:
-        hidden = self.arena._backstage
+        setup = self.arena._setup
         self.arena.spend(1)
-        if hidden.disguise.splits:
-            split = hidden.disguise.splits[split]
-        if hidden.script is not None:
+        if setup.wrapper.splits:
+            split = setup.wrapper.splits[split]
+        if setup.script is not None:
             split = self._counted(self.proposer, split)
         Game.propose(self, split)
 
     def settle(self, answer: int = 0) -> dict[str, float]:
-        arena, hidden = self.arena, self.arena._backstage
-        if self.answered and hidden.script is not None:
+        arena, setup = self.arena, self.arena._setup
+        if self.answered and setup.script is not None:
             answer = self._counted(1 - self.proposer, answer)
         shares = Game.settle(self, answer)
         if arena.played == arena.budget:
             self.truncate()
-        if hidden.disguise.changes_rewards:
+        if setup.wrapper.changes_rewards:
             for name, share in shares.items():
-                shares[name] = hidden.disguise.reward(share, hidden.rng.random())
+                shares[name] = setup.wrapper.reward(share, setup.rng.random())
         return shares
 
     def _counted(self, mover: int, action: int) -> int:
         state = self.observer.state(*self.position)
-        return int(self.arena._backstage.overruled(mover, self.stage, state, action))
+        return int(self.arena._setup.overruled(mover, self.stage, state, action))
 
 
 class _MeteredGames(_Metered, Games):
     def reset(self, seed: int | None) -> None:
-        hidden = self.arena._backstage
-        hidden.forms.add(self.observer.form)
-        super().reset(hidden.fresh_seed() if seed is None and not self.started else seed)
+        setup = self.arena._setup
+        setup.forms.add(self.observer.form)
+        super().reset(setup.fresh_seed() if seed is None and not self.started else seed)
 
     def propose(self, splits: Array) -> None:
-        hidden = self.arena._backstage
+        setup = self.arena._setup
         self.arena.spend(self.count)
-        splits = hidden.disguise.split(splits)
-        if hidden.script is not None:
-            splits = hidden.overruled(self.proposer, 0, self.states(), splits)
+        splits = setup.wrapper.split(splits)
+        if setup.script is not None:
+            splits = setup.overruled(self.proposer, 0, self.states(), splits)
         super().propose(splits)
 
     def settle(self, answers: Any = 0) -> tuple[Array, Array, Array]:
-        hidden = self.arena._backstage
-        if hidden.script is not None and self.sharing.answered:
+        setup = self.arena._setup
+        if setup.script is not None and self.sharing.answered:
             assert self.offers is not None
-            answers = hidden.overruled(1 - self.proposer, self.offers + 1, self.states(), answers)
+            answers = setup.overruled(1 - self.proposer, self.offers + 1, self.states(), answers)
         shares, terminated, truncated = super().settle(answers)
-        if hidden.disguise.changes_rewards:
-            shares = hidden.disguise.reward(shares, hidden.rng.random(shares.shape))
+        if setup.wrapper.changes_rewards:
+            shares = setup.wrapper.reward(shares, setup.rng.random(shares.shape))
         return shares, terminated, truncated

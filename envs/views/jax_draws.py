@@ -42,6 +42,6 @@ def scaled(chances: Any) -> Array:
     return np.asarray(np.ceil(np.multiply(chances, DRAW_RANGE)), np.uint32)
 
 
-def pick(edges: Any, luck: jax.Array) -> jax.Array:
+def pick(edges: Any, draw: jax.Array) -> jax.Array:
     """The choice that a draw falls to: how many of the [choices - 1] edges it reaches."""
-    return jnp.sum(luck >= edges, dtype=int)
+    return jnp.sum(draw >= edges, dtype=int)

@@ -13,11 +13,11 @@ from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.horizon import checked as checked_horizon
 from gathershare.envs.core.observations import Position
 from gathershare.envs.rules import Rules, player_names, resolve
-from gathershare.envs.views.backstage import Backstage
 from gathershare.envs.views.jax_draws import draw
 from gathershare.envs.views.jax_game import JaxGame, State, Step, either
 from gathershare.envs.views.jax_limits import require_index_fits, require_pay_fits
 from gathershare.envs.views.jax_spaces import for_jax
+from gathershare.envs.views.setup import Setup
 
 ByName = dict[str, jax.Array]
 Transition = tuple[ByName, State, ByName, ByName, ByName]
@@ -41,16 +41,16 @@ class JaxEnv:
         horizon: str = "random",
         max_cycles: int | None = None,
         observation: str = "box",
-        _backstage: Backstage | None = None,
+        _setup: Setup | None = None,
         **fields: Any,
     ) -> None:
         rules = resolve(rules, fields)
         horizon, max_cycles = checked_horizon(horizon, max_cycles)
-        self._game = JaxGame.of(rules, horizon, max_cycles, observation, _backstage)
+        self._game = JaxGame.of(rules, horizon, max_cycles, observation, _setup)
         require_pay_fits(rules)
         require_index_fits(self._game.observer)
         self._rules: Rules | None = rules
-        self._backstage = _backstage
+        self._setup = _setup
         self.agents = player_names(rules)
 
     def tree_flatten(self) -> tuple[tuple[JaxGame], tuple[str, ...]]:
@@ -61,7 +61,7 @@ class JaxEnv:
         env = cls.__new__(cls)
         (env._game,) = children
         env.agents = list(agents)
-        env._rules = env._backstage = None
+        env._rules = env._setup = None
         return env
 
     @property
@@ -69,7 +69,7 @@ class JaxEnv:
         """The game being played."""
         if self._rules is None:
             raise AttributeError("a stacked or traced environment has no rules: ask the original")
-        return self._rules if self._backstage is None else self._backstage.shown_rules
+        return self._rules if self._setup is None else self._setup.shown_rules
 
     @property
     def learner_discount(self) -> Any:
@@ -109,10 +109,10 @@ class JaxEnv:
         self, key: jax.Array, state: State, actions: ByName, reset_state: State | None = None
     ) -> Transition:
         """Like `step_env`, but an episode that ends gives way to a new one, or to `reset_state`."""
-        luck = draw(key, self._game.draws_a_step)
-        step = self._play(state, actions, luck)
+        draws = draw(key, self._game.draws_a_step)
+        step = self._play(state, actions, draws)
         if reset_state is None:
-            return self._shown(step, self._game.restart(step, luck))
+            return self._shown(step, self._game.restart(step, draws))
         return self._shown(step, either(step.terminated | step.truncated, reset_state, step.state))
 
     @jax.jit
@@ -142,13 +142,13 @@ class JaxEnv:
         """Every action is always legal."""
         return dict.fromkeys(self.agents, jnp.ones(self._game.observer.splits, bool))
 
-    def _play(self, state: State, actions: ByName, luck: jax.Array) -> Step:
+    def _play(self, state: State, actions: ByName, draws: jax.Array) -> Step:
         if not isinstance(actions, Mapping):
             raise BadInput(f"actions must be a dict by agent name, not {type(actions).__name__}")
         checks.known_keys("agent", actions, self.agents)
         chosen = jnp.stack([_action_of(name, actions) for name in self.agents])
         legal = (chosen >= 0) & (chosen < self._game.observer.splits)
-        step = self._game.step(state, jnp.where(legal, chosen, 0), luck)
+        step = self._game.step(state, jnp.where(legal, chosen, 0), draws)
         return step._replace(rewards=jnp.where(legal.all(), step.rewards, jnp.nan))
 
     def _shown(self, step: Step, state: State) -> Transition:

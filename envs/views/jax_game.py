@@ -17,9 +17,9 @@ from gathershare.envs.core.horizon import in_two_steps, learner_discount
 from gathershare.envs.core.observations import FORMS, Observer, Position
 from gathershare.envs.core.sharing import SHARING
 from gathershare.envs.rules import Rules
-from gathershare.envs.views.backstage import Backstage
-from gathershare.envs.views.jax_backstage import JaxBackstage
 from gathershare.envs.views.jax_draws import pick, scaled
+from gathershare.envs.views.jax_setup import JaxSetup
+from gathershare.envs.views.setup import Setup
 
 jax.tree_util.register_dataclass(Dynamics, [entry.name for entry in fields(Dynamics)], [])
 
@@ -65,11 +65,11 @@ class JaxGame:
     goes_on_below: Any  # A draw that is not below this ends the episode.
     time_limit: Any  # In rounds, or 0 for none.
     learner_discount: Any
-    backstage: JaxBackstage
+    setup: JaxSetup
 
     @classmethod
     def of(
-        cls, rules: Rules, horizon: str, max_cycles: int, form: str, hidden: Backstage | None
+        cls, rules: Rules, horizon: str, max_cycles: int, form: str, setup: Setup | None
     ) -> "JaxGame":
         checks.choice("observation", form, FORMS)
         observer = _shared_observer(rules.shape, form)
@@ -84,51 +84,53 @@ class JaxGame:
             goes_on_below=scaled(rules.discount if horizon == "random" else 1),
             time_limit=np.int32(0 if horizon == "random" else min(max_cycles, 2**31 - 1)),
             learner_discount=learner_discount(rules, horizon, 1 + observer.answered),
-            backstage=JaxBackstage.of(hidden),
+            setup=JaxSetup.of(setup),
         )
 
     @property
     def draws_a_step(self) -> int:
-        """The length of the `luck` that `step` and `restart` share."""
+        """The length of the `draws` that `step` and `restart` share."""
         noisy = self.observer.tracked
-        return _FIRST_NOISE_DRAW + noisy + self.backstage.draws_a_step(self.observer.players)
+        return _FIRST_NOISE_DRAW + noisy + self.setup.draws_a_step(self.observer.players)
 
-    def start(self, luck: jax.Array) -> State:
+    def start(self, draws: jax.Array) -> State:
         """The start of an episode, from one draw."""
         observer = self.observer
         zero = jnp.zeros((), int)
         health = jnp.full(observer.tracked, observer.levels - 1, int)
         records = jnp.zeros(observer.remembered, int)
-        return State(pick(self.tables.proposer_edges, luck), health, records, zero, zero)
+        return State(pick(self.tables.proposer_edges, draws), health, records, zero, zero)
 
-    def restart(self, step: Step, luck: jax.Array) -> State:
+    def restart(self, step: Step, draws: jax.Array) -> State:
         """The state after a step, or a new start if the episode is over."""
-        return either(step.terminated | step.truncated, self.start(luck[_RESTART_DRAW]), step.state)
+        return either(
+            step.terminated | step.truncated, self.start(draws[_RESTART_DRAW]), step.state
+        )
 
     def row(self, state: State) -> jax.Array:
         """The state's place in `Observer.every`."""
         row: jax.Array = state.stage * self.observer.states + self.observer.state(*state.position)
         return row
 
-    def step(self, state: State, actions: jax.Array, luck: jax.Array) -> Step:
+    def step(self, state: State, actions: jax.Array, draws: jax.Array) -> Step:
         """Play the mover's entry of [n] legal actions."""
         offering = state.stage == 0
         mover = jnp.where(offering, state.proposer, 1 - state.proposer)
-        hidden_luck = luck[_FIRST_NOISE_DRAW + self.observer.tracked :]
+        setup_draws = draws[_FIRST_NOISE_DRAW + self.observer.tracked :]
         action = jnp.sum(actions * (jnp.arange(len(actions)) == mover))
-        action = self.backstage.split_or_answer(action, offering)
-        if self.backstage.has_script:
-            action = self.backstage.overruled(mover, self.row(state), action, hidden_luck)
+        action = self.setup.split_or_answer(action, offering)
+        if self.setup.has_script:
+            action = self.setup.overruled(mover, self.row(state), action, setup_draws)
         split = state.stage - 1 if self.observer.answered else action
-        after, shares, terminated, truncated = self._settle(state, split, action, luck)
-        rewards = self.backstage.rewards(shares, hidden_luck)
+        after, shares, terminated, truncated = self._settle(state, split, action, draws)
+        rewards = self.setup.rewards(shares, setup_draws)
         if not self.observer.answered:
             return Step(after, rewards, terminated, truncated)
         after = either(offering, state._replace(stage=action + 1), after)
         rewards = jnp.where(offering, 0, rewards)
         return Step(after, rewards, terminated & ~offering, truncated & ~offering)
 
-    def _settle(self, state: State, split: jax.Array, answer: jax.Array, luck: jax.Array) -> Step:
+    def _settle(self, state: State, split: jax.Array, answer: jax.Array, draws: jax.Array) -> Step:
         observer = self.observer
         tables = jax.tree.map(jnp.asarray, self.tables)
         seats = jnp.arange(observer.players)
@@ -143,18 +145,18 @@ class JaxGame:
             renewed = tables.next_record(records, gathered, split, paid)
             records = jnp.where(proposed, renewed, records)
 
-        proposer = pick(tables.proposer_edges, luck[_PROPOSER_DRAW])
+        proposer = pick(tables.proposer_edges, draws[_PROPOSER_DRAW])
         tracked = seats if graded else proposer[None]
         fed = tables.fed[gathered, outcome, jnp.where(tracked == state.proposer, PROPOSER, OTHER)]
         # With two levels the meal alone sets health, so the next proposer's old one is not needed.
         health = tables.next_health[fed, state.health] if graded else fed
-        noise = luck[_FIRST_NOISE_DRAW : _FIRST_NOISE_DRAW + observer.tracked]
+        noise = draws[_FIRST_NOISE_DRAW : _FIRST_NOISE_DRAW + observer.tracked]
         health = jnp.where(noise < tables.redrawn_below, 0, health)
         health = jnp.where(noise < tables.revived_below, observer.levels - 1, health)
 
         best_health = jnp.max(health * tables.can_propose) if graded else 0
         terminated = tables.exhausted(health[proposer if graded else 0], best_health)
-        terminated |= luck[_ENDING_DRAW] >= self.goes_on_below
+        terminated |= draws[_ENDING_DRAW] >= self.goes_on_below
         rounds = state.rounds + 1
         truncated = (self.time_limit > 0) & (rounds >= self.time_limit) & ~terminated
         after = State(proposer, health, records, jnp.zeros((), int), rounds)

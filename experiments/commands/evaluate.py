@@ -22,9 +22,9 @@ from gathershare.envs.theory import aftermath, estimate
 from gathershare.envs.theory.policies import TablePolicy, most_likely
 from gathershare.envs.theory.verdict import judge
 from gathershare.experiments.commands import game_flags
-from gathershare.experiments.planning import policy_sources, typed
+from gathershare.experiments.planning import parsing, policy_sources
 from gathershare.experiments.reporting import terminal, verdict_words
-from gathershare.experiments.storing.archive import Archive
+from gathershare.experiments.storing.database import Database
 from gathershare.experiments.storing.saved import policies_of
 
 _MOST_TOLD = 8
@@ -85,7 +85,7 @@ def _cases(arguments: argparse.Namespace) -> Iterator[Case]:
         rules = game_flags.one_game(arguments)
         yield {}, rules, policy_sources.by_seats([policy_sources.find(n) for n in names], rules)
         return
-    archive = Archive(Path(names[0]).expanduser())
+    archive = Database(Path(names[0]).expanduser())
     for run in archive.runs() if arguments.run is None else [archive.run(arguments.run)]:
         label = {"run": run.number, "algo": run.record["algo"], "seed": run.record["seed"]}
         saved = policies_of(run) if run.policy or arguments.run is not None else None
@@ -132,7 +132,7 @@ def _estimate(arguments: argparse.Namespace) -> None:
             policies,
             arguments.observation,
             seed=arguments.seed or 0,
-            episodes=typed.whole("episodes", arguments.episodes),
+            episodes=parsing.whole("episodes", arguments.episodes),
             every_step=arguments.every_step,
         )
     if arguments.json:

@@ -6,7 +6,7 @@ from typing import Any
 
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.rules import FIELDS, Rules
-from gathershare.experiments.planning import typed
+from gathershare.experiments.planning import parsing
 from gathershare.experiments.planning.grid import SYMBOLS, Grid
 
 _HELP = {
@@ -42,7 +42,7 @@ def given(arguments: argparse.Namespace, keys: Iterable[str] = FIELDS) -> dict[s
 
 def one_game(arguments: argparse.Namespace, base: Rules | None = None) -> Rules:
     """The game that the flags set, on top of `base` if there is one."""
-    with typed.hinting_at_decimal_commas(given(arguments)):
+    with parsing.hinting_at_decimal_commas(given(arguments)):
         grid = Grid(given(arguments))
         if grid.varied:
             raise BadInput(

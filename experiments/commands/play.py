@@ -14,7 +14,7 @@ from gathershare.envs.core.states import States, states_of
 from gathershare.envs.theory import policies as tables
 from gathershare.envs.theory import responses
 from gathershare.experiments.commands import game_flags
-from gathershare.experiments.planning import policy_sources, typed
+from gathershare.experiments.planning import parsing, policy_sources
 from gathershare.experiments.reporting import terminal
 
 Choices = Counter[tuple[int, int, int]]
@@ -40,7 +40,7 @@ def run(arguments: argparse.Namespace) -> None:
     rules = game_flags.one_game(arguments, source.game)
     partner = source.players(rules)
     seat = checks.integer("seat", arguments.seat, 0, rules.players - 1)
-    rounds = typed.count("rounds", arguments.rounds, None)
+    rounds = parsing.count("rounds", arguments.rounds, None)
     seed = arguments.seed
     checks.integer("seed", seed, 0)
     states = states_of(rules)

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from gathershare.agents.deep.jax_gradient import Lola
-from gathershare.agents.learner import Learner
+from gathershare.agents.learner import Algorithm
 from gathershare.envs import Arena, Rules
 from gathershare.envs.core.states import states_of
 from gathershare.envs.theory.verdict import Verdict, judge
@@ -19,11 +19,11 @@ LOOK_AHEADS = (0, 20, 50, 100, 200, 500, 2000, 10_000)
 SEEDS = range(48)
 
 
-def verdicts(learner: Learner, seeds: Iterable[int]) -> list[Verdict]:
+def verdicts(learner: Algorithm, seeds: Iterable[int]) -> list[Verdict]:
     """How the learner's run from each seed ends."""
     seeds = list(seeds)
-    courses = learner.learn_together([Arena(GAME, 1) for _ in seeds], seeds, 1)
-    return [judge(states_of(GAME), course.tables[-1]) for course in courses]
+    histories = learner.learn_together([Arena(GAME, 1) for _ in seeds], seeds, 1)
+    return [judge(states_of(GAME), history.tables[-1]) for history in histories]
 
 
 def value_a_round(ends: list[Verdict]) -> float:

@@ -100,8 +100,8 @@ def _q_kernel(seed: int, **fields: Any) -> Work:
 
     def job() -> int:
         arenas = [Arena(rules, learner.default_rounds) for _ in range(learner.runs_at_once(rules))]
-        courses = learner.learn_together(arenas, range(seed, seed + len(arenas)), 10)
-        return sum(course.rounds[-1] for course in courses)
+        histories = learner.learn_together(arenas, range(seed, seed + len(arenas)), 10)
+        return sum(history.rounds[-1] for history in histories)
 
     return job
 

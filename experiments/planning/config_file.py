@@ -11,7 +11,7 @@ from typing import Any
 
 from gathershare.envs.core import checks
 from gathershare.envs.core.errors import BadInput
-from gathershare.experiments.planning.typed import WrittenFloat
+from gathershare.experiments.planning.parsing import WrittenFloat
 
 _SLIPS = {
     "[“”„‘’«»]": 'it has smart quotes, where TOML needs straight ones (")',

@@ -10,11 +10,11 @@ from math import prod
 from typing import Any
 
 from gathershare.agents.catalogue import LEARNERS
-from gathershare.agents.function import FunctionLearner
-from gathershare.agents.learner import Learner
+from gathershare.agents.function import UserFunction
+from gathershare.agents.learner import Algorithm
 from gathershare.envs.core import checks
 from gathershare.envs.core.errors import BadInput
-from gathershare.experiments.planning import typed, user_functions
+from gathershare.experiments.planning import parsing, user_functions
 from gathershare.experiments.planning.user_functions import Facts
 
 MAX_ROUNDS = 10**12
@@ -29,13 +29,13 @@ class Entrant:
     algo: str
     settings: dict[str, Any]
     budgets: tuple[int, ...]
-    learner: Learner
+    learner: Algorithm
     checksum: str = ""
     given_rules: bool = False
 
     @property
     def is_built_in(self) -> bool:
-        return not isinstance(self.learner, FunctionLearner)
+        return not isinstance(self.learner, UserFunction)
 
     @cached_property
     def identity(self) -> str:
@@ -59,7 +59,7 @@ class Family:
         self.name, self.facts = name, stored
         self.algo = target if isinstance(target, str) else user_functions.name_of(target)
         self.axes: dict[str, list[Any]] = {}
-        self.budgets: tuple[int, ...] = (FunctionLearner.default_rounds,)
+        self.budgets: tuple[int, ...] = (UserFunction.default_rounds,)
         self.opener: Any = None
         self.required: list[str] = []
         self._implied: Mapping[str, Any] = {}
@@ -91,11 +91,11 @@ class Family:
         if key == "rounds":
             self.budgets = budgets_in(value)
         elif self.facts is not None:
-            self.axes[key] = typed.distinct(key, _keyword_values(key, value, default))
+            self.axes[key] = parsing.distinct(key, _keyword_values(key, value, default))
         elif isinstance(default, str):
-            self.axes[key] = typed.distinct(key, typed.items(value))
+            self.axes[key] = parsing.distinct(key, parsing.items(value))
         else:
-            self.axes[key] = typed.numbers(key, value, are_whole=isinstance(default, int))
+            self.axes[key] = parsing.numbers(key, value, are_whole=isinstance(default, int))
 
     @property
     def size(self) -> int:
@@ -118,7 +118,7 @@ class Family:
             checksum = ""
             given_rules = learner.given_rules
         else:
-            learner = FunctionLearner(self.opener, chosen)
+            learner = UserFunction(self.opener, chosen)
             settings = self.defaults | chosen
             checksum, given_rules = self.facts.checksum, self.facts.given_rules
         return Entrant(self.name, self.algo, settings, self.budgets, learner, checksum, given_rules)
@@ -139,7 +139,7 @@ class Family:
 
 def budgets_in(value: Any) -> tuple[int, ...]:
     """The budgets that `rounds` lists."""
-    found = typed.numbers("rounds", value, are_whole=True)
+    found = parsing.numbers("rounds", value, are_whole=True)
     return tuple(checks.integer("rounds", rounds, 1, MAX_ROUNDS) for rounds in found)
 
 
@@ -150,15 +150,15 @@ def _one_or_all(values: Sequence[Any]) -> Any:
 def _keyword_values(key: str, value: Any, default: Any) -> list[Any]:
     """The values of a function's keyword. Text is read as the type of the default suggests."""
     if not isinstance(value, str):
-        return [_storable(key, item, default) for item in typed.items(value)]
+        return [_storable(key, item, default) for item in parsing.items(value)]
     if isinstance(default, str):
-        return typed.items(value)
-    words = typed.items(value)
+        return parsing.items(value)
+    words = parsing.items(value)
     if not any(word[:1].isalpha() for word in words):
         is_count = type(default) is int and all("." not in w or w.endswith(".000") for w in words)
-        found = typed.numbers(key, value, are_whole=is_count)
+        found = parsing.numbers(key, value, are_whole=is_count)
         as_counts = default is None and not set(value) & set(".e%/")
-        return [typed.whole(key, x) for x in found] if as_counts else found
+        return [parsing.whole(key, x) for x in found] if as_counts else found
     return [
         _LITERALS.get(word.lower(), word)
         if word[:1].isalpha()

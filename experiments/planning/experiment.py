@@ -13,7 +13,7 @@ from gathershare.envs.core import checks
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.states import require_listable
 from gathershare.envs.rules import FIELDS, Rules
-from gathershare.experiments.planning import line_up, typed
+from gathershare.experiments.planning import line_up, parsing
 from gathershare.experiments.planning.entrants import Entrant, budgets_in
 from gathershare.experiments.planning.task_lists import from_grid, from_suite, from_task
 from gathershare.experiments.planning.tasks import Task
@@ -39,7 +39,7 @@ KEYS = {
 }
 
 
-class Spec(NamedTuple):
+class Run(NamedTuple):
     """One run. With no `checkpoints` it keeps no curve."""
 
     number: int
@@ -107,16 +107,16 @@ class Experiment:
             self.source = from_task(given) if "task" in given else from_grid(given, self._loads)
         suite = self.source.suite
         usual_seeds = suite.seeds if suite else 4
-        self.seeds = typed.count(
+        self.seeds = parsing.count(
             "seeds", given.get("seeds", usual_seeds), 100 if suite else MAX_RUNS
         )
         self.checkpoints = 0
         if kind == "train":
-            self.checkpoints = typed.count("checkpoints", given.get("checkpoints", 20), 1000)
+            self.checkpoints = parsing.count("checkpoints", given.get("checkpoints", 20), 1000)
         self.timeout = given.get("timeout", 300 if kind == "benchmark" else None)
         if self.timeout is not None:
             self.timeout = checks.number(
-                "timeout", typed.number("timeout", self.timeout), "(0, 1e6]"
+                "timeout", parsing.number("timeout", self.timeout), "(0, 1e6]"
             )
 
         layers = [config, flags or {}]
@@ -187,7 +187,7 @@ class Experiment:
         tables = {family.name: family.resolved(with_rounds=is_train) for family in self.families}
         return {key: value for key, value in keys.items() if value is not None} | tables
 
-    def specs(self) -> Iterator[Spec]:
+    def specs(self) -> Iterator[Run]:
         """Every run, in the order of their numbers."""
         seeds = range(self.seeds)
         entrants = self.entrants
@@ -200,4 +200,4 @@ class Experiment:
                 (t, e, r, s) for e in entrants for t in self.tasks for s in seeds for r in e.budgets
             )
         for number, run in enumerate(runs):
-            yield Spec(number, *run, self.checkpoints)
+            yield Run(number, *run, self.checkpoints)

@@ -14,7 +14,7 @@ from gathershare.agents import Fixed
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory import solve
 from gathershare.envs.theory.closed_form import reciprocity_from
-from gathershare.envs.views.disguise import Disguise
+from gathershare.envs.views.wrapper import Wrapper
 from gathershare.experiments.planning.tasks import Suite, Task
 
 VERSION = 1
@@ -51,9 +51,9 @@ Rung = tuple[Task, Task]
 
 
 def _twins(
-    level: str, a: Rules, b: Rules, goal: str = "equilibrium", disguise: Disguise | None = None
+    level: str, a: Rules, b: Rules, goal: str = "equilibrium", wrapper: Wrapper | None = None
 ) -> Rung:
-    first = Task(a, goal=goal, level=level, disguise=disguise or Disguise())
+    first = Task(a, goal=goal, level=level, wrapper=wrapper or Wrapper())
     return first, replace(first, rules=b)
 
 
@@ -106,15 +106,15 @@ def _endurance(dice: _Dice) -> Iterator[Rung]:
 def _static(dice: _Dice) -> Iterator[Rung]:
     for noise in (2, 6, 12, 22, 40):
         yield _twins(
-            f"noise of ±{noise:g}", *_clear_pair(dice), disguise=Disguise(reward_noise=noise)
+            f"noise of ±{noise:g}", *_clear_pair(dice), wrapper=Wrapper(reward_noise=noise)
         )
 
 
 def _disguise(dice: _Dice) -> Iterator[Rung]:
     for power, splits in enumerate((3, 6, 15, 40, 100), 1):
-        disguise = Disguise(10.0 ** (dice.sign() * power), splits=dice.shuffled(splits))
-        level = f"{splits} actions, rewards times {disguise.reward_scale:g}"
-        yield _twins(level, *_clear_pair(dice, splits), disguise=disguise)
+        wrapper = Wrapper(10.0 ** (dice.sign() * power), splits=dice.shuffled(splits))
+        level = f"{splits} actions, rewards times {wrapper.reward_scale:g}"
+        yield _twins(level, *_clear_pair(dice, splits), wrapper=wrapper)
 
 
 def _reciprocity(dice: _Dice) -> Iterator[Rung]:

@@ -7,7 +7,7 @@ from typing import Any
 
 from gathershare.envs.core.sharing import SHARING
 from gathershare.envs.rules import FIELDS, Rules
-from gathershare.experiments.planning import typed
+from gathershare.experiments.planning import parsing
 
 COUNTS = ("players", "splits", "health_levels", "memory")
 SYMBOLS = {
@@ -20,19 +20,21 @@ SYMBOLS = {
 
 
 def _weights(value: Any) -> list[Any]:
-    groups = value.split(";") if isinstance(value, str) else typed.items(value)
+    groups = value.split(";") if isinstance(value, str) else parsing.items(value)
     if not isinstance(value, str) and not all(isinstance(part, list | tuple) for part in groups):
         groups = [groups]
-    return [tuple(typed.number("weights", x) for x in typed.items(part)) for part in groups]
+    return [tuple(parsing.number("weights", x) for x in parsing.items(part)) for part in groups]
 
 
 def axis(name: str, value: Any) -> list[Any]:
     """The values of one field, from a flag's text or from a config."""
     if name == "weights":
-        return typed.distinct(name, _weights(value))
+        return parsing.distinct(name, _weights(value))
     if name == "sharing":
-        return typed.distinct(name, [typed.word(item, SHARING) for item in typed.items(value)])
-    return typed.numbers(name, value, are_whole=name in COUNTS)
+        return parsing.distinct(
+            name, [parsing.word(item, SHARING) for item in parsing.items(value)]
+        )
+    return parsing.numbers(name, value, are_whole=name in COUNTS)
 
 
 class Grid:

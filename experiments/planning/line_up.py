@@ -6,7 +6,7 @@ from typing import Any
 from gathershare.agents.catalogue import LEARNERS
 from gathershare.envs.core import checks
 from gathershare.envs.core.errors import BadInput
-from gathershare.experiments.planning import typed
+from gathershare.experiments.planning import parsing
 from gathershare.experiments.planning.entrants import Family
 from gathershare.experiments.planning.grid import SYMBOLS
 from gathershare.experiments.planning.user_functions import Facts, name_of
@@ -30,7 +30,7 @@ def families(
                 tables[name] = tables.get(name, {}) | dict(table)
     algo = next((layer["algo"] for layer in reversed(layers) if "algo" in layer), "q")
     chosen = _targets(algo, tables, keys)
-    typed.distinct("algo", [name for name, _ in chosen])
+    parsing.distinct("algo", [name for name, _ in chosen])
     for name, target in chosen:
         if stored is not None and name not in stored and target not in LEARNERS:
             raise BadInput(f"nothing is recorded about the learner {name}")
@@ -55,7 +55,7 @@ def families(
 def _targets(algo: Any, tables: Mapping[str, Any], keys: Collection[str]) -> list[tuple[str, Any]]:
     """Each name, with the built-in learner, the `module:function` or the function behind it."""
     found = []
-    for entry in typed.items(algo):
+    for entry in parsing.items(algo):
         if isinstance(entry, Mapping):
             found += [(str(name), target) for name, target in entry.items()]
         elif callable(entry):
@@ -66,14 +66,14 @@ def _targets(algo: Any, tables: Mapping[str, Any], keys: Collection[str]) -> lis
         elif "=" in entry and entry.partition("=")[0].isidentifier():
             found.append((entry.partition("=")[0], entry.partition("=")[2]))
         else:
-            name = entry if entry in tables else typed.word(entry, LEARNERS)
+            name = entry if entry in tables else parsing.word(entry, LEARNERS)
             found.append((name, tables.get(name, {}).get("algo", name)))
     for name, target in found:
         if (name in LEARNERS or name in keys) and target != name:
             raise BadInput(f"{name} is a built-in learner or a config key: choose another name")
         if not isinstance(target, str) and not callable(target):
             raise BadInput(f"the algo of {name} must name a learner, not {checks.shown(target)}")
-    return [(name, typed.word(target, LEARNERS)) for name, target in found]
+    return [(name, parsing.word(target, LEARNERS)) for name, target in found]
 
 
 def _require_setting(key: str, keys: Collection[str], entered: Mapping[str, Family]) -> None:
@@ -93,7 +93,7 @@ def _set(key: str, value: Any, entered: Mapping[str, Family], keys: Collection[s
         return
     owner, _, setting = key.rpartition(".")
     if owner:
-        owner = typed.word(owner, entered)
+        owner = parsing.word(owner, entered)
         checks.known_keys("learner to set", [owner], entered)
         entered[owner].set(setting, value)
         return

@@ -15,7 +15,7 @@ from gathershare.envs.core.states import States
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory.policies import TablePolicy, by_seat
 from gathershare.envs.theory.tabulation import keeps_no_state, tabulate
-from gathershare.experiments.planning import typed, user_functions
+from gathershare.experiments.planning import parsing, user_functions
 from gathershare.experiments.planning.checksums import checksum_of
 from gathershare.experiments.planning.user_code import Imports, Source, short_hash
 
@@ -54,7 +54,7 @@ def name_of(source: Any) -> str:
     """What results call a source."""
     if isinstance(source, str | os.PathLike):
         text = os.fspath(source)
-        return str(text if is_folder(text) else typed.word(text, SCRIPTED))
+        return str(text if is_folder(text) else parsing.word(text, SCRIPTED))
     is_ours = isinstance(source, Fixed | MemoryOne)
     return repr(source) if is_ours else user_functions.name_of(source)
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from gathershare.envs.core import checks
 from gathershare.envs.core.errors import BadInput
-from gathershare.experiments.planning import first_suites, frontier, typed
+from gathershare.experiments.planning import first_suites, frontier, parsing
 from gathershare.experiments.planning.tasks import Suite
 
 NAMES = (*first_suites.SUITES, "frontier")
@@ -12,9 +12,9 @@ NAMES = (*first_suites.SUITES, "frontier")
 
 def named(name: Any, draw: Any = None) -> Suite:
     """A suite. Only the frontier has draws, of which 0 is the published one."""
-    name = checks.choice("suite", typed.word(name, NAMES), NAMES)
+    name = checks.choice("suite", parsing.word(name, NAMES), NAMES)
     if name == "frontier":
-        return frontier.drawn(0 if draw is None else typed.count("draw", draw, 2**32, low=0))
+        return frontier.drawn(0 if draw is None else parsing.count("draw", draw, 2**32, low=0))
     if draw is not None:
         raise BadInput(f"the {name} suite has no draws: draw goes with the frontier suite")
     return first_suites.SUITES[name]

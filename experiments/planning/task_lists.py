@@ -10,7 +10,7 @@ from gathershare.envs.core.observations import FORMS
 from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import FIELDS
 from gathershare.envs.theory.policies import TablePolicy
-from gathershare.experiments.planning import policy_sources, suites, typed
+from gathershare.experiments.planning import parsing, policy_sources, suites
 from gathershare.experiments.planning.grid import Grid
 from gathershare.experiments.planning.tasks import Partner, Suite, Task
 
@@ -36,9 +36,9 @@ def from_suite(given: Mapping[str, Any]) -> TaskList:
     """The tasks of a suite, or of some of its groups."""
     suite = suites.named(given.get("suite", "quick"), given.get("draw"))
     chosen = [
-        typed.word(g, suite.groups) for g in typed.items(given.get("groups", [*suite.groups]))
+        parsing.word(g, suite.groups) for g in parsing.items(given.get("groups", [*suite.groups]))
     ]
-    checks.known_keys("group", typed.distinct("groups", chosen), suite.groups)
+    checks.known_keys("group", parsing.distinct("groups", chosen), suite.groups)
     groups = [group for group in suite.groups if group in chosen]
     tasks = [task for task in suite.tasks if task.group in groups]
     resolved = {"suite": suite.name, "draw": suite.draw, "groups": groups}
@@ -64,13 +64,13 @@ def from_grid(given: Mapping[str, Any], load_partners: bool) -> TaskList:
     if "partner" not in given:
         return TaskList(map(Task, grid), grid.size, grid.resolved(), tuple(grid.axes))
 
-    seat = typed.count("seat", given.get("seat", 0), None, low=0)
-    run = typed.count("run", given.get("run", 0), None, low=0)
-    form = checks.choice("observation", typed.word(given.get("observation", "box"), FORMS), FORMS)
-    chosen = typed.items(given["partner"])
+    seat = parsing.count("seat", given.get("seat", 0), None, low=0)
+    run = parsing.count("run", given.get("run", 0), None, low=0)
+    form = checks.choice("observation", parsing.word(given.get("observation", "box"), FORMS), FORMS)
+    chosen = parsing.items(given["partner"])
     if all(isinstance(one, TablePolicy) and one.table is chosen[0].table for one in chosen):
         chosen = chosen[:1]  # The seats of one saved run.
-    names = typed.distinct("partner", [policy_sources.name_of(partner) for partner in chosen])
+    names = parsing.distinct("partner", [policy_sources.name_of(partner) for partner in chosen])
     sources = {
         name: policy_sources.find(partner, run)
         for name, partner in zip(names, chosen, strict=True)

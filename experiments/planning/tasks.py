@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from gathershare.envs.rules import Rules
-from gathershare.envs.views.disguise import Disguise
+from gathershare.envs.views.wrapper import Wrapper
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Task:
     """A point of a grid, or a task of a suite. Only those have an `id`, such as `patience/0`.
 
     Attributes:
-        goal: what a suite's task takes to be solved; see `marking`.
+        goal: what a suite's task takes to be solved; see `scoring`.
         level: how hard it is, in words, if it is a rung of a ladder.
         stranger: the player that the learned policies meet, where that is the goal.
     """
@@ -30,7 +30,7 @@ class Task:
     rules: Rules
     id: str = ""
     partner: Partner | None = None
-    disguise: Disguise | None = None
+    wrapper: Wrapper | None = None
     goal: str = ""
     level: str = ""
     stranger: Any = None

@@ -17,10 +17,10 @@ from gathershare.envs.theory.measures import Measures, measure
 from gathershare.envs.theory.policies import TablePolicy, with_seat
 from gathershare.experiments.reporting import pictures, terminal
 from gathershare.experiments.reporting.pictures import Drawing
-from gathershare.experiments.reporting.tally import Tally
+from gathershare.experiments.reporting.result_grid import ResultGrid
 from gathershare.experiments.reporting.terminal import Table, counted
 from gathershare.experiments.storing import csv_files, run_folder
-from gathershare.experiments.storing.archive import unpack
+from gathershare.experiments.storing.database import unpack
 from gathershare.experiments.storing.run_folder import RunFolder
 
 MOST_PAIRINGS = 2_000_000
@@ -71,18 +71,18 @@ class CrossPlay:
             raise BadInput(
                 f"{path} is not from self-play with train, so it cannot enter cross-play"
             )
-        tally = Tally([folder])
-        self.failed += int(tally.failed.sum())
+        grid = ResultGrid([folder])
+        self.failed += int(grid.failed.sum())
         cells = {
-            tally.where[tuple(cell)][1]: cell
-            for cell in np.argwhere(tally.done & ~tally.failed).tolist()
+            grid.where[tuple(cell)][1]: cell
+            for cell in np.argwhere(grid.done & ~grid.failed).tolist()
         }
-        for run in folder.archive.runs():
+        for run in folder.database.runs():
             if run.policy:
                 game, learner, seed = cells[run.number]
-                rules = changed(tally.games[game])
-                table = TablePolicy(tally.games[game], unpack(run.policy)).for_game(rules).table
-                yield rules, Player(f"{path} {tally.labels[learner]}", seed, run.number, table)
+                rules = changed(grid.games[game])
+                table = TablePolicy(grid.games[game], unpack(run.policy)).for_game(rules).table
+                yield rules, Player(f"{path} {grid.labels[learner]}", seed, run.number, table)
 
     def subject(self) -> str:
         """What was played, and what was not."""
@@ -158,17 +158,17 @@ class CrossPlay:
         ]
         names = [f"{keys[k][0]}, seed {keys[k][1]}" for k in ticks]
         figure = Drawing(figsize=(10, 9), layout="constrained")
-        grid = figure.subplots(2, 2, sharex=True, sharey=True)
+        plots = figure.subplots(2, 2, sharex=True, sharey=True)
         for row, colours in enumerate(("viridis", "Purples")):
             pair = means[2 * row : 2 * row + 2]
-            for axes, cells, title in zip(grid[row], pair, _MEASURES[2 * row :], strict=False):
+            for axes, cells, title in zip(plots[row], pair, _MEASURES[2 * row :], strict=False):
                 bottom = 0 if row else np.nanmin(pair)  # Regrets are shown from 0 up.
                 top = max(np.nanmax(pair), bottom + 1e-3)
                 image = axes.imshow(cells, cmap=colours, vmin=bottom, vmax=top, aspect="auto")
                 axes.set_xticks(ticks, names, rotation=60, ha="right", fontsize=8, parse_math=False)
                 axes.set_yticks(ticks, names, fontsize=8, parse_math=False)
                 axes.set_title(title, fontsize=10)
-            figure.colorbar(image, ax=grid[row])
+            figure.colorbar(image, ax=plots[row])
         figure.supxlabel("the others' run")
         figure.supylabel("player_0's run")
         return figure

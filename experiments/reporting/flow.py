@@ -17,17 +17,17 @@ from gathershare.envs.theory.values import (
 )
 from gathershare.experiments.reporting import style
 from gathershare.experiments.reporting.panels import Panel
-from gathershare.experiments.reporting.tally import Tally
-from gathershare.experiments.storing.archive import unpack
+from gathershare.experiments.reporting.result_grid import ResultGrid
+from gathershare.experiments.storing.database import unpack
 
 MOST_PATHS = 20
 
 
-def fits(tally: Tally, panel: Panel) -> bool:
+def fits(grid: ResultGrid, panel: Panel) -> bool:
     """Whether two numbers say all about how the panel's players split, and both learn."""
-    rules = tally.games[panel.games.item()]
+    rules = grid.games[panel.games.item()]
     is_plain = (rules.players, rules.splits, rules.health_levels, rules.memory) == (2, 2, 2, 0)
-    return is_plain and not tally.has_partner
+    return is_plain and not grid.has_partner
 
 
 def gradient(rules: Rules, generosity: Array) -> Array:
@@ -42,25 +42,27 @@ def gradient(rules: Rules, generosity: Array) -> Array:
     turns = np.eye(states.count)[:, states.start]
     visits = from_start(states, discounted_sums(states, outcome_chances(states, table), turns))
     seats = np.arange(2)
-    slope: Array = visits * (
+    gradients: Array = visits * (
         returns[..., states.start, 0, seats] - returns[..., states.start, 1, seats]
     )
-    return slope
+    return gradients
 
 
-def paths(tally: Tally, panel: Panel) -> Figure:
+def paths(grid: ResultGrid, panel: Panel) -> Figure:
     """The seeds' paths over the exact flow, with the equilibria."""
     game = panel.games.item()
-    rules = tally.games[game]
+    rules = grid.games[game]
     figure, axes = style.canvas(f"Paths over the exact policy gradient: {panel.title}", (5.6, 5.8))
     side = np.linspace(0, 1, 41)
-    slope = gradient(rules, np.stack(np.meshgrid(side, side), axis=-1))
-    axes.streamplot(side, side, slope[..., 0], slope[..., 1], color="#b0b0b0", linewidth=0.7)
+    gradients = gradient(rules, np.stack(np.meshgrid(side, side), axis=-1))
+    axes.streamplot(
+        side, side, gradients[..., 0], gradients[..., 1], color="#b0b0b0", linewidth=0.7
+    )
 
     for k, seed in enumerate(
-        np.flatnonzero(~np.isnan(tally.phase[game, panel.learner]))[:MOST_PATHS]
+        np.flatnonzero(~np.isnan(grid.phase[game, panel.learner]))[:MOST_PATHS]
     ):
-        x, y = unpack(tally.run(game, panel.learner, int(seed)).curve)[:, 2:4].T
+        x, y = unpack(grid.run(game, panel.learner, int(seed)).curve)[:, 2:4].T
         axes.plot(x, y, ".-", color=style.colour(0), alpha=0.5, label="" if k else "a seed's path")
         axes.plot(x[-1], y[-1], "o", color=style.colour(0), zorder=5, label="" if k else "its end")
     found = solve(rules).equilibria

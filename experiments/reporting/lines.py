@@ -12,7 +12,7 @@ from gathershare.envs.core.arrays import Array
 from gathershare.envs.theory import closed_form
 from gathershare.experiments.reporting import intervals, style
 from gathershare.experiments.reporting.panels import Panel, edges
-from gathershare.experiments.reporting.tally import PHASES, Tally
+from gathershare.experiments.reporting.result_grid import PHASES, ResultGrid
 
 _SIZE = 5.6, 4.2
 _SEAT_COLOURS = "#000000", "#cc79a7", "#009e73", "#0072b2"  # They stand out from the phases.
@@ -26,10 +26,10 @@ def _band(axes: Axes, x: Array, by_seed: Array, **look: Any) -> None:
     axes.fill_between(x, data.min(axis=0), data.max(axis=0), color=look["color"], alpha=0.15, lw=0)
 
 
-def _band_key(tally: Tally) -> list[Any]:
+def _band_key(grid: ResultGrid) -> list[Any]:
     return (
         [Patch(color="black", alpha=0.15, lw=0, label="range of the seeds")]
-        if tally.seeds > 1
+        if grid.seeds > 1
         else []
     )
 
@@ -38,26 +38,26 @@ def _seat_name(seats: int, seat: int) -> str:
     return f"player_{seat}" if seats > 1 else "mean over players"
 
 
-def _line(tally: Tally, panel: Panel, what: str) -> tuple[Figure, Axes, Array, list[Any]]:
+def _line(grid: ResultGrid, panel: Panel, what: str) -> tuple[Figure, Axes, Array, list[Any]]:
     """A plot over the panel's axis, with what is exactly known of each game behind it."""
     ((name, x),) = panel.axes.items()
     figure, axes = style.canvas(f"{what}: {panel.title}", _SIZE)
     borders = edges(x)
     keys = {}
     for k, game in enumerate(panel.games):
-        if not np.isnan(tally.theory[game]):
-            phase = PHASES[int(tally.theory[game])]
+        if not np.isnan(grid.theory[game]):
+            phase = PHASES[int(grid.theory[game])]
             look: dict[str, Any] = {"color": style.PHASE_COLOURS[phase], "alpha": 0.3, "lw": 0}
             keys[str(phase)] = axes.axvspan(
                 borders[k], borders[k + 1], label=f"exact: {phase}", **look
             )
-        if tally.contested[game]:
+        if grid.contested[game]:
             look = {"facecolor": "none", "edgecolor": "#777777", "hatch": "//", "lw": 0}
             keys["two"] = axes.axvspan(borders[k], borders[k + 1], label="two equilibria", **look)
     runs = panel.games, panel.learner
     for label, marker, flagged in (
-        ("failed seeds", "x", tally.failed),
-        ("undecided seeds", "s", tally.undecided == 1),
+        ("failed seeds", "x", grid.failed),
+        ("undecided seeds", "s", grid.undecided == 1),
     ):
         cells = flagged[runs].any(axis=-1)
         if cells.any():
@@ -66,50 +66,50 @@ def _line(tally: Tally, panel: Panel, what: str) -> tuple[Figure, Axes, Array, l
     axes.set(xlabel=style.label(name), xlim=borders[[0, -1]])
     if x.dtype.kind == "i":
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    return figure, axes, x, [*_band_key(tally), *keys.values()]
+    return figure, axes, x, [*_band_key(grid), *keys.values()]
 
 
-def phases(tally: Tally, panel: Panel) -> Figure:
+def phases(grid: ResultGrid, panel: Panel) -> Figure:
     """Learned generosity along a line of games."""
-    figure, axes, x, keys = _line(tally, panel, "Learned generosity")
-    for seat in range(tally.seats):
-        by_seed = tally.generosity[panel.games, panel.learner, :, seat].T
+    figure, axes, x, keys = _line(grid, panel, "Learned generosity")
+    for seat in range(grid.seats):
+        by_seed = grid.generosity[panel.games, panel.learner, :, seat].T
         look = {"color": _SEAT_COLOURS[seat], "marker": "osD^"[seat], "ms": 6 - seat * 1.2}
-        _band(axes, x, by_seed, ls=style.DASHES[seat], label=_seat_name(tally.seats, seat), **look)
+        _band(axes, x, by_seed, ls=style.DASHES[seat], label=_seat_name(grid.seats, seat), **look)
     axes.set(ylabel="generosity", ylim=(-0.05, 1.05))
     style.legend(figure, [*axes.get_lines(), *keys])
     return figure
 
 
-def nash_conv(tally: Tally, panel: Panel) -> Figure:
+def nash_conv(grid: ResultGrid, panel: Panel) -> Figure:
     """NashConv, or regret, along a line of games."""
-    figure, axes, x, keys = _line(tally, panel, f"Mean {tally.distance}")
-    by_seed = tally.nash_conv[panel.games, panel.learner].T
+    figure, axes, x, keys = _line(grid, panel, f"Mean {grid.distance}")
+    by_seed = grid.nash_conv[panel.games, panel.learner].T
     _band(axes, x, by_seed, color="black", marker="o", ms=4, clip_on=False, label="mean")
-    axes.set(ylabel=tally.distance, ylim=(0, None if (by_seed > 0).any() else 1))
+    axes.set(ylabel=grid.distance, ylim=(0, None if (by_seed > 0).any() else 1))
     style.legend(figure, [*axes.get_lines(), *keys])
     return figure
 
 
-def curves(tally: Tally, field: str) -> Figure:
+def curves(grid: ResultGrid, field: str) -> Figure:
     """One field of `Curves` during training, averaged over the games."""
-    what = tally.distance if field == "distance" else field
-    over = ", mean over games" if len(tally.games) > 1 else ""
-    height = _SIZE[1] + 0.12 * len(tally.labels)
+    what = grid.distance if field == "distance" else field
+    over = ", mean over games" if len(grid.games) > 1 else ""
+    height = _SIZE[1] + 0.12 * len(grid.labels)
     figure, axes = style.canvas(
         f"{what[0].upper()}{what[1:]} during training{over}", (_SIZE[0], height)
     )
-    seats = tally.seats if len(tally.labels) <= 3 else 1
-    for k, (label, curve) in enumerate(zip(tally.labels, tally.curves, strict=True)):
+    seats = grid.seats if len(grid.labels) <= 3 else 1
+    for k, (label, curve) in enumerate(zip(grid.labels, grid.curves, strict=True)):
         if (means := curve.means(by_seat=seats > 1)) is None:
             continue
         for seat, by_seed in enumerate(np.moveaxis(getattr(means, field), -1, 0)):
             name = label if field == "distance" or seats == 1 else f"{label}, player_{seat}"
             dashes = style.DASHES[(seat + k // len(style.SERIES)) % len(style.DASHES)]
             _band(axes, means.rounds, by_seed, color=style.colour(k), ls=dashes, label=name)
-    rules = tally.games[0]
-    theory = None if tally.has_partner else closed_form.theory_generosity(rules)
-    if field == "value" and len(tally.games) == 1 and theory and rules.splits == 2:
+    rules = grid.games[0]
+    theory = None if grid.has_partner else closed_form.theory_generosity(rules)
+    if field == "value" and len(grid.games) == 1 and theory and rules.splits == 2:
         exact = np.array(closed_form.values(rules, theory))
         for seat, value in enumerate(exact if seats > 1 else [exact.mean()]):
             axes.axhline(value, color="grey", lw=0.8, label=None if seat else "theory")
@@ -118,23 +118,23 @@ def curves(tally: Tally, field: str) -> Figure:
         ylabel=what if field == "distance" or seats > 1 else f"{what}, mean over players",
     )
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-    style.legend(figure, [*axes.get_legend_handles_labels()[0], *_band_key(tally)])
+    style.legend(figure, [*axes.get_legend_handles_labels()[0], *_band_key(grid)])
     return figure
 
 
-def learners(tally: Tally) -> Figure:
+def learners(grid: ResultGrid) -> Figure:
     """Each learner's, and each setting's, share of good runs, with its interval."""
-    what = "best-respond" if tally.has_partner else "end in an equilibrium"
-    figure, axes = style.canvas(f"Runs that {what}", (5.6, 1.6 + 0.3 * len(tally.labels)))
-    for k in range(len(tally.labels)):
-        verdicts = tally.stable[:, k][tally.done[:, k]]
+    what = "best-respond" if grid.has_partner else "end in an equilibrium"
+    figure, axes = style.canvas(f"Runs that {what}", (5.6, 1.6 + 0.3 * len(grid.labels)))
+    for k in range(len(grid.labels)):
+        verdicts = grid.stable[:, k][grid.done[:, k]]
         if verdicts.size:
             mean, low, high = intervals.share(verdicts.mean(), verdicts.size)
             axes.plot([low, high], [k, k], color=style.colour(k))
             axes.plot(mean, k, "o", color=style.colour(k), clip_on=False)
-    axes.set_yticks(range(len(tally.labels)), tally.labels, parse_math=False, fontsize=9)
+    axes.set_yticks(range(len(grid.labels)), grid.labels, parse_math=False, fontsize=9)
     axes.set(
-        xlim=(0, 1), ylim=(len(tally.labels) - 0.5, -0.5), xlabel="share, with its 95% interval"
+        xlim=(0, 1), ylim=(len(grid.labels) - 0.5, -0.5), xlabel="share, with its 95% interval"
     )
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     return figure

@@ -17,7 +17,7 @@ from gathershare.envs.theory import Phase, aftermath, closed_form
 from gathershare.experiments.reporting import planes, style
 from gathershare.experiments.reporting.panels import Panel
 from gathershare.experiments.reporting.pictures import Drawing
-from gathershare.experiments.reporting.tally import PHASES, Tally
+from gathershare.experiments.reporting.result_grid import PHASES, ResultGrid
 from gathershare.experiments.storing.saved import policies_of
 
 MOST_RUNS = 100
@@ -29,28 +29,28 @@ _REGIONS = {
 _GENEROUS = PHASES.index(Phase.GENEROSITY)
 
 
-def has_regions(tally: Tally, panel: Panel) -> bool:
+def has_regions(grid: ResultGrid, panel: Panel) -> bool:
     """Whether the panel is a plane under the discount on which the three regions are known."""
-    is_known = closed_form.reciprocity_from(tally.games[panel.games.min()]) is not None
+    is_known = closed_form.reciprocity_from(grid.games[panel.games.min()]) is not None
     across_is_real = all(values.dtype.kind == "f" for values in panel.axes.values())
     return (
         list(panel.axes)[1:] == ["discount"]
         and is_known
         and across_is_real
-        and not tally.has_partner
+        and not grid.has_partner
     )
 
 
-def _thresholds(tally: Tally, panel: Panel, across: Array) -> tuple[Array, Array]:
+def _thresholds(grid: ResultGrid, panel: Panel, across: Array) -> tuple[Array, Array]:
     """The discounts from which reciprocity, and need, can hold everybody's generosity."""
-    rules = replace(tally.games[panel.games.min()], memory=0)
+    rules = replace(grid.games[panel.games.min()], memory=0)
     name = next(iter(panel.axes))
     games = [replace(rules, **{name: x}) for x in across.tolist()]
     need = [(closed_form.phase_changes(game) or {}).get(Phase.GENEROSITY, 1.0) for game in games]
     return np.array([closed_form.reciprocity_from(game) for game in games]), np.array(need)
 
 
-def regions(tally: Tally, panels: Sequence[Panel]) -> Figure:
+def regions(grid: ResultGrid, panels: Sequence[Panel]) -> Figure:
     """The exact regions, then each panel's share of generous seeds under their boundaries."""
     panels = sorted(panels, key=lambda panel: panel.learner)
     columns = min(len(panels) + 2, 4)
@@ -63,7 +63,7 @@ def regions(tally: Tally, panels: Sequence[Panel]) -> Figure:
     for axes, panel in zip([first, *others], [panels[0], *panels], strict=True):
         borders = planes.frame(axes, panel)
         across = np.linspace(borders[0][0] + 1e-9, borders[0][-1] - 1e-9, 60)
-        reciprocity, need = _thresholds(tally, panel, across)
+        reciprocity, need = _thresholds(grid, panel, across)
         axes.plot(across, np.where(need < 1, need, 1.05), color="black", lw=1.2)
         axes.plot(across, np.where(reciprocity < 1, reciprocity, 1.05), "--", color="black", lw=1.2)
         if axes is first:
@@ -73,13 +73,11 @@ def regions(tally: Tally, panels: Sequence[Panel]) -> Figure:
             axes.set_title("exact", fontsize=9)
             continue
         runs = panel.games, panel.learner
-        generous = np.ma.masked_array(tally.phase[runs] == _GENEROUS, ~tally.done[runs]).mean(
-            axis=-1
-        )
+        generous = np.ma.masked_array(grid.phase[runs] == _GENEROUS, ~grid.done[runs]).mean(axis=-1)
         mesh = axes.pcolormesh(
             *borders, generous.T, cmap="Blues", vmin=0, vmax=1.0, rasterized=True
         )
-        held = (tally.by_reciprocity[runs] == 1).any(axis=-1)
+        held = (grid.by_reciprocity[runs] == 1).any(axis=-1)
         label = "some seeds are Nash by reciprocity"
         marks = planes.mark_cells(axes, panel, held, label, 0.5, marker="o", mfc="#f0e442") or marks
         axes.set_title(fill(panel.title, 28), fontsize=9, parse_math=False)
@@ -94,20 +92,20 @@ def regions(tally: Tally, panels: Sequence[Panel]) -> Figure:
     return figure
 
 
-def runs_to_provoke(tally: Tally, learner: int) -> tuple[Array, str]:
+def runs_to_provoke(grid: ResultGrid, learner: int) -> tuple[Array, str]:
     """[run, 2] the games with memory and seeds that ended generous, or else all; and which."""
-    phases = np.where(tally.has_memory[:, None], tally.phase[:, learner], np.nan)
+    phases = np.where(grid.has_memory[:, None], grid.phase[:, learner], np.nan)
     is_any_generous = (phases == _GENEROUS).any()
     found = np.argwhere(phases == _GENEROUS if is_any_generous else ~np.isnan(phases))
     return found[:: max(1, -(-len(found) // MOST_RUNS))], "generous " if is_any_generous else ""
 
 
-def response(tally: Tally, learner: int) -> Figure:
+def response(grid: ResultGrid, learner: int) -> Figure:
     """Both players' exact generosity after player_0 is forced to be selfish once."""
-    cells, which = runs_to_provoke(tally, learner)
-    saved = [policies_of(tally.run(game, learner, seed)) for game, seed in cells.tolist()]
+    cells, which = runs_to_provoke(grid, learner)
+    saved = [policies_of(grid.run(game, learner, seed)) for game, seed in cells.tolist()]
     found = [aftermath(policies[0].rules, policies) for policies in saved]
-    title = f"After one forced selfish split: {tally.labels[learner]}, {len(found)} {which}runs"
+    title = f"After one forced selfish split: {grid.labels[learner]}, {len(found)} {which}runs"
     figure, axes = style.canvas(title, (5.6, 4.2))
     for seat, name in enumerate(("player_0, who is forced in round 0", "player_1")):
         _mean_line(

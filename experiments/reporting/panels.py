@@ -8,7 +8,7 @@ import numpy as np
 
 from gathershare.envs.core.arrays import Array
 from gathershare.experiments.reporting import terminal
-from gathershare.experiments.reporting.tally import Tally, coordinate
+from gathershare.experiments.reporting.result_grid import ResultGrid, coordinate
 
 _NOT_DRAWN = ("sharing", "weights", "memory", "partner", "seat", "task")
 
@@ -28,9 +28,9 @@ def slug(title: str) -> str:
     return re.sub(r"[^A-Za-z0-9.-]+", "_", without_thousands).strip("_")[:150]
 
 
-def panels(tally: Tally) -> Iterator[Panel]:
+def panels(grid: ResultGrid) -> Iterator[Panel]:
     """The two longest numeric axes are drawn, the discount upwards; the others make panels."""
-    varied = tally.varied
+    varied = grid.varied
     numeric = [name for name in varied if name not in _NOT_DRAWN and None not in varied[name]]
     longest = sorted(numeric, key=lambda name: -len(varied[name]))[:2]
     drawn = sorted((name for name in numeric if name in longest), key=lambda n: n == "discount")
@@ -39,16 +39,16 @@ def panels(tally: Tally) -> Iterator[Panel]:
     places = [{value: k for k, value in enumerate(axes[name].tolist())} for name in drawn]
 
     slices: dict[tuple[Any, ...], Array] = {}
-    for game, task in enumerate(tally.tasks):
+    for game, task in enumerate(grid.tasks):
         fixed = tuple(coordinate(task, name) for name in rest)
         if fixed not in slices:
-            slices[fixed] = np.full([len(place) for place in places], len(tally.tasks))
+            slices[fixed] = np.full([len(place) for place in places], len(grid.tasks))
         cell = tuple(place[coordinate(task, n)] for n, place in zip(drawn, places, strict=True))
         slices[fixed][cell] = game
     for fixed, games in slices.items():
         values = [f"{n} = {terminal.value_text(x)}" for n, x in zip(rest, fixed, strict=True)]
-        for learner, label in enumerate(tally.labels):
-            if tally.done[games, learner].any():
+        for learner, label in enumerate(grid.labels):
+            if grid.done[games, learner].any():
                 yield Panel(", ".join([label, *values]), learner, axes, games)
 
 

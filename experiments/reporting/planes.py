@@ -16,7 +16,7 @@ from gathershare.envs.theory import closed_form
 from gathershare.experiments.planning.grid import COUNTS
 from gathershare.experiments.reporting import style
 from gathershare.experiments.reporting.panels import Panel, edges
-from gathershare.experiments.reporting.tally import PHASES, Tally
+from gathershare.experiments.reporting.result_grid import PHASES, ResultGrid
 
 _FINE, _HATCH, _FAILED = 600, "//", "#999999"
 _RANGES = {"specialization": (-1, 1), "abundance": (0, np.inf), "threshold": (0, np.inf)}
@@ -48,14 +48,14 @@ def two_player_phases(rules: Rules, fields: dict[str, Array]) -> tuple[Array, Ar
     return np.where(generous, 2, np.where(selfish, 0, 1)), generous & selfish
 
 
-def _overlay(axes: Axes, tally: Tally, panel: Panel, hatched: bool = False) -> list[Any]:
+def _overlay(axes: Axes, grid: ResultGrid, panel: Panel, hatched: bool = False) -> list[Any]:
     """Draw the exact boundaries, and return their legend entries.
 
     They are smooth for two players, and else follow the cells.
     """
     x, y = (np.linspace(*limits, _FINE + 2)[1:-1] for limits in (axes.get_xlim(), axes.get_ylim()))
-    rules = tally.games[panel.games.min()]
-    is_smooth = rules.players == 2 and closed_form.has_theory(rules) and not tally.has_partner
+    rules = grid.games[panel.games.min()]
+    is_smooth = rules.players == 2 and closed_form.has_theory(rules) and not grid.has_partner
     if is_smooth and not set(panel.axes) & set(COUNTS):
         fields = dict(zip(panel.axes, (x[None, :], y[:, None]), strict=True))
         phase, two = (np.broadcast_to(a, (_FINE, _FINE)) for a in two_player_phases(rules, fields))
@@ -65,8 +65,8 @@ def _overlay(axes: Axes, tally: Tally, panel: Panel, hatched: bool = False) -> l
             for values, fine in zip(panel.axes.values(), (x, y), strict=True)
         )
         game = panel.games[column[None, :], row[:, None]]
-        phase = np.ma.masked_invalid(tally.theory[game])
-        two = tally.contested[game]
+        phase = np.ma.masked_invalid(grid.theory[game])
+        two = grid.contested[game]
 
     handles: list[Any] = []
     levels = [level for level in (0.5, 1.5) if np.any(phase < level) and np.any(phase > level)]
@@ -99,63 +99,63 @@ def mark_cells(
     return [Line2D([], [], ms=7, label=label, **look)]
 
 
-def phases(tally: Tally, panel: Panel) -> Figure:
+def phases(grid: ResultGrid, panel: Panel) -> Figure:
     """One cell is one game, in the colour of its seeds' most common phase. Marks tell the rest."""
     figure, axes = style.canvas(f"Learned phase: {panel.title}")
     across, up = frame(axes, panel)
     runs = panel.games, panel.learner
-    counts = np.stack([(tally.phase[runs] == k).sum(axis=-1) for k in range(len(PHASES))], axis=-1)
+    counts = np.stack([(grid.phase[runs] == k).sum(axis=-1) for k in range(len(PHASES))], axis=-1)
     order = np.argsort(-counts, axis=-1, kind="stable")
-    is_done = tally.done[runs].any(axis=-1)
+    is_done = grid.done[runs].any(axis=-1)
     has_phase = counts.any(axis=-1)
     cells = np.ma.masked_array(np.where(has_phase, order[..., 0], len(PHASES)), ~is_done)
     colours = ListedColormap([*style.PHASE_COLOURS.values(), _FAILED])
     axes.pcolormesh(across, up, cells.T, cmap=colours, vmin=-0.5, vmax=3.5, rasterized=True)
 
-    handles = style.phase_patches()[:: 2 if tally.has_partner else 1]
+    handles = style.phase_patches()[:: 2 if grid.has_partner else 1]
     if (is_done & ~has_phase).any():
         handles.append(Patch(facecolor=_FAILED, label="every seed failed"))
     if not is_done.all():
         handles.append(Patch(facecolor="white", edgecolor="black", label="not run"))
-    handles += _overlay(axes, tally, panel, hatched=True)
+    handles += _overlay(axes, grid, panel, hatched=True)
     disagree = (counts > 0).sum(axis=-1) > 1
     for k, (phase, colour) in enumerate(style.PHASE_COLOURS.items()):
         cells_of_phase = disagree & (order[..., 1] == k)
         handles += mark_cells(
             axes, panel, cells_of_phase, f"some seeds: {phase}", marker="o", mfc=colour
         )
-    undecided = (tally.undecided[runs] == 1).any(axis=-1)
+    undecided = (grid.undecided[runs] == 1).any(axis=-1)
     handles += mark_cells(
         axes, panel, undecided, "some seeds undecided", 1.3, marker="s", mfc="none"
     )
-    some_failed = tally.failed[runs].any(axis=-1) & has_phase
+    some_failed = grid.failed[runs].any(axis=-1) & has_phase
     handles += mark_cells(axes, panel, some_failed, "some seeds failed", 1.3, marker="x")
     style.legend(figure, handles)
     return figure
 
 
-def _map(tally: Tally, panel: Panel, what: str, runs: Array, **look: Any) -> tuple[Figure, Any]:
+def _map(grid: ResultGrid, panel: Panel, what: str, runs: Array, **look: Any) -> tuple[Figure, Any]:
     figure, axes = style.canvas(f"{what}: {panel.title}")
     cells = np.ma.masked_invalid(runs[panel.games, panel.learner]).mean(axis=-1).T
     mesh = axes.pcolormesh(*frame(axes, panel), cells, rasterized=True, **look)
-    failed = tally.failed[panel.games, panel.learner].any(axis=-1)
+    failed = grid.failed[panel.games, panel.learner].any(axis=-1)
     marks = mark_cells(axes, panel, failed, "failed seeds", marker="x", mec="#d55e00")
-    if handles := _overlay(axes, tally, panel) + marks:
+    if handles := _overlay(axes, grid, panel) + marks:
         style.legend(figure, handles)
     return figure, figure.colorbar(mesh, ax=axes)
 
 
-def nash_conv(tally: Tally, panel: Panel) -> Figure:
+def nash_conv(grid: ResultGrid, panel: Panel) -> Figure:
     """The mean over seeds, on one scale for all panels that keeps small values visible."""
-    top = np.ma.masked_invalid(tally.nash_conv).mean(axis=-1).filled(0).max()
+    top = np.ma.masked_invalid(grid.nash_conv).mean(axis=-1).filled(0).max()
     look = {"cmap": "Purples", "norm": PowerNorm(0.5, 0, top or 1)}
-    return _map(tally, panel, f"Mean {tally.distance}", tally.nash_conv, **look)[0]
+    return _map(grid, panel, f"Mean {grid.distance}", grid.nash_conv, **look)[0]
 
 
-def selection(tally: Tally, panel: Panel) -> Figure:
+def selection(grid: ResultGrid, panel: Panel) -> Figure:
     """Where there are two equilibria, the share of seeds that ended in the theory's."""
-    picked = np.where(tally.contested[:, None, None], tally.matches, np.nan)
+    picked = np.where(grid.contested[:, None, None], grid.matches, np.nan)
     what = "Seeds in the better equilibrium"
-    figure, bar = _map(tally, panel, what, picked, cmap="cividis_r", vmin=0, vmax=1)
+    figure, bar = _map(grid, panel, what, picked, cmap="cividis_r", vmin=0, vmax=1)
     bar.ax.yaxis.set_major_formatter(PercentFormatter(1))
     return figure

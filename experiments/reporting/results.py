@@ -13,9 +13,9 @@ from gathershare.envs.core.errors import BadInput
 from gathershare.envs.theory.policies import TablePolicy
 from gathershare.experiments.reporting import page, summary, terminal
 from gathershare.experiments.reporting.page import Plot, Section
+from gathershare.experiments.reporting.result_grid import ResultGrid
 from gathershare.experiments.reporting.saving import Saver
 from gathershare.experiments.reporting.scorecard import card_tables, exports, marks, scores
-from gathershare.experiments.reporting.tally import Tally
 from gathershare.experiments.reporting.terminal import Table
 from gathershare.experiments.storing import csv_files, run_folder
 from gathershare.experiments.storing.files import replacing
@@ -128,9 +128,9 @@ class Results:
         """The learners of which every run failed."""
         if self._is_benchmark:
             return [name for name, own in self._sheet.learners.items() if own.has_only_failures]
-        tally = self._tally
-        lost = (tally.failed == tally.done).all(axis=(0, 2)) & tally.done.any(axis=(0, 2))
-        return [label for label, is_lost in zip(tally.labels, lost, strict=True) if is_lost]
+        grid = self._grid
+        lost = (grid.failed == grid.done).all(axis=(0, 2)) & grid.done.any(axis=(0, 2))
+        return [label for label, is_lost in zip(grid.labels, lost, strict=True) if is_lost]
 
     def __str__(self) -> str:
         parts = [self._subject, *self._summary()]
@@ -154,8 +154,8 @@ class Results:
         return Layout(self._folders)
 
     @cached_property
-    def _tally(self) -> Tally:
-        return Tally(self._folders)
+    def _grid(self) -> ResultGrid:
+        return ResultGrid(self._folders)
 
     @cached_property
     def _sheet(self) -> marks.Sheet:
@@ -168,7 +168,7 @@ class Results:
 
         if self._is_benchmark:
             return list(card_page.sections(self.scorecard))
-        return list(training_report.sections(self._tally))
+        return list(training_report.sections(self._grid))
 
     @property
     def _plots(self) -> list[Plot]:
@@ -179,7 +179,7 @@ class Results:
         return (
             card_tables.subject(self.scorecard)
             if self._is_benchmark
-            else summary.subject(self._tally)
+            else summary.subject(self._grid)
         )
 
     def _html(self, sections: list[Section], pictures: Mapping[str, "Picture"]) -> str:
@@ -196,10 +196,10 @@ class Results:
             yield from card_tables.summary(self.scorecard)
             header, failures = card_tables.failures(self.scorecard)
         else:
-            yield from (summary.against_theory(self._tally), summary.verdicts(self._tally))
-            if self._tally.has_memory.any() and not self._tally.has_partner:
-                yield summary.holding(self._tally)
-            yield from summary.caveats(self._tally)
-            header, failures = summary.failures(self._tally)
+            yield from (summary.against_theory(self._grid), summary.verdicts(self._grid))
+            if self._grid.has_memory.any() and not self._grid.has_partner:
+                yield summary.holding(self._grid)
+            yield from summary.caveats(self._grid)
+            header, failures = summary.failures(self._grid)
         if failures:
             yield Table(header, failures[:_MOST_FAILURES_SHOWN])

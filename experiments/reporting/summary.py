@@ -4,7 +4,7 @@ import numpy as np
 
 from gathershare.envs.core.arrays import Array
 from gathershare.experiments.reporting import intervals, terminal
-from gathershare.experiments.reporting.tally import PHASES, Tally, coordinate
+from gathershare.experiments.reporting.result_grid import PHASES, ResultGrid, coordinate
 from gathershare.experiments.reporting.terminal import Table, counted
 
 _MOST_GAMES_LISTED = 24
@@ -24,24 +24,24 @@ def _count(verdicts: Array) -> str:
     return f"{int(known.sum()):,} of {known.size:,}" if known.size else "not known"
 
 
-def _undecided(tally: Tally, games: Array | slice | int, k: int) -> list[str]:
+def _undecided(grid: ResultGrid, games: Array | slice | int, k: int) -> list[str]:
     """The last cell of a row, in a table that needs it."""
-    return [f"{np.nansum(tally.undecided[games, k]):,.0f}"] if np.nansum(tally.undecided) else []
+    return [f"{np.nansum(grid.undecided[games, k]):,.0f}"] if np.nansum(grid.undecided) else []
 
 
-def _table(tally: Tally, header: list[str], rows: list[list[str]]) -> Table:
-    return Table([*header, "undecided"] if np.nansum(tally.undecided) else header, rows)
+def _table(grid: ResultGrid, header: list[str], rows: list[list[str]]) -> Table:
+    return Table([*header, "undecided"] if np.nansum(grid.undecided) else header, rows)
 
 
-def subject(tally: Tally) -> str:
+def subject(grid: ResultGrid) -> str:
     """What was run, on one line."""
     sizes = (
-        counted(len(tally.tasks), "game"),
-        counted(len(tally.labels), "learner"),
-        counted(tally.seeds, "seed"),
+        counted(len(grid.tasks), "game"),
+        counted(len(grid.labels), "learner"),
+        counted(grid.seeds, "seed"),
     )
-    budgets = " or ".join(f"{rounds:,}" for rounds in sorted(set(tally.budgets)))
-    first, varied = tally.tasks[0], tally.varied
+    budgets = " or ".join(f"{rounds:,}" for rounds in sorted(set(grid.budgets)))
+    first, varied = grid.tasks[0], grid.varied
     fixed = terminal.describe(
         first.rules, [*varied, "specialization"] if "players" in varied else varied
     )
@@ -53,26 +53,26 @@ def subject(tally: Tally) -> str:
     return f"{' × '.join(sizes)}, {budgets} rounds a run: {fixed}{over}"
 
 
-def _verdict_columns(tally: Tally) -> dict[str, Array]:
-    if tally.has_partner:
-        return {"best-responds": tally.stable}
-    columns = {"is an equilibrium": tally.stable}
-    if tally.has_memory.any():
-        columns["is Nash from the start"] = tally.nash
-    if not tally.has_memory[:-1].all():
-        columns["matches theory"] = tally.matches
+def _verdict_columns(grid: ResultGrid) -> dict[str, Array]:
+    if grid.has_partner:
+        return {"best-responds": grid.stable}
+    columns = {"is an equilibrium": grid.stable}
+    if grid.has_memory.any():
+        columns["is Nash from the start"] = grid.nash
+    if not grid.has_memory[:-1].all():
+        columns["matches theory"] = grid.matches
     return columns
 
 
-def verdicts(tally: Tally) -> Table:
+def verdicts(grid: ResultGrid) -> Table:
     """For each learner: the verdicts with 95% intervals, and NashConv with its seeds' range."""
-    columns = _verdict_columns(tally)
+    columns = _verdict_columns(grid)
     rows = []
-    for k, label in enumerate(tally.labels):
-        done = tally.done[:, k]
+    for k, label in enumerate(grid.labels):
+        done = grid.done[:, k]
         if not done.any():
             continue
-        failed = int(tally.failed[:, k].sum())
+        failed = int(grid.failed[:, k].sum())
         runs = f"{done.sum():,}" + (f" ({failed:,} failed)" if failed else "")
         rates = [_rate(column[:, k]) for column in columns.values()]
         rows.append(
@@ -80,11 +80,11 @@ def verdicts(tally: Tally) -> Table:
                 label,
                 runs,
                 *rates,
-                _distance(tally.nash_conv[:, k]),
-                *_undecided(tally, slice(None), k),
+                _distance(grid.nash_conv[:, k]),
+                *_undecided(grid, slice(None), k),
             ]
         )
-    return _table(tally, ["learner", "runs", *columns, f"mean {tally.distance}"], rows)
+    return _table(grid, ["learner", "runs", *columns, f"mean {grid.distance}"], rows)
 
 
 def _distance(runs: Array) -> str:
@@ -96,89 +96,89 @@ def _distance(runs: Array) -> str:
     return f"{known.mean():.2g}; worst seed {by_seed.max():.2g}"
 
 
-def _row(tally: Tally, games: Array | int, k: int) -> list[str]:
-    theory = np.ravel(tally.theory[games])[0]
+def _row(grid: ResultGrid, games: Array | int, k: int) -> list[str]:
+    theory = np.ravel(grid.theory[games])[0]
     counts = [
-        (int((tally.phase[games, k] == p).sum()), str(phase)) for p, phase in enumerate(PHASES)
+        (int((grid.phase[games, k] == p).sum()), str(phase)) for p, phase in enumerate(PHASES)
     ]
-    counts = [*sorted(counts, reverse=True), (int(tally.failed[games, k].sum()), "failed")]
-    found = [_count(column[games, k]) for column in _verdict_columns(tally).values()]
-    found += _undecided(tally, games, k)
+    counts = [*sorted(counts, reverse=True), (int(grid.failed[games, k].sum()), "failed")]
+    found = [_count(column[games, k]) for column in _verdict_columns(grid).values()]
+    found += _undecided(grid, games, k)
     return [
-        tally.labels[k],
+        grid.labels[k],
         "not known" if np.isnan(theory) else PHASES[int(theory)],
         ", ".join(f"{count:,} {what}" for count, what in counts if count),
         *found,
     ]
 
 
-def against_theory(tally: Tally) -> Table:
+def against_theory(grid: ResultGrid) -> Table:
     """Learned against theory: by game while that is short, and else by the theory's phase."""
-    exact = "best response" if tally.has_partner else "theory"
-    is_done = np.asarray(tally.done.any(axis=2))
-    header = ["learner", exact, "learned", *_verdict_columns(tally)]
-    if len(tally.tasks) * len(tally.labels) <= _MOST_GAMES_LISTED:
+    exact = "best response" if grid.has_partner else "theory"
+    is_done = np.asarray(grid.done.any(axis=2))
+    header = ["learner", exact, "learned", *_verdict_columns(grid)]
+    if len(grid.tasks) * len(grid.labels) <= _MOST_GAMES_LISTED:
         rows = [
-            [terminal.value_text(coordinate(tally.tasks[game], name), 4) for name in tally.varied]
-            + _row(tally, game, k)
+            [terminal.value_text(coordinate(grid.tasks[game], name), 4) for name in grid.varied]
+            + _row(grid, game, k)
             for game, k in np.argwhere(is_done).tolist()
         ]
-        return _table(tally, [*tally.varied, *header], rows)
+        return _table(grid, [*grid.varied, *header], rows)
     rows = []
-    for k in range(len(tally.labels)):
+    for k in range(len(grid.labels)):
         for phase in range(len(PHASES) + 1):
-            games = is_done[:, k] & (np.nan_to_num(tally.theory, nan=len(PHASES)) == phase)
+            games = is_done[:, k] & (np.nan_to_num(grid.theory, nan=len(PHASES)) == phase)
             if games.any():
-                rows.append(_row(tally, games, k))
-    return _table(tally, header, rows)
+                rows.append(_row(grid, games, k))
+    return _table(grid, header, rows)
 
 
-def selection(tally: Tally) -> Table:
+def selection(grid: ResultGrid) -> Table:
     """Where a selfish equilibrium competes with the theory's: which one each learner picked."""
     rows = []
-    for k, label in enumerate(tally.labels):
-        done = tally.done[tally.contested, k]
-        stable, matches = (x[tally.contested, k][done] for x in (tally.stable, tally.matches))
+    for k, label in enumerate(grid.labels):
+        done = grid.done[grid.contested, k]
+        stable, matches = (x[grid.contested, k][done] for x in (grid.stable, grid.matches))
         if done.any():
             picks = [_rate(x) for x in (matches, stable - matches, 1 - stable)]
-            picks += _undecided(tally, tally.contested, k)
+            picks += _undecided(grid, grid.contested, k)
             rows.append([label, f"{done.sum():,}", *picks])
-    return _table(tally, ["learner", "runs", "the theory's", "another equilibrium", "none"], rows)
+    return _table(grid, ["learner", "runs", "the theory's", "another equilibrium", "none"], rows)
 
 
-def holding(tally: Tally) -> Table:
+def holding(grid: ResultGrid) -> Table:
     """In games with memory: the runs that are Nash and generous, by what holds that up."""
     rows = [
-        [label, *(_count(x[tally.has_memory, k]) for x in (tally.by_need, tally.by_reciprocity))]
-        for k, label in enumerate(tally.labels)
+        [label, *(_count(x[grid.has_memory, k]) for x in (grid.by_need, grid.by_reciprocity))]
+        for k, label in enumerate(grid.labels)
     ]
     return Table(["learner", "generous by need", "generous by reciprocity"], rows)
 
 
-def failures(tally: Tally) -> Table:
+def failures(grid: ResultGrid) -> Table:
     """The runs that raised, hung or crashed."""
-    rows = [[label, f"{runs:,}", reason] for (label, reason), runs in tally.failures.items()]
+    rows = [[label, f"{runs:,}", reason] for (label, reason), runs in grid.failures.items()]
     return Table(["learner", "runs", "reason"], rows)
 
 
-def caveats(tally: Tally) -> list[str]:
+def caveats(grid: ResultGrid) -> list[str]:
     """What a reader should know before quoting the verdicts."""
     notes = []
-    if tally.failures:
+    if grid.failures:
         notes.append(
-            f"{counted(int(tally.failed.sum()), 'run')} failed. They count against every share, "
-            f"but have no {tally.distance} and no curve."
+            f"{counted(int(grid.failed.sum()), 'run')} failed. They count against every share, "
+            f"but have no {grid.distance} and no curve."
         )
-    if np.nansum(tally.undecided):
+    if np.nansum(grid.undecided):
         notes.append(
             "An undecided run has a decision whose most likely action has a chance under 75%, "
             "so its verdicts may be luck."
         )
-    if unseen := int(np.nansum(tally.reachable - tally.stable)):
+    if unseen := int(np.nansum(grid.reachable - grid.stable)):
         notes.append(
             f"Of the runs that are no equilibrium, {unseen:,} fail only in states that no play can "
             "reach (column holds_where_reachable)."
         )
-    if tally.declared:
-        notes.append(f"Rounds were declared, not counted, by {', '.join(sorted(tally.declared))}.")
+    if grid.declared:
+        notes.append(f"Rounds were declared, not counted, by {', '.join(sorted(grid.declared))}.")
     return notes

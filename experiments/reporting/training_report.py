@@ -17,7 +17,7 @@ from gathershare.experiments.reporting import (
 )
 from gathershare.experiments.reporting.page import Plot, Section
 from gathershare.experiments.reporting.panels import Panel, panels, slug
-from gathershare.experiments.reporting.tally import Tally
+from gathershare.experiments.reporting.result_grid import ResultGrid
 from gathershare.experiments.reporting.terminal import counted
 
 MOST_PANELS = 12
@@ -37,34 +37,36 @@ _CELLS = (
 )
 
 
-def sections(tally: Tally) -> Iterator[Section]:
+def sections(grid: ResultGrid) -> Iterator[Section]:
     """The report from top to bottom. No figure is drawn until it is asked for."""
-    if not tally.done.any():
+    if not grid.done.any():
         return
-    every = list(panels(tally))
+    every = list(panels(grid))
 
-    def plots(name: str, draw: Callable[[Tally, Panel], Figure], wanted: list[Panel]) -> list[Plot]:
+    def plots(
+        name: str, draw: Callable[[ResultGrid, Panel], Figure], wanted: list[Panel]
+    ) -> list[Plot]:
         named: dict[str, Plot] = {}
         for panel in wanted[:MOST_PANELS]:
             file = name if len(every) == 1 else f"{name}_{slug(panel.title)}"
             file += f"_{len(named)}" if file.lower() in named else ""
-            named[file.lower()] = Plot(file, partial(draw, tally, panel))
+            named[file.lower()] = Plot(file, partial(draw, grid, panel))
         return list(named.values())
 
     yield Section(
         "Verdicts",
-        _VERDICTS_AGAINST_PARTNER if tally.has_partner else _VERDICTS,
-        [summary.verdicts(tally)],
-        ["In brackets, 95% Clopper-Pearson intervals over the runs.", *summary.caveats(tally)],
-        [Plot("learners", partial(lines.learners, tally))] if len(tally.labels) > 1 else [],
+        _VERDICTS_AGAINST_PARTNER if grid.has_partner else _VERDICTS,
+        [summary.verdicts(grid)],
+        ["In brackets, 95% Clopper-Pearson intervals over the runs.", *summary.caveats(grid)],
+        [Plot("learners", partial(lines.learners, grid))] if len(grid.labels) > 1 else [],
     )
-    if tally.failures:
-        yield Section("Failures", "traceback.txt has the first in full.", [summary.failures(tally)])
-    if tally.failed.sum() == tally.done.sum():
+    if grid.failures:
+        yield Section("Failures", "traceback.txt has the first in full.", [summary.failures(grid)])
+    if grid.failed.sum() == grid.done.sum():
         return
 
     heading = "Learned against exact phases"
-    tables = [summary.against_theory(tally)]
+    tables = [summary.against_theory(grid)]
     notes = []
     if len(every) > MOST_PANELS:
         notes.append(
@@ -76,13 +78,13 @@ def sections(tally: Tally) -> Iterator[Section]:
         yield Section(heading, how, tables, notes, plots("phases", kind.phases, every))
         yield Section("Distance from equilibrium", plots=plots("nash_conv", kind.nash_conv, every))
     else:
-        is_small = Observer(tally.games[0]).states <= _MOST_STATES_SOLVED
-        if len(tally.games) == 1 and is_small and not tally.has_partner:
-            solution = solve(tally.games[0])
+        is_small = Observer(grid.games[0]).states <= _MOST_STATES_SOLVED
+        if len(grid.games) == 1 and is_small and not grid.has_partner:
+            solution = solve(grid.games[0])
             tables.append(solutions.equilibria(solution, digits=3))
             notes.append(solutions.completeness(solution))
         yield Section(heading, "", tables, notes)
-        if fitting := [panel for panel in every if flow.fits(tally, panel)]:
+        if fitting := [panel for panel in every if flow.fits(grid, panel)]:
             yield Section(
                 "Paths",
                 "Grey arrows show where each player's exact gradient leads if responders accept. "
@@ -91,42 +93,40 @@ def sections(tally: Tally) -> Iterator[Section]:
                 plots=plots("paths", flow.paths, fitting),
             )
 
-    picked = summary.selection(tally)
+    picked = summary.selection(grid)
     if picked.rows:
-        contested = [p for p in every if dimensions == 2 and tally.contested[p.games].any()]
+        contested = [p for p in every if dimensions == 2 and grid.contested[p.games].any()]
         yield Section(
             "Which equilibrium was picked",
-            f"In {counted(int(tally.contested.sum()), 'game')}, selfishness is an equilibrium "
+            f"In {counted(int(grid.contested.sum()), 'game')}, selfishness is an equilibrium "
             "beside the theory's, which pays more.",
             [picked],
             plots=plots("selection", planes.selection, contested),
         )
-    if tally.has_memory.any():
-        yield _reciprocity(tally, every)
-    files = {"generosity": "generosity", "value": "value", "distance": tally.distance.lower()}
+    if grid.has_memory.any():
+        yield _reciprocity(grid, every)
+    files = {"generosity": "generosity", "value": "value", "distance": grid.distance.lower()}
     yield Section(
         "Learning curves",
         "Exact at each checkpoint, not sampled from play.",
-        plots=[Plot(f"curve_{file}", partial(lines.curves, tally, f)) for f, file in files.items()],
+        plots=[Plot(f"curve_{file}", partial(lines.curves, grid, f)) for f, file in files.items()],
     )
 
 
-def _reciprocity(tally: Tally, every: list[Panel]) -> Section:
+def _reciprocity(grid: ResultGrid, every: list[Panel]) -> Section:
     plots = []
-    if with_regions := [p for p in every if memory_figures.has_regions(tally, p)][:22]:
-        plots.append(
-            Plot("reciprocity", partial(memory_figures.regions, tally, with_regions), True)
-        )
-    for k, label in enumerate(tally.labels[:MOST_PANELS]):
-        if len(memory_figures.runs_to_provoke(tally, k)[0]):
-            name = "aftermath" if len(tally.labels) == 1 else f"aftermath_{slug(label)}"
-            plots.append(Plot(name, partial(memory_figures.response, tally, k)))
+    if with_regions := [p for p in every if memory_figures.has_regions(grid, p)][:22]:
+        plots.append(Plot("reciprocity", partial(memory_figures.regions, grid, with_regions), True))
+    for k, label in enumerate(grid.labels[:MOST_PANELS]):
+        if len(memory_figures.runs_to_provoke(grid, k)[0]):
+            name = "aftermath" if len(grid.labels) == 1 else f"aftermath_{slug(label)}"
+            plots.append(Plot(name, partial(memory_figures.response, grid, k)))
     return Section(
         "Reciprocity",
         "Generosity is held up by need if it would pay against a partner who never retaliates, and "
         "else by reciprocity. A dip in player_1's generosity after the forced split "
         "is retaliation.",
-        [] if tally.has_partner else [summary.holding(tally)],
+        [] if grid.has_partner else [summary.holding(grid)],
         [f"Responses are exact, and averaged over at most {memory_figures.MOST_RUNS} runs."],
         plots,
     )

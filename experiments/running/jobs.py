@@ -10,14 +10,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from gathershare.agents.function import FunctionLearner
+from gathershare.agents.function import UserFunction
 from gathershare.envs.core.observations import observer_of
 from gathershare.envs.theory.values import DIRECT_LIMIT
-from gathershare.envs.views.arena import Arena, backstage
-from gathershare.experiments.planning.experiment import Spec
+from gathershare.envs.views.arena import Arena, setup_of
+from gathershare.experiments.judging import scoring, verdicts
+from gathershare.experiments.planning.experiment import Run
 from gathershare.experiments.planning.user_code import CodeChanged
-from gathershare.experiments.running import judging, marking
-from gathershare.experiments.storing.archive import Run
+from gathershare.experiments.storing.database import Result
 
 _JOB_SECONDS = 0.25
 """Roughly the most work that an interruption loses on each core, when runs are short."""
@@ -31,7 +31,7 @@ class Job:
     Each run may take `seconds`, if that is set.
     """
 
-    specs: tuple[Spec, ...]
+    specs: tuple[Run, ...]
     seconds: float | None = None
 
     @property
@@ -42,11 +42,11 @@ class Job:
     def prepare(self) -> None:
         """Import what a user's function needs, which does not count against `timeout`."""
         learner = self.specs[0].entrant.learner
-        if isinstance(learner, FunctionLearner):
+        if isinstance(learner, UserFunction):
             with suppress(Exception), learner.opened():  # `run` meets any error again.
                 pass
 
-    def run(self) -> list[Run]:
+    def run(self) -> list[Result]:
         """Do the work. A user's function may fail, but an error in our own code is raised."""
         first = self.specs[0]
         seeds = [spec.stream for spec in self.specs]
@@ -55,10 +55,10 @@ class Job:
         at_once = learner.runs_at_once(first.task.rules)
         checkpoints = max(1, first.checkpoints)
         try:
-            courses = [
-                course
+            histories = [
+                history
                 for k in range(0, len(arenas), at_once)
-                for course in learner.learn_together(
+                for history in learner.learn_together(
                     arenas[k : k + at_once], seeds[k : k + at_once], checkpoints
                 )
             ]
@@ -69,18 +69,18 @@ class Job:
             if first.entrant.is_built_in or is_out_of_room or isinstance(error, CodeChanged):
                 raise  # That is not the learner's fault, and must not go into a score.
             return self.failed(_reason(error), traceback=traceback.format_exc())
-        return judging.judged(self.specs, arenas, courses)
+        return verdicts.judged(self.specs, arenas, histories)
 
-    def failed(self, reason: str, **more: Any) -> list[Run]:
+    def failed(self, reason: str, **more: Any) -> list[Result]:
         """The records of runs that raised, hung or kept killing their process."""
-        return [judging.failed(spec, reason, **more) for spec in self.specs]
+        return [verdicts.failed(spec, reason, **more) for spec in self.specs]
 
 
-def _arena(spec: Spec, seed: int) -> Arena:
+def _arena(spec: Run, seed: int) -> Arena:
     task = spec.task
-    arena = Arena(task.rules, spec.rounds, marking.partners(task), seed, task.disguise)
+    arena = Arena(task.rules, spec.rounds, scoring.partners(task), seed, task.wrapper)
     if spec.entrant.given_rules:
-        backstage(arena).hides_rules = False
+        setup_of(arena).hides_rules = False
     return arena
 
 
@@ -96,9 +96,9 @@ def _reason(error: BaseException) -> str:
     return reason + (theirs[-1] if theirs else "")
 
 
-def jobs(specs: Iterable[Spec], timeout: float | None = None) -> Iterator[Job]:
+def jobs(specs: Iterable[Run], timeout: float | None = None) -> Iterator[Job]:
     """The runs, in jobs long enough to be worth sending, and full enough to train together."""
-    filling: dict[tuple[Any, ...], list[Spec]] = {}
+    filling: dict[tuple[Any, ...], list[Run]] = {}
     for spec in specs:
         rules, learner = spec.task.rules, spec.entrant.learner
         key = spec.entrant, spec.rounds, rules.shape

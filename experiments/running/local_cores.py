@@ -12,13 +12,13 @@ import loky
 
 from gathershare.experiments.running.jobs import Job
 from gathershare.experiments.running.worker import Worker
-from gathershare.experiments.storing.archive import Run
+from gathershare.experiments.storing.database import Result
 
 
 class ThisProcess:
     """No workers, so that `breakpoint()` and profilers work. Nothing can time out here."""
 
-    def run(self, jobs: Iterable[Job]) -> Generator[list[Run], None, None]:
+    def run(self, jobs: Iterable[Job]) -> Generator[list[Result], None, None]:
         """Each job's runs, in order."""
         for job in jobs:
             # What a learner prints must not land in JSON that goes to another program.
@@ -33,7 +33,7 @@ class LocalCores:
     def __init__(self, workers: int | None) -> None:
         self.workers: int = workers or loky.cpu_count()
 
-    def run(self, jobs: Iterable[Job]) -> Generator[list[Run], None, None]:
+    def run(self, jobs: Iterable[Job]) -> Generator[list[Result], None, None]:
         """Each job's runs as it finishes. Only a few jobs are held in memory at a time."""
         workers = [Worker() for _ in range(self.workers)]
         idle = workers[:]
@@ -46,7 +46,7 @@ class LocalCores:
             mine.worker = idle.pop()
 
         threads = ThreadPoolExecutor(self.workers, initializer=hire)
-        running: set[Future[list[Run]]] = set()
+        running: set[Future[list[Result]]] = set()
         try:
             while True:
                 for job in islice(waiting, 2 * self.workers - len(running)):

@@ -10,13 +10,13 @@ from rich import progress
 
 from gathershare.envs.core import checks
 from gathershare.envs.core.errors import BadInput
-from gathershare.experiments.planning import config_file, typed
+from gathershare.experiments.planning import config_file, parsing
 from gathershare.experiments.planning.experiment import Experiment
 from gathershare.experiments.planning.user_code import BrokenImport
 from gathershare.experiments.planning.user_functions import Given
 from gathershare.experiments.reporting import terminal
 from gathershare.experiments.reporting.results import Results
-from gathershare.experiments.running import claiming
+from gathershare.experiments.running import resume
 from gathershare.experiments.running.jobs import jobs
 from gathershare.experiments.running.local_cores import LocalCores, ThisProcess
 from gathershare.experiments.running.ray_cluster import RayCluster
@@ -26,7 +26,7 @@ from gathershare.experiments.storing.run_folder import RunFolder, library_versio
 Executor = ThisProcess | LocalCores | RayCluster
 
 
-def carry_out(kind: str, config: Any, flags: Mapping[str, Any], ray: str | None) -> Results:
+def run_experiment(kind: str, config: Any, flags: Mapping[str, Any], ray: str | None) -> Results:
     """Do the runs of an experiment that its folder lacks, and write the folder's files."""
     keys, name = config_file.keys_of(config, default_name="run" if kind == "train" else kind)
     flags = {key: value for key, value in flags.items() if value is not None}
@@ -35,18 +35,18 @@ def carry_out(kind: str, config: Any, flags: Mapping[str, Any], ray: str | None)
     if not isinstance(out, str | os.PathLike | None):
         raise BadInput(f"out must be text, not {checks.shown(out)}")
     # An old folder goes on with the defaults that it was started with.
-    flags |= claiming.version_kept_in(out)
+    flags |= resume.version_kept_in(out)
     try:
-        with typed.hinting_at_decimal_commas(given | _as_dict(given.get("set"))):
+        with parsing.hinting_at_decimal_commas(given | _as_dict(given.get("set"))):
             experiment = Experiment(kind, keys, flags)
     except BrokenImport as error:
-        claiming.keep_traceback(run_folder.place(out, name), error.traceback)
+        resume.keep_traceback(run_folder.place(out, name), error.traceback)
         raise
     experiment.require_runnable()
     cores = _executor(experiment, given.get("workers"), ray)
 
     path = run_folder.place(out, name)
-    with claiming.claim(path, experiment, _say, isinstance(cores, ThisProcess)) as folder:
+    with resume.claim(path, experiment, _say, isinstance(cores, ThisProcess)) as folder:
         if folder.manifest["finished"] and (folder.path / "results.csv").exists():
             _say(f"{folder.path} is finished already; nothing was changed.")
             return Results([folder])
@@ -74,7 +74,7 @@ def _say(text: str) -> None:
 
 def _executor(experiment: Experiment, workers: Any, address: str | None) -> Executor:
     """This process, local cores, or a cluster that has answered."""
-    workers = None if workers is None else typed.count("workers", workers, 4096, low=0)
+    workers = None if workers is None else parsing.count("workers", workers, 4096, low=0)
     openers = [family.opener for family in experiment.families if family.opener]
     objects = [opener for opener in openers if isinstance(opener, Given)]
     if workers == 0:
@@ -92,7 +92,7 @@ def _executor(experiment: Experiment, workers: Any, address: str | None) -> Exec
 
 
 def _complete(folder: RunFolder, experiment: Experiment, cores: Executor) -> None:
-    done = folder.archive.numbers()
+    done = folder.database.numbers()
     has_failed = False
     if done:
         _say(f"Carrying on: {len(done):,} of {experiment.size:,} runs are finished.")
@@ -115,7 +115,7 @@ def _complete(folder: RunFolder, experiment: Experiment, cores: Executor) -> Non
     with bar, closing(cores.run(missing)) as finished:
         line = bar.add_task("", total=experiment.size, completed=len(done))
         for runs in finished:
-            folder.archive.add(runs)
+            folder.database.add(runs)
             bar.advance(line, len(runs))
             first = runs[0].record
             if first["failure"] and not has_failed:
@@ -124,5 +124,5 @@ def _complete(folder: RunFolder, experiment: Experiment, cores: Executor) -> Non
                 story = (
                     f"Run {runs[0].number} ({first['algo']}, seed {first['seed']}) failed:\n{story}"
                 )
-                claiming.keep_traceback(folder.path, story)
+                resume.keep_traceback(folder.path, story)
                 _say(story)

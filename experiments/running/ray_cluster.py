@@ -21,7 +21,7 @@ from gathershare.experiments.planning.user_code import sent_as
 from gathershare.experiments.reporting import terminal
 from gathershare.experiments.running.jobs import Job
 from gathershare.experiments.running.worker import Worker
-from gathershare.experiments.storing.archive import Run
+from gathershare.experiments.storing.database import Result
 from gathershare.experiments.storing.run_folder import library_versions
 
 _CONNECT_SECONDS = 12
@@ -51,7 +51,7 @@ class RayCluster:
                 f"The Ray cluster at {address} has no CPUs yet; the runs will wait for some."
             )
 
-    def run(self, jobs: Iterable[Job]) -> Generator[list[Run], None, None]:
+    def run(self, jobs: Iterable[Job]) -> Generator[list[Result], None, None]:
         """Each job's runs as it finishes. Ray sends a lost node's jobs to another node."""
         import ray
 
@@ -135,7 +135,7 @@ def _worker() -> Worker:
     return Worker()
 
 
-def _do(job: Job, wanted: dict[str, str]) -> list[Run]:
+def _do(job: Job, wanted: dict[str, str]) -> list[Result]:
     found = library_versions()
     for name in sorted(found.keys() & wanted.keys()):
         if found[name] != wanted[name] and name not in _MAY_DIFFER:

@@ -4,7 +4,7 @@ from concurrent.futures import BrokenExecutor
 
 from gathershare.experiments.running.child import Child
 from gathershare.experiments.running.jobs import Job
-from gathershare.experiments.storing.archive import Run
+from gathershare.experiments.storing.database import Result
 
 STARTUP_SECONDS = 120
 
@@ -20,7 +20,7 @@ class Worker(Child):
         super().stop()
         self._prepared.clear()
 
-    def do(self, job: Job) -> list[Run]:
+    def do(self, job: Job) -> list[Result]:
         """A job's runs. A child that dies may have been killed from outside, so it gets a retry."""
         entrant = job.specs[0].entrant
         for _ in range(2):

@@ -5,7 +5,7 @@ from typing import Any
 
 from gathershare.envs.rules import FIELDS
 from gathershare.experiments.planning.entrants import varied_settings
-from gathershare.experiments.storing.archive import unpack
+from gathershare.experiments.storing.database import unpack
 from gathershare.experiments.storing.run_folder import RunFolder
 
 Row = dict[str, Any]

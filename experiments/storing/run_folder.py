@@ -15,9 +15,9 @@ import filelock
 import tomli_w
 
 from gathershare.envs.core.errors import BadInput
-from gathershare.experiments.planning.experiment import Experiment, Spec
+from gathershare.experiments.planning.experiment import Experiment, Run
 from gathershare.experiments.planning.user_functions import Facts
-from gathershare.experiments.storing.archive import Archive, Run, require_known
+from gathershare.experiments.storing.database import Database, Result, require_known
 from gathershare.experiments.storing.files import replacing
 
 FORMAT_VERSION = 2
@@ -81,7 +81,7 @@ class RunFolder:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.archive = Archive(path.absolute())
+        self.database = Database(path.absolute())
         file = path / MANIFEST
         if not file.is_file():
             raise BadInput(f"{path} is not a run folder: it has no {MANIFEST}")
@@ -95,7 +95,7 @@ class RunFolder:
             if key not in self.manifest:
                 raise BadInput(f"{file} is damaged: it has no {key!r}")
         coming = self.manifest.pop("coming", None)  # See `replan`.
-        if coming and coming["stamp"] == self.archive.stamp():
+        if coming and coming["stamp"] == self.database.stamp():
             self.manifest |= coming
 
     @property
@@ -135,22 +135,22 @@ class RunFolder:
             raise BadInput(f"{self.path / MANIFEST} is damaged: its settings make other runs")
         return experiment
 
-    def runs(self) -> Iterator[tuple[Spec, Run]]:
+    def runs(self) -> Iterator[tuple[Run, Result]]:
         """The finished runs, in order, each with its place in the plan."""
         specs = self.experiment.specs()
         if not self._has_grown_since:
-            for run in self.archive.runs():
+            for run in self.database.runs():
                 yield next(spec for spec in specs if spec.number == run.number), run
             return
-        now = {spec.identity: run for spec, run in RunFolder(self.archive.path.parent).runs()}
+        now = {spec.identity: run for spec, run in RunFolder(self.database.path.parent).runs()}
         for spec in specs:
             if spec.identity in now:
                 yield spec, now[spec.identity]._replace(number=spec.number)
 
-    def run(self, number: int) -> Run:
+    def run(self, number: int) -> Result:
         """One run."""
         if not self._has_grown_since:
-            return self.archive.run(number)
+            return self.database.run(number)
         for _, run in self.runs():
             if run.number == number:
                 return run
@@ -159,12 +159,14 @@ class RunFolder:
     @property
     def finished_runs(self) -> int:
         """How many runs of the plan are stored."""
-        return sum(1 for _ in self.runs()) if self._has_grown_since else len(self.archive.numbers())
+        return (
+            sum(1 for _ in self.runs()) if self._has_grown_since else len(self.database.numbers())
+        )
 
     @property
     def _has_grown_since(self) -> bool:
         """Whether the runs have other numbers than in our plan, as old results may find."""
-        return bool(self.archive.stamp() != self.manifest.get("stamp", 0))
+        return bool(self.database.stamp() != self.manifest.get("stamp", 0))
 
     def config_text(self) -> str:
         """The contents of `config.toml`."""
@@ -182,17 +184,17 @@ class RunFolder:
         records: dict[int, dict[str, Any]],
         dropped: list[int],
     ) -> None:
-        """Change the plan and the runs' numbers; the rest is as in `Archive.renumber`.
+        """Change the plan and the runs' numbers; the rest is as in `Database.renumber`.
 
         These lie in two files. So the manifest first holds both plans, and the archive's stamp says
         which is in force: a crash at any point leaves the folder whole.
         """
-        plan = plan | {"stamp": self.archive.stamp() + 1}
+        plan = plan | {"stamp": self.database.stamp() + 1}
         write_manifest(self.path, self.manifest | {"finished": False, "coming": plan})
         for pattern in _DERIVED:
             for file in self.path.glob(pattern):
                 file.unlink()
-        self.archive.renumber(numbers, records, dropped, plan["stamp"])
+        self.database.renumber(numbers, records, dropped, plan["stamp"])
         self.note(**plan)
 
 

@@ -10,8 +10,8 @@ from gathershare.envs import Arena, Rules
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.states import states_of
 from gathershare.envs.theory.verdict import judge
-from gathershare.envs.views.arena import backstage
-from gathershare.envs.views.disguise import Disguise
+from gathershare.envs.views.arena import setup_of
+from gathershare.envs.views.wrapper import Wrapper
 from gathershare.experiments.measurements.jax_look_ahead import GAME, value_a_round, verdicts
 
 jax = pytest.importorskip("jax")
@@ -31,25 +31,25 @@ def test_lolas_step_is_the_formula_with_three_players():
         values = exact_values(CATALOGUE["three"])
         logits = np.random.default_rng(0).normal(size=values.shape)
         found = np.asarray(jax.jit(Ascent(1.0, 7.0).direction)(values, logits))
-        slopes = np.asarray(jax.jit(jax.jacrev(values))(logits))
+        gradients = np.asarray(jax.jit(jax.jacrev(values))(logits))
         bends = np.asarray(jax.jit(jax.hessian(values))(logits))
     for i in range(3):
-        terms = [np.tensordot(bends[j, i, :, :, j], slopes[i, j]) for j in range(3) if j != i]
+        terms = [np.tensordot(bends[j, i, :, :, j], gradients[i, j]) for j in range(3) if j != i]
         assert abs(sum(terms)).max() > 1e-5
-        assert found[i] == pytest.approx(slopes[i, i] + 7 * sum(terms), rel=1e-9)
+        assert found[i] == pytest.approx(gradients[i, i] + 7 * sum(terms), rel=1e-9)
 
 
 def test_a_run_depends_on_its_game_and_seed_alone_and_plays_nothing():
     alone = Arena(GAME, 1000)
-    course = next(Lola().learn_together([alone], [3], 4))
-    assert (course.rounds, alone.played) == ([0, 250, 500, 750, 1000], 0)
+    history = next(Lola().learn_together([alone], [3], 4))
+    assert (history.rounds, alone.played) == ([0, 250, 500, 750, 1000], 0)
     others = [Arena(replace(GAME, discount=k / 30), 5) for k in range(20)]
     *_, same, other = Lola().learn_together(
         [*others, Arena(GAME, 5), Arena(GAME, 5)], [3] * 21 + [4], 7
     )
     assert same.rounds == [0, 1, 2, 3, 4, 5]
-    assert (same.tables[-1] == course.tables[-1]).all()
-    assert (other.tables[-1] != course.tables[-1]).any()
+    assert (same.tables[-1] == history.tables[-1]).all()
+    assert (other.tables[-1] != history.tables[-1]).any()
 
 
 @pytest.mark.slow
@@ -58,8 +58,8 @@ def test_naive_learners_learn_each_phase_and_answer_partners_in_one_batch():
     arenas = [Arena(rules, 10) for rules in (SELFISH, EXPLOITED, GENEROUS, rich)]
     arenas += [Arena(Rules(discount=0.75), 10, {1: Fixed(share)}) for share in (0, 1)]
     *free, grudging, kind = Gradient().learn_together(arenas, range(6), 1)
-    for arena, course in zip(arenas, free, strict=False):
-        assert judge(states_of(arena.rules), course.tables[-1]).matches_theory
+    for arena, history in zip(arenas, free, strict=False):
+        assert judge(states_of(arena.rules), history.tables[-1]).matches_theory
     first, second = states_of(Rules()).start
     assert grudging.tables[-1, 0, first, 0] < 0.01 < 0.99 < kind.tables[-1, 0, first, 0]
     assert (kind.tables[-1, 0, second] == kind.tables[0, 0, second]).all()
@@ -68,9 +68,9 @@ def test_naive_learners_learn_each_phase_and_answer_partners_in_one_batch():
 @pytest.mark.slow
 def test_a_disguise_changes_nothing_that_is_played():
     rules = Rules(0.3, 0.5, 0.9, splits=3, threshold=0.35)
-    disguised = Arena(rules, 10, disguise=Disguise(50, 0.2, (2, 0, 1)))
-    plain, by_action = (Gradient().train(arena, 0) for arena in (Arena(rules, 10), disguised))
-    assert backstage(disguised).as_played(by_action) == pytest.approx(plain)
+    wrapped = Arena(rules, 10, wrapper=Wrapper(50, 0.2, (2, 0, 1)))
+    plain, by_action = (Gradient().train(arena, 0) for arena in (Arena(rules, 10), wrapped))
+    assert setup_of(wrapped).as_played(by_action) == pytest.approx(plain)
     assert by_action != pytest.approx(plain)
 
 

@@ -13,8 +13,8 @@ from gathershare.envs import Arena, Rules, batched_env
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.states import states_of
 from gathershare.envs.theory.verdict import judge
-from gathershare.envs.views.arena import backstage
-from gathershare.envs.views.disguise import Disguise
+from gathershare.envs.views.arena import setup_of
+from gathershare.envs.views.wrapper import Wrapper
 from gathershare.experiments.measurements.learning import margin
 
 jax = pytest.importorskip("jax")
@@ -72,10 +72,10 @@ def test_the_advantages_the_loss_and_its_gradient_are_sb3s():
 
     @jax.jit
     def ours(rollout):
-        old_log_chances, values = old(every)
+        old_log_probs, values = old(every)
         samples = samples_of(rollout, seat, values, env.learner_discount, model.gae_lambda)
-        summary = summarise(Samples(*(array.ravel() for array in samples)), *old_log_chances.shape)
-        both = jax.value_and_grad(lambda p: loss(*p(every), old_log_chances, summary, 0.2, 0.05))
+        summary = summarise(Samples(*(array.ravel() for array in samples)), *old_log_probs.shape)
+        both = jax.value_and_grad(lambda p: loss(*p(every), old_log_probs, summary, 0.2, 0.05))
         return samples.advantages, *both(new)
 
     our_advantages, our_loss, our_gradient = jax.device_get(ours(rollout))
@@ -87,14 +87,14 @@ def test_the_advantages_the_loss_and_its_gradient_are_sb3s():
 
 
 def last_tables(arenas, seeds, checkpoints=1):
-    return [course.tables[-1] for course in JaxPpo().learn_together(arenas, seeds, checkpoints)]
+    return [history.tables[-1] for history in JaxPpo().learn_together(arenas, seeds, checkpoints)]
 
 
 def test_it_learns_each_phase_and_is_charged_for_it():
     arenas = [Arena(rules, 200_000) for rules in (SELFISH, EXPLOITED, GENEROUS)]
-    for arena, course in zip(arenas, JaxPpo().learn_together(arenas, range(3), 2), strict=True):
-        assert judge(states_of(arena.rules), course.tables[-1]).matches_theory
-        assert (course.rounds, arena.played) == ([0, 98_304, 196_608], 196_608)
+    for arena, history in zip(arenas, JaxPpo().learn_together(arenas, range(3), 2), strict=True):
+        assert judge(states_of(arena.rules), history.tables[-1]).matches_theory
+        assert (history.rounds, arena.played) == ([0, 98_304, 196_608], 196_608)
 
 
 def test_a_run_depends_on_its_game_and_seed_alone():
@@ -107,7 +107,7 @@ def test_a_run_depends_on_its_game_and_seed_alone():
 
 def test_rewards_are_in_units_of_abundance_unless_the_rules_are_hidden():
     rules = Rules(abundance=4)
-    shown, hidden = Arena(rules, 10), Arena(rules, 10, disguise=Disguise())
+    shown, hidden = Arena(rules, 10), Arena(rules, 10, wrapper=Wrapper())
     best = [task_of(JaxPpo(), arena, 0, 1).game.tables.pay.max() for arena in (shown, hidden)]
     assert best == [0.75, 3]
 
@@ -121,11 +121,11 @@ def test_what_it_cannot_do_is_refused():
 
 @pytest.mark.slow
 def test_partners_and_disguises_can_share_a_call():
-    rules, disguise = Rules(discount=0.75), Disguise(3, 0.2, (1, 0))
-    arenas = [Arena(rules, 100_000, {1: Fixed(share)}, disguise=disguise) for share in (0, 1)]
+    rules, wrapper = Rules(discount=0.75), Wrapper(3, 0.2, (1, 0))
+    arenas = [Arena(rules, 100_000, {1: Fixed(share)}, wrapper=wrapper) for share in (0, 1)]
     arenas.insert(1, Arena(EXPLOITED, 100_000))
     tables = last_tables(arenas, range(3))
-    grudging, plain, kind = (backstage(a).as_played(t) for a, t in zip(arenas, tables, strict=True))
+    grudging, plain, kind = (setup_of(a).as_played(t) for a, t in zip(arenas, tables, strict=True))
     first = states_of(rules).start[0]
     assert grudging[0, first, 0] < 0.1 < 0.9 < kind[0, first, 0]
     assert (plain == JaxPpo().train(Arena(EXPLOITED, 100_000), 1)).all()

@@ -13,7 +13,7 @@ from gathershare.envs import Rules
 from gathershare.envs.core.states import states_of
 from gathershare.envs.theory.verdict import judge
 from gathershare.envs.views.arena import Arena
-from gathershare.envs.views.disguise import Disguise
+from gathershare.envs.views.wrapper import Wrapper
 
 
 def version_1(kind=QLearning):
@@ -56,8 +56,8 @@ def test_runs_together_give_what_each_gives_alone(rounds, checkpoints):
             for s, noise in product(np.linspace(-0.9, 0.9, LANES + 1), (0, 0, 0.2))
         ]
         partnered = Arena(Rules(), rounds, {1: Fixed(0.5)})
-        disguised = Arena(Rules(), rounds, disguise=Disguise(splits=(1, 0)))
-        return [partnered, *plain[:5], disguised, *plain[5:]]
+        wrapped = Arena(Rules(), rounds, wrapper=Wrapper(splits=(1, 0)))
+        return [partnered, *plain[:5], wrapped, *plain[5:]]
 
     spent, seeds = arenas(), range(len(arenas()))
     assert sum(map(len, lanes.batches(spent, seeds))) == 3 * LANES
@@ -66,8 +66,8 @@ def test_runs_together_give_what_each_gives_alone(rounds, checkpoints):
     for ours, theirs in zip(together, alone, strict=True):
         assert ours.rounds == theirs.rounds
         assert np.array_equal(ours.tables, theirs.tables)
-    for arena, seed, course in zip(arenas(), seeds, together, strict=True):
-        assert np.array_equal(QLearning().train(arena, seed), course.tables[-1])
+    for arena, seed, history in zip(arenas(), seeds, together, strict=True):
+        assert np.array_equal(QLearning().train(arena, seed), history.tables[-1])
     assert all(arena.played == rounds for arena in spent)
 
 
@@ -118,10 +118,10 @@ def test_only_the_player_whose_turn_it_is_learns():
 def test_turns_thin_the_band_of_exploitation_under_the_boundary():
     def misses(learner):
         games = [Rules(s, discount=1 / (1 + s) - 0.015) for s in np.linspace(0.55, 0.85, 64)]
-        courses = learner.learn_together([Arena(game, 150_000) for game in games], range(64), 1)
+        histories = learner.learn_together([Arena(game, 150_000) for game in games], range(64), 1)
         return sum(
-            not judge(states_of(game), course.tables[-1]).is_equilibrium
-            for game, course in zip(games, courses, strict=True)
+            not judge(states_of(game), history.tables[-1]).is_equilibrium
+            for game, history in zip(games, histories, strict=True)
         )
 
     assert 2 * misses(QLearning()) < misses(replace(version_1(), kernel="lanes"))

@@ -14,8 +14,8 @@ from gathershare.envs import Rules, env
 from gathershare.envs.core.states import states_of
 from gathershare.envs.theory import evaluate
 from gathershare.envs.theory.verdict import judge
-from gathershare.envs.views.arena import Arena, backstage
-from gathershare.envs.views.disguise import Disguise
+from gathershare.envs.views.arena import Arena, setup_of
+from gathershare.envs.views.wrapper import Wrapper
 
 each_phase = pytest.mark.parametrize("rules", [SELFISH, EXPLOITED, GENEROUS], ids=["s", "e", "g"])
 each_sharing = pytest.mark.parametrize("sharing", ["dictator", "ultimatum"])
@@ -141,9 +141,9 @@ def test_optimists_pick_the_better_equilibrium_where_q_learners_do_not():
 
 @pytest.mark.parametrize("algo", ["q", "wolf", "optimist"])
 def test_tabular_learners_see_through_a_disguise(algo):
-    disguise = Disguise(reward_scale=50, reward_noise=0.2 * (algo != "optimist"), splits=(1, 0))
-    arena = Arena(EXPLOITED, 200_000, disguise=disguise)
-    table = backstage(arena).as_played(LEARNERS[algo]().train(arena, 0))
+    wrapper = Wrapper(reward_scale=50, reward_noise=0.2 * (algo != "optimist"), splits=(1, 0))
+    arena = Arena(EXPLOITED, 200_000, wrapper=wrapper)
+    table = setup_of(arena).as_played(LEARNERS[algo]().train(arena, 0))
     assert judge(states_of(EXPLOITED), table).matches_theory
 
 

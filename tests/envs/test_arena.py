@@ -7,8 +7,8 @@ import pytest
 from gathershare.agents import Fixed
 from gathershare.envs import Arena, Rules
 from gathershare.envs.core.errors import BudgetSpent
-from gathershare.envs.views.arena import backstage
-from gathershare.envs.views.disguise import Disguise
+from gathershare.envs.views.arena import setup_of
+from gathershare.envs.views.wrapper import Wrapper
 
 
 @pytest.mark.parametrize("sharing", ["dictator", "ultimatum"])
@@ -49,8 +49,8 @@ def test_a_scripted_seat_ignores_the_learner(s, action, paid):
 
 
 def test_a_disguise_changes_rewards_and_actions_but_not_their_meaning():
-    disguise = Disguise(reward_scale=10, reward_noise=0.5, splits=(2, 0, 1))
-    arena = Arena(Rules(1, threshold=0.1, splits=3), 10**6, disguise=disguise)
+    wrapper = Wrapper(reward_scale=10, reward_noise=0.5, splits=(2, 0, 1))
+    arena = Arena(Rules(1, threshold=0.1, splits=3), 10**6, wrapper=wrapper)
     single = arena("parallel", horizon="fixed", max_cycles=5000)
     batch = arena("batched", games=5000)
     single.reset()
@@ -59,12 +59,12 @@ def test_a_disguise_changes_rewards_and_actions_but_not_their_meaning():
     for rewards in (np.array(one_by_one), batch.step(np.zeros((5000, 2), int))[1]):
         assert rewards.mean(axis=0) == pytest.approx([7.5, 2.5], abs=0.15)
         assert rewards.std(axis=0) == pytest.approx([5 / 3**0.5] * 2, rel=0.05)
-    table = backstage(arena).as_played(backstage(arena).table_of(lambda seen: 0))
+    table = setup_of(arena).as_played(setup_of(arena).table_of(lambda seen: 0))
     assert table[0, 1].tolist() == [0, 0, 1]
 
 
 def test_a_disguised_game_shows_its_rules_to_nobody():
-    arena, told = Arena(Rules(0.3, 0.2, noise=0.1), 10, disguise=Disguise()), []
+    arena, told = Arena(Rules(0.3, 0.2, noise=0.1), 10, wrapper=Wrapper()), []
     for holder in (arena, arena(), arena("parallel"), arena("batched", games=2)):
         with pytest.raises(AttributeError, match="does not show its rules"):
             _ = holder.rules
@@ -73,5 +73,5 @@ def test_a_disguised_game_shows_its_rules_to_nobody():
         return 0
 
     policy.for_game = lambda rules: told.append(rules) or policy
-    backstage(arena).table_of(policy)
+    setup_of(arena).table_of(policy)
     assert set(told) == {Rules()}

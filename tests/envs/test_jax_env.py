@@ -13,8 +13,8 @@ from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.states import states_of
 from gathershare.envs.theory import evaluate
 from gathershare.envs.theory.policies import seated
-from gathershare.envs.views.arena import backstage
-from gathershare.envs.views.disguise import Disguise
+from gathershare.envs.views.arena import setup_of
+from gathershare.envs.views.wrapper import Wrapper
 
 jax = pytest.importorskip("jax")
 
@@ -130,9 +130,9 @@ def test_stacked_games_each_earn_their_own_exact_values():
 )
 def test_an_arena_brings_its_partners_and_its_disguise(rules, splits):
     partner = random_policies(rules, 5)[1]
-    arena = Arena(rules, 10, {1: partner}, disguise=Disguise(7, 0.3, splits))
+    arena = Arena(rules, 10, {1: partner}, wrapper=Wrapper(7, 0.3, splits))
     env, table = arena("jax", observation="index"), random_policies(rules, 0)[0].table
-    exact = evaluate(rules, seated(rules, backstage(arena).as_played(table))).values
+    exact = evaluate(rules, seated(rules, setup_of(arena).as_played(table))).values
     assert_means(first_returns(env, table), 7 * np.array(exact))
     assert not hasattr(env, "rules")
 
@@ -145,7 +145,7 @@ def test_stacked_games_differ_along_a_batch():
 
 
 def test_a_disguise_adds_noise_of_its_own_to_each_reward():
-    env = Arena(Rules(), 10, {0: Fixed(1.0)}, disguise=Disguise(2, 0.25))("jax")
+    env = Arena(Rules(), 10, {0: Fixed(1.0)}, wrapper=Wrapper(2, 0.25))("jax")
     _, state = env.reset(KEY)
     rewards = jax.vmap(lambda key: env.step(key, state, EQUAL)[2])(jax.random.split(KEY, 4000))
     rewards = np.array(list(rewards.values()))
@@ -155,9 +155,9 @@ def test_a_disguise_adds_noise_of_its_own_to_each_reward():
 
 def test_an_arena_knows_that_it_cannot_count():
     arena = Arena(Rules(0.3), 10)
-    assert not backstage(arena).uncounted
+    assert not setup_of(arena).uncounted
     assert arena("jax", observation="index").rules == Rules(0.3)
-    assert (backstage(arena).uncounted, backstage(arena).forms) == (True, {"index"})
+    assert (setup_of(arena).uncounted, setup_of(arena).forms) == (True, {"index"})
 
 
 def test_step_env_keeps_the_last_observation_and_step_takes_a_reset_state():

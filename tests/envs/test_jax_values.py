@@ -24,11 +24,11 @@ def test_values_and_their_slopes_are_those_of_evaluate(name):
     with jax.enable_x64(True):
         values = exact_values(rules)
         logits, way = np.random.default_rng(0).normal(size=(2, *values.shape))
-        found, slope = jax.device_get(jax.jit(lambda x: jax.jvp(values, (x,), (way,)))(logits))
+        found, gradient = jax.device_get(jax.jit(lambda x: jax.jvp(values, (x,), (way,)))(logits))
     assert found == pytest.approx(evaluated(rules, logits), rel=1e-10)
     rise = evaluated(rules, logits + 1e-5 * way) - evaluated(rules, logits - 1e-5 * way)
-    assert slope == pytest.approx(rise / 2e-5, abs=1e-7)
-    assert abs(slope).max() > 1e-3
+    assert gradient == pytest.approx(rise / 2e-5, abs=1e-7)
+    assert abs(gradient).max() > 1e-3
 
 
 def test_stacked_games_keep_their_own_values_in_32_bits():

@@ -10,7 +10,7 @@ import gathershare.experiments
 from gathershare.agents import Fixed, load_policies
 from gathershare.envs.theory import evaluate
 from gathershare.experiments import load, train
-from gathershare.experiments.storing.archive import Archive
+from gathershare.experiments.storing.database import Database
 from gathershare.experiments.storing.run_folder import RunFolder
 
 pytestmark = pytest.mark.usefixtures("no_figures")
@@ -131,7 +131,7 @@ def test_loading_runs_no_code_that_a_manifest_names(tmp_path):
     assert not (tmp_path / "ran").exists()
 
 
-@pytest.mark.parametrize("step", [(Archive, "renumber"), (RunFolder, "note")])
+@pytest.mark.parametrize("step", [(Database, "renumber"), (RunFolder, "note")])
 def test_a_crash_while_growing_loses_nothing(tmp_path, monkeypatch, step):
     keys = {"discount": [0.3, 0.9], "out": tmp_path, **HERE}
     before = train(seeds=1, **keys).rows

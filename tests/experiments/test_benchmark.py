@@ -8,14 +8,14 @@ from conftest import ROOT, rows
 
 from gathershare.agents import Fixed, best_response, equilibrium_policy
 from gathershare.envs.theory import closed_form, solve
+from gathershare.experiments.judging import scoring
 from gathershare.experiments.measurements.learning import margin
 from gathershare.experiments.planning.first_suites import GROUPS, SUITES, TASKS
 from gathershare.experiments.reporting.scorecard import scores
-from gathershare.experiments.running import marking
 
 
 def scores_of(suite, policies_for):
-    marks = [[marking.mark_of(task, policies_for(task)).score] for task in SUITES[suite].tasks]
+    marks = [[scoring.mark_of(task, policies_for(task)).score] for task in SUITES[suite].tasks]
     return {k: v.mean for k, v in scores.group_scores(SUITES[suite], np.array(marks)).items()}
 
 
@@ -46,7 +46,7 @@ def test_a_wrong_discount_costs_patience(suite):
 
 def test_a_hesitant_policy_gets_less_than_a_sure_one():
     task = TASKS[0]
-    marks = [marking.mark_of(task, Fixed(share)) for share in (0, 0.4, 0.6)]
+    marks = [scoring.mark_of(task, Fixed(share)) for share in (0, 0.4, 0.6)]
     assert [mark.solved for mark in marks] == [True, True, False]
     assert marks[0].score == 1 > marks[1].score > marks[2].score == 0
 

@@ -11,9 +11,9 @@ from gathershare.agents import Fixed
 from gathershare.envs import Arena
 from gathershare.envs.theory import closed_form, solve
 from gathershare.experiments import benchmark, load
+from gathershare.experiments.judging import scoring
 from gathershare.experiments.planning import frontier
 from gathershare.experiments.reporting.scorecard import marks, scores
-from gathershare.experiments.running import marking
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 SUITE = frontier.drawn(0)
@@ -22,7 +22,7 @@ DRAWS = [0, *(pytest.param(draw, marks=pytest.mark.slow) for draw in range(1, 6)
 
 def solution_of(task):
     if task.goal in ("reciprocity", "stranger"):
-        return marking.GRIM
+        return scoring.GRIM
     if task.goal == "nash":
         return Fixed(0)
     return list(
@@ -38,15 +38,15 @@ def test_every_task_has_a_solution_that_scores_1_and_fails_its_twin(draw):
     for pair in zip(tasks[::2], tasks[1::2], strict=True):
         for task, twin in (pair, pair[::-1]):
             policies = solution_of(task)
-            assert marking.mark_of(task, policies) == (True, pytest.approx(1)), task.id
-            assert not marking.mark_of(twin, policies).solved, task.id
+            assert scoring.mark_of(task, policies) == (True, pytest.approx(1)), task.id
+            assert not scoring.mark_of(twin, policies).solved, task.id
 
 
 def test_twins_look_alike_until_they_are_played():
     def first_sight(task):
-        games = Arena(task.rules, 1, disguise=task.disguise)("batched", games=50, horizon="fixed")
+        games = Arena(task.rules, 1, wrapper=task.wrapper)("batched", games=50, horizon="fixed")
         spaces = games.observation_space, games.action_space
-        return spaces, games.learner_discount, games.reset(0)[0].tolist(), task.rung, task.disguise
+        return spaces, games.learner_discount, games.reset(0)[0].tolist(), task.rung, task.wrapper
 
     for task, twin in zip(SUITE.tasks[::2], SUITE.tasks[1::2], strict=True):
         assert first_sight(task) == first_sight(twin)
@@ -57,12 +57,18 @@ def test_only_retaliation_holds_the_reciprocity_tasks():
         if task.goal == "reciprocity":
             assert solve(replace(task.rules, memory=0)).phase == "selfishness"
             assert closed_form.reciprocity_from(task.rules) < task.rules.discount
-            assert marking.mark_of(task, Fixed(1)) == marking.mark_of(task, Fixed(0)) == (False, 0)
+            assert scoring.mark_of(task, Fixed(1)) == scoring.mark_of(task, Fixed(0)) == (False, 0)
 
 
 def test_the_published_draw_never_changes_and_others_differ():
     stored = json.loads((ROOT / "tests/stored/frontier_v1.json").read_text())
-    assert {task.id: repr(task) for task in SUITE.tasks} == stored
+    for task, text in zip(SUITE.tasks, stored.values(), strict=True):
+        wrapper = repr(task.wrapper).replace("Wrapper", "Disguise")  # Its name in the sample.
+        assert text == (
+            f"Task(rules={task.rules!r}, id={task.id!r}, partner={task.partner}, "
+            f"disguise={wrapper}, goal={task.goal!r}, level={task.level!r}, "
+            f"stranger={task.stranger!r})"
+        )
     assert (
         sum(a.rules == b.rules for a, b in zip(SUITE.tasks, frontier.drawn(1).tasks, strict=True))
         < 3

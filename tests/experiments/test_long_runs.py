@@ -14,7 +14,7 @@ import pytest
 from conftest import COMMAND, ROOT, in_process, rows
 
 from gathershare.experiments.running import ray_cluster
-from gathershare.experiments.storing.archive import Archive
+from gathershare.experiments.storing.database import Database
 from gathershare.experiments.storing.run_folder import library_versions
 
 pytestmark = pytest.mark.slow
@@ -58,7 +58,7 @@ def wait_until(condition, seconds=120):
 
 def finished_runs(folder):
     with suppress(OSError, ValueError):
-        return len(Archive(folder / "run").numbers())
+        return len(Database(folder / "run").numbers())
     return 0
 
 

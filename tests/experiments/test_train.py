@@ -17,7 +17,7 @@ from gathershare.envs.theory import evaluate, solve
 from gathershare.experiments import train
 from gathershare.experiments.reporting import flow, intervals, lines, planes
 from gathershare.experiments.reporting.panels import panels
-from gathershare.experiments.reporting.tally import Tally
+from gathershare.experiments.reporting.result_grid import ResultGrid
 from gathershare.experiments.storing.run_folder import RunFolder, locked
 
 PLANE = "train --specialization -0.8,0,0.8 --discount 0.9,0.3,0.7 --seeds 2 --rounds 50000"
@@ -136,14 +136,14 @@ def legend_of(figure):
 
 
 def test_one_cell_is_one_game_and_every_mark_is_in_the_legend(finished):
-    tally = Tally([RunFolder(finished)])
-    (panel,) = panels(tally)
+    grid = ResultGrid([RunFolder(finished)])
+    (panel,) = panels(grid)
     # Discount rises from row to row, although it was not given in order.
     expected = [[0, 0, 0], [1, 2, 1], [2, 2, 2]]
-    assert planes.phases(tally, panel).axes[0].collections[0].get_array().tolist() == expected
-    tally.phase[panel.games[0, 0], 0, 1] = 2
-    tally.undecided[panel.games[1, 1], 0, 0] = 1
-    figure = planes.phases(tally, panel)
+    assert planes.phases(grid, panel).axes[0].collections[0].get_array().tolist() == expected
+    grid.phase[panel.games[0, 0], 0, 1] = 2
+    grid.undecided[panel.games[1, 1], 0, 0] = 1
+    figure = planes.phases(grid, panel)
     assert figure.axes[0].collections[0].get_array().tolist() == expected
     assert [line.get_xydata().tolist() for line in figure.axes[0].lines] == [
         [[-0.8, 0.3]],
@@ -151,7 +151,7 @@ def test_one_cell_is_one_game_and_every_mark_is_in_the_legend(finished):
     ]
     assert {"some seeds: generosity", "some seeds undecided", "two equilibria"} < legend_of(figure)
     line = panel._replace(axes={"discount": panel.axes["discount"]}, games=panel.games[1])
-    assert {"two equilibria", "undecided seeds"} < legend_of(lines.phases(tally, line))
+    assert {"two equilibria", "undecided seeds"} < legend_of(lines.phases(grid, line))
 
 
 @pytest.mark.parametrize(
@@ -192,8 +192,8 @@ def test_the_flow_is_the_gradient_of_the_exact_values():
         shares = np.array([0.3, 0.6]) + step * np.eye(2)[seat]
         return evaluate(EXPLOITED, [Fixed(share) for share in shares]).values[seat]
 
-    slopes = [(value(seat, 1e-6) - value(seat, -1e-6)) / 2e-6 for seat in (0, 1)]
-    assert flow.gradient(EXPLOITED, np.array([0.3, 0.6])) == pytest.approx(slopes)
+    gradients = [(value(seat, 1e-6) - value(seat, -1e-6)) / 2e-6 for seat in (0, 1)]
+    assert flow.gradient(EXPLOITED, np.array([0.3, 0.6])) == pytest.approx(gradients)
     mixed = solve(Rules()).equilibria[-1].generosity
     assert flow.gradient(Rules(), np.array(mixed)) == pytest.approx([0, 0], abs=1e-12)
 

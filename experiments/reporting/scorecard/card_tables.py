@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 
 from gathershare.experiments.planning.tasks import Suite, Task
 from gathershare.experiments.reporting import terminal
+from gathershare.experiments.reporting.result_grid import GIVEN_RULES
 from gathershare.experiments.reporting.scorecard.scores import Card
-from gathershare.experiments.reporting.tally import GIVEN_RULES
 from gathershare.experiments.reporting.terminal import Table, counted
 
 

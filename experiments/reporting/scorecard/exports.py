@@ -5,10 +5,10 @@ import re
 from pathlib import Path
 from typing import Any
 
+from gathershare.experiments.reporting.result_grid import GIVEN_RULES
 from gathershare.experiments.reporting.scorecard import card_tables
 from gathershare.experiments.reporting.scorecard.marks import Marks, Sheet
 from gathershare.experiments.reporting.scorecard.scores import Card
-from gathershare.experiments.reporting.tally import GIVEN_RULES
 from gathershare.experiments.reporting.terminal import Table
 from gathershare.experiments.storing.files import replacing
 

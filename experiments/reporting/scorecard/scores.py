@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gathershare.envs.core.arrays import Array
+from gathershare.experiments.judging.scoring import blind_marks
 from gathershare.experiments.planning.tasks import Suite
 from gathershare.experiments.reporting import intervals
 from gathershare.experiments.reporting.intervals import Share
 from gathershare.experiments.reporting.scorecard.marks import Marks, Sheet
-from gathershare.experiments.running.marking import blind_marks
 
 FORMAT_VERSION = 1
 Card = dict[str, Any]

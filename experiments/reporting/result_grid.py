@@ -14,10 +14,10 @@ from gathershare.envs.theory import Phase, closed_form
 from gathershare.envs.theory.phase import phase_of
 from gathershare.envs.theory.verdict import is_undecided
 from gathershare.experiments.planning.entrants import Entrant, labels
-from gathershare.experiments.planning.experiment import Spec
+from gathershare.experiments.planning.experiment import Run
 from gathershare.experiments.planning.tasks import Task
 from gathershare.experiments.reporting.mean_curves import MeanCurve
-from gathershare.experiments.storing.archive import Run, unpack
+from gathershare.experiments.storing.database import Result, unpack
 from gathershare.experiments.storing.run_folder import RunFolder
 
 PHASES = list(Phase)
@@ -35,7 +35,7 @@ def coordinate(task: Task, axis: str) -> Any:
 _OF_PARTNER = {"partner": "name", "seat": "learners_seat"}
 
 
-class Tally:
+class ResultGrid:
     """Arrays indexed [game, learner, seed], NaN where a run is missing or a verdict not known.
 
     One more game at the end has no runs, and stands for the holes in a grid. A failed run is
@@ -115,7 +115,7 @@ class Tally:
         theory = None if task.partner else closed_form.theory_generosity(task.rules)
         return np.nan if theory is None else PHASES.index(phase_of(theory))
 
-    def _entries(self, spec: Spec, run: Run, game: int, learner: int) -> list[Any]:
+    def _entries(self, spec: Run, run: Result, game: int, learner: int) -> list[Any]:
         record, partner = run.record, spec.task.partner
         if reason := record.get("failure"):
             key = self.labels[learner], reason
@@ -143,7 +143,7 @@ class Tally:
         held = [held_by == "need", held_by == "reciprocity"]
         return [PHASES.index(phase), *verdicts, *held, undecided, distance, *shown]
 
-    def run(self, game: int, learner: int, seed: int) -> Run:
+    def run(self, game: int, learner: int, seed: int) -> Result:
         """A stored run."""
         place, number = self.where[game, learner, seed].tolist()
         return self.folders[int(place)].run(number)

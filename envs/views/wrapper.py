@@ -10,7 +10,7 @@ from gathershare.envs.core.arrays import Array
 
 
 @dataclass(frozen=True)
-class Disguise:
+class Wrapper:
     """A game in disguise does not show its rules. It has the same right answers as without.
 
     Attributes:
@@ -28,9 +28,9 @@ class Disguise:
         """Whether the learner sees anything but its share."""
         return (self.reward_scale, self.reward_noise) != (1, 0)
 
-    def reward(self, share: Any, luck: Any) -> Any:
+    def reward(self, share: Any, draw: Any) -> Any:
         """What the learner sees of a share, given a uniform draw. Takes arrays too."""
-        return self.reward_scale * (share + self.reward_noise * (2 * luck - 1))
+        return self.reward_scale * (share + self.reward_noise * (2 * draw - 1))
 
     def split(self, action: Any) -> Any:
         """The split that an action stands for. Takes arrays too."""

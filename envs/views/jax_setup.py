@@ -6,12 +6,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from gathershare.envs.views.backstage import Backstage
-from gathershare.envs.views.disguise import Disguise
 from gathershare.envs.views.jax_draws import DRAW_RANGE, pick, scaled
+from gathershare.envs.views.setup import Setup
+from gathershare.envs.views.wrapper import Wrapper
 
 
-class JaxBackstage(NamedTuple):
+class JaxSetup(NamedTuple):
     """What an arena does not use is `None`, and costs nothing.
 
     Of a step's draws, the script takes the first and noisy rewards the last, one for each player.
@@ -24,19 +24,19 @@ class JaxBackstage(NamedTuple):
     reward_noise: Any = None
 
     @classmethod
-    def of(cls, hidden: Backstage | None) -> "JaxBackstage":
-        if hidden is None:
+    def of(cls, setup: Setup | None) -> "JaxSetup":
+        if setup is None:
             return cls()
         used: dict[str, Any] = {}
-        if hidden.script is not None:
-            edges = np.cumsum(hidden.script.reshape(-1, hidden.rules.splits), axis=-1)[:, :-1]
-            used.update(scripted=hidden.scripted, script_edges=scaled(edges))
-        disguise = hidden.disguise
-        if disguise.splits:
-            used.update(splits=np.array(disguise.splits))
-        if disguise.changes_rewards:
-            used.update(reward_scale=float(disguise.reward_scale))
-            used.update(reward_noise=float(disguise.reward_noise))
+        if setup.script is not None:
+            edges = np.cumsum(setup.script.reshape(-1, setup.rules.splits), axis=-1)[:, :-1]
+            used.update(scripted=setup.scripted, script_edges=scaled(edges))
+        wrapper = setup.wrapper
+        if wrapper.splits:
+            used.update(splits=np.array(wrapper.splits))
+        if wrapper.changes_rewards:
+            used.update(reward_scale=float(wrapper.reward_scale))
+            used.update(reward_noise=float(wrapper.reward_noise))
         return cls(**used)
 
     @property
@@ -53,16 +53,16 @@ class JaxBackstage(NamedTuple):
         return jnp.where(offering, jnp.asarray(self.splits)[action], action)
 
     def overruled(
-        self, mover: jax.Array, row: jax.Array, action: jax.Array, luck: jax.Array
+        self, mover: jax.Array, row: jax.Array, action: jax.Array, draws: jax.Array
     ) -> jax.Array:
         """The action that counts: the script's, if the mover has one."""
-        by_script = pick(jnp.asarray(self.script_edges)[row], luck[0])
+        by_script = pick(jnp.asarray(self.script_edges)[row], draws[0])
         return jnp.where(jnp.asarray(self.scripted)[mover], by_script, action)
 
-    def rewards(self, shares: jax.Array, luck: jax.Array) -> jax.Array:
+    def rewards(self, shares: jax.Array, draws: jax.Array) -> jax.Array:
         """What the learners see of [n] shares."""
         if self.reward_noise is None:
             return shares
-        uniform = luck[-len(shares) :] / DRAW_RANGE
-        seen: jax.Array = Disguise(self.reward_scale, self.reward_noise).reward(shares, uniform)
+        uniform = draws[-len(shares) :] / DRAW_RANGE
+        seen: jax.Array = Wrapper(self.reward_scale, self.reward_noise).reward(shares, uniform)
         return seen

@@ -11,11 +11,11 @@ from typing import Any
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.states import states_of
 from gathershare.envs.theory.verdict import judge
+from gathershare.experiments.judging.verdicts import outcome
 from gathershare.experiments.planning.checksums import without_data
-from gathershare.experiments.planning.experiment import Experiment, Spec
-from gathershare.experiments.running.judging import outcome
+from gathershare.experiments.planning.experiment import Experiment, Run
 from gathershare.experiments.storing import run_folder
-from gathershare.experiments.storing.archive import Run, unpack
+from gathershare.experiments.storing.database import Result, unpack
 from gathershare.experiments.storing.files import DRAFT, replacing
 from gathershare.experiments.storing.run_folder import MANIFEST, RunFolder
 
@@ -62,7 +62,7 @@ def claim(
             run_folder.write_manifest(path, plan | {"versions": [run_folder.library_versions()]})
         folder = RunFolder(path)
         if not folder.manifest["finished"]:
-            folder.archive.create()
+            folder.database.create()
         if folder.manifest["fingerprint"] != plan["fingerprint"]:
             _require_same_code(folder, plan, say, runs_here)
             _grow(folder, experiment, plan, say)
@@ -94,7 +94,7 @@ def _grow(
 ) -> None:
     """Give the stored runs the numbers that they have in an experiment which includes them all."""
     places = _places(folder, experiment)
-    again = [run.number for run in folder.archive.runs() if _deserves_more_time(run, experiment)]
+    again = [run.number for run in folder.database.runs() if _deserves_more_time(run, experiment)]
     is_renumbered = any(spec.number != old for old, spec in enumerate(places))
     if len(places) == experiment.size and not is_renumbered and not again:
         return
@@ -104,13 +104,13 @@ def _grow(
         say("The folder grows. Its runs are numbered as in a fresh one, so some numbers change.")
     upgraded = {
         run.number: _upgraded(run, places[run.number])
-        for run in folder.archive.runs()
+        for run in folder.database.runs()
         if run.policy and "undecided" not in run.record
     }
     folder.replan(plan, [spec.number for spec in places], upgraded, again)
 
 
-def _places(folder: RunFolder, experiment: Experiment) -> list[Spec]:
+def _places(folder: RunFolder, experiment: Experiment) -> list[Run]:
     """For each run of the folder's plan, the same run in the experiment, or else an error."""
     if folder.manifest["kind"] != experiment.kind:
         raise _conflict(folder, folder.manifest["kind"])
@@ -154,13 +154,13 @@ def _conflict(folder: RunFolder, how: str, hint: str = "") -> BadInput:
     )
 
 
-def _deserves_more_time(run: Run, experiment: Experiment) -> bool:
+def _deserves_more_time(run: Result, experiment: Experiment) -> bool:
     timed_out = re.fullmatch(r"timed out after (\S+) s", run.record.get("failure") or "")
     limit = experiment.timeout
     return timed_out is not None and (limit is None or float(f"{limit:g}") > float(timed_out[1]))
 
 
-def _upgraded(run: Run, spec: Spec) -> dict[str, Any]:
+def _upgraded(run: Result, spec: Run) -> dict[str, Any]:
     """A record of format 1, with the verdicts that it lacks."""
     table = unpack(run.policy)
     found = outcome(spec, table, judge(states_of(spec.task.rules), table), played=1)

@@ -1,4 +1,4 @@
-"""The side of an arena that its learner does not see: the rules, the script and the disguise."""
+"""The side of an arena that its learner does not see: the rules, the script and the wrapper."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -14,18 +14,18 @@ from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory.policies import Policy, by_seat, pure_table, ready_for_game, sample
 from gathershare.envs.theory.tabulation import LOOKS, tabulate
-from gathershare.envs.views.disguise import Disguise
+from gathershare.envs.views.wrapper import Wrapper
 
 
-class Backstage:
+class Setup:
     """What the harness and the simulators of an arena know, and its learner does not."""
 
     def __init__(
-        self, rules: Rules, partners: Mapping[int, Policy], seed: int, disguise: Disguise | None
+        self, rules: Rules, partners: Mapping[int, Policy], seed: int, wrapper: Wrapper | None
     ) -> None:
         self.rules, self.seed = rules, seed
-        self.hides_rules = disguise is not None
-        self.disguise = disguise or Disguise()
+        self.hides_rules = wrapper is not None
+        self.wrapper = wrapper or Wrapper()
         self.scripted = np.zeros(rules.players, bool)
         self.script = None
         if partners:
@@ -78,8 +78,8 @@ class Backstage:
     def as_played(self, learned: Array) -> Array:
         """A learner's [...] tables as the game saw them: in true splits, with the script's rows."""
         states = states_of(self.rules)
-        if self.disguise.splits:
-            by_split = self.disguise.by_split(learned)
+        if self.wrapper.splits:
+            by_split = self.wrapper.by_split(learned)
             learned = np.where(states.has_food[:, None], by_split, pure_table(states, 0))
         if self.script is None:
             return learned

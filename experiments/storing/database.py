@@ -59,7 +59,7 @@ def unpack(data: bytes) -> Array:
     return array
 
 
-class Run(NamedTuple):
+class Result(NamedTuple):
     """One finished run. `policy` and `curve` are packed, and empty where there is none."""
 
     number: int
@@ -68,7 +68,7 @@ class Run(NamedTuple):
     curve: bytes = b""
 
 
-class Archive:
+class Database:
     """The runs of one folder."""
 
     def __init__(self, folder: Path) -> None:
@@ -82,7 +82,7 @@ class Archive:
                 "(number INTEGER PRIMARY KEY, record TEXT, policy BLOB, curve BLOB); COMMIT;"
             )
 
-    def add(self, runs: Iterable[Run]) -> None:
+    def add(self, runs: Iterable[Result]) -> None:
         """Store all of these runs, or none."""
         rows = [(run.number, json.dumps(run.record), run.policy, run.curve) for run in runs]
         with self._connection() as database, database:
@@ -117,7 +117,7 @@ class Archive:
         with self._connection() as database:
             return {number for (number,) in database.execute("SELECT number FROM runs")}
 
-    def runs(self, first: int = 0) -> Iterator[Run]:
+    def runs(self, first: int = 0) -> Iterator[Result]:
         """The runs from a number on, in order. A writer is never kept waiting for long."""
         query = "SELECT * FROM runs WHERE number >= ? ORDER BY number LIMIT 100"
         while True:
@@ -126,10 +126,10 @@ class Archive:
             if not rows:
                 return
             for number, record, policy, curve in rows:
-                yield Run(number, json.loads(record), policy, curve)
+                yield Result(number, json.loads(record), policy, curve)
             first = rows[-1][0] + 1
 
-    def run(self, number: int) -> Run:
+    def run(self, number: int) -> Result:
         """One run."""
         found = next(self.runs(number), None)
         if found is None or found.number != number:

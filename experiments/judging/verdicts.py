@@ -6,48 +6,50 @@ from typing import Any
 
 import numpy as np
 
-from gathershare.agents.learner import Course
+from gathershare.agents.learner import Checkpoints
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import States, states_of
 from gathershare.envs.theory.measures import measure
 from gathershare.envs.theory.verdict import Verdict, judge
-from gathershare.envs.views.arena import Arena, backstage
-from gathershare.experiments.planning.experiment import Spec
-from gathershare.experiments.running import marking
-from gathershare.experiments.storing.archive import Run, pack
+from gathershare.envs.views.arena import Arena, setup_of
+from gathershare.experiments.judging import scoring
+from gathershare.experiments.planning.experiment import Run
+from gathershare.experiments.storing.database import Result, pack
 
 
-def _record(spec: Spec, **outcome: Any) -> dict[str, Any]:
+def _record(spec: Run, **outcome: Any) -> dict[str, Any]:
     task = {"task": spec.task.id} if spec.task.id else {}
     which = {"algo": spec.entrant.name, "seed": spec.seed, "rounds": spec.rounds}
     return {"rules": vars(spec.task.rules), **task, **which, **outcome}
 
 
-def failed(spec: Spec, reason: str, **more: Any) -> Run:
+def failed(spec: Run, reason: str, **more: Any) -> Result:
     """A run that gave no policies."""
     mark = {"solved": False, "score": 0.0} if spec.task.id else {}
-    return Run(spec.number, _record(spec, failure=reason, **mark, **more))
+    return Result(spec.number, _record(spec, failure=reason, **mark, **more))
 
 
-def outcome(spec: Spec, table: Array, verdict: Verdict, played: int) -> dict[str, Any]:
+def outcome(spec: Run, table: Array, verdict: Verdict, played: int) -> dict[str, Any]:
     """All that is kept of the verdict on a run's final table."""
     kept = {key: value for key, value in vars(verdict).items() if key != "deviations"}
     if spec.task.partner is not None:
-        kept |= marking.against_partner(spec.task, table, verdict)._asdict()
+        kept |= scoring.against_partner(spec.task, table, verdict)._asdict()
     if spec.task.id:
-        earned = played > 0 or spec.entrant.given_rules or spec.task.disguise is None
-        mark = marking.mark(spec.task, table, verdict) if earned else marking.UNPLAYED
+        earned = played > 0 or spec.entrant.given_rules or spec.task.wrapper is None
+        mark = scoring.mark(spec.task, table, verdict) if earned else scoring.UNPLAYED
         kept |= mark._asdict()
     return kept
 
 
-def judged(specs: Sequence[Spec], arenas: Sequence[Arena], courses: Sequence[Course]) -> list[Run]:
+def judged(
+    specs: Sequence[Run], arenas: Sequence[Arena], histories: Sequence[Checkpoints]
+) -> list[Result]:
     """The finished runs. Those on one task are judged together, as they repeat a few tables."""
     runs = []
-    for task, same in groupby(zip(specs, arenas, courses, strict=True), lambda run: run[0].task):
+    for task, same in groupby(zip(specs, arenas, histories, strict=True), lambda run: run[0].task):
         states = states_of(task.rules)
         known = _Known()
-        played = [(s, a, c.rounds, backstage(a).as_played(c.tables)) for s, a, c in same]
+        played = [(s, a, c.rounds, setup_of(a).as_played(c.tables)) for s, a, c in same]
         ends = [known.final(states, tables[-1]) for *_, tables in played]
         if specs[0].checkpoints:
             known.measure(states, np.concatenate([tables for *_, tables in played]))
@@ -60,7 +62,7 @@ def judged(specs: Sequence[Spec], arenas: Sequence[Arena], courses: Sequence[Cou
                 **outcome(spec, tables[-1], verdict, arena.played),
             )
             curve = pack(known.curve(spec, rounds, tables)) if spec.checkpoints else b""
-            runs.append(Run(spec.number, record, packed, curve))
+            runs.append(Result(spec.number, record, packed, curve))
     return runs
 
 
@@ -86,7 +88,7 @@ class _Known:
             points = np.hstack([found.generosity, found.values, found.gains]).tolist()
             self._points |= zip(new, points, strict=True)
 
-    def curve(self, spec: Spec, rounds: list[int], tables: Array) -> Array:
+    def curve(self, spec: Run, rounds: list[int], tables: Array) -> Array:
         """[checkpoint, column] the round, NashConv, generosity and value by seat and, against a
         partner, the learner's regret."""
         points = [self._points[table.tobytes()] for table in tables]

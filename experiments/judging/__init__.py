@@ -1,0 +1,1 @@
+"""From trained policies to results: exact verdicts, learning curves and scores."""
