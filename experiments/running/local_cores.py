@@ -7,6 +7,7 @@ from collections.abc import Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import redirect_stdout
 from itertools import islice
+from typing import Self
 
 import loky
 
@@ -15,7 +16,21 @@ from gathershare.experiments.running.worker import Worker
 from gathershare.experiments.storing.database import Result
 
 
-class ThisProcess:
+class Executor:
+    """Does jobs. Inside `with executor:`, `run` may be called several times."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        """End the processes that did the jobs."""
+
+    def run(self, jobs: Iterable[Job]) -> Generator[list[Result], None, None]:
+        """Each job's results, as it finishes."""
+        raise NotImplementedError
+
+
+class ThisProcess(Executor):
     """No workers, so that `breakpoint()` and profilers work. Nothing can time out here."""
 
     def run(self, jobs: Iterable[Job]) -> Generator[list[Result], None, None]:
@@ -27,7 +42,7 @@ class ThisProcess:
             yield runs
 
 
-class LocalCores:
+class LocalCores(Executor):
     """One worker process for each core, each looked after by a thread."""
 
     def __init__(self, workers: int | None) -> None:

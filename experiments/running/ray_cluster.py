@@ -20,6 +20,7 @@ from gathershare.envs.core.errors import BadInput
 from gathershare.experiments.planning.user_code import sent_as
 from gathershare.experiments.reporting import terminal
 from gathershare.experiments.running.jobs import Job
+from gathershare.experiments.running.local_cores import Executor
 from gathershare.experiments.running.worker import Worker
 from gathershare.experiments.storing.database import Result
 from gathershare.experiments.storing.run_folder import library_versions
@@ -28,7 +29,7 @@ _CONNECT_SECONDS = 12
 _MAY_DIFFER = ("python", "matplotlib")  # Ray checks Python itself, and nodes draw nothing.
 
 
-class RayCluster:
+class RayCluster(Executor):
     """A running cluster, which has answered. `sources` are folders, each with the name of a package
     that may lie in it, and their code is sent along."""
 
