@@ -14,10 +14,15 @@ from typing import Any
 import numpy as np
 
 from gathershare.envs import Rules, env
+from gathershare.envs.agent import Transition
 
 
 class QAgent:
-    """One player's table. Called with an index observation, it is the greedy policy."""
+    """One player's table, as an `Agent`. Called with an index observation, it is the greedy policy.
+
+    `epsilon` and `step_size` are each a first and a last value. `bad_news` multiplies the updates
+    that lower a value, and `initial_q` is the value with which every entry starts.
+    """
 
     def __init__(
         self,
@@ -28,25 +33,56 @@ class QAgent:
         epsilon: tuple[float, float] = (0.25, 0.04),
         step_size: tuple[float, float] = (0.5, 0.0025),
         step_size_decay: float = 0.08,
+        bad_news: float = 1.0,
+        initial_q: float = 0.0,
     ) -> None:
-        self.q: dict[int, list[float]] = defaultdict(([0.0] * actions).copy)
-        self.actions, self.discount, self.rng = actions, discount, rng
+        self.q: dict[int, list[float]] = defaultdict(([initial_q] * actions).copy)
+        self.actions = actions
+        self.discount = discount
+        self.rng = rng
         self.epsilon = epsilon[0]
         self.epsilon_decay = (epsilon[1] / epsilon[0]) ** (1 / rounds)
         self.alphas: dict[tuple[int, int], float] = {}
-        (self.first_alpha, self.least_alpha), self.alpha_decay = step_size, step_size_decay
+        self.first_alpha, self.least_alpha = step_size
+        self.alpha_decay = step_size_decay
+        self.bad_news = bad_news
+        # What `step` remembers: the last move, the reward since, and whether the game then ended.
         self.last_move: tuple[int, int] | None = None
-        self.reward, self.carried = 0.0, discount  # r and γ of the update for the last move.
+        self.reward = 0.0
+        self.terminated = False
 
     def __call__(self, observation: Any) -> int:
         row = self.q[int(observation)]
         return row.index(max(row))
 
+    def policy(self, observation: Any) -> int:
+        """The greedy action."""
+        return self(observation)
+
+    def act(self, observation: Any) -> int:
+        """A random action with probability ε, and otherwise the greedy one."""
+        exploring = self.rng.random() < self.epsilon
+        self.epsilon *= self.epsilon_decay
+        return int(self.rng.integers(self.actions)) if exploring else self(observation)
+
+    def learn(self, transition: Transition) -> None:
+        """Move the value of one action towards the reward and the best value that followed."""
+        seen, action = int(transition.observation), transition.action
+        target = transition.reward
+        if not transition.terminated:
+            target += self.discount * max(self.q[int(transition.next_observation)])
+        error = target - self.q[seen][action]
+        if error < 0:
+            error *= self.bad_news
+        alpha = self.alphas.get((seen, action), self.first_alpha)
+        self.q[seen][action] += alpha * error
+        self.alphas[seen, action] = max(self.least_alpha, alpha * (1 - self.alpha_decay * alpha))
+
     def step(self, observation: Any, reward: float, terminated: bool, truncated: bool) -> Any:
-        """Choose the next move (`None` at the end), and learn from what followed the last."""
+        """`act` and `learn` from what an AEC environment's `last()` gives. `None` at the end."""
         self.reward += reward
         if terminated:
-            self.carried = 0.0
+            self.terminated = True
         elif truncated:
             # A time limit is no end of the game, and in the ultimatum it leaves a responder with
             # an observation in which it never moves. So that one move is not learned from.
@@ -54,17 +90,12 @@ class QAgent:
         if terminated or truncated:
             return None
 
-        exploring = self.rng.random() < self.epsilon
-        action = int(self.rng.integers(self.actions)) if exploring else self(observation)
+        action = self.act(observation)
         if self.last_move is not None:
-            seen, chosen = self.last_move
-            target = self.reward + self.carried * max(self.q[int(observation)])
-            alpha = self.alphas.get(self.last_move, self.first_alpha)
-            self.q[seen][chosen] += alpha * (target - self.q[seen][chosen])
-            alpha *= 1 - self.alpha_decay * alpha
-            self.alphas[seen, chosen] = max(self.least_alpha, alpha)
-        self.last_move, self.reward, self.carried = (int(observation), action), 0.0, self.discount
-        self.epsilon *= self.epsilon_decay
+            self.learn(Transition(*self.last_move, self.reward, observation, self.terminated))
+        self.last_move = int(observation), action
+        self.reward = 0.0
+        self.terminated = False
         return action
 
 
