@@ -1,4 +1,8 @@
-"""A game as text or as a picture: roles, health, the split and the running totals."""
+"""A game as text or as a picture: roles, health, the last split and the running totals.
+
+A game is shown between two rounds, so the shares are those of the round that has just been played,
+and the roles are those of the round that comes next.
+"""
 
 import warnings
 from typing import NamedTuple
@@ -45,9 +49,10 @@ def render(game: Game, mode: str | None) -> str | Array | None:
 
 
 class Screens:
-    """A `Game` for each of many games, which follows it only to be rendered.
+    """One `Game` for each game of a vector environment. It copies the moves, only to be rendered.
 
-    With two health levels the arrays keep no bystander's health, so that is shown before noise.
+    With two health levels the vector environment keeps only the proposer's health. The others'
+    health is therefore shown as it was after the meal, before any noise.
     """
 
     def __init__(self, followed: Games) -> None:
@@ -93,14 +98,26 @@ def _headlines(game: Game) -> tuple[str, str]:
     return now, f"Last round: player_{proposer} {what}"
 
 
+def _role_title(game: Game) -> str:
+    is_offer_made = game.stage > 0
+    return "role now" if is_offer_made else "next role"
+
+
+def _role(game: Game, seat: int) -> str:
+    if game.over:
+        return "-"
+    if seat == game.proposer:
+        return "proposer"
+    return "responder" if game.answered else "bystander"
+
+
 def _rows(game: Game) -> list[_Row]:
-    other = "responder" if game.sharing.answered else "bystander"
     totals = game.totals
     records = game.observer.situation(0, game.position, 0).records
     return [
         _Row(
             name,
-            "proposer" if seat == game.proposer else other,
+            _role(game, seat),
             game.health[seat],
             game.last.shares[name] if game.last else None,
             totals[seat],
@@ -114,7 +131,8 @@ def text(game: Game) -> str:
     """The game as lines of plain text."""
     now, before = _headlines(game)
     full = game.rules.health_levels - 1
-    lines = [before, now, f"  {'':<11}{'role':<11}{'health':>6}{'last share':>12}{'total':>9}"]
+    titles = f"  {'':<11}{_role_title(game):<11}{'health':>6}{'last share':>12}{'total':>9}"
+    lines = [before, now, titles]
     if game.records:
         lines[-1] += "  record"
     for row in _rows(game):
@@ -146,13 +164,14 @@ def _picture(game: Game) -> Array:
     now, before = _headlines(game)
     write(16, 8, before)
     write(16, 30, now)
-    for x, title in ((112, "role"), (208, "health"), (320, "last share"), (496, "total")):
+    titles = {112: _role_title(game), 208: "health", 320: "last share", 496: "total"}
+    for x, title in titles.items():
         write(x, 62, title)
     if rules.memory:
         write(568, 62, "record")
     for seat, row in enumerate(_rows(game)):
         y = 92 + 32 * seat
-        if seat == game.proposer:
+        if row.role == "proposer":
             draw.rectangle((8, y - 6, width - 8, y + 24), fill=_LIT)
         write(16, y, row.name)
         write(112, y, row.role)
