@@ -1,14 +1,38 @@
-"""Printing for people. Nothing is read as markup, so users' text stays text."""
+"""Printing for people: tables and prose that fit the terminal, and numbers and games as text.
+
+A line breaks only between words, so a number, name or command is never split. Output that goes to
+a file or a pipe is not broken at all. Nothing is read as markup, so users' text stays text.
+"""
 
 import json
-from collections.abc import Iterable, Sequence
+import re
+import shutil
+import sys
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-import rich.table
-from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 
 from gathershare.envs.rules import Rules
+
+_MARGIN, _GAP = " ", "   "
+_WORD_OF_PROSE = re.compile(
+    r"""
+    \s* (?: `[^`]*` | \S )+         # A word, or a command in backticks,
+    (?: (?<![,:;.]) [ ] \S+=\S+     # with the settings in a learner's name, as in "q envy=2",
+      | (?<=[\d%]) [ ] \([-+\d]\S*  # or with its interval, as in "0.52 (0.48–0.56)".
+    )*
+    """,
+    re.VERBOSE,
+)
+_WORD_OF_COMMAND = re.compile(
+    r"""
+    \s* (?: --[\w-]+ [ ] (?!--) )?      # A flag stays with its value,
+    (?: '[^']*' | "[^"]*" | \S )+       # and what is quoted is one word.
+    """,
+    re.VERBOSE,
+)
 
 
 class Table(NamedTuple):
@@ -19,8 +43,8 @@ class Table(NamedTuple):
 
 
 def console(stderr: bool = False) -> Console:
-    """A console that does not break lines or cells when its output goes to a file."""
-    plain = Console(
+    """A console for progress bars, and for the messages that are printed beside them."""
+    return Console(
         stderr=stderr,
         markup=False,
         emoji=False,
@@ -28,21 +52,118 @@ def console(stderr: bool = False) -> Console:
         soft_wrap=True,
         force_jupyter=False,
     )
-    if not plain.is_terminal and not stderr:
-        plain.width = 200
-    return plain
+
+
+def _width() -> int:
+    """The terminal's columns, or `COLUMNS` if that is set. A file or a pipe has no limit."""
+    return shutil.get_terminal_size(fallback=(sys.maxsize, 24)).columns
+
+
+def text(*parts: str | Table) -> str:
+    """Sentences and tables, one below the other, fitted to the terminal."""
+    return "\n".join(table_text(*p) if isinstance(p, Table) else wrapped(p) for p in parts)
+
+
+def show(*parts: str | Table) -> None:
+    """Print sentences and tables."""
+    print(text(*parts))
+
+
+def wrapped(prose: str) -> str:
+    """Prose in lines that fit. Each line that is broken keeps its indent."""
+    return "\n".join(piece for line in prose.split("\n") for piece in _broken(line))
+
+
+def _broken(line: str) -> Iterator[str]:
+    """One line as several. A command goes on after a backslash, so that it can still be pasted."""
+    indent = line[: len(line) - len(line.lstrip())]
+    words, ending = _WORD_OF_PROSE, ""
+    if is_command(line):
+        words, ending, indent = _WORD_OF_COMMAND, " \\", indent + "  "
+    width = _width()
+    if cell_len(line) <= width:
+        yield line
+        return
+    so_far = ""
+    for word in words.findall(line):
+        if so_far and cell_len(so_far + word + ending) > width:
+            yield so_far + ending
+            so_far = indent + word.lstrip()
+        else:
+            so_far += word
+    yield so_far
+
+
+def is_command(line: str) -> bool:
+    """Whether a line, or a cell of a table, is a command for the reader to run."""
+    return re.match(r"\s*gathershare \w+ (.* )?--\w", line) is not None
+
+
+def command_words(command: str) -> list[str]:
+    """The pieces of a command between which a line may break."""
+    return [word.strip() for word in _WORD_OF_COMMAND.findall(command)]
 
 
 def table_text(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    """Rows of text, laid out for the terminal."""
-    table = rich.table.Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=False)
-    for title in header:
-        table.add_column(title, overflow="fold")
-    for row in rows:
-        table.add_row(*row)
-    out = console()
-    lines = out.render_lines(table, pad=False)
-    return "\n".join("".join(segment.text for segment in line).rstrip() for line in lines)
+    """A table that fits the terminal, with a blank line above and below it.
+
+    One that is too wide is cut into several, which each repeat the columns that name the rows. If
+    that is not enough, or there is only one row, it is turned: each cell gets a line of its own.
+    """
+    lines = [[cell.replace("\n", " ") for cell in row] for row in (header, *rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    groups = _column_groups(widths, _naming_columns(lines[1:]))
+    is_too_wide = not all(_fits(widths, group) for group in groups)
+    if len(lines) > 1 and (is_too_wide or (len(lines) == 2 and len(groups) > 1)):
+        blocks = [_turned(lines[0], row) for row in lines[1:]]
+    else:
+        blocks = [_aligned(lines, widths, group) for group in groups]
+    return "\n" + "\n\n".join("\n".join(block) for block in blocks) + "\n"
+
+
+def _naming_columns(rows: list[list[str]]) -> int:
+    """How many of the first columns it takes to tell the rows apart."""
+    distinct = len({tuple(row) for row in rows})
+    count = 1
+    while len({tuple(row[:count]) for row in rows}) < distinct:
+        count += 1
+    return count
+
+
+def _fits(widths: list[int], columns: list[int]) -> bool:
+    spaces = len(_MARGIN) + len(_GAP) * (len(columns) - 1)
+    return spaces + sum(widths[k] for k in columns) <= _width()
+
+
+def _column_groups(widths: list[int], repeated: int) -> list[list[int]]:
+    """The columns in groups that fit side by side, each led by the first `repeated` columns."""
+    groups = [list(range(repeated))]
+    for column in range(repeated, len(widths)):
+        if len(groups[-1]) > repeated and not _fits(widths, [*groups[-1], column]):
+            groups.append(list(range(repeated)))
+        groups[-1].append(column)
+    return groups
+
+
+def _padded(cell: str, width: int) -> str:
+    return cell + " " * (width - cell_len(cell))
+
+
+def _aligned(lines: list[list[str]], widths: list[int], columns: list[int]) -> list[str]:
+    header, *rows = (_GAP.join(_padded(line[k], widths[k]) for k in columns) for line in lines)
+    return [_MARGIN + line.rstrip() for line in (header, "─" * cell_len(header), *rows)]
+
+
+def _turned(header: list[str], row: list[str]) -> Iterator[str]:
+    """A row as lines of "title: cell". A cell that is too long for that goes below its title."""
+    widest = max(map(cell_len, header)) + len(": ")
+    for title, cell in zip(header, row, strict=True):
+        line = _MARGIN + _padded(f"{title}:", widest) + cell
+        if cell_len(line) > _width():
+            yield f"{_MARGIN}{title}:"
+            yield from _broken(f"{_MARGIN}{_GAP}{cell}")
+        elif cell:
+            yield line
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
@@ -74,7 +195,7 @@ def value_text(value: Any, digits: int = 6) -> str:
 
 
 def _rounded(value: float, digits: int) -> str:
-    """A number that was typed is shown as it was. One from a range gets so many digits."""
+    """A number that the user typed is shown in full, and one from a range is rounded."""
     return f"{value:.10g}" if len(repr(value)) <= 11 else f"{value:.{digits}g}"
 
 
