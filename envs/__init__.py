@@ -3,6 +3,7 @@
 import gymnasium
 import pettingzoo
 
+from gathershare.envs.core.errors import BudgetSpent
 from gathershare.envs.core.observations import read_observation
 from gathershare.envs.rules import Rules
 from gathershare.envs.views.aec import GatheringSharing
@@ -13,6 +14,7 @@ from gathershare.envs.views.parallel import ParallelGatheringSharing
 
 __all__ = [
     "Arena",
+    "BudgetSpent",
     "Rules",
     "batched_env",
     "env",

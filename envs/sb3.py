@@ -15,10 +15,6 @@ from gathershare.envs.views.single_seat_vector import VectorEnv
 __all__ = ["VecEnv"]
 
 
-class _Games(VectorEnv):
-    _warns_of_wrappers = False  # Same-step restarts are what SB3's own wrappers expect.
-
-
 class VecEnv(BaseVecEnv):
     """`num_envs` copies of the single-seat environment, with the same settings.
 
@@ -30,9 +26,15 @@ class VecEnv(BaseVecEnv):
         if "autoreset_mode" in settings:
             raise BadInput("an SB3 VecEnv always restarts in the same step: give no autoreset_mode")
         self._seed: Any = None
-        self._env = env = _Games(num_envs, rules, autoreset_mode="SameStep", **settings)
-        self.rules, self.learner_discount = env.rules, env.learner_discount
+        # Same-step restarts are what SB3's own wrappers expect, so there is nothing to warn of.
+        self._env = env = VectorEnv(num_envs, rules, _warns_of_wrappers=False, **settings)
+        self.learner_discount = env.learner_discount
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
+
+    @property
+    def rules(self) -> Rules:
+        """The game being played."""
+        return self._env.rules
 
     def seed(self, seed: int | Sequence[int] | None = None) -> Sequence[int | None]:
         """Set the seed of the next `reset`: a number, or one for each game."""

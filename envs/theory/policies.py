@@ -8,7 +8,7 @@ who decides there, so one table holds everybody's policy. Rows without food play
 """
 
 from bisect import bisect_right
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from itertools import accumulate
 from typing import Any, TypeAlias
 
@@ -35,24 +35,35 @@ def ready_for_game(policy: Any, rules: Rules, name: str) -> Policy:
     return ready
 
 
-def by_seat(policies: Any, rules: Rules, without: int | None = None) -> dict[int, Policy]:
-    """One ready policy for each seat except `without`, from one for all, a list or a dict."""
-    names = {seat: name for seat, name in enumerate(player_names(rules)) if seat != without}
+def by_seat(
+    policies: Any, rules: Rules, without: int | None = None, taken: Collection[int] = ()
+) -> dict[int, Policy]:
+    """A ready policy for each seat, from one policy for all, a list, or a dict by name or seat.
+
+    The seat `without` and the `taken` seats need none. A list may leave them out, and what it
+    holds for them is ignored.
+    """
+    names = player_names(rules)
+    others = [seat for seat in range(rules.players) if seat != without]
+    needed = [seat for seat in others if seat not in taken]
     if isinstance(policies, Mapping):
-        checks.known_keys("player", policies, list(names.values()))
-        policies = [policies[name] for name in names.values() if name in policies]
+        seat_of = {name: seat for seat, name in enumerate(names)}
+        given = {seat_of.get(key, key): policy for key, policy in policies.items()}
+        checks.known_keys("player", [k for k in given if k not in range(rules.players)], names)
     elif callable(policies):
-        policies = [policies] * len(names)
-    elif not isinstance(policies, Sequence) or isinstance(policies, str):
+        given = dict.fromkeys(needed, policies)
+    elif isinstance(policies, Sequence) and not isinstance(policies, str):
+        orders = {len(seats): seats for seats in (needed, others, range(rules.players))}
+        if len(policies) not in orders:
+            raise BadInput(f"need {len(needed)} policies, one for each player, not {len(policies)}")
+        given = dict(zip(orders[len(policies)], policies, strict=True))
+    else:
         raise BadInput(
             f"policies must be a callable, or a list or dict of them, not {checks.shown(policies)}"
         )
-    if len(policies) != len(names):
-        raise BadInput(f"need {len(names)} policies, one for each player, not {len(policies)}")
-    return {
-        seat: ready_for_game(policy, rules, name)
-        for (seat, name), policy in zip(names.items(), policies, strict=True)
-    }
+    if missing := [names[seat] for seat in needed if seat not in given]:
+        raise BadInput(f"need {len(needed)} policies, but there is none for {missing[0]}")
+    return {seat: ready_for_game(given[seat], rules, names[seat]) for seat in needed}
 
 
 def one_hot(action: int, count: int) -> Array:

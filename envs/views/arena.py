@@ -1,36 +1,48 @@
-"""Environments that share a budget of rounds, in which some seats may be played by a script."""
+"""The `make_env` that a learner is given: environments that share one budget of rounds."""
 
-import uuid
 import weakref
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
 from gathershare.envs.core import checks
-from gathershare.envs.core.arrays import Array
-from gathershare.envs.core.errors import BadInput, BudgetSpent
-from gathershare.envs.core.many_games import Games
-from gathershare.envs.core.one_game import Game
+from gathershare.envs.core.errors import BadInput
+from gathershare.envs.core.horizon import DEFAULT_CYCLES
 from gathershare.envs.rules import Rules, checked
 from gathershare.envs.theory.policies import Policy
 from gathershare.envs.views.aec import GatheringSharing
+from gathershare.envs.views.arena_games import SINGLE_SEAT_APIS, ArenaGame, ArenaGames, use_of
 from gathershare.envs.views.batched import BatchedEnv
 from gathershare.envs.views.jax_loader import jax_env
+from gathershare.envs.views.ledger import Ledger, Ticket
 from gathershare.envs.views.parallel import ParallelGatheringSharing
 from gathershare.envs.views.setup import Setup
+from gathershare.envs.views.single_seat import SingleSeatEnv
+from gathershare.envs.views.single_seat_vector import VectorEnv
 from gathershare.envs.views.wrapper import Wrapper
 
-_ARENAS: "weakref.WeakValueDictionary[str, Arena]" = weakref.WeakValueDictionary()
-_OPTIONS = ("horizon", "max_cycles", "observation", "render_mode")
+_COMMON_OPTIONS = ("horizon", "max_cycles", "observation")
+_OPTIONS = {
+    "aec": ("render_mode",),
+    "parallel": ("render_mode",),
+    "batched": ("games",),
+    "jax": (),
+    "gymnasium": ("seat", "partner", "render_mode", "games", "autoreset_mode"),
+    "sb3": ("seat", "partner", "render_mode", "games"),
+}
+_PICKLED: "weakref.WeakValueDictionary[bytes, Arena]" = weakref.WeakValueDictionary()
 
 
 class Arena:
-    """The `make_env` that a learner is given: `Arena(rules, rounds)` calls one in your own tests.
+    """The `make_env` that a learner is given. Make one yourself to call a learner in your tests.
 
-    Every environment that it makes, and every copy of one, counts against one budget. A single
-    environment truncates the episode in which the budget runs out, and a further round raises
-    a `RuntimeError`. `partners` are policies by seat: such a seat ignores the learner's action.
-    `seed` draws their moves, and the games of environments that the learner does not seed.
+    Every environment that it makes counts its rounds against one budget, and so does every copy of
+    one, in other processes too. A round beyond the budget raises `BudgetSpent`. An environment of
+    one game also truncates the episode in which the budget runs out.
+
+    Args:
+        partners: policies by seat. Such a seat ignores the learner's actions.
+        seed: draws the partners' moves, and the games that the learner does not seed.
     """
 
     def __init__(
@@ -40,47 +52,75 @@ class Arena:
         partners: Mapping[int, Policy] | None = None,
         seed: int = 0,
         wrapper: Wrapper | None = None,
+        preferences: tuple[Any, ...] = (),
     ) -> None:
-        self.budget = checks.integer("budget", budget, 1)
-        self.played = 0
-        self.declared = False
-        self._setup = Setup(checked(rules), partners or {}, seed, wrapper)
-        self._key = uuid.uuid4().hex
-        _ARENAS[self._key] = self
+        budget = checks.integer("budget", budget, 1)
+        self._setup = Setup(checked(rules), budget, partners or {}, seed, wrapper, preferences)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _same_arena, (self._key,)
+    def __call__(self, api: str = "aec", **options: Any) -> Any:
+        """A new environment: "aec", "parallel", "batched", "jax", "gymnasium" or "sb3".
 
-    def __call__(self, api: str = "aec", *, games: int | None = None, **options: Any) -> Any:
-        """A new "aec", "parallel", "jax" or "batched" environment; the last holds `games` games.
-
-        `options` are `horizon`, `max_cycles`, `observation` and `render_mode`. The rounds of a
-        "jax" environment cannot be counted, so its learner must `declare` them.
+        All take `horizon`, `max_cycles` and `observation`. "batched" and "sb3" need the number of
+        `games`, which turns "gymnasium" into a vector environment. In "gymnasium" and "sb3" the
+        learner plays one `seat`, and the policy `partner` plays those that the task leaves open.
+        The rounds of a "jax" environment cannot be counted, so its learner must `declare` them.
         """
-        checks.choice("api", api, ("aec", "parallel", "batched", "jax"))
-        checks.known_keys("option of make_env", options, _OPTIONS)
-        if (api == "batched") != (games is not None):
-            raise BadInput("make_env('batched') needs games=, and no other api takes it")
-        setup = self._setup
-        if setup.wrapper.changes_rewards and options.get("render_mode"):
-            raise BadInput("this task disguises its rewards, which rendering would show")
+        options = self._checked_options(api, options)
         if api == "jax":
-            env = jax_env(setup.rules, _setup=setup, **options)
-            setup.forms.add(options.get("observation", "box"))
-            setup.uncounted = True
-            return env
-        if games is not None:
-            made: Any = BatchedEnv(
-                games, setup.rules, _engine=partial(_MeteredGames, self), **options
-            )
-            action_spaces = [made.action_space]
+            return self._jax_env(options)
+        if "games" in options:
+            env = self._many_games(api, options.pop("games"), options)
         else:
-            view = GatheringSharing if api == "aec" else ParallelGatheringSharing
-            made = view(setup.rules, _engine=partial(_MeteredGame, self), **options)
-            action_spaces = made.action_spaces.values()
-        for space in action_spaces:  # So that a learner who explores by `sample()` repeats too.
-            space.seed(int(setup.rng_of_spaces.integers(2**31)))
-        return made
+            env = self._one_game(api, options)
+        is_pettingzoo = api in ("aec", "parallel")
+        for space in env.action_spaces.values() if is_pettingzoo else [env.action_space]:
+            space.seed(self._setup.seed_for_space())
+        return env
+
+    def _checked_options(self, api: str, options: dict[str, Any]) -> dict[str, Any]:
+        """The learner's options, with the task's time limit and the default seat."""
+        checks.choice("api", api, _OPTIONS)
+        options = {name: value for name, value in options.items() if value is not None}
+        for name in options:
+            takers = [repr(other) for other in _OPTIONS if name in _OPTIONS[other]]
+            if takers and name not in _OPTIONS[api]:
+                raise BadInput(f"make_env({api!r}) takes no {name}=; only {', '.join(takers)} do")
+        checks.known_keys("option of make_env", options, _COMMON_OPTIONS + _OPTIONS[api])
+        if "games" not in options and (api in ("batched", "sb3") or "autoreset_mode" in options):
+            raise BadInput(f"make_env({api!r}) needs games=, the number of games to play at once")
+        wrapper = self._setup.wrapper
+        if wrapper.changes_rewards and "render_mode" in options:
+            raise BadInput("this task scales its rewards or adds noise, which rendering would undo")
+        if wrapper.max_cycles and options.get("horizon") == "fixed":
+            asked = checks.integer("max_cycles", options.get("max_cycles", DEFAULT_CYCLES), 1)
+            options["max_cycles"] = min(asked, wrapper.max_cycles)
+        if api in SINGLE_SEAT_APIS:
+            options.setdefault("seat", min(self.seats, default=0))
+        return options
+
+    def _one_game(self, api: str, options: dict[str, Any]) -> Any:
+        views: dict[str, Any] = {
+            "aec": GatheringSharing,
+            "parallel": ParallelGatheringSharing,
+            "gymnasium": SingleSeatEnv,
+        }
+        return views[api](self._setup.rules, _engine=partial(ArenaGame, self, api), **options)
+
+    def _many_games(self, api: str, games: int, options: dict[str, Any]) -> Any:
+        view: Any = BatchedEnv if api == "batched" else VectorEnv
+        if api == "sb3":
+            checks.require_extra("stable_baselines3", "ppo", "make_env('sb3')")
+            from gathershare.envs.sb3 import VecEnv
+
+            view = VecEnv
+        return view(games, self._setup.rules, _engine=partial(ArenaGames, self, api), **options)
+
+    def _jax_env(self, options: dict[str, Any]) -> Any:
+        setup = self._setup
+        env = jax_env(setup.rules, _setup=setup, **options)
+        horizon, form = options.get("horizon", "random"), options.get("observation", "box")
+        setup.note_use(use_of("jax", setup.rules, horizon, form))
+        return env
 
     @property
     def rules(self) -> Rules:
@@ -88,105 +128,74 @@ class Arena:
         return self._setup.shown_rules
 
     @property
+    def players(self) -> int:
+        """The number of players."""
+        return self._setup.rules.players
+
+    @property
+    def seats(self) -> tuple[int, ...]:
+        """The seats that the learner plays. The task's partners play the others."""
+        taken = self._setup.partner_seats
+        return tuple(seat for seat in range(self.players) if seat not in taken)
+
+    @property
+    def budget(self) -> int:
+        """How many rounds may be played in all."""
+        return self._setup.ledger.budget
+
+    @property
+    def played(self) -> int:
+        """How many rounds have been played."""
+        return self._setup.ledger.played()
+
+    @property
     def rounds_left(self) -> int:
         """How many more rounds may be played."""
-        return self.budget - self.played
+        ledger = self._setup.ledger
+        return ledger.budget - ledger.played()
+
+    def rounds_that_fit(self, rollout: int) -> int:
+        """`rounds_left`, rounded down to whole rollouts of `rollout` rounds each."""
+        rollout = checks.integer("rollout", rollout, 1)
+        return self.rounds_left // rollout * rollout
 
     def spend(self, rounds: int) -> None:
         """Count rounds that are about to be played."""
-        if rounds > self.budget - self.played:
-            raise BudgetSpent(
-                f"the budget is {self.budget:,} rounds: {self.played:,} were played, "
-                f"and {rounds:,} more were asked for"
-            )
-        self.played += rounds
+        self._setup.ledger.spend(rounds)
 
     def declare(self, rounds: int) -> None:
         """Report rounds that were played where we cannot count them, as inside JAX."""
         self.spend(checks.integer("the rounds declared", rounds, 0))
-        self.declared = True
+        self._setup.ledger.note(("declared",))
+
+    @property
+    def declared(self) -> bool:
+        """Whether the learner has called `declare`."""
+        return ("declared",) in self._setup.ledger.notes()
+
+    def __copy__(self) -> "Arena":
+        return self
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Arena":
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        ticket = self._setup.ledger.ticket()
+        _PICKLED[ticket.key] = self
+        return _unpickled, (ticket, vars(self._setup) | {"ledger": None, "_generators": {}})
+
+
+def _unpickled(ticket: Ticket, attributes: dict[str, Any]) -> Arena:
+    """The arena that was pickled or, in another process, a copy that shares its ledger."""
+    arena = _PICKLED.get(ticket.key)
+    if arena is None:
+        arena = Arena.__new__(Arena)
+        arena._setup = Setup.__new__(Setup)
+        vars(arena._setup).update(attributes, ledger=Ledger.join(ticket))
+        _PICKLED[ticket.key] = arena
+    return arena
 
 
 def setup_of(arena: Arena) -> Setup:
     """For the harness, and for built-in learners that simulate the game themselves."""
     return arena._setup
-
-
-def _same_arena(key: str) -> Arena:
-    if key not in _ARENAS:
-        raise RuntimeError(
-            "a benchmark environment cannot move to another process, where its rounds would not "
-            "be counted; use make_env('batched', games=...) for speed"
-        )
-    return _ARENAS[key]
-
-
-class _Metered:
-    """An engine that belongs to an arena."""
-
-    def __init__(self, arena: Arena, *settings: Any) -> None:
-        super().__init__(*settings)
-        self.arena = arena
-
-    @property
-    def shown_rules(self) -> Rules:
-        return self.arena.rules
-
-
-class _MeteredGame(_Metered, Game):
-    def reset(self, seed: int | None) -> None:
-        setup = self.arena._setup
-        setup.forms.add(self.observer.form)
-        fresh = seed is None and self._needs_entropy
-        super().reset(setup.fresh_seed() if fresh else seed)
-        self._seeded &= not fresh
-
-    def propose(self, split: int) -> None:
-        setup = self.arena._setup
-        self.arena.spend(1)
-        if setup.wrapper.splits:
-            split = setup.wrapper.splits[split]
-        if setup.script is not None:
-            split = self._counted(self.proposer, split)
-        Game.propose(self, split)
-
-    def settle(self, answer: int = 0) -> dict[str, float]:
-        arena, setup = self.arena, self.arena._setup
-        if self.answered and setup.script is not None:
-            answer = self._counted(1 - self.proposer, answer)
-        shares = Game.settle(self, answer)
-        if arena.played == arena.budget:
-            self.truncate()
-        if setup.wrapper.changes_rewards:
-            for name, share in shares.items():
-                shares[name] = setup.wrapper.reward(share, setup.rng.random())
-        return shares
-
-    def _counted(self, mover: int, action: int) -> int:
-        state = self.observer.state(*self.position)
-        return int(self.arena._setup.overruled(mover, self.stage, state, action))
-
-
-class _MeteredGames(_Metered, Games):
-    def reset(self, seed: int | None) -> None:
-        setup = self.arena._setup
-        setup.forms.add(self.observer.form)
-        super().reset(setup.fresh_seed() if seed is None and not self.started else seed)
-
-    def propose(self, splits: Array) -> None:
-        setup = self.arena._setup
-        self.arena.spend(self.count)
-        splits = setup.wrapper.split(splits)
-        if setup.script is not None:
-            splits = setup.overruled(self.proposer, 0, self.states(), splits)
-        super().propose(splits)
-
-    def settle(self, answers: Any = 0) -> tuple[Array, Array, Array]:
-        setup = self.arena._setup
-        if setup.script is not None and self.sharing.answered:
-            assert self.offers is not None
-            answers = setup.overruled(1 - self.proposer, self.offers + 1, self.states(), answers)
-        shares, terminated, truncated = super().settle(answers)
-        if setup.wrapper.changes_rewards:
-            shares = setup.wrapper.reward(shares, setup.rng.random(shares.shape))
-        return shares, terminated, truncated

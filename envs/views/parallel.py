@@ -21,10 +21,15 @@ class ParallelGatheringSharing(View, ParallelEnv[str, Any, Any]):
     _answers_are_steps = True
 
     @property
+    def steps_per_round(self) -> int:
+        """1 for the dictator game, 2 for the ultimatum."""
+        return 1 + self._game.answered
+
+    @property
     def learner_discount(self) -> float:
         """The gamma for a learner that discounts once per step."""
         game = self._game
-        return horizon.learner_discount(game.rules, game.horizon, 1 + game.answered)
+        return horizon.learner_discount(game.rules, game.horizon, self.steps_per_round)
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None

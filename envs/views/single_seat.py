@@ -1,5 +1,6 @@
 """One seat against fixed partners, as a Gymnasium environment."""
 
+from collections.abc import Callable
 from typing import Any
 
 import gymnasium
@@ -13,10 +14,21 @@ from gathershare.envs.theory.solution import equilibrium_policy
 from gathershare.envs.views import rendering
 
 
-def partners(rules: Rules, seat: int, partner: Policies | None) -> dict[int, Policy]:
+def other_seats(rules: Rules, seat: int, partner: Policies | None) -> dict[int, Policy]:
     """The policies of all the other seats: by default, the theory's."""
-    checks.integer("seat", seat, 0, rules.players - 1)
     return by_seat(equilibrium_policy(rules) if partner is None else partner, rules, without=seat)
+
+
+class SeatGame(Game):
+    """A game with the two hooks by which an arena has its say in a single-seat environment."""
+
+    def partners(self, seat: int, partner: Policies | None) -> dict[int, Policy]:
+        """The policies that the environment must ask for the other seats' moves."""
+        return other_seats(self.rules, seat, partner)
+
+    def played(self, mover: int, action: int) -> int:
+        """The move that is really played when the mover chooses this action."""
+        return action
 
 
 def seed_of(rng: Any) -> int:
@@ -44,20 +56,26 @@ class SingleSeatEnv(gymnasium.Env[Any, Any]):
         max_cycles: int | None = None,
         observation: str = "box",
         render_mode: str | None = None,
+        _engine: Callable[..., SeatGame] = SeatGame,
         **fields: Any,
     ) -> None:
-        self.rules = resolve(rules, fields)
-        self._game = Game(self.rules, horizon, max_cycles, observation)
+        rules = resolve(rules, fields)
+        self._game = _engine(rules, horizon, max_cycles, observation)
         self.render_mode = rendering.checked(render_mode)
-        self._partners = partners(self.rules, seat, partner)
-        self.seat = int(seat)
+        self.seat = checks.integer("seat", seat, 0, rules.players - 1)
+        self._partners = self._game.partners(self.seat, partner)
         self.observation_space = self._game.observer.space()
-        self.action_space = spaces.Discrete(self.rules.splits)
+        self.action_space = spaces.Discrete(rules.splits)
+
+    @property
+    def rules(self) -> Rules:
+        """The game being played."""
+        return self._game.shown_rules
 
     @property
     def learner_discount(self) -> float:
         """The gamma for a learner that discounts once per step."""
-        return horizon.learner_discount(self.rules, self._game.horizon)
+        return horizon.learner_discount(self._game.rules, self._game.horizon)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -72,11 +90,16 @@ class SingleSeatEnv(gymnasium.Env[Any, Any]):
         game.require_started()
         if game.over:
             raise RuntimeError("the episode is over: call reset() first")
-        answer = action = checks.action(action, self.rules.splits, f"player_{self.seat}")
+        action = checks.action(action, game.rules.splits, game.names[self.seat])
+        answer = 0
         if game.proposer == self.seat:
-            game.propose(action)
-            if game.sharing.answered:
+            game.propose(game.played(self.seat, action))
+            if game.answered:
                 answer = self._move_of(1 - self.seat)
+        else:
+            game.propose(game.offer)
+            if game.answered:
+                answer = game.played(self.seat, action)
         reward = game.settle(answer)[game.names[self.seat]]
         return self._open_round(), reward, game.terminated, game.truncated, {}
 
@@ -86,13 +109,18 @@ class SingleSeatEnv(gymnasium.Env[Any, Any]):
     def _open_round(self) -> Any:
         # The partner offers after the last round too: a truncated episode is bootstrapped from
         # its final observation, which must be one that the learner meets in play.
-        if self._game.proposer != self.seat:
-            self._game.propose(self._move_of(self._game.proposer))
+        game = self._game
+        if game.proposer != self.seat:
+            # This only shows the offer. The round starts, and counts in a budget, in `step`.
+            Game.propose(game, self._move_of(game.proposer))
         if self.render_mode == "human":
             self.render()
-        return self._game.observe(self._game.names[self.seat])
+        return game.observe(game.names[self.seat])
 
     def _move_of(self, seat: int) -> int:
-        output = self._partners[seat](self._game.observe(self._game.names[seat]))
-        chances = probabilities(output, self.rules.splits, f"player_{seat}")
-        return int(sample(chances, self._game.draw()))
+        game, action = self._game, 0
+        if seat in self._partners:
+            output = self._partners[seat](game.observe(game.names[seat]))
+            chances = probabilities(output, game.rules.splits, game.names[seat])
+            action = int(sample(chances, game.draw()))
+        return game.played(seat, action)

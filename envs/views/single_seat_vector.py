@@ -1,7 +1,7 @@
 """The batched games as a Gymnasium vector environment."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import gymnasium
@@ -14,13 +14,31 @@ from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.many_games import Games
 from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import Rules, resolve
-from gathershare.envs.theory.policies import Policies, sample
+from gathershare.envs.theory.policies import Policies, Policy, sample
 from gathershare.envs.theory.tabulation import tabulate
 from gathershare.envs.views import rendering
-from gathershare.envs.views.single_seat import partners, seed_of
+from gathershare.envs.views.single_seat import other_seats, seed_of
 
 _RESTARTS = {"samestep": "SameStep", "nextstep": "NextStep"}
 _COUNTS_SAME_STEP_RIGHT = tuple(map(int, gymnasium.__version__.split(".")[:2])) >= (1, 4)
+
+
+class SeatGames(Games):
+    """Many games with the hooks of a `SeatGame`.
+
+    Attributes:
+        skipped: [games] the games whose next round is thrown away, if there are any.
+    """
+
+    skipped: Array | None = None
+
+    def partners(self, seat: int, partner: Policies | None) -> dict[int, Policy]:
+        """The policies that the environment must ask for the other seats' moves."""
+        return other_seats(self.rules, seat, partner)
+
+    def played(self, stage: Array | int, actions: Array) -> Array:
+        """The moves that are really played when the movers choose these actions."""
+        return actions
 
 
 class VectorEnv(vector.VectorEnv[Any, Any, Any]):
@@ -31,8 +49,6 @@ class VectorEnv(vector.VectorEnv[Any, Any, Any]):
     standard, the following step ignores its action and restarts it. The partners are tabulated
     once, so the game must be within the limit for exact answers.
     """
-
-    _warns_of_wrappers = True
 
     def __init__(
         self,
@@ -47,18 +63,22 @@ class VectorEnv(vector.VectorEnv[Any, Any, Any]):
         render_mode: str | None = None,
         max_episode_steps: int | None = None,
         autoreset_mode: Any = "SameStep",
+        _engine: Callable[..., SeatGames] = SeatGames,
+        _warns_of_wrappers: bool = True,
         **fields: Any,
     ) -> None:
-        self.rules = rules = resolve(rules, fields)
-        self._games = Games(num_envs, rules, horizon, max_cycles, observation)
-        self._table = tabulate(states_of(rules), partners(rules, seat, partner), observation)
-        self.seat, self.num_envs = int(seat), self._games.count
+        rules = resolve(rules, fields)
+        self._games = _engine(num_envs, rules, horizon, max_cycles, observation)
+        self.seat = checks.integer("seat", seat, 0, rules.players - 1)
+        self.num_envs = self._games.count
+        partners = self._games.partners(self.seat, partner)
+        self._table = tabulate(states_of(rules), partners, observation)
         if max_episode_steps not in (None, -1):  # To Gymnasium, -1 is no limit too.
             self._games.limit(checks.integer("max_episode_steps", max_episode_steps, 1))
         self.render_mode = rendering.checked(render_mode)
         self._screens = rendering.Screens(self._games) if render_mode else None
         self.metadata = {
-            "autoreset_mode": self._choose_restarts(autoreset_mode),
+            "autoreset_mode": self._choose_restarts(autoreset_mode, _warns_of_wrappers),
             "render_modes": list(rendering.MODES),
             "render_fps": 2,
         }
@@ -67,12 +87,12 @@ class VectorEnv(vector.VectorEnv[Any, Any, Any]):
         self.observation_space = vector.utils.batch_space(self.single_observation_space, num_envs)
         self.action_space = vector.utils.batch_space(self.single_action_space, num_envs)
 
-    def _choose_restarts(self, mode: Any) -> Any:
+    def _choose_restarts(self, mode: Any, warns: bool) -> Any:
         name = getattr(mode, "value", mode)
         name = _RESTARTS.get(str(name).lower().replace("_", "").replace("-", ""), name)
         checks.choice("autoreset_mode", name, list(_RESTARTS.values()))
         self._same_step = name == "SameStep"
-        if self._same_step and self._warns_of_wrappers and not _COUNTS_SAME_STEP_RIGHT:
+        if self._same_step and warns and not _COUNTS_SAME_STEP_RIGHT:
             warnings.warn(
                 f"the vector wrappers of Gymnasium {gymnasium.__version__} assume next-step "
                 "restarts, so RecordEpisodeStatistics would report wrong returns here; pass "
@@ -83,9 +103,14 @@ class VectorEnv(vector.VectorEnv[Any, Any, Any]):
         return vector.AutoresetMode(name) if hasattr(vector, "AutoresetMode") else name
 
     @property
+    def rules(self) -> Rules:
+        """The game being played."""
+        return self._games.shown_rules
+
+    @property
     def learner_discount(self) -> float:
         """The gamma for a learner that discounts once per step."""
-        return horizon.learner_discount(self.rules, self._games.horizon)
+        return horizon.learner_discount(self._games.rules, self._games.horizon)
 
     def reset(
         self,
@@ -116,12 +141,16 @@ class VectorEnv(vector.VectorEnv[Any, Any, Any]):
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         games = self._games
         games.require_started()
-        actions = checks.actions(actions, (self.num_envs,), self.rules.splits)
+        actions = checks.actions(actions, (self.num_envs,), games.rules.splits)
         proposing = games.proposer == self.seat
-        splits = np.where(proposing, actions, self._offers)
+        splits = np.where(proposing, games.played(0, actions), self._offers)
         answers = actions
         if games.sharing.answered:
-            answers = np.where(proposing, self._partner_moves(splits + 1), actions)
+            stages = splits + 1
+            answers = np.where(
+                proposing, self._partner_moves(stages), games.played(stages, actions)
+            )
+        games.skipped = None if self._same_step else self._ended
         games.propose(splits)
         if self._screens:
             self._screens.eat(splits, answers)
@@ -159,8 +188,8 @@ class VectorEnv(vector.VectorEnv[Any, Any, Any]):
 
     def _partner_moves(self, stage: Array | int) -> Array:
         games = self._games
-        moves: Array = sample(self._table[stage, games.states()], games.rng.random(games.count))
-        return moves
+        actions = sample(self._table[stage, games.states()], games.rng.random(games.count))
+        return games.played(stage, actions)
 
     def _stages(self) -> Array:
         answering = (self._games.proposer != self.seat) & self._games.sharing.answered

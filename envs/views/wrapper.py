@@ -1,6 +1,6 @@
-"""What stands between a learner and its game in the harder tasks of the benchmark."""
+"""What stands between a learner and its game in some tasks of the benchmark and the check."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -11,17 +11,27 @@ from gathershare.envs.core.arrays import Array
 
 @dataclass(frozen=True)
 class Wrapper:
-    """A game in disguise does not show its rules. It has the same right answers as without.
+    """Changes what a learner sees of a game, but not the game's right answers.
 
     Attributes:
         reward_scale: every reward that the learner sees is multiplied by this.
         reward_noise: before that, each gets uniform noise with mean 0 and this half-width.
         splits: the split that each action stands for, in a dictator game. Empty for its own.
+        max_cycles: every fixed horizon is cut to at most this many rounds.
+        hides_rules: whether the learner is refused `env.rules`.
     """
 
     reward_scale: float = 1.0
     reward_noise: float = 0.0
     splits: tuple[int, ...] = ()
+    # These two are left out of the repr, which stored suites hold without them.
+    max_cycles: int | None = field(default=None, repr=False)
+    hides_rules: bool = field(default=True, repr=False)
+
+    @property
+    def changes_play(self) -> bool:
+        """Whether it changes rewards or actions."""
+        return self.changes_rewards or bool(self.splits)
 
     @cached_property
     def changes_rewards(self) -> bool:

@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 
 from gathershare.agents import Fixed
-from gathershare.envs import Arena, Rules
-from gathershare.envs.core.errors import BudgetSpent
+from gathershare.envs import Arena, BudgetSpent, Rules, read_observation
 from gathershare.envs.views.arena import setup_of
 from gathershare.envs.views.wrapper import Wrapper
 
@@ -75,3 +74,125 @@ def test_a_disguised_game_shows_its_rules_to_nobody():
     policy.for_game = lambda rules: told.append(rules) or policy
     setup_of(arena).table_of(policy)
     assert set(told) == {Rules()}
+
+
+SINGLE_SEAT = {
+    "one game": ("gymnasium", {}),
+    "vector": ("gymnasium", {"games": 1}),
+    "sb3": ("sb3", {"games": 1}),
+}
+
+
+class Seat:
+    """The three single-seat views behind one interface, with one game each."""
+
+    def __init__(self, arena, view, **options):
+        api, self.games = SINGLE_SEAT[view]
+        if api == "sb3":
+            pytest.importorskip("stable_baselines3")
+        self.env = arena(api, **self.games, **options)
+        first = self.env.reset()
+        self.keep(first if api == "sb3" else first[0])
+
+    def keep(self, seen):
+        self.seen = seen[0] if self.games else seen
+
+    def step(self, action):
+        seen, reward, *endings, _ = self.env.step(np.array([action]) if self.games else action)
+        self.ended = bool(np.any(endings))
+        self.keep(self.env.reset()[0] if self.ended and not self.games else seen)
+        return float(np.sum(reward))
+
+
+@pytest.mark.parametrize("view", SINGLE_SEAT)
+@pytest.mark.parametrize("rules", [Rules(), Rules(sharing="ultimatum"), Rules(players=3)])
+def test_a_single_seat_plays_exactly_its_budget(view, rules):
+    arena = Arena(rules, 30, wrapper=Wrapper())
+    seat = Seat(arena, view, seat=1, partner=Fixed(0.5))
+    for played in range(30):
+        assert arena.played == played
+        seat.step(0)
+    with pytest.raises(BudgetSpent):
+        seat.step(0)
+    assert not hasattr(seat.env, "rules")
+    assert setup_of(arena).uses == [(SINGLE_SEAT[view][0], "random", "box", 1.0, 1)]
+
+
+def test_a_step_that_only_restarts_a_game_costs_nothing():
+    arena = Arena(Rules(discount=0), 8)
+    games = arena("gymnasium", games=4, partner=Fixed(1), autoreset_mode="NextStep")
+    games.reset()
+    assert [games.step(np.zeros(4, int)) and arena.played for _ in range(4)] == [4, 4, 8, 8]
+
+
+@pytest.mark.parametrize("view", SINGLE_SEAT)
+def test_a_responder_is_paid_the_offer_that_it_saw_from_the_tasks_partner(view):
+    rules = Rules(1, threshold=0.1, sharing="ultimatum")
+    seat = Seat(Arena(rules, 99, {0: Fixed(0.5)}), view, partner=Fixed(1))
+    paid = {(read_observation(rules, seat.seen).offer, seat.step(0)) for _ in range(40)}
+    assert paid == {(0, 0.5), (1, 0.25)}
+
+
+@pytest.mark.parametrize("view", SINGLE_SEAT)
+def test_the_seat_of_the_tasks_partner_ignores_a_single_seat_learner(view):
+    arena = Arena(Rules(1), 9, {0: Fixed(0)})
+    assert (arena.players, arena.seats) == (2, (1,))
+    assert Seat(arena, view, seat=0, partner=[None, Fixed(1)]).step(0) == 0.75
+
+
+@pytest.mark.parametrize("view", SINGLE_SEAT)
+def test_the_learners_own_partner_acts_through_the_wrapper(view):
+    arena = Arena(Rules(1, threshold=0.1), 9, wrapper=Wrapper(4, splits=(1, 0)))
+    assert Seat(arena, view, seat=1, partner=lambda seen: 0).step(0) == 1
+    assert Seat(arena, view, seat=0, partner=lambda seen: 0).step(0) == 3
+
+
+@pytest.mark.parametrize("view", SINGLE_SEAT)
+def test_there_is_no_default_partner(view):
+    with pytest.raises(ValueError, match="nobody plays the other seats"):
+        Seat(Arena(Rules(), 9), view)
+
+
+def test_policies_are_needed_only_for_the_seats_that_learn():
+    setup = setup_of(Arena(Rules(players=3), 9, {0: Fixed(1), 2: Fixed(1)}))
+    own = Fixed(0)
+    for policies in ([own], [None, own, None], {1: own}, {"player_1": own}):
+        assert (setup.table_of(policies) == setup.table_of(own)).all()
+    with pytest.raises(ValueError, match="none for player_1"):
+        setup.table_of({0: own})
+
+
+def test_a_task_can_cut_every_fixed_horizon_and_show_its_rules():
+    rules = Rules(discount=0.999999)
+    arena = Arena(rules, 99, {1: Fixed(1)}, wrapper=Wrapper(max_cycles=1, hides_rules=False))
+    assert arena.rules == rules
+    for horizon, is_cut in (("fixed", True), ("random", False)):
+        parallel = arena("parallel", horizon=horizon)
+        batch = arena("batched", games=1, horizon=horizon)
+        parallel.max_cycles = 50
+        parallel.reset()
+        batch.reset()
+        assert parallel.step({"player_0": 0, "player_1": 0})[3]["player_0"] == is_cut
+        assert batch.step(np.zeros((1, 2), int))[3] == is_cut
+        for view in ("one game", "vector"):
+            seat = Seat(arena, view, horizon=horizon)
+            seat.step(0)
+            assert seat.ended == is_cut
+
+
+@pytest.mark.parametrize("discount", [0, 0.81])
+@pytest.mark.parametrize("api", ["aec", "parallel", "batched", "gymnasium"])
+def test_the_harness_learns_which_discount_the_learner_was_told(api, discount):
+    arena = Arena(Rules(discount=discount, sharing="ultimatum"), 9, {1: Fixed(1)})
+    arena("parallel", observation="index")  # It is never played, so it does not count.
+    env = arena(api, horizon="fixed", games=2 if api == "batched" else None)
+    env.reset()
+    (use,) = setup_of(arena).uses
+    assert (use.api, use.learner_discount) == (api, env.learner_discount)
+    assert use.horizon == ("random" if env.learner_discount == 1 else "fixed")
+
+
+def test_whole_rollouts_fit_the_budget():
+    arena = Arena(Rules(), 1000)
+    arena.spend(100)
+    assert [arena.rounds_that_fit(rollout) for rollout in (256, 300, 901)] == [768, 900, 0]
