@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,79 +15,130 @@ MAX_COUNT = 1000
 """The most players, splits or health levels that a game can have."""
 
 
-@dataclass(frozen=True, init=False)
+class FieldInfo(NamedTuple):
+    """What the checks, the flags and the figures need to know about a field of `Rules`."""
+
+    help: str
+    symbol: str = ""
+    alias: str = ""  # The symbol spelled out, where that is a flag too.
+    interval: str = ""  # The values of a real number, written like "(0, 1]".
+    counts: range | None = None  # The values of a whole number.
+    sets_shape: bool = False  # Whether the observations, actions or states depend on it.
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The two ends of `interval`."""
+        low, high = self.interval[1:-1].split(",")
+        return float(low), float(high)
+
+
+def _field(default: Any, help: str, **info: Any) -> Any:
+    return field(default=default, metadata={"info": FieldInfo(help, **info)})
+
+
+_TWO_OR_MORE = range(2, MAX_COUNT + 1)
+
+
+@dataclass(frozen=True)
 class Rules:
     """One game. The defaults are the paper's. Invalid values raise `ValueError`.
 
-    Attributes:
-        specialization: s in [-1, 1]: `player_0` proposes with probability (1+s)/2. It is `None`
-            in a game that has `weights`.
-        inequity: δ in (0, 1]: the part of their equal share that the most unequal split takes
-            from the others.
-        discount: γ in [0, 1), per round.
-        abundance: a > 0: what a proposer in full health gathers.
-        threshold: θ > 0: the share that feeds. 1/players by default, whatever the abundance.
-        noise: η in [0, 1]: each player's chance, each round, that its health is drawn afresh.
-        recovery: ρ in [0, 1]: the chance that such a draw gives full health rather than none.
-        sharing: "dictator", or for two players "ultimatum".
-        players: n >= 2.
-        weights: each player's chance of being the proposer, equal by default. It is `None` in a
-            game that has `specialization`; `chances` is always set.
-        splits: K >= 2 actions, from the equal split (0) to the most unequal (K-1).
-        health_levels: L >= 2. Health runs from 0 to L-1.
-        memory: 0, or 1 for a game in which everybody sees the split that each player last offered.
+    A game has either `specialization` or `weights`, and the other one reads `None`.
     """
 
-    specialization: float | None
-    inequity: float
-    discount: float
-    abundance: float
-    threshold: float
-    noise: float
-    recovery: float
-    sharing: str
-    players: int
-    weights: tuple[float, ...] | None
-    splits: int
-    health_levels: int
-    memory: int = 0
+    # Programs give the fields by position, so a new one goes last. Its default must leave the
+    # game as it was.
+    specialization: float | None = _field(
+        None,
+        "player_0 proposes with probability (1+s)/2 (default 0)",
+        symbol="s",
+        interval="[-1, 1]",
+    )
+    inequity: float = _field(
+        0.5,
+        "the part of the others' equal shares that the most unequal split takes from them",
+        symbol="δ",
+        alias="delta",
+        interval="(0, 1]",
+    )
+    discount: float = _field(
+        0.9,
+        "how much the next round counts against this one",
+        symbol="γ",
+        alias="gamma",
+        interval="[0, 1)",
+    )
+    abundance: float = _field(
+        1.0, "the food that a proposer in full health gathers", symbol="a", interval="(0, inf)"
+    )
+    threshold: float = _field(
+        None,
+        "the least food that keeps a player healthy (default 1/players)",
+        symbol="θ",
+        alias="theta",
+        interval="(0, inf)",
+    )
+    noise: float = _field(
+        0.0,
+        "the probability, each round, that a player's health is set at random",
+        symbol="η",
+        alias="eta",
+        interval="[0, 1]",
+    )
+    recovery: float = _field(
+        0.5,
+        "the probability that noise gives full health rather than none",
+        symbol="ρ",
+        alias="rho",
+        interval="[0, 1]",
+    )
+    sharing: str = _field(
+        "dictator",
+        "dictator, where the proposer decides alone, or ultimatum, where the other may reject",
+        sets_shape=True,
+    )
+    players: int = _field(
+        2, "the number of players", symbol="n", counts=_TWO_OR_MORE, sets_shape=True
+    )
+    weights: Sequence[float] | None = _field(
+        None, "each player's probability of proposing, such as 0.5,0.3,0.2 (default equal)"
+    )
+    splits: int = _field(
+        2,
+        "the number of actions, from the equal split (0) to the most unequal one",
+        symbol="K",
+        counts=_TWO_OR_MORE,
+        sets_shape=True,
+    )
+    health_levels: int = _field(
+        2, "the number of levels of health", symbol="L", counts=_TWO_OR_MORE, sets_shape=True
+    )
+    memory: int = _field(
+        0,
+        "1 shows everybody the split that each player last offered",
+        counts=range(2),
+        sets_shape=True,
+    )
 
-    def __init__(
-        self,
-        specialization: float | None = None,
-        inequity: float = 0.5,
-        discount: float = 0.9,
-        abundance: float = 1.0,
-        threshold: float | None = None,
-        noise: float = 0.0,
-        recovery: float = 0.5,
-        sharing: str = "dictator",
-        players: int = 2,
-        weights: Sequence[float] | None = None,
-        splits: int = 2,
-        health_levels: int = 2,
-        memory: int = 0,
-    ) -> None:
-        players = checks.integer("players", players, 2, MAX_COUNT)
-        specialization, weights = _turn_taking(players, specialization, weights)
-        threshold = 1 / players if threshold is None else threshold
-        vars(self).update(
-            specialization=specialization,
-            inequity=checks.number("inequity", inequity, "(0, 1]"),
-            discount=checks.number("discount", discount, "[0, 1)"),
-            abundance=checks.number("abundance", abundance, "(0, inf)"),
-            threshold=checks.number("threshold", threshold, "(0, inf)"),
-            noise=checks.number("noise", noise, "[0, 1]"),
-            recovery=checks.number("recovery", recovery, "[0, 1]"),
-            sharing=checks.choice("sharing", sharing, SHARING),
-            players=players,
-            weights=weights,
-            splits=checks.integer("splits", splits, 2, MAX_COUNT),
-            health_levels=checks.integer("health_levels", health_levels, 2, MAX_COUNT),
-            memory=checks.integer("memory", memory, 0, 1),
+    def __post_init__(self) -> None:
+        values = vars(self)
+        for name in COUNTS:
+            counts = FIELD_INFO[name].counts or ()
+            values[name] = checks.integer(name, values[name], counts[0], counts[-1])
+        values["specialization"], values["weights"] = _turn_taking(
+            self.players, self.specialization, self.weights
         )
-        if SHARING[sharing].answered and players != 2:
-            raise BadInput(f"sharing={sharing!r} is a game for two players, not {players}")
+        if values["threshold"] is None:
+            values["threshold"] = 1 / self.players
+        for name, info in FIELD_INFO.items():
+            is_unused = name == "specialization" and self.weights is not None
+            if info.interval and not is_unused:
+                values[name] = checks.number(name, values[name], info.interval)
+        checks.choice("sharing", self.sharing, SHARING)
+        if SHARING[self.sharing].answered and self.players != 2:
+            raise BadInput(
+                f"sharing={self.sharing!r} is a game for two players, not {self.players}"
+            )
 
     @property
     def chances(self) -> tuple[float, ...]:
@@ -101,10 +152,38 @@ class Rules:
     @property
     def shape(self) -> tuple[Any, ...]:
         """Equal for games with the same observations, actions and states."""
-        return self.players, self.splits, self.health_levels, self.sharing, self.memory
+        return tuple(getattr(self, name) for name, info in FIELD_INFO.items() if info.sets_shape)
 
 
-FIELDS = tuple(field.name for field in fields(Rules))
+FIELD_INFO: dict[str, FieldInfo] = {each.name: each.metadata["info"] for each in fields(Rules)}
+FIELDS = tuple(FIELD_INFO)
+COUNTS = tuple(name for name, info in FIELD_INFO.items() if info.counts)
+"""The fields that are whole numbers."""
+ALIASES = {info.alias: name for name, info in FIELD_INFO.items() if info.alias}
+"""The fields by their spelled-out symbols: "gamma" is "discount"."""
+
+
+def field_help(name: str) -> str:
+    """One line on a field: its symbol, its range, its meaning and its default."""
+    info, default = FIELD_INFO[name], getattr(Rules, name)
+    symbol = info.symbol + (f" in {info.interval}" if info.interval else "")
+    text = f"{symbol}: {info.help}" if symbol else info.help
+    return text if default is None else f"{text} (default {default})"
+
+
+Rules.__doc__ = f"{Rules.__doc__}\n    Attributes:\n" + "".join(
+    f"        {name}: {field_help(name)}\n" for name in FIELDS
+)
+
+
+def later_fields(rules: Rules) -> list[Any]:
+    """The fields added since the first release that are not at their defaults, for a run's seed.
+
+    Leaving the defaults out means that a new field changes the seed of no existing game.
+    """
+    later = FIELDS[FIELDS.index("memory") :]
+    changed = [name for name in later if getattr(rules, name) != getattr(Rules, name)]
+    return [rules.memory if name == "memory" else [name, getattr(rules, name)] for name in changed]
 
 
 def _turn_taking(
@@ -112,8 +191,7 @@ def _turn_taking(
 ) -> tuple[float | None, tuple[float, ...] | None]:
     if weights is None:
         if players == 2:
-            s = 0.0 if specialization is None else specialization
-            return checks.number("specialization", s, "[-1, 1]"), None
+            return 0.0 if specialization is None else specialization, None
         if specialization is not None:
             raise BadInput(f"specialization is for two players; with {players}, give weights")
         return None, (1 / players,) * players
@@ -122,13 +200,13 @@ def _turn_taking(
     is_list = isinstance(weights, list | tuple) or np.ndim(weights) == 1
     if not is_list or len(weights) != players:
         raise BadInput(
-            f"weights must list one chance for each of the {players} players, "
+            f"weights must list one probability for each of the {players} players, "
             f"not {checks.shown(weights)}"
         )
-    chances = tuple(checks.number("each of weights", weight, "[0, 1]") for weight in weights)
-    if abs(math.fsum(chances) - 1) > 1e-6:
-        raise BadInput(f"weights must add up to 1, not {math.fsum(chances):.10g}")
-    return None, chances
+    probs = tuple(checks.number("each of weights", weight, "[0, 1]") for weight in weights)
+    if abs(math.fsum(probs) - 1) > 1e-6:
+        raise BadInput(f"weights must add up to 1, not {math.fsum(probs):.10g}")
+    return None, probs
 
 
 def resolve(rules: Rules | None, settings: Mapping[str, Any]) -> Rules:

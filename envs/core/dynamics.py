@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.sharing import paid_table
 from gathershare.envs.rules import Rules
 
 OTHER, PROPOSER = 0, 1
@@ -27,21 +28,25 @@ class Dynamics:
     """What a round does, apart from its random draws.
 
     Attributes:
+        paid: [split, answer] whether the split is paid. Where nobody answers, it always is.
+        outcome: [split, answer] the round's outcome.
         pay: [proposer's health, outcome, role] the share.
         fed: [proposer's health, outcome, role] 1 if that share feeds, else 0.
-        next_health: [fed, health] a player's health after the meal, before noise.
+        next_health: [fed, health] a player's health after it has eaten, before noise.
         proposer_edges: [n-1] the proposer is the number of these that a uniform draw reaches.
-        revived_below: a player whose uniform draw is below this gets full health.
-        redrawn_below: failing that, a player whose draw is below this gets none.
+        recovery_prob: ηρ. A player whose uniform draw is below this gets full health.
+        noise_prob: η. Failing that, a player whose draw is below this gets no health.
         can_propose: [n] whether the player is ever drawn.
     """
 
+    paid: Array
+    outcome: Array
     pay: Array
     fed: Array
     next_health: Array
     proposer_edges: Array
-    revived_below: float
-    redrawn_below: float
+    recovery_prob: float
+    noise_prob: float
     can_propose: Array
 
     def exhausted(self, proposer_health: Any, best_health: Any) -> Any:
@@ -50,7 +55,7 @@ class Dynamics:
         `best_health` is the highest among the players who can propose. A round without food
         takes a level from everybody, so level 1 is not enough to outlast it.
         """
-        return (proposer_health == 0) & (best_health <= 1) & (self.revived_below == 0)
+        return (proposer_health == 0) & (best_health <= 1) & (self.recovery_prob == 0)
 
     def next_record(self, record: Any, proposer_health: Any, split: Any, paid: Any) -> Any:
         """The proposer's record after its round. Takes numbers or arrays."""
@@ -62,6 +67,26 @@ class Dynamics:
         """K."""
         return int(self.pay.shape[1]) - 1
 
+    @property
+    def accepting(self) -> Array:
+        """[split] the first answer that gets the split paid, or 0 if none does."""
+        answers: Array = self.paid.argmax(axis=1)
+        return answers
+
+    @property
+    def revived_below(self) -> float:
+        return self.recovery_prob
+
+    @property
+    def redrawn_below(self) -> float:
+        return self.noise_prob
+
+
+def split_shares(food: Any, taken: Any, players: int) -> tuple[Any, Any]:
+    """Each other player's share and the proposer's, if it takes a part of their equal shares."""
+    equal = food / players
+    return equal * (1 - taken), equal * (1 + (players - 1) * taken)
+
 
 @lru_cache(maxsize=32)
 def dynamics(rules: Rules) -> Dynamics:
@@ -71,15 +96,17 @@ def dynamics(rules: Rules) -> Dynamics:
     food = (rules.abundance * (health / (levels - 1)))[:, None]
     taken = rules.inequity * (np.arange(splits) / (splits - 1))
     pay = np.zeros((levels, splits + 1, 2))
-    pay[:, :splits, OTHER] = food / n * (1 - taken)
-    pay[:, :splits, PROPOSER] = food / n * (1 + (n - 1) * taken)
+    pay[:, :splits, OTHER], pay[:, :splits, PROPOSER] = split_shares(food, taken, n)
+    paid = paid_table(rules.sharing, splits)
     edges = np.cumsum(rules.chances)
     return Dynamics(
+        paid=paid,
+        outcome=np.where(paid, np.arange(splits)[:, None], splits),
         pay=pay,
         fed=at_least(pay, rules.threshold).astype(np.intp),
         next_health=np.clip([health - 1, health + 1], 0, levels - 1),
         proposer_edges=edges[:-1] / edges[-1],
-        revived_below=rules.noise * rules.recovery,
-        redrawn_below=rules.noise,
+        recovery_prob=rules.noise * rules.recovery,
+        noise_prob=rules.noise,
         can_propose=np.array(rules.chances) > 0,
     )

@@ -28,6 +28,7 @@ class Games:
         self.horizon, self.max_cycles = horizon.checked(ending, max_cycles)
         self.observer = observer = Observer(rules, observation)
         self.sharing = SHARING[rules.sharing]
+        self.answered = observer.answered
         self.dynamics = dynamics(rules)
         self.started, self._limited = False, self.horizon == "fixed"
         self.offers: Array | None = None
@@ -98,25 +99,25 @@ class Games:
         assert self.offers is not None
         rules, tables, before = self.rules, self.dynamics, self.proposer
         split, self.offers = self.offers, None
-        paid = self.sharing.stands(answers)
+        outcome = tables.outcome.take(split * rules.splits + answers) if self.answered else split
         gathered = self._proposer_health()
         if rules.memory:
+            paid = outcome == split
             own = before, np.arange(self.count)
             self.records[own] = tables.next_record(self.records[own], gathered, split, paid)
-        outcome = np.where(paid, split, rules.splits) if self.sharing.answered else split
         cell = (gathered * (rules.splits + 1) + outcome) * 2
         roles = cell + (self._seats == before)  # A role is 1 for the proposer, and else 0.
         shares = tables.pay.take(roles)
         self.proposer = self._proposers(self.count)
         if self.observer.tracked == 1:
-            # With two levels the meal alone sets health, and only the next proposer's matters.
+            # With two levels the food alone sets health, and only the next proposer's matters.
             self.health = tables.fed.take(cell + (self.proposer == before))[None]
         else:
             self.health = tables.next_health[tables.fed.take(roles), self.health]
-        if tables.redrawn_below:
+        if tables.noise_prob:
             draw = self.rng.random(self.health.shape)
-            self.health *= draw >= tables.redrawn_below
-            self.health += (draw < tables.revived_below) * (rules.health_levels - 1)
+            self.health *= draw >= tables.noise_prob
+            self.health += (draw < tables.recovery_prob) * (rules.health_levels - 1)
 
         best = 0 if self.observer.tracked == 1 else self.health[tables.can_propose].max(axis=0)
         terminated = tables.exhausted(self._proposer_health(), best)

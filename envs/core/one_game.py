@@ -1,7 +1,7 @@
 """One game in progress. The AEC, parallel and single-seat environments are views of it.
 
-A user's learner waits on every line here. So each meal and each observation is worked out once
-and then kept, up to a bound.
+A user's learner waits on every line here. So each transition and each observation is worked out
+once and then cached, up to a bound.
 """
 
 from bisect import bisect_right
@@ -29,7 +29,7 @@ class Round(NamedTuple):
     shares: dict[str, float]
 
 
-class Meal(NamedTuple):
+class Transition(NamedTuple):
     """All that follows from a round's choices, before any draw."""
 
     round: Round
@@ -51,12 +51,12 @@ class Game:
         self.answered = observer.answered
         self.boxed = observer.form == "box"
         self.dynamics = tables = dynamics(rules)
-        self._noise = tables.redrawn_below
+        self._noise = tables.noise_prob
         self._edges = tables.proposer_edges.tolist()
         self._candidates = np.flatnonzero(tables.can_propose).tolist()
         self._full_health = (rules.health_levels - 1,) * rules.players
-        self._meals: dict[tuple[Any, ...], Meal] = {}
-        self._sights: dict[tuple[Any, ...], dict[str, Any]] = {}
+        self._transitions: dict[tuple[Any, ...], Transition] = {}
+        self._observations: dict[tuple[Any, ...], dict[str, Any]] = {}
         self._most_kept = max(1, _MOST_NUMBERS_KEPT // (rules.players * observer.size))
         self.rng: np.random.Generator
         self._draws: Iterator[float] = iter(())
@@ -119,19 +119,19 @@ class Game:
         tracked = self.health if self.observer.tracked > 1 else (self.health[self.proposer],)
         return Position(self.proposer, tracked, self.records)
 
-    def sights(self) -> dict[str, Any]:
-        """Everybody's observation, by name. These are kept, so hand out only copies."""
+    def observations(self) -> dict[str, Any]:
+        """Everybody's observation, by name. These are cached, so hand out only copies."""
         key = self.proposer, self.stage, self.health, self.records
-        found = self._sights.get(key)
+        found = self._observations.get(key)
         if found is None:
             position, stage = self.position, self.stage
             found = {n: self.observer.one(k, position, stage) for k, n in enumerate(self.names)}
-            self._keep(self._sights, key, found)
+            self._keep(self._observations, key, found)
         return found
 
     def observe(self, name: str) -> Any:
         """A fresh observation for an agent."""
-        return self.sights()[name].copy() if self.boxed else self.sights()[name]
+        return self.observations()[name].copy() if self.boxed else self.observations()[name]
 
     def propose(self, split: int) -> None:
         """Record the proposer's choice. A dictator's is never shown, so the stage stays 0."""
@@ -139,20 +139,24 @@ class Game:
         if self.answered:
             self.stage = split + 1
 
-    def eat(self, answer: int) -> dict[str, float]:
-        """Pay and feed. Returns the shares, by name."""
+    def pay_out(self, answer: int) -> dict[str, float]:
+        """Pay the shares and update health, but make no draw. Returns the shares, by name."""
         key = self.proposer, self.offer, answer, self.health, self.records
-        meal = self._meals.get(key) or self._keep(self._meals, key, self._meal(answer))
-        self.last, self.health, self.records, to_each, kept_besides = meal
+        transition = self._transitions.get(key)
+        if transition is None:
+            transition = self._keep(self._transitions, key, self._transition(answer))
+        self.last, self.health, self.records, to_each, kept_besides = transition
         self._total_to_each += to_each
         self._kept_besides[self.proposer] += kept_besides
         self.stage = 0
         self.rounds += 1
         return self.last.shares.copy()
 
+    eat, sights = pay_out, observations
+
     def settle(self, answer: int = 0) -> dict[str, float]:
         """Finish the round: pay, feed, draw the next proposer. Returns the shares, by name."""
-        shares = self.eat(answer)
+        shares = self.pay_out(answer)
         if self._noise:
             self.health = tuple([self._after_noise(level) for level in self.health])
         self.proposer = bisect_right(self._edges, self.draw())
@@ -174,13 +178,13 @@ class Game:
         draw = self.draw()
         if draw >= self._noise:
             return level
-        return self._full_health[0] if draw < self.dynamics.revived_below else 0
+        return self._full_health[0] if draw < self.dynamics.recovery_prob else 0
 
-    def _meal(self, answer: int) -> Meal:
+    def _transition(self, answer: int) -> Transition:
         tables, proposer = self.dynamics, self.proposer
-        paid = self.sharing.stands(answer)
+        paid = bool(tables.paid[self.offer, answer])
         gathered = self.health[proposer]
-        outcome = self.offer if paid else self.rules.splits
+        outcome = tables.outcome[self.offer, answer]
         pay = tables.pay[gathered, outcome].tolist()
         roles = [PROPOSER if seat == proposer else OTHER for seat in range(len(self.names))]
         health = tables.next_health[tables.fed[gathered, outcome, roles], self.health]
@@ -189,7 +193,7 @@ class Game:
             records[proposer] = tables.next_record(records[proposer], gathered, self.offer, paid)
         shares = {name: pay[role] for name, role in zip(self.names, roles, strict=True)}
         played = Round(proposer, self.offer, paid, shares)
-        return Meal(
+        return Transition(
             played, tuple(health.tolist()), tuple(records), pay[OTHER], pay[PROPOSER] - pay[OTHER]
         )
 

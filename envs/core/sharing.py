@@ -1,16 +1,29 @@
-"""The sharing modules: what happens between the proposer's choice and the meal."""
+"""The sharing modules, which decide whether the split that a proposer offers is paid.
 
+To add one, write a class like the two below and name it in `SHARING`. Everything else reads the
+table that `paid_table` makes of it, so it is played, trained on and judged as the same game.
+"""
+
+import inspect
 from typing import Any, Protocol
+
+import numpy as np
+
+from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.errors import BadInput
 
 
 class Sharing(Protocol):
-    """How a proposed split becomes final."""
+    """How an offered split becomes final."""
 
     answered: bool
-    """Whether the other player sees the offer and has a say."""
+    """Whether the other player sees the offer and answers it. Such a game has two players."""
 
     def stands(self, answer: Any) -> Any:
-        """Whether the split is paid, given the other player's action (or an array of them)."""
+        """Whether the split is paid, given an array of the other player's actions.
+
+        Where that depends on the offer too, give the method a second parameter named `split`.
+        """
 
 
 class Dictator:
@@ -32,6 +45,18 @@ class Ultimatum:
 
 
 SHARING: dict[str, Sharing] = {"dictator": Dictator(), "ultimatum": Ultimatum()}
+
+
+def paid_table(name: str, splits: int) -> Array:
+    """[split, answer] whether a sharing module pays the split. If not, nobody gets anything."""
+    module = SHARING[name]
+    split, answer = np.indices((splits, splits))
+    reads_split = "split" in inspect.signature(module.stands).parameters
+    stands = module.stands(answer, **({"split": split} if reads_split else {}))
+    paid = np.broadcast_to(stands, split.shape).astype(bool)
+    if not module.answered and not paid.all():
+        raise BadInput(f"sharing={name!r} is not answered, so it must pay every split")
+    return paid
 
 
 def split_name(split: int, splits: int) -> str:

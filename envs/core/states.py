@@ -1,7 +1,7 @@
 """Every state of a game and the moves between them, for the solver and the compiled learners.
 
-An *afterstate* is what a round's meal leaves behind, before the next proposer is drawn and before
-noise. Many states share one, which is what keeps large games cheap.
+An *afterstate* is what is left once a round's food is eaten, before the next proposer is drawn and
+before noise. Many states share one, which is what keeps large games cheap.
 """
 
 from functools import cached_property, lru_cache
@@ -12,6 +12,7 @@ from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.dynamics import dynamics
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.observations import Observer, observer_of
+from gathershare.envs.preferences import BySeat, felt_rewards
 from gathershare.envs.rules import Rules
 
 MAX_STATES = 200_000
@@ -58,16 +59,18 @@ class States:
         has_food: [S] whether the proposer gathers anything. If not, no action changes anything.
         mover: [stage, S] whose decision it is.
         outcomes: how many ways a round can end: the K paid splits, then the rejections.
-        pay: [S, outcome, n] the shares.
+        outcome: [split, answer] which of them follows.
+        pay: [S, outcome, n] the shares of food.
+        reward: [S, outcome, n] what the players feel. Without preferences, this is `pay`.
         after: [S, outcome] the afterstate.
         arrival: [afterstate, n] the next state before noise, by next proposer.
         start: [n] the first state, by proposer.
         exhausted: [S] whether no reward can ever come again.
     """
 
-    def __init__(self, rules: Rules) -> None:
+    def __init__(self, rules: Rules, preferences: BySeat = ()) -> None:
         require_listable(rules)
-        self.rules = rules
+        self.rules, self.preferences = rules, preferences
         self.observer = observer = Observer(rules)
         self.dynamics = tables = dynamics(rules)
         self.count = observer.states
@@ -85,11 +88,14 @@ class States:
         # A record tells which split was rejected, so there each rejection is an outcome of its own.
         rejections = rules.splits if observer.answered and rules.memory else 1
         self.outcomes = rules.splits + rejections
+        split = np.arange(rules.splits)[:, None]
+        self.outcome: Array = np.where(tables.paid, split, rules.splits + split % rejections)
         as_paid = np.minimum(np.arange(self.outcomes), rules.splits)
         roles = (self.proposer[:, None] == seats).astype(np.intp)[:, None, :]
         self.pay: Array = np.take_along_axis(tables.pay[:, as_paid][gathered], roles, axis=2)
+        self.reward: Array = felt_rewards(self.pay, preferences)
         fed = np.take_along_axis(tables.fed[:, as_paid][gathered], roles, axis=2)
-        # With two levels the meal alone sets a player's health, so its old level is not needed.
+        # With two levels the food alone sets a player's health, so its old level is not needed.
         health_after = tables.next_health[fed, self.health.T[:, None, :] if graded else 0]
         history_after = self._history_after(gathered)
         healths = rules.health_levels**observer.tracked
@@ -131,11 +137,11 @@ class States:
 
     @cached_property
     def noise(self) -> Array:
-        """[level, level] the chance that noise takes one player's health from row to column."""
+        """[level, level] the probability that noise takes a health from row to column."""
         tables = self.dynamics
-        noise = np.eye(self.rules.health_levels) * (1 - tables.redrawn_below)
-        noise[:, 0] += tables.redrawn_below - tables.revived_below
-        noise[:, -1] += tables.revived_below
+        noise = np.eye(self.rules.health_levels) * (1 - tables.noise_prob)
+        noise[:, 0] += tables.noise_prob - tables.recovery_prob
+        noise[:, -1] += tables.recovery_prob
         return noise
 
     def each_health(self, matrix: Array, values: Array) -> Array:
@@ -167,12 +173,12 @@ class States:
     def reachable(self) -> Array:
         """[S] whether any sequence of actions and draws leads to the state."""
         drawn = self.dynamics.can_propose
-        outcomes = self.outcomes if self.observer.answered else self.rules.splits
+        possible = np.unique(self.outcome)
         reached = np.zeros(self.count, bool)
         reached[self.start[drawn]] = True
         while True:
             arrived = np.zeros(self.count)
-            arrived[self.arrival[np.unique(self.after[reached, :outcomes])][:, drawn]] = 1
+            arrived[self.arrival[np.unique(self.after[reached][:, possible])][:, drawn]] = 1
             more = reached | (self.each_health(np.sign(self.noise.T), arrived) > 0)
             if (more == reached).all():
                 return reached
@@ -184,7 +190,8 @@ _kept_small = lru_cache(maxsize=256)(States)
 _kept_large = lru_cache(maxsize=2)(States)
 
 
-def states_of(rules: Rules) -> States:
+def states_of(rules: Rules, preferences: BySeat = ()) -> States:
     """The states of a game, kept for the next callers: a job's small games, or two large ones."""
     is_small = observer_of(rules).states * rules.splits <= _SMALL
-    return _kept_small(rules) if is_small else _kept_large(rules)
+    kept = _kept_small if is_small else _kept_large
+    return kept(rules, preferences if any(preferences) else ())

@@ -4,12 +4,14 @@ Nothing here reads the game's tables, and the numerical solver reads nothing her
 the two against each other. Throughout, g = γ(1-η), and the responder of an ultimatum accepts.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.polynomial import Polynomial
 
 from gathershare.envs.core.dynamics import at_least
+from gathershare.envs.core.sharing import SHARING, Dictator, Ultimatum
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory.phase import Phase, phase_of
 
@@ -17,8 +19,9 @@ Generosity = tuple[float, ...]
 
 
 def has_theory(rules: Rules) -> bool:
-    """Whether we know which equilibrium pays most. With graded health or memory we do not."""
-    return rules.health_levels == 2 and not rules.memory
+    """Whether the formulas here were derived for this game."""
+    is_derived = type(SHARING[rules.sharing]) in (Dictator, Ultimatum)
+    return is_derived and rules.health_levels == 2 and not rules.memory
 
 
 def patience(rules: Rules) -> float:
@@ -49,6 +52,19 @@ def generous_bound(top_chance: Any, inequity: Any, players: int = 2) -> Any:
 def selfish_bound(top_chance: Any, inequity: Any) -> Any:
     """In the window, two selfish players are an equilibrium when g is at most this."""
     return inequity / top_chance
+
+
+def two_player_phases(rules: Rules, fields: Mapping[str, Any]) -> tuple[Any, Any]:
+    """The phase's number, and whether it is contested, over arrays of some fields."""
+    game = {**vars(rules), **fields}
+    g = game["discount"] * (1 - game["noise"])
+    inequity = game["inequity"]
+    top = (1 + abs(game["specialization"])) / 2 if rules.weights is None else max(rules.chances)
+    inside = window(game["abundance"], game["threshold"], inequity, 2, rules.splits)
+    generous = inside & at_least(g, generous_bound(top, inequity))
+    exploiting = inside & at_least(g, selfish_bound(top, inequity))
+    contested = generous & at_least(selfish_bound(top, inequity), g)
+    return np.where(generous, 2, np.where(exploiting, 1, 0)), contested
 
 
 def pure_equilibria(rules: Rules) -> list[Generosity]:

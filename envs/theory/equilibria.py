@@ -1,6 +1,7 @@
 """Pure Markov perfect equilibria, found numerically: all of them, or as many as a search meets."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -25,10 +26,25 @@ def find_pure(states: States, seed: int) -> tuple[list[Array], bool]:
     return (enumerate_pure(states), True) if enumerable(states) else (search(states, seed), False)
 
 
+def accepting_table(states: States, offers: Any) -> Array:
+    """The table, or [...] tables, with the given [..., S] offers, whose responders accept."""
+    actions = np.zeros((*np.shape(offers)[:-1], *states.shape[:2]), np.intp)
+    actions[..., 0, :] = offers
+    actions[..., 1:, :] = states.dynamics.accepting[: states.observer.stages - 1, None]
+    return pure_table(states, actions)
+
+
+def _other_answer(states: States) -> Array:
+    """[stage - 1, 1] the first answer whose effect differs from answer 0's, or 0 if none does."""
+    paid = states.dynamics.paid[: states.observer.stages - 1]
+    answers: Array = (paid != paid[:, :1]).argmax(axis=1, keepdims=True)
+    return answers
+
+
 def _options(states: States) -> Array:
-    """[stage, S] how many actions differ in effect: K splits, two answers, or one without food."""
-    options = np.full(states.shape[:2], 2)
-    options[0] = states.rules.splits
+    """[stage, S] how many actions differ in effect: K splits, up to two answers, 1 without food."""
+    options = np.full(states.shape[:2], states.rules.splits)
+    options[1:] = np.where(_other_answer(states), 2, 1)
     return np.where(states.has_food, options, 1)
 
 
@@ -43,11 +59,13 @@ def enumerate_pure(states: States) -> list[Array]:
     options = _options(states).ravel()
     strides = np.cumprod(options) // options
     total = int(options.prod())
-    batch = max(1, 2**20 // (states.count * options.size * options[-1]))
+    batch = max(1, 2**20 // (states.count * options.size * states.rules.splits))
     found: list[Array] = []
     for first in range(0, total, batch):
         numbers = np.arange(first, min(first + batch, total))[:, None]
-        tables = pure_table(states, (numbers // strides % options).reshape(-1, *states.shape[:2]))
+        actions = (numbers // strides % options).reshape(-1, *states.shape[:2])
+        actions[:, 1:] *= _other_answer(states)
+        tables = pure_table(states, actions)
         found.extend(tables[is_equilibrium(states, tables)])
     return found
 
@@ -78,6 +96,4 @@ def _starts(states: States, seed: int) -> Iterator[Array]:
     splits = states.rules.splits
     drawn = [rng.integers(splits, size=states.count) for _ in range(RANDOM_STARTS)]
     for offers in (0, splits - 1, *drawn):
-        actions = np.zeros(states.shape[:2], np.intp)
-        actions[0] = offers
-        yield pure_table(states, actions)
+        yield accepting_table(states, offers)

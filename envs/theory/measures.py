@@ -7,7 +7,13 @@ import numpy as np
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import States
 from gathershare.envs.theory.responses import best_response, improvable
-from gathershare.envs.theory.values import DIRECT_LIMIT, from_start, generosity, state_values
+from gathershare.envs.theory.values import (
+    DIRECT_LIMIT,
+    food_from_start,
+    from_start,
+    generosity,
+    state_values,
+)
 
 _MOST_ENTRIES = 2**21
 
@@ -37,4 +43,4 @@ def _measured(states: States, tables: Array) -> list[Array]:
     for seat in np.unique(states.mover[faults]).tolist():  # The others best-respond already.
         best = best_response(states, tables, seat, values).values
         gains[..., [seat]] = from_start(states, best - values[..., [seat]]).clip(min=0)
-    return [from_start(states, values), generosity(states, tables), gains]
+    return [food_from_start(states, tables, values), generosity(states, tables), gains]

@@ -8,12 +8,13 @@ from gathershare.envs.core import checks
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import States, states_of
 from gathershare.envs.rules import Rules, checked
-from gathershare.envs.theory.policies import Policies, by_seat, one_hot, pure_table
+from gathershare.envs.theory.equilibria import accepting_table
+from gathershare.envs.theory.policies import Policies, by_seat, one_hot
 from gathershare.envs.theory.responses import best_response
 from gathershare.envs.theory.tabulation import tabulate
-from gathershare.envs.theory.values import generosity, outcome_chances
+from gathershare.envs.theory.values import generosity, outcome_probs
 
-_ROUNDS_OF_HABIT = 500
+_MOST_ROUNDS_AVERAGED = 500
 
 
 def held_by(states: States, table: Array, generous: list[int]) -> str:
@@ -24,30 +25,30 @@ def held_by(states: States, table: Array, generous: list[int]) -> str:
     """
     if not states.rules.memory and not states.observer.answered:
         return "need"  # There is no way to retaliate.
-    forgetful = states_of(replace(states.rules, memory=0))
-    habits = pure_table(forgetful, 0)  # In which every offer is accepted.
-    habits[0] = _habits(states, table, forgetful.count) if states.rules.memory else table[0]
+    memoryless = states_of(replace(states.rules, memory=0), states.preferences)
+    lenient = accepting_table(memoryless, 0)
+    lenient[0] = _mean_offers(states, table, memoryless.count) if states.rules.memory else table[0]
     for seat in generous:
-        if generosity(forgetful, best_response(forgetful, habits, seat).table)[seat] <= 0.5:
+        if generosity(memoryless, best_response(memoryless, lenient, seat).table)[seat] <= 0.5:
             return "reciprocity"
     return "need"
 
 
-def _habits(states: States, table: Array, positions: int) -> Array:
+def _mean_offers(states: States, table: Array, positions: int) -> Array:
     """[position, split] what proposers do on average along the play, whatever the records are."""
-    chances = outcome_chances(states, table)
+    probs = outcome_probs(states, table)
     mass = np.zeros(states.count)
     mass[states.start] = states.chances
     visits = np.zeros(states.count)
     visits[:positions] = 1e-30  # Where play never comes, the records of the start decide.
-    for _ in range(_ROUNDS_OF_HABIT):
+    for _ in range(_MOST_ROUNDS_AVERAGED):
         visits += mass
-        mass = states.rules.discount * states.arrivals(mass[:, None] * chances)
+        mass = states.rules.discount * states.arrivals(mass[:, None] * probs)
         if mass.sum() < 1e-6:
             break
     counts = (visits[:, None] * table[0]).reshape(-1, positions, states.rules.splits).sum(axis=0)
-    habits: Array = counts / counts.sum(axis=-1, keepdims=True)
-    return habits
+    offers: Array = counts / counts.sum(axis=-1, keepdims=True)
+    return offers
 
 
 @dataclass(frozen=True)
@@ -55,8 +56,8 @@ class Aftermath:
     """Play after one forced selfish split, in round 0. Each field is indexed [round][seat].
 
     Attributes:
-        generosity: the chance of the equal split, given that the seat proposes with food in that
-            round. `None` where it cannot.
+        generosity: the probability of the equal split, given that the seat proposes with food in
+            that round. `None` where it cannot.
         pay: the expected share, not discounted.
         usual_generosity, usual_pay: the same if nobody had been forced.
     """
@@ -97,7 +98,7 @@ def _by_round(
         turns = np.bincount(states.proposer, mass * states.has_food)
         equal = np.bincount(states.proposer, mass * states.has_food * table[0, :, 0])
         shares.append(tuple(float(e / t) if t else None for e, t in zip(equal, turns, strict=True)))
-        outcomes = mass[:, None] * outcome_chances(states, table)
+        outcomes = mass[:, None] * outcome_probs(states, table)
         pay.append(tuple(np.einsum("so,soi->i", outcomes, states.pay).tolist()))
         mass = states.arrivals(outcomes)
     return tuple(shares), tuple(pay)

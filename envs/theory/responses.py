@@ -15,7 +15,7 @@ from gathershare.envs.theory.values import acceptance, from_start, outcome_value
 
 def tolerance(states: States, values: Array) -> Array:
     """[...] the gain that counts as a tie, given [..., S, player] values."""
-    tie: Array = 1e-9 * states.rules.abundance + 1e-12 * values.max(axis=(-1, -2))
+    tie: Array = 1e-9 * states.rules.abundance + 1e-12 * np.abs(values).max(axis=(-1, -2))
     return tie
 
 
@@ -32,13 +32,12 @@ def action_values(states: States, table: Array, values: Array, seat: int | None 
         roles = [outcome_values(states, values, slice(seat, seat + 1))[..., 0]]
     proposer = roles[0]
     responder = roles[-1]
-    stands = acceptance(states, table)
-    splits = states.rules.splits
+    accepted = acceptance(states, table)
+    if_paid, if_not = proposer[..., : states.rules.splits], proposer[..., states.rules.splits :]
     worth = np.empty(table.shape)
-    worth[..., 0, :, :] = stands * proposer[..., :splits] + (1 - stands) * proposer[..., splits:]
-    if states.observer.answered:
-        worth[..., 1:, :, :] = responder[..., splits:].swapaxes(-1, -2)[..., None]
-        worth[..., 1:, :, 0] = responder[..., :splits].swapaxes(-1, -2)
+    worth[..., 0, :, :] = accepted * if_paid + (1 - accepted) * if_not
+    answered_offers = states.outcome[: states.observer.stages - 1]
+    worth[..., 1:, :, :] = responder[..., answered_offers].swapaxes(-2, -3)
     return worth
 
 

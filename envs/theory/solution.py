@@ -1,6 +1,7 @@
 """A game's equilibria and its phase."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -8,11 +9,12 @@ from gathershare.envs.core import checks
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.states import States, states_of
+from gathershare.envs.preferences import preferences_by_seat
 from gathershare.envs.rules import Rules, checked
-from gathershare.envs.theory import closed_form, equilibria
+from gathershare.envs.theory import closed_form, equilibria, selection
 from gathershare.envs.theory.phase import Phase, phase_of
-from gathershare.envs.theory.policies import TablePolicy, pure_table, seated
-from gathershare.envs.theory.values import acceptance, from_start, generosity, state_values
+from gathershare.envs.theory.policies import TablePolicy, seated
+from gathershare.envs.theory.values import acceptance, food_from_start, generosity, state_values
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,7 @@ class Equilibrium:
 
     Attributes:
         generosity: each player's probability of the equal split as a proposer with food.
-        values: each player's value from the start.
+        values: each player's expected discounted food from the start.
         phase: `None` for a mixed equilibrium.
         rejects: whether a responder turns down any offer.
         policies: one for each seat.
@@ -39,15 +41,17 @@ class Solution:
     """What is known about a game.
 
     Attributes:
-        phase: that of the equilibrium which pays most. `None` with more than two health levels or
-            with memory, where no theory says which that is.
+        phase: that of the pure equilibrium in which the players eat most. It is `None` where that
+            is not known, as with more than two health levels or with memory, and where preferences
+            leave the game without a pure equilibrium.
         generosity: who is generous in it; `None` likewise.
         equilibria: the theory's first, then the other pure ones from the best-paying down, then
-            the mixed one of a two-player game.
+            the mixed one of a plain two-player game.
         complete: whether every pure equilibrium is listed. If not, a search found these.
-        phase_changes: the discount at which each phase after selfishness begins; `None` likewise.
+        phase_changes: the discount at which each phase after selfishness begins. It is `None`
+            likewise, and where a higher discount can make the players less generous.
         reciprocity_from: with memory, the least discount at which retaliation can hold generosity
-            from the start, and 1 if none can. `None` unless it is a two-player dictator game
+            from the start, and 1 if none can. `None` unless it is a plain two-player dictator game
             with two health levels.
     """
 
@@ -59,31 +63,50 @@ class Solution:
     reciprocity_from: float | None = None
 
 
-def solve(rules: Rules, *, seed: int = 0) -> Solution:
-    """Find a game's equilibria. `seed` draws the starts of a search, in a game that needs one.
+def solve(
+    rules: Rules,
+    *,
+    seed: int = 0,
+    preferences: Any = (),
+    altruism: Any = None,
+    envy: Any = None,
+    guilt: Any = None,
+) -> Solution:
+    """Find a game's equilibria.
+
+    Args:
+        seed: draws the starting points of a search, in a game that needs one.
+        preferences: a `Preferences` for all seats, a list by seat, or a dict by agent name. The
+            equilibria are then those of the rewards that the players feel. Values stay food.
+        altruism, envy, guilt: the same, one weight at a time: `envy=2`, or by seat `envy=[2, 0]`.
 
     Raises:
         ValueError: for a game with too many states.
     """
-    states = states_of(checked(rules))
+    felt = preferences_by_seat(
+        checked(rules), preferences, altruism=altruism, envy=envy, guilt=guilt
+    )
+    states = states_of(rules, felt)
     checks.integer("seed", seed, 0)
     tables, complete = equilibria.find_pure(states, seed)
-    theory = closed_form.theory_generosity(rules)
+    theory = selection.theory_of(rules, felt)
     found = [_described(states, table) for table in tables]
-    found.sort(key=lambda e: (e.generosity != theory, e.rejects, -sum(e.values)))
-    if theory is not None and rules.players == 2:
-        mixed = closed_form.mixed_equilibrium(rules)
-        if mixed:
-            table = mixing(states, mixed)
-            if equilibria.is_equilibrium(states, table):
-                found.append(_described(states, table))
+    has_closed_form = closed_form.has_theory(rules) and not felt
+    # The plain ultimatum's equilibria with rejections are mere ties, so they go last.
+    found.sort(
+        key=lambda e: (e.generosity != theory.generosity, e.rejects and not felt, -sum(e.values))
+    )
+    if has_closed_form and rules.players == 2 and (mixed := closed_form.mixed_equilibrium(rules)):
+        table = mixing(states, mixed)
+        if equilibria.is_equilibrium(states, table):
+            found.append(_described(states, table))
     return Solution(
-        phase=None if theory is None else phase_of(theory),
-        generosity=theory,
+        phase=theory.phase,
+        generosity=theory.generosity,
         equilibria=tuple(found),
         complete=complete,
-        phase_changes=closed_form.phase_changes(rules),
-        reciprocity_from=closed_form.reciprocity_from(rules) if rules.memory else None,
+        phase_changes=selection.phase_changes(rules, felt),
+        reciprocity_from=closed_form.reciprocity_from(rules) if rules.memory and not felt else None,
     )
 
 
@@ -101,7 +124,7 @@ def mixing(states: States, shares: Array | tuple[float, ...]) -> Array:
     Responders accept.
     """
     equal = np.where(states.has_food, np.asarray(shares, float)[..., states.proposer], 1)
-    table = pure_table(states, np.zeros((*equal.shape[:-1], 1, 1), np.intp))
+    table = equilibria.accepting_table(states, np.zeros(equal.shape, np.intp))
     table[..., 0, :, 0] = equal
     table[..., 0, :, -1] = 1 - equal
     return table
@@ -111,8 +134,8 @@ def _described(states: States, table: Array) -> Equilibrium:
     shares = tuple(generosity(states, table).tolist())
     return Equilibrium(
         generosity=shares,
-        values=tuple(from_start(states, state_values(states, table)).tolist()),
+        values=tuple(food_from_start(states, table, state_values(states, table)).tolist()),
         phase=phase_of(shares) if table.max(axis=-1).min() == 1 else None,
-        rejects=bool(acceptance(states, table).min() < 1),
+        rejects=bool((acceptance(states, table)[states.has_food] < 1).any()),
         policies=tuple(seated(states.rules, table)),
     )

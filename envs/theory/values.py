@@ -16,27 +16,39 @@ DIRECT_LIMIT = 200
 
 
 def acceptance(states: States, table: Array) -> Array:
-    """[..., S, split] the chance that each split stands."""
+    """[..., S, split] the probability that each split is paid, once it is offered."""
     if states.observer.answered:
-        return table[..., 1:, :, 0].swapaxes(-1, -2)
+        accepts: Array = (table[..., 1:, :, :] * states.dynamics.paid[:, None, :]).sum(axis=-1)
+        return accepts.swapaxes(-1, -2)
     return np.ones(states.shape[1:])
 
 
-def outcome_chances(states: States, table: Array) -> Array:
-    """[..., S, outcome] the chance of each outcome of the round."""
+def outcome_probs(states: States, table: Array) -> Array:
+    """[..., S, outcome] the probability of each outcome of the round."""
     offered = table[..., 0, :, :]
-    stands = acceptance(states, table)
-    rejected = offered * (1 - stands)
+    accepted = acceptance(states, table)
+    rejected = offered * (1 - accepted)
     if states.outcomes == states.rules.splits + 1:
         rejected = rejected.sum(axis=-1, keepdims=True)
-    return np.concatenate([offered * stands, rejected], axis=-1)
+    return np.concatenate([offered * accepted, rejected], axis=-1)
+
+
+outcome_chances = outcome_probs
 
 
 def state_values(states: States, table: Array, players: slice = slice(None)) -> Array:
-    """[..., S, player] the value of each state."""
-    chances = outcome_chances(states, table)
-    rewards = np.einsum("...so,soi->...si", chances, states.pay[:, :, players])
-    return discounted_sums(states, chances, rewards)
+    """[..., S, player] the value of each state, in the rewards that the players feel."""
+    return _values(states, table, states.reward[:, :, players])
+
+
+def food_from_start(states: States, table: Array, values: Array) -> Array:
+    """[..., player] the values from the start in food, given the table's `state_values`."""
+    return from_start(states, _values(states, table, states.pay) if states.preferences else values)
+
+
+def _values(states: States, table: Array, rewards: Array) -> Array:
+    probs = outcome_probs(states, table)
+    return discounted_sums(states, probs, np.einsum("...so,soi->...si", probs, rewards))
 
 
 def from_start(states: States, values: Array) -> Array:
@@ -46,9 +58,10 @@ def from_start(states: States, values: Array) -> Array:
 
 
 def outcome_values(states: States, values: Array, players: slice = slice(None)) -> Array:
-    """[..., S, outcome, player] an outcome's pay plus the discounted value of what follows."""
+    """[..., S, outcome, player] an outcome's reward plus the discounted value of what follows."""
     ahead = np.moveaxis(states.expect(np.moveaxis(values, -2, 0)), 0, -2)
-    returns: Array = states.pay[:, :, players] + states.rules.discount * ahead[..., states.after, :]
+    later = states.rules.discount * ahead[..., states.after, :]
+    returns: Array = states.reward[:, :, players] + later
     return returns
 
 
@@ -66,16 +79,16 @@ def generosity(states: States, table: Array) -> Array:
     n = states.rules.players
     turn = (states.proposer[:, None] == np.arange(n)) * states.has_food[:, None].astype(float)
     counted = np.concatenate(np.broadcast_arrays(turn, turn * equal[..., None]), axis=-1)
-    counts = from_start(states, discounted_sums(states, outcome_chances(states, table), counted))
+    counts = from_start(states, discounted_sums(states, outcome_probs(states, table), counted))
     share = np.divide(counts[..., n:], counts[..., :n], out=at_first, where=states.chances > 0)
     return np.asarray(share.clip(0, 1).round(10))
 
 
-def discounted_sums(states: States, chances: Array, rewards: Array) -> Array:
+def discounted_sums(states: States, probs: Array, rewards: Array) -> Array:
     """[..., S, column] the expected discounted sums of [..., S, column] rewards."""
     if states.count > DIRECT_LIMIT:
-        return _iterated(states, chances, rewards)
-    moves = np.einsum("...so,sot->...st", chances, _transitions(states))
+        return _iterated(states, probs, rewards)
+    moves = np.einsum("...so,sot->...st", probs, _transitions(states))
     return np.linalg.solve(np.eye(states.count) - states.rules.discount * moves, rewards)
 
 
@@ -85,16 +98,16 @@ def _transitions(states: States) -> Array:
     return moves
 
 
-def _iterated(states: States, chances: Array, rewards: Array) -> Array:
+def _iterated(states: States, probs: Array, rewards: Array) -> Array:
     from scipy.sparse import csr_array
     from scipy.sparse.linalg import LinearOperator, lgmres
     from threadpoolctl import threadpool_limits
 
     size = len(states.arrival)
     discount = states.rules.discount
-    rows, outcomes = np.nonzero(chances)
+    rows, outcomes = np.nonzero(probs)
     leads_to = csr_array(
-        (discount * chances[rows, outcomes], (rows, states.after[rows, outcomes])),
+        (discount * probs[rows, outcomes], (rows, states.after[rows, outcomes])),
         shape=(states.count, size),
     )
 

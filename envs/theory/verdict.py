@@ -1,20 +1,23 @@
 """How far given policies are from equilibrium, exactly."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import States, states_of
+from gathershare.envs.preferences import preferences_by_seat
 from gathershare.envs.rules import Rules, checked
 from gathershare.envs.theory import policies as tables
-from gathershare.envs.theory.closed_form import theory_generosity
 from gathershare.envs.theory.phase import Phase, phase_of
 from gathershare.envs.theory.policies import Policies
 from gathershare.envs.theory.reciprocity import held_by
 from gathershare.envs.theory.responses import best_response, gains_from_start, improvable, tolerance
+from gathershare.envs.theory.selection import theory_of
 from gathershare.envs.theory.tabulation import tabulate
-from gathershare.envs.theory.values import from_start, generosity, state_values
+from gathershare.envs.theory.values import acceptance, food_from_start, generosity, state_values
 
 DECIDED_FROM = 0.75
 
@@ -36,8 +39,14 @@ class Deviation:
 class Verdict:
     """Exact facts about one policy for each player.
 
+    With social preferences, gains and equilibria are in the rewards that the players feel, while
+    `values`, `welfare` and `equality` stay food.
+
     For the policies as given:
-        values: each player's expected discounted return from the start.
+        values: each player's expected discounted food from the start.
+        welfare: the food that all players together eat in a round: (1 - γ) × the sum of `values`.
+        equality: 1 minus the Gini coefficient of `values`. It is 1 if all eat the same, and 1/n
+            if one of n players eats everything.
         generosity: each player's probability of the equal split as a proposer with food.
         gains: what each player would gain from the start by a best response.
         nash_conv: the sum of `gains`.
@@ -74,9 +83,28 @@ class Verdict:
     is_nash: bool | None = None
     held_by: str | None = None
     undecided: bool = False
+    welfare: float | None = None
+    equality: float | None = None
 
 
-def evaluate(rules: Rules, policies: Policies, observation: str = "box") -> Verdict:
+def welfare_and_equality(values: Sequence[float], discount: float) -> tuple[float, float]:
+    """The `welfare` and `equality` of a `Verdict` with these values."""
+    total = sum(values)
+    gaps = sum(abs(own - other) for own in values for other in values)
+    gini = gaps / (2 * len(values) * total) if total > 0 else 0.0
+    return (1 - discount) * total, 1 - gini
+
+
+def evaluate(
+    rules: Rules,
+    policies: Policies,
+    observation: str = "box",
+    *,
+    preferences: Any = (),
+    altruism: Any = None,
+    envy: Any = None,
+    guilt: Any = None,
+) -> Verdict:
     """Judge policies exactly, by dynamic programming.
 
     Args:
@@ -84,11 +112,15 @@ def evaluate(rules: Rules, policies: Policies, observation: str = "box") -> Verd
             an observation to an action or to a vector of action probabilities; it must neither
             sample nor remember. `estimate` judges those that do.
         observation: the form that the policies read, "box" or "index".
+        preferences, altruism, envy, guilt: the players' social preferences, as for `solve`.
 
     Raises:
         ValueError: for a policy that breaks that contract, or a game with too many states.
     """
-    states = states_of(checked(rules))
+    felt = preferences_by_seat(
+        checked(rules), preferences, altruism=altruism, envy=envy, guilt=guilt
+    )
+    states = states_of(rules, felt)
     return judge(states, tabulate(states, tables.by_seat(policies, rules), observation))
 
 
@@ -96,7 +128,8 @@ def judge(states: States, table: Array) -> Verdict:
     """The verdict on a policy table."""
     rules = states.rules
     values = state_values(states, table)
-    start = from_start(states, values)
+    food = tuple(food_from_start(states, table, values).tolist())
+    welfare, equality = welfare_and_equality(food, rules.discount)
     shares = generosity(states, table)
     faults = improvable(states, table, values)
     gains = [0.0] * rules.players
@@ -125,23 +158,25 @@ def judge(states: States, table: Array) -> Verdict:
         fails_at_once or _anybody_gains(states, likely, likely_values, gains if is_pure else None)
     )
     generous = np.flatnonzero(likely_shares > 0.5).tolist()
-    theory = theory_generosity(rules)
+    theory = theory_of(rules, states.preferences)
     return Verdict(
-        values=tuple(start.tolist()),
+        values=food,
         generosity=tuple(shares.tolist()),
         gains=tuple(gains),
         nash_conv=sum(gains),
         worst_gain=deviations[0].gain if deviations else 0.0,
         deviations=tuple(deviations),
         phase=phase_of(likely_shares),
-        theory_phase=None if theory is None else phase_of(theory),
+        theory_phase=theory.phase,
         is_equilibrium=is_equilibrium,
         holds_where_reachable=is_equilibrium
         or not (fails_at_once or faults[:, states.reachable].any()),
-        matches_theory=None if theory is None else is_equilibrium and theory == (*likely_shares,),
+        matches_theory=is_equilibrium and (*likely_shares,) in theory.best if theory.best else None,
         is_nash=is_nash,
         held_by=held_by(states, likely, generous) if is_nash and generous else None,
         undecided=is_undecided(states, table),
+        welfare=welfare,
+        equality=equality,
     )
 
 
@@ -157,7 +192,11 @@ def _anybody_gains(states: States, table: Array, values: Array, gains: list[floa
 def is_undecided(states: States, table: Array) -> bool:
     """Whether some decision that play can reach is far from sure of its most likely action."""
     sureness = table.max(axis=-1)
-    accepts = table[1:].argmax(axis=-1) == 0  # Every other answer rejects, so those add up.
-    sureness[1:] = np.where(accepts, table[1:, :, 0], 1 - table[1:, :, 0])
+    # Answers with the same effect add up.
+    accepted = acceptance(states, table).T[: len(table) - 1]
+    likely_accepts = np.take_along_axis(
+        states.dynamics.paid[: len(table) - 1], table[1:].argmax(axis=-1), axis=1
+    )
+    sureness[1:] = np.where(likely_accepts, accepted, 1 - accepted)
     unsure = (sureness < DECIDED_FROM).any(axis=0)
     return bool(unsure.any() and unsure[states.reachable].any())

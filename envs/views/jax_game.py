@@ -75,7 +75,7 @@ class JaxGame:
         observer = _shared_observer(rules.shape, form)
         tables = dynamics(rules)
         horizon = in_two_steps(rules, horizon)
-        chances = "proposer_edges", "revived_below", "redrawn_below"
+        chances = "proposer_edges", "recovery_prob", "noise_prob"
         as_bounds: dict[str, Any] = {name: scaled(getattr(tables, name)) for name in chances}
         return cls(
             observer=observer,
@@ -151,8 +151,8 @@ class JaxGame:
         # With two levels the meal alone sets health, so the next proposer's old one is not needed.
         health = tables.next_health[fed, state.health] if graded else fed
         noise = draws[_FIRST_NOISE_DRAW : _FIRST_NOISE_DRAW + observer.tracked]
-        health = jnp.where(noise < tables.redrawn_below, 0, health)
-        health = jnp.where(noise < tables.revived_below, observer.levels - 1, health)
+        health = jnp.where(noise < tables.noise_prob, 0, health)
+        health = jnp.where(noise < tables.recovery_prob, observer.levels - 1, health)
 
         best_health = jnp.max(health * tables.can_propose) if graded else 0
         terminated = tables.exhausted(health[proposer if graded else 0], best_health)
