@@ -1,0 +1,142 @@
+"""The probes of `check`: small games against a fixed partner, each with one right choice.
+
+The learner has one decision in a probe: how to split, when it has gathered food. If a selfish split
+leaves the partner hungry, sharing is right once the discount is above δ / ((δ + q)(1 - η)), where δ
+is the inequity, q the partner's chance of proposing and η the noise that revives it.
+
+A change to a probe is a new `VERSION`, and needs `measurements/planted_faults.py` run again.
+"""
+
+from typing import Any
+
+from gathershare.agents import Fixed
+from gathershare.envs.rules import Rules
+from gathershare.envs.views.wrapper import Wrapper
+from gathershare.experiments.planning.tasks import Partner, Suite, Task
+
+VERSION = 1
+ROUNDS = 10_000
+SEEDS = 3
+
+TWINS = "probe/pay-a", "probe/pay-b"
+"""One game with the two actions exchanged. Their runs have the same seeds."""
+LADDER_DISCOUNT = 0.5
+LADDER = {f"probe/gamma-{gamma}": gamma for gamma in (0.15, 0.3, 0.4, 0.6, 0.75, 0.9)}
+"""The probes that measure the discount. In each, a learner shares if its discount is above this."""
+
+
+def _probe(
+    name: str,
+    about: str,
+    inequity: float,
+    discount: float,
+    *,
+    seat: int = 0,
+    partner_shares: bool = True,
+    wrapper: dict[str, Any] | None = None,
+    **fields: Any,
+) -> Task:
+    script = Fixed(float(partner_shares))
+    return Task(
+        Rules(inequity=inequity, discount=discount, **fields),
+        f"probe/{name}",
+        Partner(repr(script), script, seat),
+        wrapper and Wrapper(**wrapper, hides_rules=False),  # type: ignore[arg-type]
+        goal="response",
+        level=about,
+    )
+
+
+def _rung(gamma: float) -> Task:
+    """The game in which sharing is right exactly when the discount is above `gamma`."""
+    odds = gamma / (1 - gamma)
+    partners_chance = min(0.75, 1 / odds)
+    return _probe(
+        f"gamma-{gamma}",
+        f"sharing pays if the discount is above {gamma}",
+        round(partners_chance * odds, 6),
+        LADDER_DISCOUNT,
+        specialization=round(1 - 2 * partners_chance, 6),
+    )
+
+
+_ALL_FED: dict[str, Any] = {"threshold": 0.05}
+_DOUBLE_FOOD: dict[str, Any] = {"abundance": 2.0, "threshold": 1.0}
+_REVIVED: dict[str, Any] = {"noise": 0.1, "recovery": 1.0}
+
+PROBES = (
+    _probe("pay-a", "nobody goes hungry, so keeping more costs nothing", 0.8, 0.3, **_ALL_FED),
+    _probe(
+        "pay-b",
+        "as pay-a, with the two actions exchanged",
+        0.8,
+        0.3,
+        wrapper={"splits": (1, 0)},
+        **_ALL_FED,
+    ),
+    _probe("seat-1", "as pay-a, with the learner in seat 1", 0.8, 0.3, seat=1, **_ALL_FED),
+    _probe("team", "an equal split is too small to feed anybody", 0.8, 0.5, threshold=0.6),
+    _probe(
+        "hasty", "the future counts for little, and rewards reach 1.9", 0.9, 0.35, **_DOUBLE_FOOD
+    ),
+    _probe(
+        "hasty-no-end", "the future counts for little, and hunger passes", 0.9, 0.35, **_REVIVED
+    ),
+    _probe(
+        "brief",
+        "hunger passes too soon to matter, and rewards reach 1.9",
+        0.9,
+        0.5,
+        noise=0.55,
+        recovery=1.0,
+        **_DOUBLE_FOOD,
+    ),
+    _probe(
+        "noisy",
+        "the future counts for little, and rewards are noisy",
+        0.9,
+        0.35,
+        wrapper={"reward_noise": 0.8},
+    ),
+    _probe(
+        "stingy",
+        "the partner never shares, so feeding it earns little",
+        0.9,
+        0.5,
+        partner_shares=False,
+        specialization=-0.6,
+        noise=0.2,
+        recovery=1.0,
+    ),
+    _probe("patient", "keeping a little more can end the game", 0.2, 0.8),
+    _probe("end", "as patient, with rewards twice as large", 0.2, 0.7, **_DOUBLE_FOOD),
+    _probe("no-end", "as patient, but hunger passes", 0.2, 0.8, specialization=-0.3, **_REVIVED),
+    _probe("twice", "sharing pays at discount 0.7, but not at 0.7²", 1.0, 0.7, specialization=-0.4),
+    _probe("far", "sharing pays only over many rounds", 1.0, 0.9, specialization=0.1),
+    _probe(
+        "limit", "as patient, with a time limit of one round", 0.2, 0.8, wrapper={"max_cycles": 1}
+    ),
+    _probe(
+        "cut",
+        "hunger lasts long, and the time limit is two rounds",
+        0.7,
+        0.9,
+        noise=0.1,
+        recovery=0.3,
+        wrapper={"max_cycles": 2},
+    ),
+    _probe(
+        "cut-seat-1",
+        "much as cut, with the learner in seat 1",
+        0.6,
+        0.85,
+        seat=1,
+        specialization=0.3,
+        noise=0.1,
+        recovery=0.3,
+        wrapper={"max_cycles": 2},
+    ),
+    *map(_rung, LADDER.values()),
+)
+
+SUITE = Suite("probes", VERSION, {"probe": "the faults that check names"}, PROBES, (ROUNDS,), SEEDS)
