@@ -132,7 +132,7 @@ def learners(grid: ResultGrid) -> Figure:
             mean, low, high = intervals.share(verdicts.mean(), verdicts.size)
             axes.plot([low, high], [k, k], color=style.colour(k))
             axes.plot(mean, k, "o", color=style.colour(k), clip_on=False)
-    axes.set_yticks(range(len(grid.labels)), grid.labels, parse_math=False, fontsize=9)
+    axes.set_yticks(range(len(grid.labels)), grid.labels, fontsize=9)
     axes.set(
         xlim=(0, 1), ylim=(len(grid.labels) - 0.5, -0.5), xlabel="share, with its 95% interval"
     )

@@ -80,7 +80,7 @@ def regions(grid: ResultGrid, panels: Sequence[Panel]) -> Figure:
         held = (grid.by_reciprocity[runs] == 1).any(axis=-1)
         label = "some seeds are Nash by reciprocity"
         marks = planes.mark_cells(axes, panel, held, label, 0.5, marker="o", mfc="#f0e442") or marks
-        axes.set_title(fill(panel.title, 28), fontsize=9, parse_math=False)
+        axes.set_title(fill(panel.title, 28), fontsize=9)
     bar = figure.colorbar(mesh, ax=figure.axes, shrink=0.5, label="seeds that end generous")
     bar.ax.yaxis.set_major_formatter(PercentFormatter(1))
     keys = [Patch(color=colour, label=name) for name, colour in _REGIONS.items()]

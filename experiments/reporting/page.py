@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import jinja2
 
+from gathershare.experiments.reporting import terminal
 from gathershare.experiments.reporting.terminal import Table
 from gathershare.experiments.storing.run_folder import RunFolder
 
@@ -21,8 +22,14 @@ class Plot(NamedTuple):
     """A figure that is not drawn yet, and the name of its files."""
 
     name: str
-    draw: Callable[[], "Figure"]
+    make: Callable[[], "Figure"]
     is_wide: bool = False
+
+    def draw(self) -> "Figure":
+        """The figure, with users' names and settings shown as they were typed."""
+        from gathershare.experiments.reporting import style  # Matplotlib is slow to import.
+
+        return style.with_literal_text(self.make())
 
 
 @dataclass(frozen=True)
@@ -48,6 +55,8 @@ def html(
     source = (files("gathershare.experiments.reporting") / "page.html").read_text("utf-8")
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters["embedded"] = lambda data: base64.b64encode(data).decode()
+    environment.filters["command_words"] = terminal.command_words
+    environment.tests["command"] = terminal.is_command
     versions = {
         ", ".join(f"{name} {version}" for name, version in used.items()): None
         for folder in folders

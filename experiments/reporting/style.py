@@ -51,7 +51,7 @@ def canvas(title: str = "", size: tuple[float, float] = (5.6, 5.0)) -> tuple[Fig
     axes = figure.add_subplot()
     # Matplotlib's own wrapping reads dollar signs as mathematics, whatever it is told.
     letters = int(size[0] * _LETTERS_AN_INCH)
-    axes.set_title(fill(title, letters, break_on_hyphens=False), fontsize=10, parse_math=False)
+    axes.set_title(fill(title, letters, break_on_hyphens=False), fontsize=10)
     return figure, axes
 
 
@@ -85,4 +85,4 @@ def legend(figure: Figure, handles: Sequence[Any] | None = None, columns: int = 
     box = figure.legend(handles, [""] * len(labels), loc=place, ncols=min(columns, fitting), **look)
     # Matplotlib would leave out a learner whose name begins with an underscore.
     for text, name in zip(box.get_texts(), labels, strict=True):
-        text.set(text=name, parse_math=False)
+        text.set_text(name)
