@@ -5,6 +5,7 @@ import pettingzoo
 
 from gathershare.envs.core.errors import BudgetSpent
 from gathershare.envs.core.observations import read_observation
+from gathershare.envs.preferences import Preferences
 from gathershare.envs.rules import Rules
 from gathershare.envs.views.aec import GatheringSharing
 from gathershare.envs.views.arena import Arena
@@ -15,6 +16,7 @@ from gathershare.envs.views.parallel import ParallelGatheringSharing
 __all__ = [
     "Arena",
     "BudgetSpent",
+    "Preferences",
     "Rules",
     "batched_env",
     "env",

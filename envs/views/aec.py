@@ -44,7 +44,7 @@ class GatheringSharing(View, AECEnv[str, Any, Any]):
             game.require_started()
         agent, seen = self.agent_selection, None
         if observe:
-            seen = game.sights()[agent].copy() if game.boxed else game.sights()[agent]
+            seen = game.observations()[agent].copy() if game.boxed else game.observations()[agent]
         return (
             seen,
             self._cumulative_rewards[agent],

@@ -8,6 +8,7 @@ from typing import Any
 from gathershare.envs.core import checks
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.horizon import DEFAULT_CYCLES
+from gathershare.envs.preferences import preferences_by_seat
 from gathershare.envs.rules import Rules, checked
 from gathershare.envs.theory.policies import Policy
 from gathershare.envs.views.aec import GatheringSharing
@@ -43,6 +44,8 @@ class Arena:
     Args:
         partners: policies by seat. Such a seat ignores the learner's actions.
         seed: draws the partners' moves, and the games that the learner does not seed.
+        preferences: one `Preferences` for all, or a list by seat. The rewards are then what the
+            players feel, not their food.
     """
 
     def __init__(
@@ -52,10 +55,13 @@ class Arena:
         partners: Mapping[int, Policy] | None = None,
         seed: int = 0,
         wrapper: Wrapper | None = None,
-        preferences: tuple[Any, ...] = (),
+        preferences: Any = (),
     ) -> None:
         budget = checks.integer("budget", budget, 1)
-        self._setup = Setup(checked(rules), budget, partners or {}, seed, wrapper, preferences)
+        rules = checked(rules)
+        is_plain = isinstance(preferences, tuple) and not preferences
+        by_seat = () if is_plain else preferences_by_seat(rules, preferences)
+        self._setup = Setup(rules, budget, partners or {}, seed, wrapper, by_seat)
 
     def __call__(self, api: str = "aec", **options: Any) -> Any:
         """A new environment: "aec", "parallel", "batched", "jax", "gymnasium" or "sb3".
@@ -117,6 +123,11 @@ class Arena:
 
     def _jax_env(self, options: dict[str, Any]) -> Any:
         setup = self._setup
+        if len(setup.partner_seats) > setup.scripted.sum():
+            raise BadInput(
+                "a partner who learns cannot play inside compiled JAX code: use a fixed partner, "
+                "or make_env('batched', games=...)"
+            )
         env = jax_env(setup.rules, _setup=setup, **options)
         horizon, form = options.get("horizon", "random"), options.get("observation", "box")
         setup.note_use(use_of("jax", setup.rules, horizon, form))
@@ -182,16 +193,16 @@ class Arena:
     def __reduce__(self) -> tuple[Any, ...]:
         ticket = self._setup.ledger.ticket()
         _PICKLED[ticket.key] = self
-        return _unpickled, (ticket, vars(self._setup) | {"ledger": None, "_generators": {}})
+        return _unpickled, (ticket, self._setup)
 
 
-def _unpickled(ticket: Ticket, attributes: dict[str, Any]) -> Arena:
+def _unpickled(ticket: Ticket, setup: Setup) -> Arena:
     """The arena that was pickled or, in another process, a copy that shares its ledger."""
     arena = _PICKLED.get(ticket.key)
     if arena is None:
         arena = Arena.__new__(Arena)
-        arena._setup = Setup.__new__(Setup)
-        vars(arena._setup).update(attributes, ledger=Ledger.join(ticket))
+        arena._setup = setup
+        setup.ledger = Ledger.join(ticket)
         _PICKLED[ticket.key] = arena
     return arena
 

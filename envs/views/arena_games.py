@@ -1,5 +1,6 @@
 """The games inside an arena's environments. They count rounds, and apply partners and wrapper."""
 
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +12,8 @@ from gathershare.envs.core.observations import observer_of
 from gathershare.envs.core.one_game import Game
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory.policies import Policies, Policy
-from gathershare.envs.views.setup import Setup, Use
+from gathershare.envs.views.seated import Episode
+from gathershare.envs.views.setup import Use
 from gathershare.envs.views.single_seat import SeatGame
 from gathershare.envs.views.single_seat_vector import SeatGames
 
@@ -44,11 +46,12 @@ class _InArena:
         self._api = api
         self._seat: int | None = None
         self._lacks_partner = False
-        self._is_noted = False
-        self._process = setup.ledger.copy
+        self._process: tuple[int, ...] | None = None  # The process of the last `reset`.
         # A single-seat environment shows an offer before the round, so it calls `played` itself.
         changes_moves = bool(setup.partner_seats or setup.wrapper.splits)
         self._changes_moves = changes_moves and api not in SINGLE_SEAT_APIS
+        changes_rewards = setup.preferences or setup.wrapper.changes_rewards
+        self._does_more = bool(changes_rewards or setup.wrapper.max_cycles or setup.seated)
 
     @property
     def shown_rules(self) -> Rules:
@@ -64,38 +67,48 @@ class _InArena:
             return {}
         return self.arena._setup.learners_policies(partner, without=seat)
 
-    def _note_use(self, setup: Setup) -> None:
+    def _prepare_reset(self) -> bool:
+        """Check and record this use. Returns whether the game is new to this process."""
+        setup = self.arena._setup
+        if self._process == setup.ledger.copy:
+            return False
         if self._lacks_partner:
             raise BadInput(
                 f"nobody plays the other seats: give make_env({self._api!r}) a policy as partner="
             )
+        setup.require_agents_here()
         setup.note_use(use_of(self._api, self.rules, self.horizon, self.observer.form, self._seat))
-        self._is_noted = True
+        self._process = setup.ledger.copy
+        return True
 
 
 class ArenaGame(_InArena, SeatGame):
     """One game in an arena."""
 
+    _episode: Episode
+
     def reset(self, seed: int | None) -> None:
-        setup = self.arena._setup
-        if not self._is_noted:
-            self._note_use(setup)
-        if self._process != setup.ledger.copy:  # A forked copy must not replay the original.
-            self._process = setup.ledger.copy
+        if self._prepare_reset():  # A forked copy must not replay the original's draws.
             self._needs_entropy = not self._seeded
+        setup = self.arena._setup
         if seed is None and self._needs_entropy:
             Game.reset(self, setup.seed_for_game())
             self._seeded = False
         else:
             Game.reset(self, seed)
+        if setup.seated is not None:
+            self._episode = setup.seated.new_episode()
 
     def played(self, mover: int, action: int) -> int:
         setup = self.arena._setup
+        state = self.observer.state(*self.position) if setup.partner_seats else 0
+        setup.require_agents_here()
+        if setup.seated is not None and (self.answered or not self.over):
+            action = setup.seated.act(self._episode, self.stage, state, action)
         if setup.wrapper.splits and mover == self.proposer:
             action = setup.wrapper.splits[action]
         if setup.script is not None:
-            state = self.observer.state(*self.position)
-            action = int(setup.with_fixed_partners(mover, self.stage, state, action))
+            action = setup.played_action(mover, self.stage, state, action)
         return action
 
     def propose(self, split: int) -> None:
@@ -106,58 +119,78 @@ class ArenaGame(_InArena, SeatGame):
 
     def settle(self, answer: int = 0) -> dict[str, float]:
         setup = self.arena._setup
-        wrapper, ledger = setup.wrapper, setup.ledger
         if self._changes_moves and self.answered:
             answer = self.played(1 - self.proposer, answer)
         rewards = Game.settle(self, answer)
-        if ledger.last_count == ledger.budget:
+        if setup.ledger.last_count == setup.ledger.budget:
             self.truncate()
-        if self.rounds == wrapper.max_cycles and self.horizon == "fixed":
-            self.truncate()  # The learner may have raised `env.max_cycles`.
-        if wrapper.changes_rewards:
-            for name, reward in rewards.items():
-                rewards[name] = wrapper.reward(reward, setup.rng.random())
+        if self._does_more:
+            return self._finish_round(rewards)
         return rewards
+
+    def _finish_round(self, shares: dict[str, float]) -> dict[str, float]:
+        setup = self.arena._setup
+        if self.rounds == setup.wrapper.max_cycles and self.horizon == "fixed":
+            self.truncate()  # The learner may have raised `env.max_cycles`.
+        rewards = setup.shown_rewards(tuple(shares.values()))
+        if setup.seated is not None:
+            state = self.observer.state(*self.position)
+            setup.seated.end_round(self._episode, rewards, state, self.over)
+        return dict(zip(self.names, rewards, strict=True))
 
 
 class ArenaGames(_InArena, SeatGames):
     """Many games in an arena."""
 
     _seeded = False
+    _episodes: list[Episode]
 
     def reset(self, seed: int | None) -> None:
+        is_new_here = self._prepare_reset()
         setup = self.arena._setup
-        if not self._is_noted:
-            self._note_use(setup)
-        has_moved = self._process != setup.ledger.copy
-        self._process = setup.ledger.copy
         self._seeded |= seed is not None
-        if not self._seeded and (has_moved or not self.started):
-            seed = setup.seed_for_game()
-        super().reset(seed)
+        super().reset(setup.seed_for_game() if is_new_here and not self._seeded else seed)
+        if setup.seated is not None:
+            self._episodes = [setup.seated.new_episode() for _ in range(self.count)]
 
-    def played(self, stage: Array | int, actions: Array) -> Array:
+    def restart(self, done: Array) -> None:
+        super().restart(done)
+        if (seated := self.arena._setup.seated) is not None:
+            for game in np.flatnonzero(done).tolist():
+                self._episodes[game] = seated.new_episode()
+
+    def played(self, stages: Array, actions: Array, moving: Array) -> Array:
         setup = self.arena._setup
-        movers = self.proposer
-        if np.ndim(stage):
-            movers = 1 - self.proposer
-        else:
+        setup.require_agents_here()
+        if setup.seated is not None:
+            actions = actions.copy()
+            moves = (array[moving].tolist() for array in (stages, self.states(), actions))
+            episodes = compress(self._episodes, moving.tolist())
+            actions[moving] = list(map(setup.seated.act, episodes, *moves))
+        is_answer = stages.any()
+        if not is_answer:
             actions = setup.wrapper.split(actions)
         if setup.script is not None:
-            actions = setup.with_fixed_partners(movers, stage, self.states(), actions)
+            movers = 1 - self.proposer if is_answer else self.proposer
+            actions = setup.played_actions(movers, stages, self.states(), actions)
         return actions
 
     def propose(self, splits: Array) -> None:
-        skipped = 0 if self.skipped is None else int(self.skipped.sum())
-        self.arena.spend(self.count - skipped)
-        super().propose(self.played(0, splits) if self._changes_moves else splits)
+        self.arena.spend(self.count if self.playing is None else int(self.playing.sum()))
+        if self._changes_moves:
+            splits = self.played(np.zeros_like(splits), splits, np.ones(self.count, bool))
+        super().propose(splits)
 
     def settle(self, answers: Any = 0) -> tuple[Array, Array, Array]:
         setup = self.arena._setup
-        if self._changes_moves and self.observer.answered:
+        if self._changes_moves and self.answered:
             assert self.offers is not None
-            answers = self.played(self.offers + 1, answers)
-        rewards, terminated, truncated = super().settle(answers)
-        if setup.wrapper.changes_rewards:
-            rewards = setup.wrapper.reward(rewards, setup.rng.random(rewards.shape))
+            answers = self.played(self.offers + 1, answers, np.ones(self.count, bool))
+        shares, terminated, truncated = super().settle(answers)
+        rewards = setup.shown_reward_arrays(shares)
+        if setup.seated is not None:
+            arrays = rewards, self.states(), terminated | truncated
+            outcomes = zip(self._episodes, *(array.tolist() for array in arrays), strict=True)
+            for outcome in outcomes if self.playing is None else compress(outcomes, self.playing):
+                setup.seated.end_round(*outcome)
         return rewards, terminated, truncated

@@ -62,7 +62,7 @@ class BatchedEnv:
         self._games = _engine(games, rules, horizon, max_cycles, observation)
         self._games.horizon = in_two_steps(rules, self._games.horizon)
         self.games, self.players = self._games.count, rules.players
-        self.steps_per_round = 1 + self._games.sharing.answered
+        self.steps_per_round = 1 + self._games.answered
         self.observation_space = self._games.observer.space()
         self.action_space: spaces.Space[Any] = spaces.Discrete(rules.splits)
         self._first_seats = np.arange(self.games) * rules.players
@@ -96,7 +96,7 @@ class BatchedEnv:
             rewards, terminated, truncated = games.settle(answers)
         else:
             games.propose(actions.take(self._first_seats + games.proposer))
-            if games.sharing.answered and games.offers is not None:
+            if games.answered and games.offers is not None:
                 seen = games.observe_later(games.offers + 1)
                 going = np.zeros(self.games, bool)
                 return seen(), np.zeros(shape), going, going.copy(), Info(seen)

@@ -12,6 +12,7 @@ import tempfile
 import threading
 import weakref
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -26,11 +27,9 @@ Note = tuple[Any, ...]
 _KEY, _PLAYED, _COPIES, _NOTES_SIZE, _LOADS, _NOTES, _SECTION = 0, 16, 24, 32, 40, 2**14, 2**20
 _LOAD_COUNTERS = 1024
 _OPEN_FILES = "/proc/{pid}/fd"
-_CANNOT_COUNT = (
-    "this copy of make_env cannot count its rounds: it must be on the machine of the original, "
-    "which must still exist, and not on Windows; for speed, use make_env('batched', games=...)"
-)
 _LEDGERS: "weakref.WeakSet[Ledger]" = weakref.WeakSet()
+# Each file is opened only once, because closing any descriptor frees the process's lock on it.
+_FILES: "weakref.WeakValueDictionary[tuple[int, int], _File]" = weakref.WeakValueDictionary()
 
 
 class Ticket(NamedTuple):
@@ -49,7 +48,8 @@ class _File:
     def __init__(self, descriptor: int, path: str) -> None:
         self.descriptor, self.path = descriptor, path
         self.thread_lock = threading.Lock()
-        weakref.finalize(self, os.close, descriptor)
+        _FILES[_identity(os.fstat(descriptor))] = self
+        weakref.finalize(self, os.close, descriptor).atexit = False
 
     @classmethod
     def temporary(cls) -> "_File":
@@ -73,6 +73,38 @@ class _File:
     def __exit__(self, *error: object) -> None:
         fcntl.lockf(self.descriptor, fcntl.LOCK_UN)
         self.thread_lock.release()
+
+
+class _Unreachable(_File):
+    """Stands in for a file that could not be made or opened, and refuses every use.
+
+    Raising sooner would not do: a `multiprocessing.Pool` hangs on a task that it cannot unpickle.
+    """
+
+    def __init__(self) -> None:
+        self.path = ""
+
+    def __enter__(self) -> None:
+        raise BadInput(
+            "this copy of make_env cannot count its rounds. That needs a temporary file, Linux or "
+            "macOS, and the original still alive on the same machine; for speed in one process, "
+            "use make_env('batched', games=...)"
+        )
+
+
+def _open(ticket: Ticket) -> _File:
+    """The file that a ticket names, unless its path now leads nowhere or to another file."""
+    with suppress(OSError):
+        if Path(ticket.path).is_file():
+            file = _FILES.get(_identity(Path(ticket.path).stat()))
+            file = file or _File(os.open(ticket.path, os.O_RDWR), ticket.path)
+            if os.pread(file.descriptor, len(ticket.key), ticket.start + _KEY) == ticket.key:
+                return file
+    return _Unreachable()
+
+
+def _identity(status: os.stat_result) -> tuple[int, int]:
+    return status.st_dev, status.st_ino
 
 
 def _remove(path: str, owner: int) -> None:
@@ -145,34 +177,30 @@ class Ledger:
 
     def ticket(self) -> Ticket:
         """Prepare for a copy in another process."""
-        if sys.platform == "win32":
-            return Ticket(self.key, self.budget, "", 0, 0)
         _share([self])
-        assert self._file is not None
-        return Ticket(self.key, self.budget, self._file.path, self._start, self._take(_COPIES))
+        path = self._file.path if self._file else ""
+        return Ticket(self.key, self.budget, path, self._start, self._take(_COPIES))
 
     @classmethod
     def join(cls, ticket: Ticket) -> "Ledger":
         """The ledger that gave a ticket, in another process."""
         ledger = cls(ticket.budget)
-        if not Path(ticket.path).is_file():
-            raise BadInput(_CANNOT_COUNT)
-        try:
-            ledger._file = _File(os.open(ticket.path, os.O_RDWR), ticket.path)
-        except OSError as error:
-            raise BadInput(_CANNOT_COUNT) from error
-        ledger.key, ledger._start = ticket.key, ticket.start
-        if ledger._read(_KEY, len(ticket.key)) != ticket.key:  # The path is now another file's.
-            ledger._file = None
-            raise BadInput(_CANNOT_COUNT)
+        ledger.key, ledger._file, ledger._start = ticket.key, _open(ticket), ticket.start
         # One pickle may be loaded by many processes, which must not all get the same numbers.
         loads = ledger._take(_LOADS + 8 * (ticket.copy % _LOAD_COUNTERS))
         ledger.copy = ticket.copy, loads
         return ledger
 
+    def _move_into(self, file: _File, start: int) -> None:
+        self._file, self._start = file, start
+        self._write(_KEY, self.key)
+        self._write_number(_PLAYED, self.last_count)
+        self._write_notes()
+
     def _take(self, counter: int) -> int:
         """The next number from a counter in the file, starting at 1."""
-        assert self._file is not None
+        if self._file is None or isinstance(self._file, _Unreachable):
+            return 1
         with self._file:
             number = self._read_number(counter) + 1
             self._write_number(counter, number)
@@ -203,17 +231,17 @@ class Ledger:
 
 
 def _share(ledgers: Sequence[Ledger]) -> None:
-    """Move those ledgers that are in no file yet into one new file."""
+    """Move those ledgers that are in no file yet into one new file, if one can be made."""
     private = [ledger for ledger in ledgers if ledger._file is None]
-    if not private:
+    if not private or sys.platform == "win32":
         return
-    file = _File.temporary()
-    for section, ledger in enumerate(private):
-        ledger._file, ledger._start = file, section * _SECTION
-        ledger._write(_KEY, ledger.key)
-        ledger._write_number(_PLAYED, ledger.last_count)
-        if ledger._notes:
-            ledger._write_notes()
+    try:
+        file = _File.temporary()
+        for section, ledger in enumerate(private):
+            ledger._move_into(file, section * _SECTION)
+    except OSError:  # The originals play on, and their copies refuse to.
+        for ledger in private:
+            ledger._file = None
 
 
 def _before_fork() -> None:
@@ -226,14 +254,8 @@ def _before_fork() -> None:
 def _in_forked_child() -> None:
     for ledger in _LEDGERS:
         ledger.copy = (ledger._next_fork,)
-        if ledger._file is None:  # Python forks even if `_before_fork` raised, as on a full disk.
-            ledger.spend = _refuse_to_count  # type: ignore[method-assign]
-        else:
-            ledger._file.thread_lock = threading.Lock()  # Its holder may not have been copied.
-
-
-def _refuse_to_count(rounds: int) -> None:
-    raise BadInput("this forked copy of make_env cannot count its rounds: no temporary file")
+        ledger._file = ledger._file or _Unreachable()
+        ledger._file.thread_lock = threading.Lock()  # A thread that held it was not copied.
 
 
 if hasattr(os, "register_at_fork"):

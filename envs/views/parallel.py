@@ -64,7 +64,7 @@ class ParallelGatheringSharing(View, ParallelEnv[str, Any, Any]):
             self.render()
         observations, boxed = {}, self._game.boxed
         infos: Infos = {}
-        for name, seen in self._game.sights().items():
+        for name, seen in self._game.observations().items():
             observations[name] = seen.copy() if boxed else seen
             infos[name] = {}
         return observations, infos

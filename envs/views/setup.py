@@ -1,19 +1,29 @@
 """The side of an arena that its learner does not see: the rules, the partners and the wrapper."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from gathershare.envs.agent import Agent
 from gathershare.envs.core import checks
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.states import states_of
+from gathershare.envs.preferences import BySeat, felt_rewards
 from gathershare.envs.rules import Rules
-from gathershare.envs.theory.policies import Policy, by_seat, pure_table, ready_for_game, sample
+from gathershare.envs.theory.policies import (
+    Policy,
+    by_seat,
+    draw_action,
+    pure_table,
+    ready_for_game,
+    sample,
+)
 from gathershare.envs.theory.tabulation import LOOKS, tabulate
 from gathershare.envs.views.ledger import Ledger
+from gathershare.envs.views.seated import SeatedAgents
 from gathershare.envs.views.wrapper import Wrapper
 
 _NO_WRAPPER = Wrapper(hides_rules=False)
@@ -36,6 +46,8 @@ class Setup:
     Attributes:
         scripted: [players] whether a fixed partner plays the seat.
         script: the table of the fixed partners' policies, or `None` if there are none.
+        seated: the partners who learn, or `None` if there are none.
+        partner_seats: the seats of all partners, fixed or learning.
         preferences: the players' social preferences by seat, or `()` in the plain game.
         ledger: the count of the rounds played.
     """
@@ -47,7 +59,7 @@ class Setup:
         partners: Mapping[int, Policy],
         seed: int,
         wrapper: Wrapper | None,
-        preferences: tuple[Any, ...],
+        preferences: BySeat,
     ) -> None:
         self.rules, self.seed, self.preferences = rules, seed, preferences
         self.ledger = Ledger(budget)
@@ -55,12 +67,38 @@ class Setup:
         self.hides_rules = self.wrapper.hides_rules
         self.scripted = np.zeros(rules.players, bool)
         self.script = None
+        self.seated: SeatedAgents | None = None
+        self.partner_seats: list[int] = []
         if partners:
-            seats = [checks.integer("a partner's seat", k, 0, rules.players - 1) for k in partners]
-            self.scripted[seats] = True
+            self._take_seats(partners)
+            self.scripted[self.partner_seats] = True
             ready = {k: ready_for_game(partners[k], rules, f"player_{k}") for k in partners}
             self.script = tabulate(states_of(rules), ready)
         self._generators: dict[tuple[int, ...], np.random.Generator] = {}
+        self._felt: dict[tuple[float, ...], list[float]] = {}
+        self._agents_process: tuple[int, ...] | None = None
+
+    def _take_seats(self, seats: Iterable[int]) -> None:
+        last = self.rules.players - 1
+        self.partner_seats += [checks.integer("a partner's seat", seat, 0, last) for seat in seats]
+
+    def seat(self, agents: Mapping[int, Agent]) -> None:
+        """Seat partners who learn. Call this once, before any environment is made."""
+        self._take_seats(agents)
+        self.seated = SeatedAgents(self.rules, agents)
+        self._agents_process = self.ledger.copy
+
+    def require_agents_here(self) -> None:
+        """Refuse to play in another process than that of the partners who learn."""
+        if self._agents_process not in (None, self.ledger.copy):
+            raise BadInput(
+                "a partner who learns cannot follow its environment into another process; to "
+                "play many games at once, give make_env games=, or use SyncVectorEnv or DummyVecEnv"
+            )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy in another process gets its ledger from the arena, and no partners who learn."""
+        return vars(self) | {"ledger": None, "seated": None, "_generators": {}}
 
     @property
     def shown_rules(self) -> Rules:
@@ -70,11 +108,6 @@ class Setup:
                 "this task does not show its rules: read the spaces and learner_discount"
             )
         return self.rules
-
-    @property
-    def partner_seats(self) -> list[int]:
-        """The seats that the learner does not play."""
-        return [seat for seat in range(self.rules.players) if self.scripted[seat]]
 
     def note_use(self, use: Use) -> None:
         """Record that the learner plays in such an environment."""
@@ -114,11 +147,36 @@ class Setup:
             self._generators[key] = np.random.default_rng(key)
         return self._generators[key]
 
-    def with_fixed_partners(self, mover: Any, stage: Any, state: Any, action: Any) -> Any:
-        """The action, or a fixed partner's own if the mover is one. Takes arrays too."""
+    def played_action(self, mover: int, stage: int, state: int, action: int) -> int:
+        """The action, or a fixed partner's own if the mover is one."""
         assert self.script is not None
-        partners_action = sample(self.script[stage, state], self.rng.random(np.shape(state)))
-        return np.where(self.scripted[mover], partners_action, action)
+        draw = self.rng.random()
+        if self.scripted[mover]:
+            return draw_action(self.script[stage, state].tolist(), draw)
+        return action
+
+    def played_actions(self, movers: Array, stages: Array, states: Array, actions: Array) -> Array:
+        """`played_action` for many games."""
+        assert self.script is not None
+        partners_actions = sample(self.script[stages, states], self.rng.random(len(states)))
+        return np.where(self.scripted[movers], partners_actions, actions)
+
+    def shown_rewards(self, shares: tuple[float, ...]) -> list[float]:
+        """What the seats are shown of one round's food: what they feel, through the wrapper."""
+        if self.preferences and shares not in self._felt:
+            self._felt[shares] = felt_rewards(np.array(shares), self.preferences).tolist()
+        rewards = list(self._felt[shares] if self.preferences else shares)
+        if self.wrapper.changes_rewards:
+            draw = self.rng.random
+            return [self.wrapper.reward(reward, draw()) for reward in rewards]
+        return rewards
+
+    def shown_reward_arrays(self, shares: Array) -> Array:
+        """`shown_rewards` for [game, seat] shares."""
+        rewards: Array = felt_rewards(shares, self.preferences)
+        if self.wrapper.changes_rewards:
+            rewards = self.wrapper.reward(rewards, self.rng.random(rewards.shape))
+        return rewards
 
     def learners_policies(self, policies: Any, without: int | None = None) -> dict[int, Policy]:
         """Policies that the learner gave, ready to play in the seats that are no partner's."""
@@ -129,11 +187,13 @@ class Setup:
         return by_seat(policies, told, without, taken=self.partner_seats)
 
     def table_of(self, policies: Any, looks: int = LOOKS) -> Array:
-        """The table of a learner's policies, in the actions and observations that it knows."""
+        """The table of a learner's policies and of any partners who learn, in their own actions."""
         forms = self.forms or {"box"}
         if len(forms) > 1:
             raise BadInput("the learner played with both observation forms; use one")
-        return tabulate(states_of(self.rules), self.learners_policies(policies), *forms, looks)
+        learners = self.learners_policies(policies)
+        table = tabulate(states_of(self.rules), learners, forms.pop(), looks)
+        return table if self.seated is None else self.seated.table(table, looks)
 
     def as_played(self, learned: Array) -> Array:
         """A learner's [...] tables as the game saw them: in true splits, with fixed partners."""

@@ -27,17 +27,18 @@ class SeatGames(Games):
     """Many games with the hooks of a `SeatGame`.
 
     Attributes:
-        skipped: [games] the games whose next round is thrown away, if there are any.
+        playing: [games] whether the next round counts. It does not in a game that only waits for
+            its restart. `None` stands for all games.
     """
 
-    skipped: Array | None = None
+    playing: Array | None = None
 
     def partners(self, seat: int, partner: Policies | None) -> dict[int, Policy]:
         """The policies that the environment must ask for the other seats' moves."""
         return other_seats(self.rules, seat, partner)
 
-    def played(self, stage: Array | int, actions: Array) -> Array:
-        """The moves that are really played when the movers choose these actions."""
+    def played(self, stages: Array, actions: Array, moving: Array) -> Array:
+        """The moves that are really played. Only those of the `moving` games will be used."""
         return actions
 
 
@@ -123,8 +124,8 @@ class VectorEnv(vector.VectorEnv[Any, Any, Any]):
             raise BadInput("reset_mask is not supported: the games restart by themselves")
         self._games.reset(self._one_seed(seed))
         self._np_random, self._np_random_seed = self._games.rng, seed_of(self._games.rng)
-        self._offers = self._partner_moves(0)
         self._ended = np.zeros(self.num_envs, bool)
+        self._offers = self._partners_offers(~self._ended)
         self._show(restarted=~self._ended)
         return self._observe(), {}
 
@@ -142,20 +143,21 @@ class VectorEnv(vector.VectorEnv[Any, Any, Any]):
         games = self._games
         games.require_started()
         actions = checks.actions(actions, (self.num_envs,), games.rules.splits)
-        proposing = games.proposer == self.seat
-        splits = np.where(proposing, games.played(0, actions), self._offers)
+        playing, proposing = ~self._ended, games.proposer == self.seat
+        own_splits = games.played(np.zeros_like(actions), actions, playing & proposing)
+        splits = np.where(proposing, own_splits, self._offers)
         answers = actions
-        if games.sharing.answered:
-            stages = splits + 1
-            answers = np.where(
-                proposing, self._partner_moves(stages), games.played(stages, actions)
-            )
-        games.skipped = None if self._same_step else self._ended
+        if games.answered:
+            answers = np.where(proposing, self._partners_actions(splits + 1), actions)
+            answers = games.played(splits + 1, answers, playing)
+        games.playing = None if self._same_step else playing
         games.propose(splits)
         if self._screens:
             self._screens.eat(splits, answers)
         rewards, terminated, truncated = games.settle(answers)
-        self._offers = self._partner_moves(0)
+        # A responder's last observation shows an offer too, as every one that it meets in play.
+        goes_on = ~(terminated | truncated) | games.answered
+        self._offers = self._partners_offers(playing & goes_on)
 
         info = {}
         if self._same_step:
@@ -168,7 +170,7 @@ class VectorEnv(vector.VectorEnv[Any, Any, Any]):
             self._ended = terminated | truncated
         if restarting.any():
             games.restart(restarting)
-            self._offers = np.where(restarting, self._partner_moves(0), self._offers)
+            self._offers = np.where(restarting, self._partners_offers(restarting), self._offers)
         self._show(restarting)
         return self._observe(), rewards[:, self.seat], terminated, truncated, info
 
@@ -186,13 +188,18 @@ class VectorEnv(vector.VectorEnv[Any, Any, Any]):
         if self.render_mode == "human":
             self.render()
 
-    def _partner_moves(self, stage: Array | int) -> Array:
+    def _partners_actions(self, stage: Array | int) -> Array:
         games = self._games
-        actions = sample(self._table[stage, games.states()], games.rng.random(games.count))
-        return games.played(stage, actions)
+        actions: Array = sample(self._table[stage, games.states()], games.rng.random(games.count))
+        return actions
+
+    def _partners_offers(self, wanted: Array) -> Array:
+        actions = self._partners_actions(0)
+        moving = wanted & (self._games.proposer != self.seat)
+        return self._games.played(np.zeros_like(actions), actions, moving)
 
     def _stages(self) -> Array:
-        answering = (self._games.proposer != self.seat) & self._games.sharing.answered
+        answering = (self._games.proposer != self.seat) & self._games.answered
         stages: Array = answering * (self._offers + 1)
         return stages
 
