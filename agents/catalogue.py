@@ -4,6 +4,7 @@ from gathershare.agents.deep.jax_gradient import Gradient, Lola
 from gathershare.agents.deep.jax_ppo import JaxPpo
 from gathershare.agents.deep.ppo import Ppo
 from gathershare.agents.learner import Algorithm
+from gathershare.agents.tabular.align import Align
 from gathershare.agents.tabular.optimist import Optimist
 from gathershare.agents.tabular.q_learning import Hysteretic, QLearning
 from gathershare.agents.tabular.wolf_phc import WolfPhc
@@ -13,6 +14,7 @@ LEARNERS: dict[str, type[Algorithm]] = {
     "hysteretic": Hysteretic,
     "wolf": WolfPhc,
     "optimist": Optimist,
+    "align": Align,
     "ppo": Ppo,
     "jax_ppo": JaxPpo,
     "gradient": Gradient,

@@ -1,12 +1,14 @@
 """The one interface of all learners, built in or a user's."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from gathershare.envs.agent import Agent
 from gathershare.envs.core import checks
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.rules import Rules
@@ -39,13 +41,17 @@ class Algorithm(ABC):
     """A rough speed, which only decides how many runs are sent to a worker at once."""
     given_rules: ClassVar[bool] = False
     """Whether it computes with the rules, rather than learning from play."""
+    sees_others_rewards: ClassVar[bool] = False
+    """Whether it is shown the other players' rewards as well as its own."""
+    can_be_partner: ClassVar[bool] = False
+    """Whether it can be seated in another learner's environment, for which it needs `agents`."""
     defaults_of_version_1: ClassVar[Mapping[str, Any]] = {}
     """Where configs and folders of format version 1 need other defaults to repeat their numbers."""
 
     def __post_init__(self) -> None:
         for entry in fields(self):
             name = entry.name
-            value = getattr(self, entry.name)
+            value = getattr(self, name)
             allowed = entry.metadata
             if "interval" in allowed:
                 vars(self)[name] = checks.number(name, value, allowed["interval"])
@@ -68,6 +74,12 @@ class Algorithm(ABC):
         the last of them the end. The result does not depend on `checkpoints`.
         """
 
+    def agents(
+        self, rules: Rules, seats: Sequence[int], rounds: int, seed: int
+    ) -> AbstractContextManager[dict[int, Agent]]:
+        """A new agent for each of the seats, to be used inside the `with` block."""
+        raise NotImplementedError(f"{type(self).__name__} cannot be a partner")
+
     def runs_at_once(self, rules: Rules) -> int:
         """How many runs on games of this shape it likes to be given together."""
         return 1
@@ -78,16 +90,30 @@ class Algorithm(ABC):
         """What `learn` gives for each arena and seed. A learner with a quicker way overrides this.
 
         There are at most `runs_at_once` arenas. They have one budget, and their games one `shape`.
-        Partners and disguises may differ.
+        Partners, wrappers and preferences may differ.
         """
         for arena, seed in zip(arenas, seeds, strict=True):
-            points = [(arena.played, table) for table in self.learn(arena, seed, checkpoints)]
-            yield Checkpoints([played for played, _ in points], np.array([t for _, t in points]))
+            yield collect(arena, self.learn(arena, seed, checkpoints))
 
     def train(self, arena: Arena, seed: int) -> Array:
         """The table at the end of training."""
         *_, table = self.learn(arena, seed, 1)
         return table
+
+
+def agent_rng(seed: int, seat: int) -> np.random.Generator:
+    """The generator of one seat's agent, whose draws are independent of the game's."""
+    return np.random.default_rng([seed, 4, seat])
+
+
+def collect(arena: Arena, training: Iterable[Array]) -> Checkpoints:
+    """Run a training to its end, and note the rounds played before each of its tables."""
+    rounds = []
+    tables = []
+    for table in training:
+        rounds.append(arena.played)
+        tables.append(table)
+    return Checkpoints(rounds, np.array(tables))
 
 
 def evenly_spaced(total: int, checkpoints: int) -> list[int]:

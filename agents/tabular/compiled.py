@@ -1,8 +1,11 @@
 """The game as compiled learners play it: its tables, and one step through them.
 
-The games have no time limit, and restart when no reward can come again. A round uses one row of
-32-bit draws: one for each player, one for the next proposer, one for the proposer of a restart,
-with noise one for each tracked health, and with noisy rewards one more for each player.
+The games have no time limit, whatever a wrapper's `max_cycles`: they restart only when no reward
+can come again.
+
+A round uses one row of 32-bit draws: one for each player, one for the next proposer, one for the
+proposer of a restart, with noise one for each tracked health, and with noisy rewards one more for
+each player.
 
 A kernel is compiled for the `Shape` of a game, so that its inner loops unroll. Its arrays are flat
 and its indices unsigned, which spares numba's test for a negative index.
@@ -10,6 +13,7 @@ and its indices unsigned, which spares numba's test for a negative index.
 
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -45,30 +49,46 @@ class Shape(NamedTuple):
         return (self.players + self.noisy_healths + self.noisy_rewards + 3) // 2 * 2
 
 
-class Tables(NamedTuple):
+class GameTables(NamedTuple):
     """`States` and `Dynamics`, flattened. Chances are scaled to the range of the draws."""
 
     proposer: Array  # [S]
-    pay: Array  # [S, outcome, n]
+    outcome: Array  # [split, answer]
+    reward: Array  # [S, outcome, n] what the learners are shown
     following: Array  # [S, outcome, next proposer] the next state before noise
     edges: Array  # [n - 1]
     start: Array  # [n]
     going: Array  # [S] 0 where the episode ends, else 1
     resumed: Array  # [S, n] the state itself or, where the episode ends, a start
     noise_shift: Array  # [S, tracked, revived] what a redrawn health adds to the state
-    redrawn_below: int
-    revived_below: int
+    noise_below: int
+    recovery_below: int
     scripted: Array  # [n]
     script_edges: Array  # [stage, S, action]
     reward_noise: float  # The half-width of the noise on a reward.
+    discount: float
 
 
 def cached(function: F, **options: Any) -> F:
     """Compile a function, and keep the code on disk if there is anywhere to write it."""
+    if numba.config.DISABLE_JIT:
+        return function
     try:
-        return cast(F, numba.njit(cache=True, nogil=True, **options)(function))
+        compiled = numba.njit(cache=True, nogil=True, **options)(function)
     except RuntimeError:  # Neither the install nor the home folder is writable.
         return cast(F, numba.njit(nogil=True, **options)(function))
+
+    def call(*arguments: Any) -> Any:
+        try:
+            return compiled(*arguments)
+        except Exception:
+            # Our compiled code raises nothing, so numba failed before it ran. A damaged cache
+            # can raise almost any error. `recompile` empties it; any other fault will recur.
+            with suppress(OSError):
+                compiled.recompile()
+            return compiled(*arguments)
+
+    return cast(F, call)
 
 
 def kernel(shape: tuple[int, ...]) -> Callable[[F], F]:
@@ -79,7 +99,7 @@ def kernel(shape: tuple[int, ...]) -> Callable[[F], F]:
         # A name for each shape keeps workers from racing for one file, and the checksum keeps a
         # change to a neighbouring file from leaving stale code.
         function.__qualname__ = "_".join(
-            [function.__name__, *(str(int(size)) for size in shape), _CHECKSUM]
+            [function.__name__, *(str(int(size)).replace("-", "m") for size in shape), _CHECKSUM]
         )
         return cached(function, error_model="numpy", _nrt=False)
 
@@ -99,11 +119,11 @@ def _scaled(chances: Any) -> Array:
     return np.ceil(np.ravel(chances) * DRAW_RANGE).astype(np.int64)
 
 
-def flatten(arena: Arena) -> tuple[Shape, Tables]:
+def game_tables(arena: Arena) -> tuple[Shape, GameTables]:
     """The arena's game."""
     setup = setup_of(arena)
     rules = setup.rules
-    states = states_of(setup.rules)
+    states = states_of(rules, setup.preferences)
     wrapper = setup.wrapper
     game, observer = states.dynamics, states.observer
     strides = rules.health_levels ** np.arange(observer.tracked)[::-1, None]
@@ -122,9 +142,10 @@ def flatten(arena: Arena) -> tuple[Shape, Tables]:
         outcomes=states.outcomes,
         noisy_rewards=rules.players if wrapper.reward_noise else 0,
     )
-    return shape, Tables(
+    return shape, GameTables(
         proposer=states.proposer,
-        pay=wrapper.reward_scale * states.pay[:, by_action].ravel(),
+        outcome=states.outcome.ravel(),
+        reward=wrapper.reward_scale * states.reward[:, by_action].ravel(),
         following=states.arrival[states.after[:, by_action]].ravel(),
         edges=_scaled(game.proposer_edges),
         start=states.start,
@@ -133,11 +154,12 @@ def flatten(arena: Arena) -> tuple[Shape, Tables]:
             states.exhausted[:, None], states.start, np.arange(states.count)[:, None]
         ).ravel(),
         noise_shift=shifts.ravel(),
-        redrawn_below=_scaled(game.redrawn_below).item(),
-        revived_below=_scaled(game.revived_below).item(),
+        noise_below=_scaled(game.noise_prob).item(),
+        recovery_below=_scaled(game.recovery_prob).item(),
         scripted=setup.scripted,
         script_edges=_scaled(np.cumsum(script, axis=-1)),
         reward_noise=float(wrapper.reward_scale * wrapper.reward_noise),
+        discount=rules.discount,
     )
 
 
@@ -146,7 +168,7 @@ def generator(seed: int) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(seed))
 
 
-def first_state(game: Tables, rng: np.random.Generator) -> int:
+def first_state(game: GameTables, rng: np.random.Generator) -> int:
     """Draw the state in which play begins."""
     return int(game.start[np.searchsorted(game.edges, rng.random() * DRAW_RANGE, side="right")])
 
@@ -189,20 +211,25 @@ def greedy(values: Array, first: int, count: int) -> tuple[int, float]:
 
 @inlined
 def after_move(
-    game: Tables, shape: Shape, proposing: bool, action: int, outcome: int, row: int
+    game: GameTables, shape: Shape, proposing: bool, action: int, outcome: int, row: int
 ) -> tuple[int, int]:
     """The round's outcome so far, and the [stage, S] row that is seen next, after one move."""
     if not shape.answered:
         return outcome + action * proposing, row
     if proposing:
         return action, row + (action + 1) * len(game.proposer)
-    rejected = min(shape.actions + outcome, shape.outcomes - 1)
-    return outcome + (rejected - outcome) * (action != 0), row
+    return game.outcome[unsigned(outcome * shape.actions + action)], row
 
 
 @inlined
 def advance(
-    game: Tables, shape: Shape, state: int, outcome: int, draws: Array, first: int, rewards: Array
+    game: GameTables,
+    shape: Shape,
+    state: int,
+    outcome: int,
+    draws: Array,
+    first: int,
+    rewards: Array,
 ) -> tuple[int, float]:
     """Pay a round into `rewards`. Returns the next state, and 0 if it begins a new episode, else 1.
 
@@ -211,7 +238,7 @@ def advance(
     n, noisy_healths = shape.players, shape.noisy_healths
     cell = (state * shape.outcomes + outcome) * n
     for player in range(n):
-        rewards[unsigned(player)] = game.pay[unsigned(cell + player)]
+        rewards[unsigned(player)] = game.reward[unsigned(cell + player)]
     for player in range(shape.noisy_rewards):
         uniform = draws[unsigned(first + n + 2 + noisy_healths + player)] / DRAW_RANGE
         rewards[unsigned(player)] += game.reward_noise * (2 * uniform - 1)
@@ -219,9 +246,9 @@ def advance(
     for k in range(noisy_healths):
         draw = np.int64(draws[unsigned(first + n + 2 + k)])
         shift = game.noise_shift[
-            unsigned((state * noisy_healths + k) * 2 + (draw < game.revived_below))
+            unsigned((state * noisy_healths + k) * 2 + (draw < game.recovery_below))
         ]
-        state += shift * (draw < game.redrawn_below)
+        state += shift * (draw < game.noise_below)
     # Look-ups rather than a branch, which the processor would mispredict at every ending.
     restart = pick(game.edges, 0, n, draws[unsigned(first + n + 1)])
     return game.resumed[unsigned(state * n + restart)], game.going[unsigned(state)]

@@ -14,15 +14,16 @@ from typing import Any, cast
 
 import numpy as np
 
-from gathershare.agents.tabular.compiled import DRAW_RANGE, Shape, inlined, kernel
-from gathershare.agents.tabular.lane_sizes import ACTIONS, LANES, PLAYERS, STATES
-from gathershare.agents.tabular.q_kernel import Rule, has_turn, updated
+from gathershare.agents.tabular import compiled
+from gathershare.agents.tabular.compiled import DRAW_RANGE, GameTables, Shape, inlined
+from gathershare.agents.tabular.kernel import q_update
+from gathershare.agents.tabular.q_learning import LANE_GAME, LANES
 from gathershare.agents.tabular.vectors import Vector, gather, load, scatter, store, where
 from gathershare.envs.core.arrays import Array
 
+PLAYERS, ACTIONS, STATES = LANE_GAME
 _OUTCOMES = ACTIONS + 1
 _STAGES = ACTIONS + 1
-_REJECTED = ACTIONS
 _BITS = 2
 """The width of an entry in a packed table: enough for a state."""
 
@@ -36,14 +37,15 @@ def _field(name: str, kind: type, rows: int = 1) -> tuple[str, type, tuple[int, 
 
 RECORD = np.dtype(
     [
-        # The game, as in `Tables`.
-        _field("pay", np.float64, STATES * _OUTCOMES * PLAYERS),
+        # The game, as in `GameTables`.
+        _field("reward", np.float64, STATES * _OUTCOMES * PLAYERS),
         _field("edge", np.int64),
-        _field("redrawn_below", np.int64),
-        _field("revived_below", np.int64),
+        _field("noise_below", np.int64),
+        _field("recovery_below", np.int64),
         _field("discount", np.float64),
         # Its packed tables.
         _field("proposer", np.int64),
+        _field("outcome", np.int64),
         _field("following", np.int64),
         _field("redrawn", np.int64),  # [S, revived] the state after noise has struck
         _field("going", np.int64),
@@ -55,14 +57,31 @@ RECORD = np.dtype(
         _field("state", np.int64),
         _field("moves", np.int64, PLAYERS),
         _field("cell", np.int64),  # Where the last round ended, in the [S, outcome, n] tables.
-        _field("carried", np.float64),
+        _field("next_discount", np.float64),
     ],
     align=True,
 )
 """All that the kernel reads and writes."""
 
 
-def packed(table: Array) -> int:
+def game_fields(game: GameTables) -> dict[str, Any]:
+    """A game's part of a `RECORD`, for one lane."""
+    return {
+        "reward": game.reward,
+        "edge": game.edges[0],
+        "noise_below": game.noise_below,
+        "recovery_below": game.recovery_below,
+        "discount": game.discount,
+        "proposer": _packed(game.proposer),
+        "outcome": _packed(game.outcome),
+        "following": _packed(game.following),
+        "redrawn": _packed(np.arange(STATES).repeat(2) + game.noise_shift),
+        "going": _packed(game.going),
+        "resumed": _packed(game.resumed),
+    }
+
+
+def _packed(table: Array) -> int:
     """A flat table of at most 31 states, seats or flags, as one word."""
     word = 0
     for entry in reversed(table.tolist()):
@@ -97,13 +116,13 @@ def _choose(
 
 
 @inlined
-def _learn(lanes: Any, player: int, entries: Rows, cells: Rows, best: Vector, rule: Rule) -> None:
+def _learn(lanes: Any, player: int, entries: Rows, cells: Rows, best: Vector, seat: Any) -> None:
     """Update the entry of a player's last move. Before its first move that is none of `entries`."""
     last = load(lanes.moves, player)
     value, alpha = gather(lanes.q, last, entries), gather(lanes.alphas, last, entries)
-    reward = gather(lanes.pay[player:], load(lanes.cell, 0), cells)
-    target = reward + load(lanes.carried, 0) * best
-    value, alpha = updated(value, alpha, target, rule)
+    reward = gather(lanes.reward[player:], load(lanes.cell, 0), cells)
+    target = reward + load(lanes.next_discount, 0) * best
+    value, alpha = q_update(seat, value, alpha, target)
     scatter(lanes.q, last, entries, value)
     scatter(lanes.alphas, last, entries, alpha)
 
@@ -117,10 +136,11 @@ def _advance(lanes: Any, noisy: bool, cell: Vector) -> None:
     state = _unpacked(lanes.following, cell + (for_next >= edge))
     if noisy:
         draw = _two_draws(lanes.generator)[0]
-        redrawn = _unpacked(lanes.redrawn, state * 2 + (draw < load(lanes.revived_below, 0)))
-        state = where(draw < load(lanes.redrawn_below, 0), redrawn, state)
+        redrawn = _unpacked(lanes.redrawn, state * 2 + (draw < load(lanes.recovery_below, 0)))
+        state = where(draw < load(lanes.noise_below, 0), redrawn, state)
     store(lanes.state, 0, _unpacked(lanes.resumed, state * PLAYERS + (for_restart >= edge)))
-    store(lanes.carried, 0, where(_unpacked(lanes.going, state) == 0, 0.0, load(lanes.discount, 0)))
+    has_ended = _unpacked(lanes.going, state) == 0
+    store(lanes.next_discount, 0, where(has_ended, 0.0, load(lanes.discount, 0)))
 
 
 @inlined
@@ -142,7 +162,7 @@ def _decisions(answered: bool, proposers: dict[int, int], turn: int) -> Rows:
 @cache
 def lane_kernel(
     shape: Shape, states: tuple[int, ...], proposers: tuple[int, ...]
-) -> Callable[..., float]:
+) -> Callable[..., None]:
     """The kernel for games whose rounds begin in these states, which have these proposers."""
     answered = shape.answered
     noisy = shape.noisy_healths > 0
@@ -155,21 +175,18 @@ def lane_kernel(
     outcomes = range(_OUTCOMES if answered else ACTIONS)
     cells = tuple((state * _OUTCOMES + each) * PLAYERS for state in states for each in outcomes)
 
-    @kernel((*shape, *states))
-    def play_lanes(
-        record: Any, rounds: int, epsilon: float, exploration: tuple[int, float, float], rule: Rule
-    ) -> float:
-        """Play some rounds in every lane of an array of one `RECORD`, and return the next ε.
+    @compiled.kernel((*shape, *states))
+    def play_lanes(record: Any, rounds: int, seats: Array) -> None:
+        """Play some rounds in every lane of an array of one `RECORD`.
 
-        A name that ends in 0 or 1 is that player's. `led` is where player 0 proposes.
+        The lanes share the settings in `seats`. A name that ends in 0 or 1 is that player's, and
+        `led` marks the lanes in which player 0 proposes.
         """
-        explorer, epsilon_decay, waiting_epsilon = exploration
         lanes = record[0]
-        learns_0 = has_turn(0, explorer)
-        learns_1 = has_turn(1, explorer)
+        seat_0, seat_1 = seats[0], seats[1]
         for _ in range(rounds):
-            below_0 = int((epsilon if learns_0 else waiting_epsilon) * DRAW_RANGE)
-            below_1 = int((epsilon if learns_1 else waiting_epsilon) * DRAW_RANGE)
+            below_0 = int(seat_0.epsilon * DRAW_RANGE)
+            below_1 = int(seat_1.epsilon * DRAW_RANGE)
             state = load(lanes.state, 0)
             draw_0, draw_1 = _two_draws(lanes.generator)
             proposer = _unpacked(lanes.proposer, state)
@@ -181,7 +198,7 @@ def lane_kernel(
                 offered = _first_entry(offer + 1, state, proposer ^ 1)
                 draw, limit = where(led, draw_1, draw_0), where(led, below_1, below_0)
                 answer, answer_best = _choose(lanes.q, offered, closing, draw, limit)
-                outcome = where(answer == 0, offer, _REJECTED)
+                outcome = _unpacked(lanes.outcome, offer * ACTIONS + answer)
                 proposal, reply = asked + offer, offered + answer
                 move_0, best_0 = where(led, proposal, reply), where(led, offer_best, answer_best)
                 move_1, best_1 = where(led, reply, proposal), where(led, answer_best, offer_best)
@@ -191,14 +208,14 @@ def lane_kernel(
                 action_1, best_1 = _choose(lanes.q, seen_1, closing, draw_1, below_1)
                 outcome = where(led, action_0, action_1)
                 move_0, move_1 = seen_0 + action_0, seen_1 + action_1
-            if learns_0:
-                _learn(lanes, 0, entries_0, cells, best_0, rule)
-            if learns_1:
-                _learn(lanes, 1, entries_1, cells, best_1, rule)
+            if seat_0.learns:
+                _learn(lanes, 0, entries_0, cells, best_0, seat_0)
+            if seat_1.learns:
+                _learn(lanes, 1, entries_1, cells, best_1, seat_1)
             store(lanes.moves, 0, move_0)
             store(lanes.moves, 1, move_1)
             _advance(lanes, noisy, (state * _OUTCOMES + outcome) * PLAYERS)
-            epsilon *= epsilon_decay
-        return epsilon
+            seat_0.epsilon *= seat_0.epsilon_decay
+            seat_1.epsilon *= seat_1.epsilon_decay
 
     return play_lanes

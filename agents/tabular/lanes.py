@@ -1,34 +1,48 @@
 """Which runs can share the lane kernel, and how they get into its lanes and out again."""
 
+import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 
+from gathershare.agents.learner import Checkpoints, evenly_spaced
 from gathershare.agents.tabular import compiled
-from gathershare.agents.tabular.compiled import Tables
-from gathershare.agents.tabular.lane_kernel import RECORD, lane_kernel, packed
-from gathershare.agents.tabular.lane_sizes import ACTIONS, FEWEST_RUNS, LANES, PLAYERS, STATES, fits
-from gathershare.agents.tabular.schedule import Plan, legs
+from gathershare.agents.tabular.algorithm import play_in_parts
+from gathershare.agents.tabular.compiled import GameTables, Shape
+from gathershare.agents.tabular.kernel import SEAT
+from gathershare.agents.tabular.q_learning import FEWEST_IN_LANES, LANES, QLearning, fits_lanes
 from gathershare.envs.core.arrays import Array
-from gathershare.envs.core.observations import Observer
+from gathershare.envs.core.observations import observer_of
+from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import Rules
+from gathershare.envs.theory.policies import pure_table
 from gathershare.envs.views.arena import Arena, setup_of
 
 _CACHE_LINE = 64
+
+
+class Kernel(NamedTuple):
+    """A compiled lane kernel, and what `lane_kernel` offers for filling its record."""
+
+    play: Callable[..., None]
+    record_type: np.dtype[Any]
+    game_fields: Callable[[GameTables], dict[str, Any]]
 
 
 class LaneGame(NamedTuple):
     """A game made ready for the lanes. The runs of one game share it."""
 
     rules: Rules
-    tables: Tables
-    play: Callable[..., float]
-    fields: dict[str, Any]  # Its part of a `RECORD`.
+    tables: GameTables
+    kernel: Kernel
+    fields: dict[str, Any]
 
 
-class Run(NamedTuple):
+class Lane(NamedTuple):
     """A game and a seed, and their place among the runs that were asked for."""
 
     place: int
@@ -36,76 +50,106 @@ class Run(NamedTuple):
     seed: int
 
 
-def batches(arenas: Sequence[Arena], seeds: Sequence[int]) -> Iterator[list[Run]]:
+def learn(
+    learner: QLearning, arenas: Sequence[Arena], seeds: Sequence[int], checkpoints: int
+) -> dict[int, Checkpoints]:
+    """Train the runs that suit the lanes. Returns their checkpoints, by place among the arenas."""
+    found = {}
+    for batch in batches(arenas, seeds):
+        budget = arenas[batch[0].place].budget
+        states = states_of(batch[0].game.rules)  # Who moves is the same in all their games.
+        values = train(learner, batch, budget, checkpoints)
+        actions = [compiled.own_rows(states, q).argmax(axis=-1) for q in values]
+        tables = pure_table(states, np.stack(actions, axis=1))
+        rounds = [0, *evenly_spaced(budget, checkpoints)]
+        for lane, own_tables in zip(batch, tables, strict=True):
+            arenas[lane.place].spend(budget)
+            found[lane.place] = Checkpoints(rounds.copy(), own_tables)
+    return found
+
+
+def batches(arenas: Sequence[Arena], seeds: Sequence[int]) -> Iterator[list[Lane]]:
     """The runs that are worth playing in lanes, in groups that can be played at once."""
-    games: dict[Rules, LaneGame | None] = {}
+    games: dict[tuple[Any, ...], LaneGame | None] = {}
     by_kernel = defaultdict(list)
     for place, (arena, seed) in enumerate(zip(arenas, seeds, strict=True)):
         setup = setup_of(arena)
-        if arena.played or setup.script is not None or setup.hides_rules:
+        if arena.played or setup.script is not None or setup.wrapper.changes_play:
             continue
-        if setup.rules not in games:
-            games[setup.rules] = _lane_game(arena) if fits(setup.rules) else None
-        if game := games[setup.rules]:
-            by_kernel[game.play, arena.budget].append(Run(place, game, seed))
-    for runs in by_kernel.values():
-        for first in range(0, len(runs) - FEWEST_RUNS + 1, LANES):
-            yield runs[first : first + LANES]
+        key = setup.rules, setup.preferences
+        if key not in games:
+            games[key] = _lane_game(arena) if fits_lanes(setup.rules) else None
+        if game := games[key]:
+            by_kernel[game.kernel.play, arena.budget].append(Lane(place, game, seed))
+    for lanes in by_kernel.values():
+        for first in range(0, len(lanes) - FEWEST_IN_LANES + 1, LANES):
+            yield lanes[first : first + LANES]
 
 
-def q_tables(plan: Plan, runs: Sequence[Run], checkpoints: int) -> Iterator[Array]:
-    """The live [run, stage * S, n, action] values of a batch, at the start and at checkpoints."""
-    record = _filled_record(plan, runs)
-    game = runs[0].game
-    entries = Observer(game.rules).indices * ACTIONS
-    live = record["q"][0, :entries, : len(runs)].T.reshape(len(runs), -1, PLAYERS, ACTIONS)
+def train(
+    learner: QLearning, batch: Sequence[Lane], budget: int, checkpoints: int
+) -> Iterator[Array]:
+    """The live [lane, stage * S, n, action] values of a batch, at the start and at checkpoints."""
+    game = batch[0].game
+    rules = game.rules
+    record = _filled_record(learner, batch)
+    entries = observer_of(rules).indices * rules.splits
+    q = record["q"][0, :entries, : len(batch)].T
+    live = q.reshape(len(batch), -1, rules.players, rules.splits)
+    seats = np.zeros(rules.players, SEAT)
+    schedules = [learner.schedule(rules, seat, budget) for seat in range(rules.players)]
     yield live
-    for period, rounds, opens, reports in legs(plan.periods, checkpoints):
-        if opens:
-            epsilon = period.epsilon
-        rule = period.step_size_decay, plan.least_step_size, plan.bad_news
-        exploration = period.explorer, period.epsilon_decay, period.waiting_epsilon
-        epsilon = game.play(record, rounds, epsilon, exploration, rule)
-        if reports:
+    for rounds, is_checkpoint in play_in_parts(schedules, seats, checkpoints):
+        game.kernel.play(record, rounds, seats)
+        if is_checkpoint:
             yield live
 
 
-def _lane_game(arena: Arena) -> LaneGame:
-    rules = setup_of(arena).rules
-    shape, tables = compiled.flatten(arena)
+def _lane_game(arena: Arena) -> LaneGame | None:
+    shape, tables = compiled.game_tables(arena)
     states = sorted(set(tables.resumed.tolist()))
-    proposers = tables.proposer.tolist()
-    play = lane_kernel(shape, tuple(states), tuple(proposers[state] for state in states))
-    fields = {
-        "pay": tables.pay,
-        "edge": tables.edges[0],
-        "redrawn_below": tables.redrawn_below,
-        "revived_below": tables.revived_below,
-        "discount": rules.discount,
-        "proposer": packed(tables.proposer),
-        "following": packed(tables.following),
-        "redrawn": packed(np.arange(STATES).repeat(2) + tables.noise_shift),
-        "going": packed(tables.going),
-        "resumed": packed(tables.resumed),
-    }
-    return LaneGame(rules, tables, play, fields)
+    kernel = _kernel(shape, tuple(states), tuple(tables.proposer[states].tolist()))
+    if kernel is None:
+        return None
+    return LaneGame(setup_of(arena).rules, tables, kernel, kernel.game_fields(tables))
 
 
-def _filled_record(plan: Plan, runs: Sequence[Run]) -> Array:
-    """An array of one `RECORD`, with a run in each of its first lanes."""
-    memory = np.zeros(RECORD.itemsize + _CACHE_LINE, np.uint8)
+@cache
+def _kernel(shape: Shape, states: tuple[int, ...], proposers: tuple[int, ...]) -> Kernel | None:
+    """`None` if it cannot be compiled. It uses parts of numba that a new version may change."""
+    if numba.config.DISABLE_JIT:  # Vectors exist in compiled code alone.
+        return None
+    try:
+        from gathershare.agents.tabular.lane_kernel import RECORD, game_fields, lane_kernel
+
+        play = lane_kernel(shape, states, proposers)
+        play(np.zeros(1, RECORD), 0, np.zeros(shape.players, SEAT))  # The first call compiles.
+    except Exception as error:
+        warnings.warn(
+            f"the vector kernel for Q-learning did not compile ({type(error).__name__}), so the "
+            "general one runs: it is slower, and gives the same results",
+            stacklevel=1,
+        )
+        return None
+    return Kernel(play, RECORD, game_fields)
+
+
+def _filled_record(learner: QLearning, batch: Sequence[Lane]) -> Array:
+    """An array of one record, with a run in each of its first lanes."""
+    record_type = batch[0].game.kernel.record_type
+    memory = np.zeros(record_type.itemsize + _CACHE_LINE, np.uint8)
     start = -memory.ctypes.data % _CACHE_LINE  # A vector that straddles two lines is slow to read.
-    record: Array = memory[start : start + RECORD.itemsize].view(RECORD)
-    generators = [compiled.generator(run.seed) for run in runs]
-    by_run = {name: [run.game.fields[name] for run in runs] for name in runs[0].game.fields}
-    by_run["q"] = [plan.first_q(run.game.rules) for run in runs]
-    by_run["state"] = [
-        compiled.first_state(run.game.tables, rng)
-        for run, rng in zip(runs, generators, strict=True)
+    record: Array = memory[start : start + record_type.itemsize].view(record_type)
+    generators = [compiled.generator(lane.seed) for lane in batch]
+    by_lane = {name: [lane.game.fields[name] for lane in batch] for name in batch[0].game.fields}
+    by_lane["q"] = [learner.initial_q(lane.game.rules) for lane in batch]
+    by_lane["state"] = [
+        compiled.first_state(lane.game.tables, rng)
+        for lane, rng in zip(batch, generators, strict=True)
     ]
-    by_run["generator"] = [rng.bit_generator.state["state"]["state"] for rng in generators]
-    for name, values in by_run.items():
-        record[name][0, :, : len(runs)] = np.array(values).T
-    record["alphas"] = plan.first_step_size
+    by_lane["generator"] = [rng.bit_generator.state["state"]["state"] for rng in generators]
+    for name, values in by_lane.items():
+        record[name][0, :, : len(batch)] = np.array(values).T
+    record["alphas"] = learner.step_size_start
     record["moves"] = -1  # No entry, so the update that precedes a first move is dropped.
     return record

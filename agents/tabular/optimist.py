@@ -1,18 +1,19 @@
-"""An independent learner built to pick the better of two equilibria.
+"""An independent, model-based learner that is built to pick the better of two equilibria.
 
-Exploration is what costs Q-learners the generous equilibrium: one player's trial selfishness makes
-the other's generosity worth less. So this learner keeps exploring and settling apart.
+Exploration is what costs Q-learners the generous equilibrium: when one player tries selfishness,
+the other's generosity is worth less. So this learner first explores, and then stops exploring.
 
-It models each step from its own experience in two parts. The *sign* is what tells it how the others
-acted: its reward or, in the middle of a round, its next observation. Which observation follows a
-sign is chance alone, and stays the same whatever the others learn.
+It models each step from its own experience in two parts. The *signal* is what tells it how the
+others acted: its reward or, in the middle of a round, its next observation. Which observation
+follows a signal is chance alone, and stays the same whatever the others learn.
 
-1. Explore: play at random, and count what follows each (observation, action, sign).
-2. Settle: play greedily, without exploring. At first expect the best sign ever seen after each
-   (observation, action); once it has been played, expect the signs that it last gave.
+1. Explore: play at random, and count what follows each (observation, action, signal).
+2. Settle: play greedily. At first expect the best signal ever seen after each (observation,
+   action). Once that action has been played again, expect the signals that it last gave.
 
-Hope only falls where the others disappoint it, so learners who settle together stop at the most
-generous equilibrium. It needs rewards that are a function of the players' actions, as here.
+Its values start at the best case, and fall only where the others do not play that way. So learners
+who settle together stop at the most generous equilibrium. It needs rewards that are a function of
+the players' actions, as here.
 """
 
 from collections.abc import Iterator
@@ -30,7 +31,7 @@ from gathershare.envs.views.arena import Arena, setup_of
 
 @dataclass(frozen=True)
 class Optimist(Algorithm):
-    """Explore, then settle from hope downwards.
+    """Explore at random. Then play greedily, and at first assume the best of the others.
 
     Attributes:
         periods: the budget is cut into this many. A settling player plans anew after each.
@@ -46,7 +47,7 @@ class Optimist(Algorithm):
 
     def learn(self, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
         from gathershare.agents.tabular import compiled
-        from gathershare.agents.tabular.sign_model import SignModel
+        from gathershare.agents.tabular.optimist_model import Model
 
         states = states_of(setup_of(arena).rules)
         rng = np.random.default_rng([seed, 2])
@@ -54,8 +55,7 @@ class Optimist(Algorithm):
         env = arena("batched", games=games, horizon="fixed", observation="index")
         players, actions = states.rules.players, states.rules.splits
         models = [
-            SignModel(states.observer.indices, actions, env.learner_discount)
-            for _ in range(players)
+            Model(states.observer.indices, actions, env.learner_discount) for _ in range(players)
         ]
 
         def plans() -> Array:
@@ -75,13 +75,13 @@ class Optimist(Algorithm):
                 following, rewards, terminated, _, info = env.step(moves)
                 for seat, model in enumerate(models):
                     after = info["final_obs"][:, seat]
-                    sign = after if step % env.steps_per_round else None
+                    signal = after if step % env.steps_per_round else None
                     own = seen[:, seat], moves[:, seat], rewards[:, seat]
-                    model.record(*own, after, terminated, sign)
+                    model.record(*own, after, terminated, signal)
                 seen = following
             played = end
             if period + 1 >= self.exploring * len(ends):
                 for model in models:
-                    model.digest(expect_again=settling)
+                    model.end_period(expect_again=settling)
             if period + 1 in reports:
                 yield pure_table(states, compiled.own_rows(states, plans()).argmax(axis=-1))

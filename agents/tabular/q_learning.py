@@ -1,4 +1,4 @@
-"""Independent tabular Q-learning, compiled.
+"""Independent tabular Q-learning.
 
 Each player has its own table over its own observations, and sees its own reward alone. From one
 move to its next, with e = r + γ max Q(o', ·) - Q(o, a),
@@ -14,8 +14,8 @@ One α for the whole table would be spent before a rare proposer had tried both 
 
 The budget has two parts. In the first everybody explores and learns at once, as in `q_agent`, and ε
 falls geometrically. That teaches the best response to a partner who explores, which near a phase
-boundary is not the best response to the partner's policy. So in the second they take turns by the
-clock. One player explores and learns, while the others learn nothing and play almost greedily.
+boundary is not the best response to the partner's policy. So the second part is cut into equal
+turns. In each, one player explores and learns, while the others only play, almost greedily.
 Q-learning is off-policy, so that one may explore all the time, and tries each action far more
 often. Its α falls faster, which averages over those tries. Those who wait still explore a little,
 or a responder would never again see an offer that the proposer has given up.
@@ -23,25 +23,33 @@ or a responder would never again see an offer that the proposer has given up.
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
-from gathershare.agents.learner import Algorithm, Checkpoints, decay, evenly_spaced, option, setting
-from gathershare.agents.tabular.lane_sizes import FEWEST_RUNS, LANES, fits
-from gathershare.agents.tabular.schedule import EVERYBODY, Period, Plan
-from gathershare.envs.core.arrays import Array
-from gathershare.envs.core.states import states_of
+from gathershare.agents.learner import Checkpoints, decay, evenly_spaced, option, setting
+from gathershare.agents.q_agent import QAgent
+from gathershare.agents.tabular.algorithm import Q_LEARNING, Period, Schedule, Tabular
+from gathershare.envs.agent import Transition
+from gathershare.envs.core.observations import observer_of
 from gathershare.envs.rules import Rules
-from gathershare.envs.theory.policies import pure_table
-from gathershare.envs.views.arena import Arena, setup_of
+from gathershare.envs.views.arena import Arena
 
-if TYPE_CHECKING:
-    from gathershare.agents.tabular.lanes import Run
+LANES = 8
+"""How many runs the lane kernel plays at once: one 512-bit register's worth. More are slower."""
+FEWEST_IN_LANES = 4
+"""Empty lanes take as long as full ones, so the general kernel is quicker for fewer runs."""
+LANE_GAME = 2, 2, 4
+"""The players, actions and states of the games that the lane kernel plays."""
+
+
+def fits_lanes(rules: Rules) -> bool:
+    """Whether the lane kernel can play the game. Planning asks this without importing numba."""
+    return (rules.players, rules.splits, observer_of(rules).states) == LANE_GAME
 
 
 @dataclass(frozen=True)
-class QLearning(Algorithm):
+class QLearning(Tabular):
     """Plain Q-learning.
 
     `initial_value` is in units of abundance / (1 - γ), the most that a player could ever get.
@@ -51,6 +59,7 @@ class QLearning(Algorithm):
     "general" never plays runs side by side.
     """
 
+    update_rule: ClassVar[int] = Q_LEARNING
     defaults_of_version_1: ClassVar[Mapping[str, Any]] = {
         "step_size_end": 0.0025,
         "in_turns": 0.0,
@@ -70,86 +79,60 @@ class QLearning(Algorithm):
     waiting_epsilon: float = setting(0.04, "[0, 1]")
     kernel: str = option("lanes", "general")
 
-    def learn(self, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
-        from gathershare.agents.tabular import compiled
+    def initial_q(self, rules: Rules) -> float:
+        """The value with which every entry starts."""
+        return self.initial_value * rules.abundance / (1 - rules.discount)
 
-        states = states_of(setup_of(arena).rules)
-        before = b""
-        for q in self.q_tables(arena, compiled.generator(seed), checkpoints):
-            actions = compiled.own_rows(states, q).argmax(axis=-1)
-            if actions.tobytes() != before:
-                table = pure_table(states, actions)
-                before = actions.tobytes()
-            yield table
+    def schedule(self, rules: Rules, seat: int, rounds: int) -> Schedule:
+        always = {
+            "initial_q": self.initial_q(rules),
+            "step_size": self.step_size_start,
+            "least_step_size": self.step_size_end,
+            "bad_news": self.bad_news,
+        }
+        periods = []
+        in_turns = int(self.in_turns * rounds)
+        together = rounds - in_turns
+        if together:
+            settings = {
+                "learns": True,
+                "epsilon": self.epsilon_start,
+                "epsilon_decay": decay(self.epsilon_start, self.epsilon_end, together),
+                "step_size_decay": self.step_size_decay,
+            }
+            periods.append(Period(together, always | settings))
+        if in_turns:
+            for turn, end in enumerate(evenly_spaced(in_turns, self.turns * rules.players)):
+                has_turn = turn % rules.players == seat
+                settings = {
+                    "learns": has_turn,
+                    "epsilon": self.turn_epsilon if has_turn else self.waiting_epsilon,
+                    "epsilon_decay": 1.0,
+                    "step_size_decay": self.turn_step_size_decay,
+                }
+                periods.append(Period(together + end, always | settings))
+        return periods
 
-    def q_tables(self, arena: Arena, rng: np.random.Generator, checkpoints: int) -> Iterator[Array]:
-        """The live [stage * S, n, action] values, at the start and at checkpoints."""
-        from gathershare.agents.tabular import q_kernel
-
-        plan = self.plan(arena.budget, setup_of(arena).rules.players)
-        return q_kernel.q_tables(plan, arena, rng, checkpoints)
+    def agent(self, rules: Rules, seat: int, rounds: int, rng: np.random.Generator) -> QAgent:
+        schedule = self.schedule(rules, seat, rounds)
+        return ScheduledQAgent(rules.splits, rules.discount, schedule, rng)
 
     def runs_at_once(self, rules: Rules) -> int:
-        return 16 * LANES if self.kernel == "lanes" and fits(rules) else 1
+        return 16 * LANES if self.kernel == "lanes" and fits_lanes(rules) else 1
 
     def learn_together(
         self, arenas: Sequence[Arena], seeds: Sequence[int], checkpoints: int
     ) -> Iterator[Checkpoints]:
-        from gathershare.agents.tabular import lanes
+        in_lanes: dict[int, Checkpoints] = {}
+        if self.kernel == "lanes" and len(arenas) >= FEWEST_IN_LANES:
+            from gathershare.agents.tabular import lanes
 
-        histories: dict[int, Checkpoints] = {}
-        if self.kernel == "lanes" and len(arenas) >= FEWEST_RUNS:
-            for runs in lanes.batches(arenas, seeds):
-                histories |= self._learn_in_lanes(arenas, runs, checkpoints)
+            in_lanes = lanes.learn(self, arenas, seeds, checkpoints)
         for place, (arena, seed) in enumerate(zip(arenas, seeds, strict=True)):
-            if place in histories:
-                yield histories[place]
+            if place in in_lanes:
+                yield in_lanes[place]
             else:
                 yield from super().learn_together([arena], [seed], checkpoints)
-
-    def _learn_in_lanes(
-        self, arenas: Sequence[Arena], runs: "Sequence[Run]", checkpoints: int
-    ) -> dict[int, Checkpoints]:
-        """The histories of one batch, by their place among the arenas."""
-        from gathershare.agents.tabular import compiled, lanes
-
-        budget, rules = arenas[runs[0].place].budget, runs[0].game.rules
-        for run in runs:
-            arenas[run.place].spend(budget)
-        states = states_of(rules)  # Who moves, and who has food, is the same in all their games.
-        values = lanes.q_tables(self.plan(budget, rules.players), runs, checkpoints)
-        actions = [compiled.own_rows(states, q).argmax(axis=-1) for q in values]
-        tables = pure_table(states, np.stack(actions, axis=1))
-        marks = evenly_spaced(budget, checkpoints)
-        return {
-            run.place: Checkpoints([0, *marks], own) for run, own in zip(runs, tables, strict=True)
-        }
-
-    def plan(self, budget: int, players: int) -> Plan:
-        """The settings as the kernels take them."""
-        return Plan(
-            list(self._periods(budget, players)),
-            self.initial_value,
-            self.step_size_start,
-            self.step_size_end,
-            self.bad_news,
-        )
-
-    def _periods(self, budget: int, players: int) -> Iterator[Period]:
-        in_turns = int(self.in_turns * budget)
-        if together := budget - in_turns:
-            falling = decay(self.epsilon_start, self.epsilon_end, together)
-            yield Period(together, EVERYBODY, self.epsilon_start, falling, self.step_size_decay)
-        if in_turns:
-            for turn, end in enumerate(evenly_spaced(in_turns, self.turns * players)):
-                yield Period(
-                    end=together + end,
-                    explorer=turn % players,
-                    epsilon=self.turn_epsilon,
-                    epsilon_decay=1.0,
-                    step_size_decay=self.turn_step_size_decay,
-                    waiting_epsilon=self.waiting_epsilon,
-                )
 
 
 @dataclass(frozen=True)
@@ -160,3 +143,39 @@ class Hysteretic(QLearning):
     # A partner's exploring is the bad news that it discounts, so it does better without turns.
     in_turns: float = setting(0.0, "[0, 1]")
     step_size_end: float = setting(0.0025, "(0, 1]")
+
+
+class ScheduledQAgent(QAgent):
+    """A `QAgent` that follows a schedule. It moves once a round, so its moves count the rounds."""
+
+    def __init__(
+        self, actions: int, discount: float, schedule: Schedule, rng: np.random.Generator
+    ) -> None:
+        first = schedule[0].settings
+        super().__init__(
+            actions,
+            discount,
+            schedule[-1].end,
+            rng,
+            step_size=(first["step_size"], first["least_step_size"]),
+            bad_news=first["bad_news"],
+            initial_q=first["initial_q"],
+        )
+        starts = [0, *(period.end for period in schedule[:-1])]
+        self.periods_by_start = dict(zip(starts, schedule, strict=True))
+        self.played = 0
+        self.learns = True
+
+    def act(self, observation: Any) -> int:
+        if self.played in self.periods_by_start:
+            settings = self.periods_by_start[self.played].settings
+            self.learns = bool(settings["learns"])
+            self.epsilon = settings["epsilon"]
+            self.epsilon_decay = settings["epsilon_decay"]
+            self.alpha_decay = settings["step_size_decay"]
+        self.played += 1
+        return super().act(observation)
+
+    def learn(self, transition: Transition) -> None:
+        if self.learns:
+            super().learn(transition)

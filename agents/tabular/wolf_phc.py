@@ -1,4 +1,4 @@
-"""WoLF policy hill-climbing (Bowling and Veloso, 2002), compiled, one learner for each seat.
+"""WoLF policy hill-climbing (Bowling and Veloso, 2002), one learner for each seat.
 
 A player learns Q as in Q-learning, but acts on a mixed policy π, with ε-exploration on top. After
 each move from o it takes up to d/(K-1) from every other action and gives it to the greedy one.
@@ -6,21 +6,24 @@ It is winning if π(o) is worth more under Q than its average policy at o so far
 and otherwise `losing_factor` times as large: Win or Learn Fast. d is `policy_step` times α.
 """
 
-from collections.abc import Iterator
+from collections import defaultdict
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from gathershare.agents.learner import Algorithm, decay, evenly_spaced, setting
-from gathershare.envs.core.arrays import Array
-from gathershare.envs.core.states import states_of
-from gathershare.envs.theory.policies import pure_table
-from gathershare.envs.views.arena import Arena, setup_of
+from gathershare.agents.learner import decay, setting
+from gathershare.agents.tabular.algorithm import WOLF, Period, Schedule, Tabular
+from gathershare.envs.agent import Transition
+from gathershare.envs.rules import Rules
+from gathershare.envs.theory.policies import draw_action
 
 
 @dataclass(frozen=True)
-class WolfPhc(Algorithm):
-    """WoLF-PHC."""
+class WolfPhc(Tabular):
+    """WoLF-PHC. Both ε and the step size α fall geometrically over the budget."""
+
+    update_rule: ClassVar[int] = WOLF
 
     epsilon_start: float = setting(0.3, "(0, 1]")
     epsilon_end: float = setting(0.01, "(0, 1]")
@@ -29,40 +32,74 @@ class WolfPhc(Algorithm):
     policy_step: float = setting(0.25, "(0, inf)")
     losing_factor: float = setting(4.0, "[1, inf)")
 
-    def learn(self, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
-        from gathershare.agents.tabular import compiled
-        from gathershare.agents.tabular.wolf_kernel import wolf_kernel
+    def schedule(self, rules: Rules, seat: int, rounds: int) -> Schedule:
+        settings = {
+            "epsilon": self.epsilon_start,
+            "epsilon_decay": decay(self.epsilon_start, self.epsilon_end, rounds),
+            "step_size": self.step_size_start,
+            "step_size_decay": decay(self.step_size_start, self.step_size_end, rounds),
+            "policy_step": self.policy_step,
+            "losing_factor": self.losing_factor,
+        }
+        return [Period(rounds, settings)]
 
-        rules = setup_of(arena).rules
-        shape, game = compiled.flatten(arena)
-        states = states_of(rules)
-        size = states.observer.indices * rules.splits
-        # One spare row takes the update that precedes a player's first move.
-        q = np.zeros(size + rules.splits)
-        policy = np.full(size + rules.splits, 1 / rules.splits)
-        memory = q, policy, policy.copy(), np.zeros(states.observer.indices + 1)
-        moves = np.full(rules.players, size)
-        rewards = np.zeros(rules.players)
-        rates = np.array([self.epsilon_start, self.step_size_start, 0.0])
-        constants = (
-            decay(self.epsilon_start, self.epsilon_end, arena.budget),
-            decay(self.step_size_start, self.step_size_end, arena.budget),
-            rules.discount,
-            self.policy_step,
-            self.losing_factor,
-        )
+    def agent(self, rules: Rules, seat: int, rounds: int, rng: np.random.Generator) -> "WolfAgent":
+        (period,) = self.schedule(rules, seat, rounds)
+        return WolfAgent(rules.splits, rules.discount, rng, **period.settings)
 
-        def table() -> Array:
-            rows = compiled.own_rows(states, policy[:size].reshape(-1, rules.players, rules.splits))
-            rows /= rows.sum(axis=-1, keepdims=True)
-            return np.where(states.has_food[:, None], rows, pure_table(states, 0))
 
-        rng = compiled.generator(seed)
-        play = wolf_kernel(shape)
-        state = compiled.first_state(game, rng)
-        yield table()
-        for mark in evenly_spaced(arena.budget, checkpoints):
-            if mark > arena.played:
-                for draws in compiled.blocks(arena, shape, rng, mark - arena.played):
-                    state = play(game, draws, state, memory, moves, rewards, rates, constants)
-                yield table()
+@dataclass
+class WolfAgent:
+    """One player, in plain Python. Each decay is a factor that is applied once a round."""
+
+    actions: int
+    discount: float
+    rng: np.random.Generator
+    epsilon: float
+    epsilon_decay: float
+    step_size: float
+    step_size_decay: float
+    policy_step: float
+    losing_factor: float
+
+    def __post_init__(self) -> None:
+        uniform = [1 / self.actions] * self.actions
+        self.q: dict[int, list[float]] = defaultdict(([0.0] * self.actions).copy)
+        self.chances: dict[int, list[float]] = defaultdict(uniform.copy)
+        self.average: dict[int, list[float]] = defaultdict(uniform.copy)
+        self.visits: dict[int, int] = defaultdict(int)
+
+    def policy(self, observation: int) -> list[float]:
+        return self.chances[int(observation)]
+
+    def act(self, observation: int) -> int:
+        epsilon = self.epsilon
+        self.epsilon *= self.epsilon_decay
+        chances = [(1 - epsilon) * p + epsilon / self.actions for p in self.policy(observation)]
+        return draw_action(chances, self.rng.random())
+
+    def learn(self, transition: Transition) -> None:
+        self.step_size *= self.step_size_decay
+        target = transition.reward
+        if not transition.terminated:
+            target += self.discount * max(self.q[transition.next_observation])
+        q = self.q[transition.observation]
+        q[transition.action] += self.step_size * (target - q[transition.action])
+        self._climb(transition.observation)
+
+    def _climb(self, seen: int) -> None:
+        """Move the policy at one observation towards its greedy action."""
+        q, chances, average = self.q[seen], self.chances[seen], self.average[seen]
+        self.visits[seen] += 1
+        lead = 0.0
+        for action in range(self.actions):
+            average[action] += (chances[action] - average[action]) / self.visits[seen]
+            lead += (chances[action] - average[action]) * q[action]
+        step = self.step_size * self.policy_step
+        most = (step if lead > 0 else step * self.losing_factor) / (self.actions - 1)
+        best = q.index(max(q))
+        for action in range(self.actions):
+            if action != best:
+                moved = min(chances[action], most)
+                chances[action] -= moved
+                chances[best] += moved

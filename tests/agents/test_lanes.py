@@ -6,13 +6,12 @@ import pytest
 from games import CATALOGUE
 
 from gathershare.agents import Fixed
-from gathershare.agents.tabular import compiled, lanes
-from gathershare.agents.tabular.lane_sizes import LANES
-from gathershare.agents.tabular.q_learning import Hysteretic, QLearning
-from gathershare.envs import Rules
+from gathershare.agents.tabular import kernel, lanes
+from gathershare.agents.tabular.q_learning import LANES, Hysteretic, QLearning
+from gathershare.envs import Preferences, Rules
 from gathershare.envs.core.states import states_of
 from gathershare.envs.theory.verdict import judge
-from gathershare.envs.views.arena import Arena
+from gathershare.envs.views.arena import Arena, setup_of
 from gathershare.envs.views.wrapper import Wrapper
 
 
@@ -20,8 +19,11 @@ def version_1(kind=QLearning):
     return kind(**kind.defaults_of_version_1)
 
 
-def history(tables):
-    return np.array([q.copy() for q in tables])
+def general_values(learner, arena, seed, checkpoints):
+    """[checkpoint, stage * S, n, action] Q values from the general kernel."""
+    rules = setup_of(arena).rules
+    training = kernel.train([learner] * rules.players, arena, seed, checkpoints)
+    return np.array([each.q.reshape(-1, rules.players, rules.splits).copy() for each in training])
 
 
 @pytest.mark.parametrize("noise", [0, 0.3])
@@ -36,12 +38,16 @@ def test_the_lanes_make_the_general_kernels_updates_bit_for_bit(learner, sharing
         for s, abundance in product((-1, -0.6, 0, 0.3, 1), (0.9, 1, 1.1, 1e100))
     ]
     seeds = [2**70 + k for k in range(len(games))]
+
+    def arena_at(place):
+        preferences = (Preferences(altruism=0.3), Preferences(envy=2)) if place % 3 else ()
+        return Arena(games[place], rounds, preferences=preferences)
+
     compared = 0
-    for runs in lanes.batches([Arena(rules, rounds) for rules in games], seeds):
-        together = history(lanes.q_tables(learner.plan(rounds, 2), runs, 7))
+    for runs in lanes.batches([arena_at(place) for place in range(len(games))], seeds):
+        together = np.array([q.copy() for q in lanes.train(learner, runs, rounds, 7)])
         for lane, run in enumerate(runs):
-            arena = Arena(games[run.place], rounds)
-            alone = history(learner.q_tables(arena, compiled.generator(seeds[run.place]), 7))
+            alone = general_values(learner, arena_at(run.place), seeds[run.place], 7)
             assert (alone[0] != alone[-1]).any()
             assert np.array_equal(together[:, lane], alone)
             compared += 1
@@ -104,13 +110,13 @@ def test_larger_games_stay_out_of_the_lanes(name):
 )
 def test_version_1_settings_give_the_released_values(kind, name, partners, released):
     arena = Arena(CATALOGUE[name], 40_000, partners)
-    *_, q = version_1(kind).q_tables(arena, compiled.generator(3), 4)
+    q = general_values(version_1(kind), arena, 3, 4)[-1]
     assert q[q != 0][[0, 3, -1]].tolist() == released
 
 
 def test_only_the_player_whose_turn_it_is_learns():
     learner, arena = QLearning(in_turns=0.8, turns=2), Arena(Rules(), 5000)
-    values = history(learner.q_tables(arena, compiled.generator(0), 5))
+    values = general_values(learner, arena, 0, 5)
     changed = np.diff(values, axis=0).any(axis=(1, 3))
     assert changed.tolist() == [[1, 1], [1, 0], [0, 1], [1, 0], [0, 1]]
 

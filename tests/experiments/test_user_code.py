@@ -119,7 +119,7 @@ def test_a_full_disk_and_our_own_bugs_are_not_held_against_the_learner(tmp_path,
 
     with pytest.raises(OSError, match="No space"):
         train(algo=cramped, workers=0, out=tmp_path / "a")
-    monkeypatch.setattr("gathershare.agents.tabular.compiled.flatten", lambda arena: int("x"))
+    monkeypatch.setattr("gathershare.agents.tabular.compiled.game_tables", lambda arena: int("x"))
     with pytest.raises(ValueError, match="invalid literal"):
         train(algo="wolf", workers=0, out=tmp_path / "b")
 

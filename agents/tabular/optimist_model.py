@@ -8,12 +8,12 @@ from gathershare.envs.core.arrays import Array
 _MOST_WAITING = 200_000
 
 
-class SignModel:
-    """Counts of steps. A *move* is an (observation, action), and a *case* a (move, sign)."""
+class Model:
+    """Counts of steps. A *move* is an (observation, action), and a *case* a (move, signal)."""
 
     def __init__(self, observations: int, actions: int, discount: float) -> None:
         self.observations, self.actions, self.discount = observations, actions, discount
-        # One column for each kind of step: move, reward, other sign, next observation or -1.
+        # One column for each kind of step: move, reward, other signal, next observation or -1.
         self._kinds, self._counts = np.zeros((4, 0)), np.zeros(0)
         self._fresh, self._expected = np.zeros(0), np.zeros(0)
         self._waiting: list[Array] = []
@@ -26,18 +26,18 @@ class SignModel:
         reward: Array,
         after: Array,
         ended: Array,
-        sign: Array | None,
+        signal: Array | None,
     ) -> None:
-        """Note one step in each of many games. `sign` tells of the others, besides the reward."""
+        """Note one step in each of many games. `signal` is any signal besides the reward."""
         move = seen * self.actions + action
-        other = np.zeros(len(seen)) if sign is None else sign
+        other = np.zeros(len(seen)) if signal is None else signal
         self._waiting.append(np.array([move, reward, other, np.where(ended, -1, after)]))
         self._waiting_steps += len(seen)
         if self._waiting_steps > _MOST_WAITING:
             self._count()
 
-    def digest(self, expect_again: bool) -> None:
-        """End a period. With `expect_again`, its signs replace the older ones of the same moves."""
+    def end_period(self, expect_again: bool) -> None:
+        """With `expect_again`, this period's signals replace the older ones of the same moves."""
         self._count()
         if expect_again:
             move = self._kinds[0]
