@@ -4,11 +4,11 @@ import random
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from importlib.machinery import ModuleSpec, PathFinder
-from types import ModuleType
 from typing import Any
 
 import numpy as np
+
+from gathershare.agents.global_settings import once_imported
 
 
 def seed_globals(seed: int) -> None:
@@ -36,31 +36,6 @@ def seeded_globals(seed: int) -> Iterator[None]:
             torch.set_num_threads(1)
             torch.manual_seed(seed)
 
-        if "torch" in sys.modules:
-            take_over(sys.modules["torch"])
-        else:
-            watch = _OnImport("torch", take_over)
-            sys.meta_path.insert(0, watch)
-            undo.callback(sys.meta_path.remove, watch)
-        seed_globals(seed)
-        yield
-
-
-class _OnImport:
-    """An import hook that calls a function on one module, as soon as that has been run."""
-
-    def __init__(self, name: str, then: Any) -> None:
-        self.name, self.then = name, then
-
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        spec = PathFinder.find_spec(name, path) if name == self.name else None
-        if spec is not None:
-            loader: Any = spec.loader
-            run = loader.exec_module
-
-            def run_and_tell(module: ModuleType) -> None:
-                run(module)
-                self.then(module)
-
-            loader.exec_module = run_and_tell
-        return spec
+        with once_imported("torch", take_over):
+            seed_globals(seed)
+            yield

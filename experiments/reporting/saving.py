@@ -8,24 +8,26 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from gathershare.experiments.reporting.page import Plot
-from gathershare.experiments.running.child import Child
+from gathershare.experiments.running.worker import Worker
 
 if TYPE_CHECKING:
     from gathershare.experiments.reporting.pictures import Picture
 
-_PICTURES = "gathershare.experiments.reporting.pictures"
+
+def _import_pictures() -> None:
+    import_module("gathershare.experiments.reporting.pictures")
 
 
 class Saver:
     """Its helper starts on entry, and loads matplotlib while this process reads the runs."""
 
     def __init__(self, with_helper: bool) -> None:
-        self._helper = Child() if with_helper else None
+        self._helper = Worker() if with_helper else None
         self._errands = ThreadPoolExecutor(1)
 
     def __enter__(self) -> Self:
         if self._helper:
-            self._errands.submit(self._helper.call, partial(import_module, _PICTURES))
+            self._errands.submit(self._helper.call, _import_pictures)
         return self
 
     def __exit__(self, *_: object) -> None:

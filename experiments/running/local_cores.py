@@ -1,77 +1,100 @@
-"""Jobs on this machine's cores."""
+"""Doing jobs on this machine: in this process, or in a worker process for each core."""
 
-import signal
+import math
+import os
 import sys
-import threading
+from abc import ABC, abstractmethod
 from collections.abc import Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import redirect_stdout
-from itertools import islice
+from contextlib import redirect_stdout, suppress
+from itertools import groupby, islice
+from pathlib import Path
+from queue import LifoQueue
 from typing import Self
 
-import loky
-
+from gathershare.agents.global_settings import restored_settings
 from gathershare.experiments.running.jobs import Job
-from gathershare.experiments.running.worker import Worker
+from gathershare.experiments.running.worker import Worker, _user_code
 from gathershare.experiments.storing.database import Result
 
+_CPU_QUOTA_FILES = (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"])
+"""Where the two versions of Linux's control groups keep a container's quota and its period."""
 
-class Executor:
+
+class Executor(ABC):
     """Does jobs. Inside `with executor:`, `run` may be called several times."""
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, *_: object) -> None:  # noqa: B027
         """End the processes that did the jobs."""
 
+    @abstractmethod
     def run(self, jobs: Iterable[Job]) -> Generator[list[Result], None, None]:
-        """Each job's results, as it finishes."""
-        raise NotImplementedError
+        """Each job's results, as it finishes. Only a few jobs are held in memory at a time."""
 
 
 class ThisProcess(Executor):
     """No workers, so that `breakpoint()` and profilers work. Nothing can time out here."""
 
     def run(self, jobs: Iterable[Job]) -> Generator[list[Result], None, None]:
-        """Each job's runs, in order."""
-        for job in jobs:
-            # What a learner prints must not land in JSON that goes to another program.
-            with redirect_stdout(sys.stdout if sys.stdout.isatty() else sys.stderr):
-                runs = job.run()
-            yield runs
+        for _, of_one_learner in groupby(jobs, _user_code):
+            with restored_settings():
+                for job in of_one_learner:
+                    # What a learner prints must not land in JSON that goes to another program.
+                    with redirect_stdout(sys.stdout if sys.stdout.isatty() else sys.stderr):
+                        results = job.run()
+                    yield results
 
 
 class LocalCores(Executor):
-    """One worker process for each core, each looked after by a thread."""
+    """Worker processes, by default one for each core. A thread waits for each busy one."""
 
     def __init__(self, workers: int | None) -> None:
-        self.workers: int = workers or loky.cpu_count()
+        self.workers = workers or usable_cores()
+
+    def __enter__(self) -> Self:
+        self._threads = ThreadPoolExecutor(self.workers)
+        self._all = [Worker() for _ in range(self.workers)]
+        self._idle: LifoQueue[Worker] = LifoQueue()
+        for worker in self._all:
+            self._idle.put(worker)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._threads.shutdown(wait=False, cancel_futures=True)
+        with ThreadPoolExecutor(self.workers) as closing:  # All at once: each may take a second.
+            closing.map(Worker.close, self._all)
 
     def run(self, jobs: Iterable[Job]) -> Generator[list[Result], None, None]:
-        """Each job's runs as it finishes. Only a few jobs are held in memory at a time."""
-        workers = [Worker() for _ in range(self.workers)]
-        idle = workers[:]
-        mine = threading.local()
         waiting = iter(jobs)
-
-        def hire() -> None:
-            if hasattr(signal, "pthread_sigmask"):  # Shields a child from Ctrl-C while it starts.
-                signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-            mine.worker = idle.pop()
-
-        threads = ThreadPoolExecutor(self.workers, initializer=hire)
         running: set[Future[list[Result]]] = set()
+        while True:
+            for job in islice(waiting, 2 * self.workers - len(running)):
+                running.add(self._threads.submit(self._do, job))
+            if not running:
+                return
+            done, running = wait(running, return_when=FIRST_COMPLETED)
+            # Finished results come before an error, so that they are stored.
+            for future in sorted(done, key=lambda future: future.exception() is not None):
+                yield future.result()
+
+    def _do(self, job: Job) -> list[Result]:
+        worker = self._idle.get()
         try:
-            while True:
-                for job in islice(waiting, 2 * self.workers - len(running)):
-                    running.add(threads.submit(lambda job: mine.worker.do(job), job))
-                if not running:
-                    return
-                done, running = wait(running, return_when=FIRST_COMPLETED)
-                for future in sorted(done, key=lambda future: future.exception() is not None):
-                    yield future.result()
+            return worker.do(job)
         finally:
-            threads.shutdown(wait=False, cancel_futures=True)
-            for worker in workers:
-                worker.close()
+            self._idle.put(worker)
+
+
+def usable_cores() -> int:
+    """The machine's cores, or fewer where a scheduler or a container gives this process fewer."""
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    for names in _CPU_QUOTA_FILES:
+        with suppress(OSError, ValueError):  # There is no such file, or the quota is "max".
+            text = " ".join(Path("/sys/fs/cgroup", name).read_text() for name in names)
+            quota, period = map(int, text.split())
+            if quota > 0:
+                return min(cores, math.ceil(quota / period))
+    return cores

@@ -87,7 +87,7 @@ def _executor(experiment: Experiment, workers: Any, address: str | None) -> Exec
         opener.pickled()
     if address is None:
         return LocalCores(workers)
-    sources = {(folder, opener.package) for opener in openers for folder in opener.folders}
+    sources = {folder for opener in openers for folder in opener.folders}
     return RayCluster(address, workers, sorted(sources))
 
 
@@ -112,7 +112,7 @@ def _complete(folder: RunFolder, experiment: Experiment, cores: Executor) -> Non
         console=terminal.console(stderr=True),
         disable=isinstance(cores, ThisProcess),  # A live display would get in a debugger's way.
     )
-    with bar, closing(cores.run(missing)) as finished:
+    with cores, bar, closing(cores.run(missing)) as finished:
         line = bar.add_task("", total=experiment.size, completed=len(done))
         for runs in finished:
             folder.database.add(runs)

@@ -1,40 +1,241 @@
-"""A child process that does one job at a time, and is replaced if it dies or hangs."""
+"""A process that does one job at a time, and is replaced if it dies or runs out of time.
 
-from concurrent.futures import BrokenExecutor
+Each worker has a pair of pipes to itself, and only a background thread ever waits on them. So
+nothing that the process does, or that is done to it, can block the caller. The pools of loky and
+Pebble are no substitute: once a worker is killed in the middle of an answer, they give no more.
+"""
 
-from gathershare.experiments.running.child import Child
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from queue import Empty, SimpleQueue
+from typing import TypeVar
+
+import cloudpickle
+import psutil
+
+from gathershare.experiments.running import supervisor, worker_loop
 from gathershare.experiments.running.jobs import Job
+from gathershare.experiments.running.worker_loop import Answer, State
 from gathershare.experiments.storing.database import Result
 
-STARTUP_SECONDS = 120
+T = TypeVar("T")
+IMPORT_SECONDS = 120
+"""A call with a timeout may spend this long on imports besides, or its timeout if that is more."""
+_STARTS = 10
+_TICK_SECONDS = 0.05
+_VARIABLES = {
+    # There is a worker for each core already.
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+    "PYTHONHASHSEED": "0",  # So that sets of names keep one order.
+}
+_DEFAULT_VARIABLES = {
+    # Without these, the first worker that uses JAX or TensorFlow reserves most of a GPU's memory.
+    "XLA_PYTHON_CLIENT_PREALLOCATE": "false",
+    "TF_FORCE_GPU_ALLOW_GROWTH": "true",
+}
 
 
-class Worker(Child):
-    """The first job of each learner that has a time limit gets longer, to import what it needs."""
+class WorkerDied(OSError):
+    """The process ended before it had answered."""
 
-    def __init__(self) -> None:
-        super().__init__()
-        self._prepared: set[str] = set()
 
-    def stop(self) -> None:
-        super().stop()
-        self._prepared.clear()
+class TimedOut(Exception):
+    """A call took too long."""
+
+
+class ImportsTimedOut(TimedOut):
+    """A call's imports did."""
+
+
+class Worker:
+    """One process, started when it is first needed, with `folder` as its working directory."""
+
+    def __init__(self, folder: Path | None = None) -> None:
+        self._folder = folder
+        self._process: _Process | None = None
+        self._lock = threading.Lock()
+        self._is_closed = False
+        self._user_code = ""
 
     def do(self, job: Job) -> list[Result]:
-        """A job's runs. A child that dies may have been killed from outside, so it gets a retry."""
-        entrant = job.specs[0].entrant
+        """A job's results. It is tried again if the process dies, which may not be its fault."""
+        user_code = _user_code(job)
+        if user_code != self._user_code:
+            self.stop()  # One learner's global settings must not reach another.
+            self._user_code = user_code
         for _ in range(2):
             try:
-                if job.timeout is not None and entrant.name not in self._prepared:
-                    self.call(job.prepare, max(STARTUP_SECONDS, job.timeout))
-                    self._prepared.add(entrant.name)
-                return self.call(job.run, job.timeout)
-            except TimeoutError:
-                self.stop()
+                return self._run_users(job) if user_code else self.call(job.run, job.timeout)
+            except ImportsTimedOut as error:
+                return job.failed(str(error))
+            except TimedOut:
                 return job.failed(f"timed out after {job.seconds:g} s")
-            except BrokenExecutor:
-                self.stop()
+            except WorkerDied:
+                continue
         reason = "its process died twice (a crash, or out of memory)"
-        if entrant.is_built_in:
-            raise OSError(f"run {job.specs[0].number} could not be finished: {reason}.")
+        if not user_code:
+            raise OSError(f"a run could not be finished: {reason}.")
         return job.failed(reason)
+
+    def _run_users(self, job: Job) -> list[Result]:
+        run = partial(worker_loop.watching_for_leftovers, job.run)
+        results, has_leftovers = self.call(run, job.timeout)
+        if has_leftovers:
+            self.stop()  # The only way to end a thread is to end its process.
+        return results
+
+    def call(self, function: Callable[[], T], timeout: float | None = None) -> T:
+        """What the function gives in the process. Raises `TimedOut` or `WorkerDied`."""
+        request = cloudpickle.dumps(function)
+        answer = self._ask(request, timeout)
+        value = pickle.loads(answer.pickled)
+        if answer.traceback:
+            raise value from RuntimeError(f"in a worker process:\n{answer.traceback}")
+        result: T = value
+        return result
+
+    def _ask(self, request: bytes, timeout: float | None) -> Answer:
+        """A process that dies before it has begun on the request is simply replaced."""
+        for _ in range(_STARTS):
+            process = self._started()
+            try:
+                return process.ask(request, timeout)
+            except BaseException as error:
+                self.stop()
+                if process.has_begun or not isinstance(error, WorkerDied):
+                    raise
+        raise OSError(f"a worker process died {_STARTS} times in a row as it started.")
+
+    def _started(self) -> "_Process":
+        with self._lock:
+            if self._is_closed:
+                raise CancelledError
+            self._process = self._process or _Process(self._folder)
+            return self._process
+
+    def stop(self) -> None:
+        """End the process and all that it has started. The next call starts another."""
+        with self._lock:
+            if self._process:
+                self._process.end()
+                self._process = None
+
+    def close(self) -> None:
+        """Stop for good. Another thread may call this, to cut a call short."""
+        self._is_closed = True
+        self.stop()
+
+
+def _user_code(job: Job) -> str:
+    entrant = job.specs[0].entrant
+    return "" if entrant.is_built_in else entrant.identity
+
+
+class _Process:
+    """A running worker process under its supervisor, and the thread that talks to it."""
+
+    def __init__(self, folder: Path | None) -> None:
+        supervise = f"import runpy; runpy.run_path({supervisor.__file__!r}, run_name='__main__')"
+        serve = f"from {worker_loop.__name__} import serve; serve()"
+        self._supervisor = subprocess.Popen(
+            [*_python(supervise), str(os.getpid()), *_python(serve)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            cwd=folder,
+            env=_DEFAULT_VARIABLES | os.environ | _VARIABLES,
+            process_group=0,  # Ctrl-C then reaches the command alone, which ends its workers.
+        )
+        self._requests: SimpleQueue[bytes | None] = SimpleQueue()
+        self._messages: SimpleQueue[State | Answer] = SimpleQueue()
+        self.has_begun = False
+        threading.Thread(target=self._relay, daemon=True).start()
+
+    def ask(self, request: bytes, timeout: float | None) -> Answer:
+        """Send a request and wait for the answer, keeping count of the time in each state."""
+        self.has_begun = False
+        self._requests.put(request)
+        state = State.STARTING
+        seconds = dict.fromkeys(State, 0.0)
+        while True:
+            start = time.monotonic()
+            message = self._next_message(state)
+            if isinstance(message, Answer):
+                return message
+            if message is State.DEAD:
+                raise WorkerDied("a worker process died (a crash, or out of memory).")
+            # A much longer wait means that the command itself was suspended, as by Ctrl-Z.
+            seconds[state] += min(time.monotonic() - start, 2 * _TICK_SECONDS)
+            if timeout is not None:
+                _require_in_time(seconds, timeout)
+            state = message
+            self.has_begun = state is not State.STARTING
+
+    def _next_message(self, state: State) -> State | Answer:
+        """The next message or, if none comes within a tick, the state that the process is in."""
+        try:
+            return self._messages.get(timeout=_TICK_SECONDS)
+        except Empty:
+            # The pipe alone cannot tell, since a learner's forked processes may hold it open.
+            return state if self._supervisor.poll() is None else State.DEAD
+
+    def _relay(self) -> None:
+        """Move requests from their queue into one pipe, and messages from the other into theirs."""
+        into, out_of = self._supervisor.stdin, self._supervisor.stdout
+        assert into is not None
+        assert out_of is not None
+        with suppress(OSError, EOFError, pickle.UnpicklingError), into, out_of:
+            for line in out_of:
+                if line.endswith(worker_loop.READY):
+                    break
+            pickle.dump(sys.argv, into)  # A learner's module may read its own flags from it.
+            while request := self._requests.get():
+                pickle.dump(request, into)
+                into.flush()
+                message = None
+                while not isinstance(message, Answer):
+                    message = pickle.load(out_of)
+                    self._messages.put(message)
+        self._messages.put(State.DEAD)
+
+    def end(self) -> None:
+        """End the worker, whatever it has started, and the supervisor."""
+        if self._supervisor.poll() is None:
+            with suppress(psutil.NoSuchProcess):
+                supervisor.end_descendants(psutil.Process(self._supervisor.pid))
+        if sys.platform != "win32":  # If the supervisor was killed, only its group can be found.
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(self._supervisor.pid, signal.SIGKILL)
+        self._supervisor.kill()
+        self._supervisor.wait()
+        self._requests.put(None)
+
+
+def _python(code: str) -> list[str]:
+    """A command that runs the code with our import path.
+
+    Unlike `multiprocessing`, it does not run the user's script again, which may have no main guard.
+    """
+    path = [os.path.abspath(place) for place in sys.path]
+    return [sys.executable, "-c", f"import sys; sys.path[:] = {path!r}; {code}"]
+
+
+def _require_in_time(seconds: dict[State, float], timeout: float) -> None:
+    for_imports = max(timeout, IMPORT_SECONDS)
+    if seconds[State.STARTING] > for_imports:
+        raise OSError(f"a worker process did not start within {for_imports:g} s.")
+    if seconds[State.IMPORTING] > for_imports:
+        raise ImportsTimedOut(f"its imports took more than {for_imports:g} s")
+    if seconds[State.RUNNING] > timeout:
+        raise TimedOut

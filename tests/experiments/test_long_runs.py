@@ -1,19 +1,25 @@
 """Real processes, really interrupted. Every cluster here is started by the test, on loopback."""
 
 import os
+import random
 import resource
 import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
+from collections import Counter
 from contextlib import suppress
+from pathlib import Path
 
 import psutil
 import pytest
 from conftest import COMMAND, ROOT, in_process, rows
 
-from gathershare.experiments.running import ray_cluster
+from gathershare.experiments import train
+from gathershare.experiments.running import ray_cluster, worker
+from gathershare.experiments.running.supervisor import descendants, is_alive
 from gathershare.experiments.storing.database import Database
 from gathershare.experiments.storing.run_folder import library_versions
 
@@ -62,27 +68,36 @@ def finished_runs(folder):
     return 0
 
 
-def start(words, folder):
-    """A command that has finished some of its runs, but not all."""
-    process = psutil.Popen(
+def launch(words, folder):
+    return psutil.Popen(
         COMMAND + words.split(),
-        cwd=with_learner(folder),
+        cwd=folder,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
+
+
+def start(words, folder):
+    """A command that has finished some of its runs, but not all."""
+    process = launch(words, with_learner(folder))
     wait_until(lambda: finished_runs(folder) >= 8 or process.poll() is not None)
     assert process.poll() is None, process.stderr.read()
     return process
 
 
 def alive(processes):
+    return list(filter(is_alive, processes))
+
+
+def workers_below(process):
+    """The worker processes and their supervisors."""
     found = []
-    for process in processes:
+    for child in descendants(process):
         with suppress(psutil.Error):
-            found += [process] * (process.status() != psutil.STATUS_ZOMBIE)
+            found += [child] * ("running.worker_loop" in " ".join(child.cmdline()))
     return found
 
 
@@ -117,8 +132,7 @@ def test_kill_9(job, tmp_path):
 
 def test_a_dead_worker_and_a_second_writer(job, tmp_path):
     process = start(job[0], tmp_path)
-    workers = [child for child in process.children() if "popen_loky" in " ".join(child.cmdline())]
-    workers[0].kill()
+    workers_below(process)[0].kill()
     process.suspend()  # So that it cannot finish before the second writer has tried.
     refusal = in_process(job[0], tmp_path).stderr
     process.resume()
@@ -126,6 +140,66 @@ def test_a_dead_worker_and_a_second_writer(job, tmp_path):
     process.communicate(timeout=200)
     assert process.returncode == 0
     assert (tmp_path / "run/results.csv").read_bytes() == job[1]
+
+
+STUCK = """
+import itertools, os, signal, subprocess
+
+def train(make_env, rounds, seed):
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    subprocess.run("sleep 600 & touch stuck", shell=True, start_new_session=True)
+    sum(itertools.repeat(1))  # Compiled code, in which no other thread gets a turn.
+"""
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_a_stuck_learner_and_its_helper_end_with_the_command(tmp_path, number):
+    (tmp_path / "theirs.py").write_text(STUCK)
+    process = launch("train --algo theirs:train --workers 1 --out run", tmp_path)
+    wait_until((tmp_path / "stuck").exists)
+    wait_until(lambda: "sleep" in [child.name() for child in process.children()[0].children()])
+    children = descendants(process)
+    os.killpg(process.pid, number)
+    process.communicate(timeout=30)
+    wait_until(lambda: not alive(children), 10)
+
+
+def test_workers_killed_at_hundreds_of_moments_give_the_rows_of_an_unbroken_run(
+    tmp_path, monkeypatch, no_figures
+):
+    """Each job loses its worker as that reads, computes or answers, and then four more that are
+    starting. Sometimes the supervisor is killed instead."""
+    monkeypatch.chdir(tmp_path)
+    (with_learner(tmp_path) / "helper.py").write_text("PAUSE = 0.005")
+    flags = {"algo": "theirs:train", "seeds": 60, "rounds": 100}
+    unbroken = train(**flags, workers=0, out="unbroken").rows
+    draws = random.Random(0)
+    ask = worker._Process.ask
+    tries = Counter()
+    kills = []
+
+    def kill(supervisor, spares_worker):
+        with suppress(psutil.NoSuchProcess):
+            workers = [] if spares_worker else supervisor.children()
+            (workers or [supervisor])[0].kill()
+            kills.append(supervisor)
+
+    def ask_and_kill(process, request, timeout):
+        tries[request] += 1
+        if tries[request] > 5:
+            return ask(process, request, timeout)
+        seconds = draws.uniform(0, 0.02 if process.has_begun else 0.06)
+        supervisor = psutil.Process(process._supervisor.pid)
+        killer = threading.Timer(seconds, kill, [supervisor, draws.random() < 0.3])
+        killer.start()
+        try:
+            return ask(process, request, timeout)
+        finally:
+            killer.join()
+
+    monkeypatch.setattr(worker._Process, "ask", ask_and_kill)
+    assert train(**flags, workers=1, out="broken").rows == unbroken
+    assert len(kills) >= 150
 
 
 def test_a_full_disk(job, tmp_path):
@@ -168,16 +242,14 @@ def test_ray_with_a_node_killed_in_mid_run(job, tmp_path, cluster):
     assert nodes.address.startswith("127.0.0.1:")
     process = start(f"{job[0]} --ray {nodes.address}", tmp_path)
     raylet = psutil.Process(second.all_processes["raylet"][0].process.pid)
-
-    def working():
-        return any("popen_loky" in " ".join(p.cmdline()) for p in alive(raylet.children(True)))
-
-    wait_until(working)
+    wait_until(lambda: workers_below(raylet))
+    workers = workers_below(raylet)
     assert not (tmp_path / "run/results.csv").exists()
     nodes.remove_node(second, allow_graceful=False)
     errors = process.communicate(timeout=250)[1]
     assert process.returncode == 0, errors
     assert (tmp_path / "run/results.csv").read_bytes() == job[1]
+    assert not alive(workers)
 
 
 @pytest.mark.ray
@@ -201,7 +273,53 @@ def test_a_cluster_without_cpus_is_waited_for_and_namesakes_stay_apart(tmp_path,
 @pytest.mark.parametrize("library", ["gymnasium", "pettingzoo", "numba"])
 def test_a_node_with_other_versions_is_refused(library):
     with pytest.raises(OSError, match=f"has {library} .*, not 0.0"):
-        ray_cluster._do(None, library_versions() | {library: "0.0"})
+        ray_cluster._require_same_libraries(library_versions() | {library: "0.0"})
+    with pytest.raises(OSError, match="lacks absent"):
+        ray_cluster._require_same_libraries(library_versions() | {"absent": "1.0"})
+
+
+def test_a_cluster_gets_the_users_code_and_no_installed_library(tmp_path):
+    wanted = ["mine.py", "utils/nets.py"]
+    others = [".git/hook.py", "env/pyvenv.cfg", "env/bin/tool.py", "lib/site-packages/library.py"]
+    for name in [*wanted, *others, "data.csv"]:
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).touch()
+    assert sorted(ray_cluster._code_in(tmp_path)) == [tmp_path / name for name in wanted]
+    assert not list(ray_cluster._code_in(Path(psutil.__file__).parents[1]))
+
+
+JOINED = """
+import sys, ray
+from gathershare.experiments import train
+
+address = sys.argv[1]
+ray.init(address)
+rows = train(algo="sub/mine.py:train", seeds=1, ray=address, out="run").rows
+assert ray.is_initialized()
+assert [row["generosity_0"] for row in rows] == [1]
+
+def needy(make_env, rounds, seed):
+    import only_here
+
+sys.path.append("../elsewhere")
+train(algo=needy, seeds=1, ray=address, out="needy")
+"""
+
+
+@pytest.mark.ray
+def test_a_program_that_has_joined_a_cluster_whose_nodes_lack_a_module(tmp_path, cluster):
+    files = {
+        "project/sub/mine.py": "from utils.nets import train",
+        "project/utils/nets.py": "def train(*_): return lambda seen: 0",
+        "project/program.py": JOINED,
+        "elsewhere/only_here.py": "",
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    command = [sys.executable, "program.py", cluster[0].address]
+    done = subprocess.run(command, cwd=tmp_path / "project", capture_output=True, text=True)
+    assert "a node of the Ray cluster lacks only_here" in done.stderr
 
 
 @pytest.mark.parametrize("listening", [False, True])

@@ -1,0 +1,92 @@
+"""Putting back the global settings that users' code most often changes.
+
+A worker process serves one learner only, so it has no need of this. It is for the user's own
+process, in which every learner's module is imported, and in which `workers=0` runs them all.
+"""
+
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+
+@contextmanager
+def restored_settings() -> Iterator[None]:
+    """Afterwards, restore the environment variables and the main settings of NumPy, PyTorch and
+    JAX. A library that is first imported meanwhile gets back those that it started with."""
+    with ExitStack() as undo:
+        undo.callback(_set_environment, dict(os.environ))
+        undo.callback(np.seterr, **np.geterr())
+
+        def keep_torch(torch: Any) -> None:
+            undo.callback(torch.set_default_dtype, torch.get_default_dtype())
+            undo.callback(torch.set_grad_enabled, torch.is_grad_enabled())
+            undo.callback(_set_torch_device, torch, torch.get_default_device())
+
+        def keep_jax(jax: Any) -> None:
+            undo.callback(_set_jax_options, jax, dict(jax.config.values))
+
+        with once_imported("torch", keep_torch), once_imported("jax", keep_jax):
+            yield
+
+
+def _set_environment(variables: dict[str, str]) -> None:
+    for name in os.environ.keys() - variables.keys():
+        del os.environ[name]
+    os.environ.update(variables)
+
+
+def _set_torch_device(torch: Any, device: Any) -> None:
+    if torch.get_default_device() != device:  # Setting it slows down every later operation.
+        torch.set_default_device(device)
+
+
+def _set_jax_options(jax: Any, options: dict[str, Any]) -> None:
+    current = jax.config.values
+    for name, value in options.items():
+        if current[name] != value:
+            jax.config.update(name, value)
+
+
+@contextmanager
+def once_imported(name: str, then: Callable[[Any], None]) -> Iterator[None]:
+    """Call `then` on a module: now if it is imported, or else as soon as the block imports it."""
+    if name in sys.modules:
+        then(sys.modules[name])
+        yield
+        return
+    hook = _ImportHook(name, then)
+    sys.meta_path.insert(0, hook)
+    try:
+        yield
+    finally:
+        sys.meta_path.remove(hook)
+
+
+class _ImportHook:
+    """Finds one module as the finders after it would, and calls `then` when that has been run."""
+
+    def __init__(self, name: str, then: Callable[[Any], None]) -> None:
+        self.name = name
+        self.then = then
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        if name != self.name:
+            return None
+        later = sys.meta_path[sys.meta_path.index(self) + 1 :]
+        spec = next(filter(None, (finder.find_spec(name, path) for finder in later)), None)
+        if spec is not None and spec.loader is not None:
+            loader: Any = spec.loader
+            run = loader.exec_module
+
+            def run_and_tell(module: ModuleType) -> None:
+                run(module)
+                self.then(module)
+
+            loader.exec_module = run_and_tell
+        return spec

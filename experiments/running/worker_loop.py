@@ -1,0 +1,136 @@
+"""What runs inside a worker process: read a function, call it, and write back what it gave.
+
+Requests come in on standard input and messages go out on standard output, each as one pickle.
+"""
+
+import gc
+import os
+import pickle
+import sys
+import threading
+import traceback
+from collections.abc import Callable
+from contextlib import chdir, suppress
+from enum import Enum, auto
+from importlib.machinery import ExtensionFileLoader, SourceFileLoader
+from typing import Any, BinaryIO, NamedTuple, TypeVar
+
+import psutil
+
+from gathershare.experiments.running.supervisor import descendants
+
+T = TypeVar("T")
+READY = b"the worker is ready\n"
+"""Messages begin after this line. Python or a library may have printed something before it."""
+
+
+class State(Enum):
+    """What a worker is doing. Only the time that it is `RUNNING` counts against a timeout."""
+
+    STARTING = auto()
+    IMPORTING = auto()
+    RUNNING = auto()
+    DEAD = auto()
+
+
+class Answer(NamedTuple):
+    """The last message of a call: the pickle of what the function returned, or of what it raised.
+
+    Only a function that raised has a `traceback`.
+    """
+
+    pickled: bytes
+    traceback: str = ""
+
+
+def serve() -> None:
+    """Answer requests until there are no more."""
+    requests, messages = _take_over_standard_streams()
+    gc.set_threshold(10_000)  # Importing large libraries would set off a collection every moment.
+    pid = os.getpid()
+
+    def send(message: State | Answer) -> None:
+        if os.getpid() == pid:  # A process that a learner forked must not speak for us.
+            pickle.dump(message, messages)
+            messages.flush()
+
+    _report_imports(send)
+    with suppress(EOFError, BrokenPipeError):
+        messages.write(READY)
+        messages.flush()
+        sys.argv[:] = pickle.load(requests)
+        while os.getpid() == pid:
+            request = pickle.load(requests)
+            send(State.RUNNING)
+            send(_answer(request))
+    os._exit(0)  # A normal exit would wait for any thread that a learner has left.
+
+
+def _take_over_standard_streams() -> tuple[BinaryIO, BinaryIO]:
+    """Keep the two pipes for ourselves. A learner reads nothing, and prints to standard error."""
+    requests = os.fdopen(os.dup(0), "rb")
+    messages = os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    stdout: Any = sys.stdout
+    stdout.reconfigure(line_buffering=True)
+    return requests, messages
+
+
+def _report_imports(send: Callable[[State], None]) -> None:
+    """From now on, say when the main thread starts to load a module, and when it has finished."""
+    is_importing = False
+
+    def reporting(load: Callable[..., T]) -> Callable[..., T]:
+        def load_and_report(*arguments: Any) -> T:
+            nonlocal is_importing
+            if is_importing or threading.current_thread() is not threading.main_thread():
+                return load(*arguments)
+            is_importing = True
+            send(State.IMPORTING)
+            try:
+                return load(*arguments)
+            finally:
+                is_importing = False
+                send(State.RUNNING)
+
+        return load_and_report
+
+    for loader in (SourceFileLoader, ExtensionFileLoader):
+        for method in ("create_module", "exec_module"):
+            setattr(loader, method, reporting(getattr(loader, method)))
+
+
+def _answer(request: bytes) -> Answer:
+    try:
+        return Answer(pickle.dumps(pickle.loads(request)()))
+    except BaseException as error:
+        return Answer(_pickled_error(error), traceback.format_exc())
+    finally:
+        for stream in (sys.stdout, sys.stderr):
+            with suppress(Exception):  # A learner may have closed it.
+                stream.flush()
+
+
+def _pickled_error(error: BaseException) -> bytes:
+    try:
+        pickled = pickle.dumps(error)
+        pickle.loads(pickled)
+    except Exception:
+        return pickle.dumps(RuntimeError(f"{type(error).__name__}: {error}"))
+    return pickled
+
+
+def watching_for_leftovers(function: Callable[[], T]) -> tuple[T, bool]:
+    """The function's result, and whether it has left a thread or a process running."""
+    before = _threads_and_processes()
+    with chdir(os.getcwd()):
+        result = function()
+    return result, bool(_threads_and_processes() - before)
+
+
+def _threads_and_processes() -> set[object]:
+    # tqdm keeps one harmless thread for all its progress bars, which is not worth a new process.
+    threads = {t for t in threading.enumerate() if not type(t).__module__.startswith("tqdm.")}
+    supervisor = psutil.Process(os.getppid())
+    return {*threads, *descendants(supervisor)}

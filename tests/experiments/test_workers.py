@@ -1,0 +1,332 @@
+"""Worker processes: they never hang, leave nothing running, and keep learners apart."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import CancelledError
+from contextlib import closing, suppress
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+
+from gathershare.experiments import train
+from gathershare.experiments.running import local_cores, worker
+from gathershare.experiments.running.supervisor import descendants, is_alive
+from gathershare.experiments.running.worker import TimedOut, Worker, WorkerDied
+
+pytestmark = pytest.mark.usefixtures("no_figures")
+
+
+@pytest.fixture
+def one(tmp_path):
+    with closing(Worker(tmp_path)) as own:
+        yield own
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """Write files into an empty folder, and train there on one worker. Returns the rows."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(files, **flags):
+        for name, text in files.items():
+            Path(name).parent.mkdir(exist_ok=True)
+            Path(name).write_text(text)
+        usual = {"algo": "theirs:train", "rounds": 100, "seeds": 1, "workers": 1, "out": "run"}
+        return train(**usual | flags).rows
+
+    return run
+
+
+def failures(rows):
+    return [row["failure"] for row in rows]
+
+
+def runs(pid):
+    with suppress(psutil.NoSuchProcess):
+        return is_alive(psutil.Process(int(pid)))
+    return False
+
+
+def test_a_call_returns_raises_and_prints_as_it_would_here(one, capfd):
+    class Unsendable(Exception):
+        def __reduce__(self):
+            raise TypeError
+
+    def fail():
+        raise Unsendable("its text")
+
+    assert one.call(lambda: (print("hello"), sys.stdin.read(), sys.argv)) == (None, "", sys.argv)
+    assert capfd.readouterr() == ("", "hello\n")
+    assert one.call(partial(os.getenv, "XLA_PYTHON_CLIENT_PREALLOCATE")) == "false"
+    with pytest.raises(TimeoutError, match="its own") as raised:
+        one.call(partial(exec, "raise TimeoutError('its own')", {}))
+    assert "Traceback" in str(raised.value.__cause__)
+    with pytest.raises(RuntimeError, match="Unsendable: its text"):
+        one.call(fail)
+
+    def fork_and_return_twice():
+        if child := os.fork():
+            os.waitpid(child, 0)
+        return os.getpid()
+
+    assert one.call(fork_and_return_twice) == one.call(os.getpid)
+
+
+def test_a_death_in_mid_answer_is_noticed_although_a_helper_holds_the_pipe(one, tmp_path):
+    def answer_by_half():
+        if not (helper := os.fork()):
+            os.setsid()
+            time.sleep(600)
+        Path("helper").write_text(str(helper))
+
+        def dump_half(message, pipe):
+            pipe.write(pickle.dumps(message)[:100_000])
+            pipe.flush()
+            os.kill(os.getpid(), signal.SIGKILL)
+
+        import pickle
+
+        pickle.dump = dump_half
+        return bytes(200_000)
+
+    with pytest.raises(WorkerDied):
+        one.call(answer_by_half)
+    assert not runs((tmp_path / "helper").read_text())
+
+
+def test_a_worker_that_is_stuck_or_was_killed_while_idle_is_replaced(one):
+    first = one.call(os.getpid)
+    os.kill(first, signal.SIGKILL)
+    second = one.call(os.getpid)
+    with pytest.raises(TimedOut):
+        one.call(lambda: os.kill(os.getpid(), signal.SIGSTOP), timeout=0.1)
+    assert first != second
+    assert not runs(second)
+
+
+def test_closing_cuts_a_call_short(one):
+    pid = one.call(os.getpid)
+    threading.Timer(0.2, one.close).start()
+    with pytest.raises((WorkerDied, CancelledError)):
+        one.call(partial(time.sleep, 600))
+    with pytest.raises(CancelledError):
+        one.call(os.getpid)
+    assert not runs(pid)
+
+
+def test_a_worker_that_cannot_start_is_an_error(one, monkeypatch):
+    monkeypatch.setenv("PYTHONHOME", "nowhere")
+    with pytest.raises(OSError, match="as it started"):
+        one.call(os.getpid)
+
+
+def test_workers_last_for_several_calls_of_run_and_no_longer(monkeypatch):
+    monkeypatch.setattr(worker, "_user_code", lambda job: "")
+
+    class Job:
+        user_code = ""
+        timeout = None
+        run = staticmethod(os.getpid)
+
+    before = descendants(psutil.Process())
+    with local_cores.LocalCores(1) as executor:
+        assert list(executor.run([Job()])) == list(executor.run([Job()]))
+    assert descendants(psutil.Process()) <= before
+
+
+SLOW_TO_IMPORT = """
+import time
+
+time.sleep(0.7)
+
+def train(make_env, rounds, seed):
+    import library
+    time.sleep(600 if rounds == 200 else 0)
+    return lambda seen: 0
+"""
+
+
+def test_imports_do_not_count_against_the_timeout(run):
+    files = {"theirs.py": SLOW_TO_IMPORT, "library.py": "import time; time.sleep(0.7)"}
+    rows = run(files, rounds=[100, 200], timeout=0.6)
+    assert failures(rows) == [None, "timed out after 0.6 s"]
+
+
+def test_an_import_that_never_ends_has_a_limit_of_its_own(one, tmp_path, monkeypatch):
+    (tmp_path / "endless.py").write_text("import time; time.sleep(600)")
+    one.call(lambda: sys.path.append(os.getcwd()))
+    monkeypatch.setattr(worker, "IMPORT_SECONDS", 0.5)
+    with pytest.raises(TimedOut, match=r"imports took more than 0\.5 s"):
+        one.call(partial(__import__, "endless"), timeout=0.3)
+
+
+LEAVING = """
+import os, subprocess, threading
+from pathlib import Path
+import psutil
+
+def train(make_env, rounds, seed):
+    assert threading.active_count() == 1
+    assert not Path("helper").exists() or not psutil.pid_exists(int(Path("helper").read_text()))
+    with open("workers", "a") as log:
+        print(os.getpid(), file=log)
+    if rounds == 100:
+        threading.Thread(target=threading.Event().wait).start()
+    if rounds == 200:
+        subprocess.run("sleep 600 & echo $! > helper", shell=True, start_new_session=True)
+    os.chdir("/")
+    return lambda seen: 0
+"""
+
+
+def test_threads_and_helpers_end_with_their_run_and_a_tidy_run_keeps_its_worker(run):
+    assert failures(run({"theirs.py": LEAVING}, rounds=[100, 200, 300, 400])) == [None] * 4
+    with_thread, with_helper, tidy, last = Path("workers").read_text().split()
+    assert with_thread != with_helper != tidy == last
+
+
+MEDDLING = """
+import os
+import numpy as np
+
+os.environ["MEDDLED"] = "yes"
+
+def train(make_env, rounds, seed, meddles=True):
+    assert np.geterr()["over"] == "warn"
+    if meddles:
+        np.seterr(over="ignore")
+    return lambda seen: 0
+"""
+INNOCENT = """
+import os
+
+def train(make_env, rounds, seed):
+    assert "MEDDLED" not in os.environ
+    return lambda seen: 0
+"""
+
+
+@pytest.mark.parametrize("workers", [0, 1])
+def test_one_learners_settings_do_not_reach_another(run, workers):
+    files = {"theirs.py": MEDDLING, "innocent.py": INNOCENT}
+    algo = ["theirs:train", "innocent:train"]
+    rows = run(files, algo=algo, set={"meddles": [True, False]}, workers=workers)
+    assert failures(rows) == [None] * 3
+    assert "MEDDLED" not in os.environ
+    assert np.geterr()["over"] == "warn"
+
+
+@pytest.mark.slow
+def test_the_settings_of_libraries_are_restored_even_if_they_are_first_imported():
+    pytest.importorskip("torch")
+    pytest.importorskip("jax")
+    code = """if True:
+        from gathershare.agents.global_seeds import seeded_globals
+        from gathershare.agents.global_settings import restored_settings
+        with restored_settings(), seeded_globals(7):
+            import jax, torch
+            assert torch.initial_seed() == 7
+            torch.set_default_dtype(torch.float64)
+            torch.set_default_device("meta")
+            torch.set_grad_enabled(False)
+            jax.config.update("jax_enable_x64", True)
+        ones = torch.ones(1, requires_grad=True) * 2
+        assert (ones.dtype, ones.device.type, ones.requires_grad) == (torch.float32, "cpu", True)
+        assert jax.numpy.ones(1).dtype == "float32"
+    """
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+WITH_HELPERS = """
+import multiprocessing
+from dataclasses import dataclass
+
+OFFSET = 0
+
+@dataclass
+class Total:
+    value: int
+
+def set_offset(value):
+    global OFFSET
+    OFFSET = value
+
+def add(number):
+    return Total(number + OFFSET)
+
+def learn(make_env, rounds, seed):
+    for method in (None, "fork", "spawn", "forkserver"):
+        with multiprocessing.get_context(method).Pool(1, set_offset, (10,)) as pool:
+            assert pool.apply(add, (1,)) == Total(11)
+    return lambda seen: 0
+"""
+
+
+@pytest.mark.parametrize(
+    "algo",
+    [
+        "theirs:learn",
+        pytest.param("folder/mine.py:learn", marks=pytest.mark.slow),
+        pytest.param("folder/pytest.py:learn", marks=pytest.mark.slow),  # A library's name.
+    ],
+)
+def test_a_learner_may_start_processes_in_every_way(run, algo):
+    files = dict.fromkeys(["theirs.py", "folder/mine.py", "folder/pytest.py"], WITH_HELPERS)
+    assert failures(run(files, algo=algo, timeout=100)) == [None]
+
+
+@pytest.mark.slow
+def test_so_may_one_in_a_script_without_a_main_guard(tmp_path):
+    script = f"""{WITH_HELPERS}
+from gathershare.experiments import train
+print([row["failure"] for row in train(algo=learn, seeds=1, out="run", timeout=100).rows])
+"""
+    (tmp_path / "script.py").write_text(script)
+    done = subprocess.run(
+        [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.stdout == "[None]\n", done.stderr
+
+
+WITH_LIBRARIES = """
+import gymnasium
+from torch.utils.data import DataLoader
+
+class Squares:
+    def __len__(self):
+        return 3
+    def __getitem__(self, index):
+        return index**2
+
+def train(make_env, rounds, seed):
+    assert list(DataLoader(Squares(), num_workers=1)) == [0, 1, 4]
+    for method in ("fork", "spawn"):
+        def make():
+            return make_env("gymnasium", partner=lambda seen: 0)
+        games = gymnasium.vector.AsyncVectorEnv([make], context=method)
+        games.reset(seed=seed)
+        games.step([0])
+    return lambda seen: 0
+"""
+
+
+@pytest.mark.slow
+def test_a_data_loader_and_vector_environments_that_are_never_closed(run):
+    pytest.importorskip("torch")
+    (row,) = run({"theirs.py": WITH_LIBRARIES}, timeout=100)
+    assert (row["failure"], row["rounds_played"]) == (None, 2)
+
+
+@pytest.mark.parametrize(("quota", "cores"), [("150 100", 2), ("max 100", 8), ("-1 100", 8)])
+def test_a_containers_quota_limits_the_workers(tmp_path, monkeypatch, quota, cores):
+    (tmp_path / "cpu.max").write_text(quota)
+    monkeypatch.setattr(local_cores, "_CPU_QUOTA_FILES", [[tmp_path / "cpu.max"]])
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8))
+    assert local_cores.usable_cores() == cores
