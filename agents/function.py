@@ -12,8 +12,10 @@ from gathershare.envs.core.errors import BadInput
 from gathershare.envs.views.arena import Arena, setup_of
 
 _YIELDS_ALL_KEPT = 100
-_LOOKS_ON_THE_WAY = 100
+_QUERIES_A_CHECKPOINT = 100
 """A short search for sampling and memory at each yield. The final policies get the full one."""
+_SPARE_YIELDS = 100_000
+"""Without playing, a function may yield this many times more than its budget has rounds."""
 
 
 @dataclass(frozen=True)
@@ -47,14 +49,23 @@ class UserFunction(Algorithm):
         self, training: Generator[Any, None, Any], arena: Arena, checkpoints: int
     ) -> Generator[Array, None, Any]:
         """Yield the tables along the way. Returns the final policies."""
-        latest, kept, passed = None, 0, 0
+        latest = None
+        kept = last_checkpoint = 0
+        played = idle_yields = 0
         while True:
             try:
                 latest = next(training)
             except StopIteration as end:
                 return latest if end.value is None else end.value
-            checkpoint = arena.played * checkpoints // arena.budget
-            if checkpoints > 1 and (kept < _YIELDS_ALL_KEPT or checkpoint > passed):
-                kept = kept + 1
-                passed = checkpoint
-                yield setup_of(arena).table_of(latest, looks=_LOOKS_ON_THE_WAY)
+            played_before, played = played, arena.played
+            idle_yields = idle_yields + 1 if played == played_before else 0
+            if idle_yields >= arena.budget + _SPARE_YIELDS:
+                raise BadInput(
+                    f"the learner yielded {idle_yields:,} times in a row without playing a round; "
+                    "it must stop by itself, at the latest when make_env.rounds_left is 0"
+                )
+            checkpoint = played * checkpoints // arena.budget
+            if checkpoints > 1 and (kept < _YIELDS_ALL_KEPT or checkpoint > last_checkpoint):
+                kept += 1
+                last_checkpoint = checkpoint
+                yield setup_of(arena).table_of(latest, _QUERIES_A_CHECKPOINT)

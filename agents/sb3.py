@@ -1,32 +1,17 @@
 """Exact verdicts on stable-baselines3 models as they train. Importing this loads PyTorch."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from stable_baselines3.common.callbacks import BaseCallback
 
-from gathershare.agents.deep.sb3_models import Model
 from gathershare.envs.core import checks
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.rules import Rules, checked
 from gathershare.envs.theory.policies import Policy
+from gathershare.envs.theory.sb3_policies import model_policy
 from gathershare.envs.theory.verdict import evaluate
 
 __all__ = ["VerdictCallback", "model_policy"]
-
-
-def model_policy(model: Any, *, statistics: Any = None, raw: bool = False) -> Policy:
-    """A live model as a policy for `evaluate` or `estimate`. It follows the model as that learns.
-
-    Args:
-        statistics: the `VecNormalize` that it was trained behind; by default, its environment's.
-        raw: give it raw observations, even if it seems to have been trained on others.
-    """
-    if not hasattr(model, "get_vec_normalize_env"):
-        raise BadInput(f"model must be a stable-baselines3 model, not {checks.shown(model)}")
-    if statistics is None and not raw:
-        statistics = model.get_vec_normalize_env()
-    return Model(f"the {type(model).__name__} model", model.policy, vars(model), statistics, raw)
 
 
 class VerdictCallback(BaseCallback):

@@ -1,179 +1,13 @@
-"""stable-baselines3 models as policies. Loading a file runs the pickled code inside it."""
+"""Saved stable-baselines3 models as policies. Loading a file runs the pickled code inside it."""
 
 import pickle
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-import torch
-from gymnasium import spaces
 from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.vec_env import VecNormalize
 
-from gathershare.envs.core.errors import BadInput, NoExactVerdict
-from gathershare.envs.core.observations import Observer
-from gathershare.envs.rules import Rules
-from gathershare.envs.theory.policies import Policy
-
-# By name, so that sb3-contrib need not be installed.
-_KINDS = {
-    "stable_baselines3.common.policies.ActorCriticPolicy": "mixed",
-    "sb3_contrib.common.maskable.policies.MaskableActorCriticPolicy": "mixed",
-    "sb3_contrib.common.recurrent.policies.RecurrentActorCriticPolicy": "recurrent",
-    "stable_baselines3.dqn.policies.DQNPolicy": "greedy",
-    "sb3_contrib.qrdqn.policies.QRDQNPolicy": "greedy",
-    "sb3_contrib.ars.policies.ARSPolicy": "greedy",
-}
-_ACTING = {"forward", "predict", "_predict", "get_distribution"}
-_MOST_HISTORIES_KEPT = 20_000
-
-
-def _kind_of(policy_class: type, name: str) -> str:
-    """A subclass counts as its parent, unless it has its own way to choose an action."""
-    for ancestor in policy_class.__mro__:
-        if kind := _KINDS.get(f"{ancestor.__module__}.{ancestor.__name__}"):
-            return kind
-        if _ACTING & set(vars(ancestor)):
-            break
-    raise BadInput(
-        f"{name} has the policy class {policy_class.__name__}, whose action probabilities we do "
-        "not know how to read; wrap it in a function that returns them"
-    )
-
-
-class Model:
-    """A policy network, with the statistics that normalise its observations if there are any.
-
-    `facts` are the model's attributes, whose last observation tells what it was trained on.
-    With `raw` they are not held against it.
-    """
-
-    def __init__(
-        self, name: str, network: Any, facts: Mapping[str, Any], statistics: Any, raw: bool
-    ) -> None:
-        self.name, self.network, self.facts, self.raw = name, network, facts, raw
-        self.statistics = statistics if statistics is not None and statistics.norm_obs else None
-        self.kind = _kind_of(type(network), name)
-        self.is_saved = False
-
-    def for_game(self, rules: Rules) -> Policy:
-        """The model as a policy that reads both observation forms, if it fits the game."""
-        sees, does = self.network.observation_space, self.network.action_space
-        observer = Observer(rules, "index" if isinstance(sees, spaces.Discrete) else "box")
-        if sees != observer.space() or does != spaces.Discrete(rules.splits):
-            raise BadInput(
-                f"{self.name} is for another kind of game: it sees {sees} and plays {does}, "
-                f"where this game has {observer.space()} and {rules.splits} actions"
-            )
-        if not self.raw:
-            self._require_same_inputs(observer)
-        return (_RecurrentSeat if self.kind == "recurrent" else _Seat)(self, observer)
-
-    def _require_same_inputs(self, observer: Observer) -> None:
-        last = self.facts.get("_last_obs")
-        if last is None:  # This is set behind VecNormalize, but by any off-policy model too.
-            transformed = self.facts.get("_last_original_obs") is not None
-        else:
-            transformed = not all(_is_raw(observer, seen) for seen in last)
-        if transformed and self.statistics is None:
-            raise BadInput(
-                f"{self.name} {'may have been' if last is None else 'was'} trained on transformed "
-                "observations, as behind VecNormalize, whose statistics are not in it: name it as "
-                "MODEL.zip+STATISTICS.pkl, or as MODEL.zip+raw to give it raw ones all the same "
-                "(in Python: statistics= or raw=True)"
-            )
-        if self.statistics is not None and self.statistics.obs_rms.mean.shape != (observer.size,):
-            raise BadInput(f"the statistics given with {self.name} are for another kind of game")
-        if self.statistics is not None and last is not None and not transformed:
-            raise BadInput(f"{self.name} was trained on raw observations: give it no statistics")
-
-    def __call__(self, observation: Any) -> Any:
-        """The probabilities, or the greedy action of a model that has none."""
-        if self.kind == "recurrent":
-            raise NoExactVerdict(
-                f"{self.name} remembers, so each seat needs its own for_game(rules)"
-            )
-        return self.respond(observation, None)[0]
-
-    @torch.no_grad()
-    def respond(self, observation: Any, memory: Any) -> tuple[Any, Any]:
-        """The answer to an observation in the model's own form, and what it then remembers."""
-        network = self.network
-        if self.statistics is not None:
-            observation = self.statistics.normalize_obs(observation)
-        seen = torch.as_tensor(observation, device=network.device)[None]
-        with _for_one_observation(network):
-            if self.kind == "greedy":
-                return network.predict(observation, deterministic=True)[0], None
-            if self.kind == "mixed":
-                return network.get_distribution(seen).distribution.probs[0], None
-            blank = torch.zeros(network.lstm_hidden_state_shape, device=network.device)
-            no_restart = torch.zeros(1, device=network.device)
-            choice, memory = network.get_distribution(seen, memory or (blank, blank), no_restart)
-            return choice.distribution.probs[0], memory
-
-
-@contextmanager
-def _for_one_observation(network: Any) -> Iterator[None]:
-    """No dropout; and no threads or oneDNN, which only slow a single observation down."""
-    one_dnn: Any = torch.backends.mkldnn
-    was_training = network.training
-    threads = torch.get_num_threads()
-    was_enabled = one_dnn.enabled
-    if was_training:
-        network.set_training_mode(False)
-    torch.set_num_threads(1)
-    one_dnn.enabled = False
-    try:
-        yield
-    finally:
-        one_dnn.enabled = was_enabled
-        torch.set_num_threads(threads)
-        if was_training:
-            network.set_training_mode(True)
-
-
-def _is_raw(observer: Observer, observation: Any) -> bool:
-    try:
-        return np.array_equal(observer.one(*observer.decode(observation)), observation)
-    except BadInput:
-        return False
-
-
-class _Seat:
-    keeps_no_state = True
-
-    def __init__(self, model: Model, observer: Observer) -> None:
-        self.model, self.observer = model, observer
-
-    def __call__(self, observation: Any) -> Any:
-        return self.model(self.observer.one(*self.observer.decode(observation)))
-
-
-class _RecurrentSeat:
-    """Episodes often begin alike, so the answers of a saved model are kept by their history."""
-
-    def __init__(self, model: Model, observer: Observer) -> None:
-        self.model, self.observer = model, observer
-        self.remembers = f"{model.name} is a recurrent network"
-        self._openings: dict[bytes, Any] = {}
-        self._room = _MOST_HISTORIES_KEPT if model.is_saved else 0
-        self.reset()
-
-    def reset(self) -> None:
-        self._memory, self._sequels = None, self._openings
-
-    def __call__(self, observation: Any) -> Any:
-        seen = self.observer.one(*self.observer.decode(observation))
-        known = self._sequels.get(seen.tobytes())
-        if known is None:
-            known = *self.model.respond(seen, self._memory), {}
-            if self._room:
-                self._sequels[seen.tobytes()], self._room = known, self._room - 1
-        answer, self._memory, self._sequels = known
-        return answer
+from gathershare.envs.core.errors import BadInput
+from gathershare.envs.theory.sb3_policies import Model, kind_of
 
 
 def from_file(path: Path, statistics: Path | None = None, raw: bool = False) -> Model:
@@ -184,7 +18,7 @@ def from_file(path: Path, statistics: Path | None = None, raw: bool = False) -> 
         policy_class = data["policy_class"]
     except Exception as error:
         raise BadInput(f"{path} is not a stable-baselines3 model: {error}") from error
-    _kind_of(policy_class, str(path))
+    kind_of(policy_class, str(path))
     arguments = [data["observation_space"], data["action_space"]]
     if "ARS" not in policy_class.__name__:  # It alone takes no schedule for a learning rate.
         arguments.append(lambda _: 0.0)

@@ -10,19 +10,20 @@ from typing import Any, NamedTuple
 
 from gathershare.envs.core.one_game import Game
 from gathershare.envs.rules import Rules
-from gathershare.envs.theory.policies import Policy, draw_action, one_hot, probabilities
+from gathershare.envs.theory.adapters import probabilities
+from gathershare.envs.theory.policies import Policy, draw_action, one_hot
 
 _LEAST_WEIGHT = 0.1
 
 
-class Look(NamedTuple):
-    """One observation that a seat was shown. `chances` is its answer, if it had a move."""
+class Query(NamedTuple):
+    """One observation that a seat was shown. `probs` is its answer, if it had a move."""
 
     seat: int
     stage: int
     state: int
     weight: float
-    chances: list[float] | None
+    probs: list[float] | None
 
 
 @dataclass
@@ -32,12 +33,12 @@ class Episode:
     pay: list[float]
     turns: list[float]
     equal_splits: list[float]
-    looks: list[Look] = field(default_factory=list)
+    queries: list[Query] = field(default_factory=list)
     rounds: int = 0
 
 
 class Match:
-    """Players at one table. Each is shown one observation a round, as in the AEC environment.
+    """Policies that play together. Each is shown one observation a round, as in the AEC view.
 
     With `every_step`, each sees both steps of an ultimatum, as in the parallel one.
     """
@@ -52,7 +53,7 @@ class Match:
         ]
 
     def reset_players(self) -> None:
-        """Call the hook of every player that has one."""
+        """Call `reset()` on every player that has one."""
         for player in self.players.values():
             if hasattr(player, "reset"):
                 player.reset()
@@ -69,28 +70,28 @@ class Match:
             return None
         if type(output) is int and 0 <= output < len(self._sure):
             return self._sure[output]
-        chances: list[float] = probabilities(output, len(self._sure), f"player_{seat}").tolist()
-        return chances
+        probs: list[float] = probabilities(output, len(self._sure), f"player_{seat}").tolist()
+        return probs
 
-    def play(self, seed: int, keep_looks: bool = False) -> Episode:
+    def play(self, seed: int, keep_queries: bool = False) -> Episode:
         """One episode. Other players meet the same draws with the same seed."""
         game = self.game
         n = len(self.players)
         episode = Episode([0.0] * n, [0.0] * n, [0.0] * n)
         weight = 1.0
-        looks = episode.looks if keep_looks else None
+        queries = episode.queries if keep_queries else None
         game.reset(seed)
         self.reset_players()
         while not game.over:
             proposer = game.proposer
-            offer = self._step(proposer, weight, looks)
+            offer = self._step(proposer, weight, queries)
             if game.health[proposer]:
                 episode.turns[proposer] += weight
                 episode.equal_splits[proposer] += weight * offer[0]
             game.propose(draw_action(offer, game.draw()))
             answer = 0
             if game.answered:
-                answer = draw_action(self._step(1 - proposer, weight, looks), game.draw())
+                answer = draw_action(self._step(1 - proposer, weight, queries), game.draw())
             for seat, share in enumerate(game.settle(answer).values()):
                 episode.pay[seat] += weight * share
             if weight * game.rules.discount >= _LEAST_WEIGHT:
@@ -100,14 +101,14 @@ class Match:
         episode.rounds = game.rounds
         return episode
 
-    def _step(self, mover: int, weight: float, looks: list[Look] | None) -> list[float]:
+    def _step(self, mover: int, weight: float, queries: list[Query] | None) -> list[float]:
         """Show the game to whoever sees it now. Returns the mover's probabilities."""
         game, chosen = self.game, self._sure[0]
         has_food = game.health[game.proposer] > 0
         for seat in self.players if self.every_step or not game.answered else (mover,):
-            chances = self.answer(seat, game.observe(game.names[seat]), has_food and seat == mover)
-            chosen = chances or chosen
-            if looks is not None:
+            probs = self.answer(seat, game.observe(game.names[seat]), has_food and seat == mover)
+            chosen = probs or chosen
+            if queries is not None:
                 state = game.observer.state(*game.position)
-                looks.append(Look(seat, game.stage, state, weight, chances))
+                queries.append(Query(seat, game.stage, state, weight, probs))
         return chosen

@@ -1,29 +1,39 @@
 """Estimates from play, for players who sample or remember and so can have no exact verdict.
 
 A first sample decides how many episodes are needed and which deviations are worth trying. Every
-reported number then comes from a second one, so that no choice flatters it. Intervals are Student's
-t over batches of episodes. None is narrower than what three episodes could change, since a sample
-can miss an event that rare altogether.
+reported number then comes from a second sample, so that those choices cannot bias it. Intervals
+are Student's t over batches of episodes. None is narrower than what three episodes could change,
+since a sample can miss an event that rare altogether.
 """
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gathershare.envs.core import checks
 from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.dynamics import dynamics
 from gathershare.envs.core.errors import BadInput
+from gathershare.envs.core.observations import observer_of
 from gathershare.envs.core.states import States, states_of
 from gathershare.envs.rules import Rules, checked
 from gathershare.envs.theory.episodes import Episode, Match
-from gathershare.envs.theory.policies import Policies, Policy, by_seat, pure_table, with_seat
+from gathershare.envs.theory.equilibria import accepting_table
+from gathershare.envs.theory.policies import Policies, Policy, by_seat, most_likely, with_seat
 from gathershare.envs.theory.responses import best_response
 from gathershare.envs.theory.solution import mixing
 
 _BATCHES, _FIRST_SAMPLE, _MOST_ROUNDS = 40, 200, 1_000_000
+_MOST_RETURNS = 10_000_000
+"""The limit on episodes times players, which keeps an estimate's memory under about 1 GB."""
+_MOST_OBSERVATIONS_KEPT = 100_000
+
+MeanPlay = dict[tuple[int, int], Array]
+"""By stage and state, the mean of the probabilities that the mover gave there."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +50,7 @@ class Interval:
 
 @dataclass(frozen=True)
 class Estimate:
-    """What a sample of play says. Nothing here is exact, and none of it can show an equilibrium.
+    """What a sample of play says. Nothing here is exact, so it cannot prove an equilibrium.
 
     Attributes:
         values, generosity: as in a `Verdict`. Generosity is `None` for a seat that never proposed.
@@ -74,7 +84,7 @@ def estimate(
     every_step: bool = False,
     progress: bool = True,
 ) -> Estimate:
-    """Judge any players by play.
+    """Judge any players by playing them, in a game of any size.
 
     Args:
         policies: as for `evaluate`, but they may sample and remember. A policy's `reset()`, if it
@@ -85,63 +95,86 @@ def estimate(
         every_step: show both steps of an ultimatum to both players, as the parallel view does.
         progress: show a progress bar on standard error.
     """
-    states = states_of(checked(rules))
-    players = by_seat(policies, rules)
+    players = by_seat(policies, checked(rules))
     precision = checks.number("precision", precision, "(0, 1]")
+    # Beyond these an episode would hardly ever end, or the variance of its pay would overflow.
+    checks.number("for an estimate, discount", rules.discount, "[0, 0.99999999]")
+    checks.number("for an estimate, abundance", rules.abundance, "[1e-100, 1e100]")
     if episodes is not None:
-        episodes = checks.integer("episodes", episodes, 2 * _BATCHES)
-    hooked = [id(player) for player in players.values() if hasattr(player, "reset")]
-    if len(set(hooked)) < len(hooked):
-        raise BadInput("a policy with reset() keeps a state, so each seat needs one of its own")
+        episodes = checks.integer("episodes", episodes, 2 * _BATCHES, _MOST_RETURNS // len(players))
+    _require_own_states(players)
     rng = np.random.default_rng(checks.integer("seed", seed, 0))
     match = Match(rules, players, observation, every_step)
 
     with _progress_bar(progress) as tracked:
+        trial_seeds = rng.integers(2**63, size=_FIRST_SAMPLE)
+        trial = _sample(match, tracked(trial_seeds, "first sample"), keep=_FIRST_SAMPLE)
+        seeds = rng.integers(2**63, size=episodes or _needed(rules, trial.kept, precision))
+        played = _sample(match, tracked(seeds, "values"), keep=2 * _FIRST_SAMPLE)
+        dependence = _history_dependence(match, played.kept)
 
-        def sample(who: Match, seeds: list[int], task: str, looks: int = 0) -> list[Episode]:
-            return [who.play(s, k < looks) for k, s in enumerate(tracked(seeds, description=task))]
+        def pay_of(seat: int, policy: Policy, seeds: Array) -> Array:
+            deviating = Match(rules, players | {seat: policy}, observation, every_step)
+            return _sample(deviating, tracked(seeds, f"deviations of player_{seat}")).pay[:, seat]
 
-        trial_seeds = rng.integers(2**63, size=_FIRST_SAMPLE).tolist()
-        trial = sample(match, trial_seeds, "first sample", _FIRST_SAMPLE)
-        seeds = rng.integers(2**63, size=episodes or _needed(rules, trial, precision)).tolist()
-        played = sample(match, seeds, "values", 2 * _FIRST_SAMPLE)
-        dependence = _history_dependence(states, match, played[: 2 * _FIRST_SAMPLE])
-
-        habits = _habits(states, trial)
-        pay = np.array([episode.pay for episode in played])
+        mean_play = _mean_play(trial.kept)
         some_seeds = seeds[: max(len(seeds) // 3, 2 * _BATCHES)]
         deviations = []
         differences = []
         for seat in players:
-            rivals = {
-                name: Match(rules, players | {seat: policy}, observation, every_step)
-                for name, policy in _deviations(states, habits, seat).items()
-            }
-            task = f"deviations of player_{seat}"
-            tried = {
-                name: sum(episode.pay[seat] for episode in sample(rival, trial_seeds, task))
-                for name, rival in rivals.items()
-                if len(rivals) > 1
-            }
-            deviations.append(max(rivals, key=lambda name: tried.get(name, 0)))
-            deviating = [e.pay[seat] for e in sample(rivals[deviations[-1]], some_seeds, task)]
-            differences.append(deviating - pay[: len(some_seeds), seat])
+            candidates = _deviations(rules, mean_play, seat)
+            tried = {name: sum(pay_of(seat, own, trial_seeds)) for name, own in candidates.items()}
+            best = max(tried, key=tried.__getitem__)
+            deviations.append(best)
+            before = played.pay[: len(some_seeds), seat]
+            differences.append(pay_of(seat, candidates[best], some_seeds) - before)
 
     most = _largest_value(rules)
-    turns = np.array([episode.turns for episode in played])
-    equal = np.array([episode.equal_splits for episode in played])
     # The seats' bounds are added up, so they share the 5% between them.
     sure_gains = [_mean(gain, most, -most, 0.05 / len(players)).low for gain in differences]
     return Estimate(
-        values=tuple(_mean(own, most) for own in pay.T),
-        generosity=tuple(_share(*sums) for sums in zip(equal.T, turns.T, strict=True)),
+        values=tuple(_mean(own, most) for own in played.pay.T),
+        generosity=tuple(map(_share, played.equal_splits.T, played.turns.T)),
         deviations=tuple(deviations),
         deviation_gains=tuple(_mean(gain, most, -most) for gain in differences),
         nash_conv_at_least=sum(max(0.0, gain) for gain in sure_gains),
         history_dependence=dependence,
         was_reset=tuple(hasattr(player, "reset") for player in players.values()),
-        episodes=len(played),
+        episodes=len(seeds),
     )
+
+
+def _require_own_states(players: dict[int, Policy]) -> None:
+    owners = [
+        id(getattr(player.reset, "__self__", player))
+        for player in players.values()
+        if hasattr(player, "reset")
+    ]
+    if len(set(owners)) < len(owners):
+        raise BadInput("a policy with reset() keeps a state, so each seat needs one of its own")
+
+
+class _Sample(NamedTuple):
+    """The [episode, seat] sums of many episodes, and the first few episodes in full."""
+
+    pay: Array
+    turns: Array
+    equal_splits: Array
+    kept: list[Episode]
+
+
+def _sample(match: Match, seeds: Iterator[int], keep: int = 0) -> _Sample:
+    kept = []
+
+    def sums() -> Iterator[tuple[list[float], ...]]:
+        for number, seed in enumerate(seeds):
+            episode = match.play(int(seed), keep_queries=number < keep)
+            if number < keep:
+                kept.append(episode)
+            yield episode.pay, episode.turns, episode.equal_splits
+
+    rows = np.fromiter(sums(), np.dtype((float, (3, len(match.players)))))
+    return _Sample(rows[:, 0], rows[:, 1], rows[:, 2], kept)
 
 
 @contextmanager
@@ -194,64 +227,80 @@ def _share(parts: Array, wholes: Array) -> Interval | None:
     return _ratio(parts, wholes, 1.0, 0.0, 0.025) if wholes.any() else None
 
 
-def _habits(states: States, played: list[Episode]) -> Array:
-    """The table of the players' mean answers. Where none was seen, it splits equally or accepts."""
-    counts = 1e-30 * pure_table(states, 0)
-    for look in (look for episode in played for look in episode.looks if look.chances):
-        counts[look.stage, look.state] += look.weight * np.array(look.chances)
-    habits: Array = counts / counts.sum(axis=-1, keepdims=True)
-    return habits
+def _mean_play(played: list[Episode]) -> MeanPlay:
+    sums: dict[tuple[int, int], Any] = defaultdict(float)
+    for episode in played:
+        for query in episode.queries:
+            if query.probs:
+                sums[query.stage, query.state] += query.weight * np.array(query.probs)
+    return {row: total / total.sum() for row, total in sums.items()}
 
 
-def _deviations(states: States, habits: Array, seat: int) -> dict[str, Policy]:
+def _deviations(rules: Rules, mean_play: MeanPlay, seat: int) -> dict[str, Policy]:
     """Other ways for a seat to play, by their descriptions. Each differs from the others."""
-    ones = np.ones(states.rules.players)
-    rounded = pure_table(states, habits.argmax(axis=-1))
-    start = with_seat(states, rounded, habits, seat)
-    tables = {
-        "always split equally": mixing(states, ones),
-        "never split equally": mixing(states, 0 * ones),
-        "best-respond to the others' mean play": best_response(states, start, seat).table,
+    accepting = dynamics(rules).accepting.tolist()
+
+    def always(split: int) -> Policy:
+        return _playing(rules, lambda stage, _: accepting[stage - 1] if stage else split)
+
+    deviations = {
+        "always split equally": always(0),
+        "never split equally": always(rules.splits - 1),
     }
-    distinct: dict[bytes, tuple[str, Policy]] = {}
-    for name, table in tables.items():
-        actions = table.argmax(axis=-1)
-        distinct.setdefault(
-            actions[states.mover == seat].tobytes(), (name, _playing(states, actions))
-        )
-    return dict(distinct.values())
+    try:
+        states = states_of(rules)
+    except BadInput:  # A best response needs a game that is small enough to solve.
+        return deviations
+    response = _best_response(states, mean_play, seat)
+    own_rows = states.mover == seat
+    for generosity in (0, 1):
+        simple = mixing(states, np.full(rules.players, generosity)).argmax(axis=-1)
+        if (response == simple)[own_rows].all():
+            return deviations
+    policy = _playing(rules, lambda stage, state: int(response[stage, state]))
+    return deviations | {"best-respond to the others' mean play": policy}
 
 
-def _playing(states: States, actions: Array) -> Policy:
-    """The policy that plays [stage, state] actions. It decodes each observation only once."""
+def _best_response(states: States, mean_play: MeanPlay, seat: int) -> Array:
+    """[stage, state] actions. Where no play was seen, the others split equally or accept."""
+    table = accepting_table(states, np.zeros(states.count, np.intp))
+    for row, probs in mean_play.items():
+        table[row] = probs
+    start = with_seat(states, most_likely(states, table), table, seat)
+    actions: Array = best_response(states, start, seat).table.argmax(axis=-1)
+    return actions
+
+
+def _playing(rules: Rules, action_at: Callable[[int, int], int]) -> Policy:
+    """The policy that plays `action_at(stage, state)`. It seldom decodes an observation twice."""
+    observer = observer_of(rules)
     known: dict[bytes, int] = {}
 
     def policy(observation: Any) -> int:
         key = observation.tobytes()
         if key not in known:
-            _, position, stage = states.observer.decode(observation)
-            known[key] = int(actions[stage, states.observer.state(*position)])
+            if len(known) == _MOST_OBSERVATIONS_KEPT:
+                known.clear()
+            _, position, stage = observer.decode(observation)
+            known[key] = action_at(stage, observer.state(*position))
         return known[key]
 
     return policy
 
 
-def _history_dependence(
-    states: States, match: Match, played: list[Episode]
-) -> tuple[Interval | None, ...]:
+def _history_dependence(match: Match, played: list[Episode]) -> tuple[Interval | None, ...]:
     """Show each episode again. Sampling makes the two answers differ, but history does not."""
-    observer, pairs = match.game.observer, []
+    observer = match.game.observer
+    mean_play = _mean_play(played)
+    agreement, weight = np.zeros((2, observer.players, len(played)))
     for number, episode in enumerate(played):
         match.reset_players()
-        for look in episode.looks:
-            seen = observer.one(look.seat, observer.unpack(look.state), look.stage)
-            again = match.answer(look.seat, seen, look.chances is not None)
+        for query in episode.queries:
+            seen = observer.one(query.seat, observer.unpack(query.state), query.stage)
+            again = match.answer(query.seat, seen, query.probs is not None)
             if again is not None:
-                pairs.append((number, look, np.array(again)))
-    habits = _habits(states, played)
-    agreement, weight = np.zeros((2, states.rules.players, len(played)))
-    for number, look, repeated in pairs:
-        usual = habits[look.stage, look.state]
-        agreement[look.seat, number] += look.weight * (look.chances - usual) @ (repeated - usual)
-        weight[look.seat, number] += look.weight
-    return tuple(_share(*sums) for sums in zip(agreement.round(12), weight, strict=True))
+                usual = mean_play[query.stage, query.state]
+                covariance = query.weight * (query.probs - usual) @ (again - usual)
+                agreement[query.seat, number] += covariance
+                weight[query.seat, number] += query.weight
+    return tuple(map(_share, agreement.round(12), weight))

@@ -16,12 +16,14 @@ import numpy as np
 
 from gathershare.envs.core import checks
 from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.dynamics import dynamics
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.observations import Observer, observer_of
 from gathershare.envs.core.sharing import record_name, split_name
 from gathershare.envs.core.situation import Situation
 from gathershare.envs.core.states import States
 from gathershare.envs.rules import Rules, player_names
+from gathershare.envs.theory.adapters import advice_on_policy, as_callable, is_table
 
 Policy: TypeAlias = Callable[[Any], Any]
 Policies: TypeAlias = Policy | Sequence[Policy] | Mapping[str, Policy]
@@ -29,8 +31,12 @@ Policies: TypeAlias = Policy | Sequence[Policy] | Mapping[str, Policy]
 
 def ready_for_game(policy: Any, rules: Rules, name: str) -> Policy:
     """The policy, ready to play the given game."""
+    policy = as_callable(policy)
     if not callable(policy):
-        raise BadInput(f"the policy of {name} must be callable, not {checks.shown(policy)}")
+        raise BadInput(
+            f"the policy of {name} must be callable, not {checks.shown(policy)}"
+            + advice_on_policy(policy)
+        )
     ready: Policy = policy.for_game(rules) if hasattr(policy, "for_game") else policy
     return ready
 
@@ -46,21 +52,23 @@ def by_seat(
     names = player_names(rules)
     others = [seat for seat in range(rules.players) if seat != without]
     needed = [seat for seat in others if seat not in taken]
+    is_collection = isinstance(policies, Mapping | Sequence) and not isinstance(policies, str)
+    if is_table(policies) or not (is_collection or callable(as_callable(policies))):
+        raise BadInput(
+            f"policies must be a callable, or a list or dict of them, not {checks.shown(policies)}"
+            + advice_on_policy(policies)
+        )
     if isinstance(policies, Mapping):
         seat_of = {name: seat for seat, name in enumerate(names)}
         given = {seat_of.get(key, key): policy for key, policy in policies.items()}
         checks.known_keys("player", [k for k in given if k not in range(rules.players)], names)
-    elif callable(policies):
+    elif callable(policies) or not is_collection:
         given = dict.fromkeys(needed, policies)
-    elif isinstance(policies, Sequence) and not isinstance(policies, str):
+    else:
         orders = {len(seats): seats for seats in (needed, others, range(rules.players))}
         if len(policies) not in orders:
             raise BadInput(f"need {len(needed)} policies, one for each player, not {len(policies)}")
         given = dict(zip(orders[len(policies)], policies, strict=True))
-    else:
-        raise BadInput(
-            f"policies must be a callable, or a list or dict of them, not {checks.shown(policies)}"
-        )
     if missing := [names[seat] for seat in needed if seat not in given]:
         raise BadInput(f"need {len(needed)} policies, but there is none for {missing[0]}")
     return {seat: ready_for_game(given[seat], rules, names[seat]) for seat in needed}
@@ -73,32 +81,14 @@ def one_hot(action: int, count: int) -> Array:
     return vector
 
 
-def probabilities(output: Any, count: int, name: str) -> Array:
-    """What a policy returned, as [count] probabilities."""
-    try:
-        array = np.asarray(output.detach().cpu() if hasattr(output, "detach") else output)
-    except (TypeError, ValueError):
-        array = np.asarray(None)
-    if array.size == 1 and array.dtype.kind in "iu" and 0 <= array.item() < count:
-        return one_hot(array.item(), count)
-    if array.shape in ((count,), (1, count)) and array.dtype.kind in "iuf":
-        vector: Array = array.astype(float).ravel()
-        if vector.min() >= 0 and abs(vector.sum() - 1) <= 1e-5:
-            return vector / float(vector.sum())
-    raise BadInput(
-        f"the policy of {name} returned {checks.shown(output)}, which is neither an action "
-        f"(an integer from 0 to {count - 1}) nor {count} probabilities that add up to 1"
-    )
-
-
-def sample(chances: Array, draws: Any) -> Any:
+def sample(probs: Array, draws: Any) -> Any:
     """Actions from [..., action] probabilities and [...] uniform draws."""
-    return (np.cumsum(chances, axis=-1)[..., :-1] <= np.asarray(draws)[..., None]).sum(axis=-1)
+    return (np.cumsum(probs, axis=-1)[..., :-1] <= np.asarray(draws)[..., None]).sum(axis=-1)
 
 
-def draw_action(chances: Sequence[float], draw: float) -> int:
+def draw_action(probs: Sequence[float], draw: float) -> int:
     """`sample` for one list of probabilities, which plain Python does sooner."""
-    return bisect_right(list(accumulate(chances[:-1])), draw)
+    return bisect_right(list(accumulate(probs[:-1])), draw)
 
 
 def pure_table(states: States, actions: Any) -> Array:
@@ -139,7 +129,7 @@ def in_words(rules: Rules, where: Situation, action: int) -> tuple[str, str]:
         details += f" with the records {', '.join(names)}"
     if where.offer is not None:
         offer = split_name(where.offer, rules.splits)
-        answer = "reject" if action else "accept"
+        answer = "accept" if dynamics(rules).paid[where.offer, action] else "reject"
         return f"when player_{where.proposer} offers {offer}{details}", answer
     role = "proposer"
     if len(where.health) == 1:

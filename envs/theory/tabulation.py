@@ -1,9 +1,9 @@
-"""From anybody's policies to a table, with a search for memory.
+"""From anybody's policies to a table, with a search for sampling and memory.
 
 A table stands for a policy only if its answer follows from the observation alone. One that samples
-or remembers would get an exact verdict that is not its own. So a stranger is first shown play as an
-environment would show it, then every decision, then observations in no order at all; and wherever
-it decides, it must always give the same answer.
+or remembers would get an exact verdict that is not its own. So a user's policy is first shown
+observations in the order of play, then every decision, then observations in random order. Wherever
+it has a move, it must always give the same answer.
 """
 
 from collections.abc import Mapping
@@ -17,20 +17,21 @@ from gathershare.envs.core.errors import NoExactVerdict
 from gathershare.envs.core.observations import Observer
 from gathershare.envs.core.one_game import Game
 from gathershare.envs.core.states import States
+from gathershare.envs.theory.adapters import probabilities
 from gathershare.envs.theory.policies import (
     Policy,
     TablePolicy,
     draw_action,
-    probabilities,
     pure_table,
 )
 
-LOOKS = 4000
+QUERIES = 4000
 """About how many observations the search shows in all, besides each decision twice."""
+LOOKS = QUERIES
 
 
 def tabulate(
-    states: States, policies: Mapping[int, Policy], observation: str = "box", looks: int = LOOKS
+    states: States, policies: Mapping[int, Policy], observation: str = "box", queries: int = QUERIES
 ) -> Array:
     """The table of the given seats' policies; other seats play action 0.
 
@@ -41,27 +42,27 @@ def tabulate(
         reason = getattr(policy, "remembers", None)
         if isinstance(reason, str):
             raise _refusal(f"{reason}: it remembers what it saw")
-    interview = _Interview(states, policies, observation)
+    tabulator = _Tabulator(states, policies, observation)
     search = not all(map(keeps_no_state, policies.values()))
     if search:
-        looks_a_round = states.rules.players * (1 + states.observer.answered)
+        queries_a_round = states.rules.players * (1 + states.observer.answered)
         rng = np.random.default_rng(0)
-        rounds = max(1, looks // (10 * looks_a_round))
-        interview.play(rng, 4 * rounds, exploring=0.0, show_idle=True)
-        interview.play(rng, 2 * rounds, exploring=0.3, show_idle=True)
-        interview.play(rng, rounds, exploring=0.3, show_idle=False)
-    interview.ask_every_decision(backwards=False)
+        rounds = max(1, queries // (10 * queries_a_round))
+        tabulator.play(rng, 4 * rounds, exploring=0.0, show_idle=True)
+        tabulator.play(rng, 2 * rounds, exploring=0.3, show_idle=True)
+        tabulator.play(rng, rounds, exploring=0.3, show_idle=False)
+    tabulator.ask_every_decision(backwards=False)
     if search:
-        interview.show_at_random(rng, looks // 4)
-        interview.ask_every_decision(backwards=True)
-    return interview.table
+        tabulator.show_at_random(rng, queries // 4)
+        tabulator.ask_every_decision(backwards=True)
+    return tabulator.table
 
 
 def _refusal(reason: str) -> NoExactVerdict:
     return NoExactVerdict(
         f"{reason}. An exact verdict needs a policy without memory that returns its probabilities "
-        "or its most likely action, not a sample; `estimate` (gathershare evaluate --estimate) "
-        "judges any other by play"
+        "or its most likely action, not a sample (so switch off exploration and dropout). "
+        "`estimate` (gathershare evaluate --estimate) judges any other policy by playing it"
     )
 
 
@@ -70,8 +71,8 @@ def keeps_no_state(policy: Policy) -> bool:
     return bool(vars(type(policy)).get("keeps_no_state"))
 
 
-class _Interview:
-    """Shows observations to the policies, and holds them to their first answers."""
+class _Tabulator:
+    """Queries the policies, writes down their first answers, and checks later ones."""
 
     def __init__(self, states: States, policies: Mapping[int, Policy], observation: str) -> None:
         self.states = states
@@ -99,11 +100,11 @@ class _Interview:
         is_action = type(output) is int or isinstance(output, np.integer)
         if is_action and output == self.sure_action.get((stage, state)):
             return
-        chances = probabilities(output, self.states.rules.splits, f"player_{seat}")
+        probs = probabilities(output, self.states.rules.splits, f"player_{seat}")
         if not self.asked[stage, state]:
-            self.table[stage, state], self.asked[stage, state] = chances, True
+            self.table[stage, state], self.asked[stage, state] = probs, True
             self.sure_action[stage, state] = output if is_action else None
-        elif np.abs(self.table[stage, state] - chances).max() > 1e-6:
+        elif np.abs(self.table[stage, state] - probs).max() > 1e-6:
             raise _refusal(
                 f"the policy of player_{seat} gave two different answers to one observation: it "
                 "remembers what it saw, or it samples"

@@ -21,7 +21,7 @@ from gathershare.envs.theory.policies import (
     ready_for_game,
     sample,
 )
-from gathershare.envs.theory.tabulation import LOOKS, tabulate
+from gathershare.envs.theory.tabulation import QUERIES, tabulate
 from gathershare.envs.views.ledger import Ledger
 from gathershare.envs.views.seated import SeatedAgents
 from gathershare.envs.views.wrapper import Wrapper
@@ -186,14 +186,14 @@ class Setup:
             told = replace(told, inequity=0.5, abundance=1.0, noise=0.0, recovery=0.5, **blank)
         return by_seat(policies, told, without, taken=self.partner_seats)
 
-    def table_of(self, policies: Any, looks: int = LOOKS) -> Array:
+    def table_of(self, policies: Any, queries: int = QUERIES) -> Array:
         """The table of a learner's policies and of any partners who learn, in their own actions."""
         forms = self.forms or {"box"}
         if len(forms) > 1:
             raise BadInput("the learner played with both observation forms; use one")
         learners = self.learners_policies(policies)
-        table = tabulate(states_of(self.rules), learners, forms.pop(), looks)
-        return table if self.seated is None else self.seated.table(table, looks)
+        table = tabulate(states_of(self.rules), learners, forms.pop(), queries)
+        return table if self.seated is None else self.seated.table(table, queries)
 
     def as_played(self, learned: Array) -> Array:
         """A learner's [...] tables as the game saw them: in true splits, with fixed partners."""

@@ -9,7 +9,8 @@ from gymnasium import spaces
 from gathershare.envs.core import checks, horizon
 from gathershare.envs.core.one_game import Game
 from gathershare.envs.rules import Rules, resolve
-from gathershare.envs.theory.policies import Policies, Policy, by_seat, draw_action, probabilities
+from gathershare.envs.theory.adapters import probabilities
+from gathershare.envs.theory.policies import Policies, Policy, by_seat, draw_action
 from gathershare.envs.theory.solution import equilibrium_policy
 from gathershare.envs.views import rendering
 
@@ -121,6 +122,6 @@ class SingleSeatEnv(gymnasium.Env[Any, Any]):
         game, action = self._game, 0
         if seat in self._partners:
             output = self._partners[seat](game.observe(game.names[seat]))
-            chances = probabilities(output, game.rules.splits, game.names[seat])
-            action = draw_action(chances.tolist(), game.draw())
+            probs = probabilities(output, game.rules.splits, game.names[seat])
+            action = draw_action(probs.tolist(), game.draw())
         return game.played(seat, action)

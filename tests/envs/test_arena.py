@@ -1,10 +1,12 @@
 import copy
 import pickle
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
 
 from gathershare.agents import Fixed
+from gathershare.agents.function import UserFunction
 from gathershare.envs import Arena, BudgetSpent, Rules, read_observation
 from gathershare.envs.views.arena import setup_of
 from gathershare.envs.views.wrapper import Wrapper
@@ -47,7 +49,7 @@ def test_a_scripted_seat_ignores_the_learner(s, action, paid):
     assert many.tolist() == [paid] * 2
 
 
-def test_a_disguise_changes_rewards_and_actions_but_not_their_meaning():
+def test_a_wrapper_changes_rewards_and_actions_but_not_their_meaning():
     wrapper = Wrapper(reward_scale=10, reward_noise=0.5, splits=(2, 0, 1))
     arena = Arena(Rules(1, threshold=0.1, splits=3), 10**6, wrapper=wrapper)
     single = arena("parallel", horizon="fixed", max_cycles=5000)
@@ -62,7 +64,7 @@ def test_a_disguise_changes_rewards_and_actions_but_not_their_meaning():
     assert table[0, 1].tolist() == [0, 0, 1]
 
 
-def test_a_disguised_game_shows_its_rules_to_nobody():
+def test_a_wrapped_game_shows_its_rules_to_nobody():
     arena, told = Arena(Rules(0.3, 0.2, noise=0.1), 10, wrapper=Wrapper()), []
     for holder in (arena, arena(), arena("parallel"), arena("batched", games=2)):
         with pytest.raises(AttributeError, match="does not show its rules"):
@@ -196,3 +198,12 @@ def test_whole_rollouts_fit_the_budget():
     arena = Arena(Rules(), 1000)
     arena.spend(100)
     assert [arena.rounds_that_fit(rollout) for rollout in (256, 300, 901)] == [768, 900, 0]
+
+
+def test_a_learner_that_yields_for_ever_without_playing_is_stopped():
+    def train(make_env, rounds, seed):
+        while True:
+            yield Fixed(1)
+
+    with pytest.raises(ValueError, match="yielded 100,009 times in a row without playing"):
+        UserFunction(lambda: nullcontext(train), {}).train(Arena(Rules(), 9), 0)

@@ -96,3 +96,21 @@ def test_an_estimate_cannot_pass_for_a_verdict(capsys):
 def test_one_state_cannot_serve_two_seats():
     with pytest.raises(ValueError, match="each seat needs one of its own"):
         estimate(SHORT, Grudge(SHORT))
+
+
+@pytest.mark.parametrize("size", [{"players": 4, "health_levels": 20}, {"health_levels": 30}])
+def test_a_game_that_is_too_large_to_solve_has_an_estimate(size):
+    rules = Rules(discount=0.3, threshold=0.01, **size)  # Nobody ever goes hungry.
+    with pytest.raises(ValueError, match="limit for exact answers"):
+        evaluate(rules, Fixed(1))
+    found = estimate(rules, lambda seen: 0, episodes=600, progress=False)
+    n = rules.players
+    assert found.values[0].mean == pytest.approx(1 / n / 0.7, rel=0.03)
+    assert set(found.deviations) == {"never split equally"}
+    assert 0 < found.nash_conv_at_least < 0.5 * (n - 1) / n / 0.7
+
+
+@pytest.mark.parametrize("episodes", [10**8, 10**12])
+def test_too_many_episodes_are_refused_at_once(episodes):
+    with pytest.raises(ValueError, match="episodes must be a whole number from 80 to 5,000,000"):
+        estimate(SHORT, Fixed(1), episodes=episodes)

@@ -15,9 +15,11 @@ from gathershare.agents import Fixed
 from gathershare.agents.deep.sb3_models import from_file
 from gathershare.agents.global_seeds import seeded_globals
 from gathershare.agents.sb3 import VerdictCallback, model_policy
-from gathershare.envs import Rules
+from gathershare.envs import Arena, Rules
 from gathershare.envs.sb3 import VecEnv
 from gathershare.envs.theory import evaluate
+from gathershare.envs.views.arena import setup_of
+from gathershare.envs.views.wrapper import Wrapper
 
 FIRST_TURN = np.float32([1, 0, 1, 0, 1])
 SHORT = {"n_steps": 16, "batch_size": 32, "n_epochs": 1, "seed": 0}
@@ -139,3 +141,13 @@ def test_the_callback_logs_exact_verdicts_and_changes_no_training(tmp_path):
     assert len(events.Scalars("exact/nash_conv")) == 4
     assert events.Scalars("exact/nash_conv")[-1].value == pytest.approx(watched.nash_conv)
     assert events.Scalars("exact/generosity_0")[-1].value == pytest.approx(watched.generosity[0])
+
+
+def test_a_model_is_a_policy_as_it_is():
+    arena = Arena(Rules(), 64, {1: Fixed(1)}, wrapper=Wrapper())
+    model = PPO("MlpPolicy", arena("sb3", games=2), **SHORT).learn(arena.rounds_that_fit(32))
+    assert arena.played == 64
+    lean(model, 0.3)
+    assert setup_of(arena).table_of(model)[0, 1] == pytest.approx([0.3, 0.7])
+    with pytest.raises(ValueError, match="the stable-baselines3 model itself"):
+        evaluate(Rules(), model.policy)
