@@ -9,11 +9,10 @@ from gathershare.agents.global_seeds import seed_globals, seeded_globals
 from gathershare.agents.learner import Algorithm
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
+from gathershare.envs.theory.tabulation import FEW_QUERIES
 from gathershare.envs.views.arena import Arena, setup_of
 
 _YIELDS_ALL_KEPT = 100
-_QUERIES_A_CHECKPOINT = 100
-"""A short search for sampling and memory at each yield. The final policies get the full one."""
 _SPARE_YIELDS = 100_000
 """Without playing, a function may yield this many times more than its budget has rounds."""
 
@@ -68,4 +67,4 @@ class UserFunction(Algorithm):
             if checkpoints > 1 and (kept < _YIELDS_ALL_KEPT or checkpoint > last_checkpoint):
                 kept += 1
                 last_checkpoint = checkpoint
-                yield setup_of(arena).table_of(latest, _QUERIES_A_CHECKPOINT)
+                yield setup_of(arena).table_of(latest, FEW_QUERIES)

@@ -27,6 +27,8 @@ from gathershare.envs.theory.policies import (
 
 QUERIES = 4000
 """About how many observations the search shows in all, besides each decision twice."""
+FEW_QUERIES = 100
+"""A short search, for the checkpoints along a run. The final policies get the full one."""
 LOOKS = QUERIES
 
 
