@@ -63,7 +63,7 @@ class Screens:
         """Play a round's choices."""
         for game, split, answer in zip(self.games, splits.tolist(), answers.tolist(), strict=True):
             game.propose(split)
-            game.eat(answer)
+            game.pay_out(answer)
 
     def follow(self, restarted: Array, over: Array, stages: Array) -> None:
         """Take over the draws that the many games have made."""

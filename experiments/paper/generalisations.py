@@ -16,7 +16,7 @@ from matplotlib.patches import Patch
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import Rules
-from gathershare.envs.theory.values import discounted_sums, from_start, outcome_chances
+from gathershare.envs.theory.values import discounted_sums, from_start, outcome_probs
 from gathershare.experiments.paper import probes
 from gathershare.experiments.paper.probes import Result
 from gathershare.experiments.reporting import style
@@ -37,7 +37,7 @@ def lasts(rules: Rules, table: Array) -> bool:
     # Any positive discount shows whether exhaustion can happen; a high one keeps late ones in view.
     patient = states_of(replace(rules, discount=0.99))
     exhausted = states.exhausted[:, None].astype(float)
-    time_spent = discounted_sums(patient, outcome_chances(states, table), exhausted)
+    time_spent = discounted_sums(patient, outcome_probs(states, table), exhausted)
     return bool(from_start(states, time_spent).item() < 1e-9)
 
 
