@@ -8,6 +8,7 @@ import numpy as np
 
 from gathershare.envs.core import checks
 from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.dynamics import dynamics
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.observations import Observer, read_observation
 from gathershare.envs.core.states import states_of
@@ -16,6 +17,7 @@ from gathershare.envs.theory import responses
 from gathershare.envs.theory.policies import Policies, TablePolicy, by_seat
 from gathershare.envs.theory.tabulation import tabulate
 
+_ULTIMATUM = Rules(sharing="ultimatum")
 _NEVER_AN_OFFER = Observer(Rules()).indices
 """In no game does an index below this show an offer."""
 _SMALL_MEMORY_GAMES: dict[tuple[int, ...], Rules] = {
@@ -30,8 +32,8 @@ class Fixed:
 
     As a responder it accepts the equal split, and any other with probability `accept_unequal`.
 
-    The harness tells it the game. If you call it yourself, it plays any game with two splits
-    from box observations; for more splits or for indices, call `for_game(rules)` first.
+    `evaluate` and `train` tell it the game. If you call it yourself, it plays any game with two
+    splits from box observations. For more splits or for indices, call `for_game(rules)` first.
     """
 
     keeps_no_state: ClassVar[bool] = True
@@ -49,19 +51,20 @@ class Fixed:
         return replace(self, rules=checked(rules))
 
     def __call__(self, observation: Any) -> Array:
+        offer = self._offer_in(observation)
+        if offer is None:
+            return _equal_or_most_unequal(self.generosity, self.rules.splits if self.rules else 2)
+        return _answer(self.rules or _ULTIMATUM, offer, self.accept_unequal if offer else 1.0)
+
+    def _offer_in(self, observation: Any) -> int | None:
         if np.size(observation) > 1:
-            pending = observation[-1] < 0
-            unequal = observation[-2] > 0
-        elif self.rules is not None:
-            offer = read_observation(self.rules, observation).offer
-            pending = offer is not None
-            unequal = bool(offer)
-        elif observation < _NEVER_AN_OFFER:
-            pending = unequal = False
-        else:
-            raise BadInput("an index means nothing without its game: use Fixed.for_game(rules)")
-        first = (self.accept_unequal if unequal else 1.0) if pending else self.generosity
-        return _first_or_last(first, self.rules.splits if self.rules else 2)
+            most_unequal = self.rules.splits - 1 if self.rules else 1
+            return round(float(observation[-2]) * most_unequal) if observation[-1] < 0 else None
+        if self.rules is not None:
+            return read_observation(self.rules, observation).offer
+        if observation < _NEVER_AN_OFFER:
+            return None
+        raise BadInput("an index means nothing without its game: use Fixed.for_game(rules)")
 
 
 @dataclass(frozen=True)
@@ -73,8 +76,9 @@ class MemoryOne:
     row and a column for each split, or two of each for equal and unequal. Of several others, the
     one who last took most counts.
 
-    The harness tells it the game. If you call it yourself, it plays the games of two players, two
-    splits and two health levels from box observations; for others, call `for_game(rules)` first.
+    `evaluate` and `train` tell it the game. If you call it yourself, it plays the games of two
+    players, two splits and two health levels from box observations. For other games, call
+    `for_game(rules)` first.
     """
 
     keeps_no_state: ClassVar[bool] = True
@@ -107,15 +111,26 @@ class MemoryOne:
         seen = read_observation(rules, observation)
         splits = [min(record.split, len(self.chances) - 1) for record in seen.records]
         own = splits.pop(seen.seat)
-        first = self.chances[own][max(splits)] if seen.offer is None else 1.0
-        return _first_or_last(first, rules.splits)
+        if seen.offer is not None:
+            return _answer(rules, seen.offer, 1.0)
+        return _equal_or_most_unequal(self.chances[own][max(splits)], rules.splits)
 
 
-def _first_or_last(first: float, actions: int) -> Array:
-    chances = np.zeros(actions)
-    chances[0] = first
-    chances[-1] = 1 - first
-    return chances
+def _equal_or_most_unequal(generosity: float, splits: int) -> Array:
+    probs = np.zeros(splits)
+    probs[0] = generosity
+    probs[-1] = 1 - generosity
+    return probs
+
+
+def _answer(rules: Rules, offer: int, accept_prob: float) -> Array:
+    """The probabilities of the first answer that accepts the offer and the last that rejects it."""
+    tables = dynamics(rules)
+    rejecting = -1 - tables.paid[offer, ::-1].argmin()
+    probs = np.zeros(rules.splits)
+    probs[tables.accepting[offer]] += accept_prob
+    probs[rejecting] += 1 - accept_prob
+    return probs
 
 
 def best_response(

@@ -152,11 +152,12 @@ class Rules:
     @property
     def shape(self) -> tuple[Any, ...]:
         """Equal for games with the same observations, actions and states."""
-        return tuple(getattr(self, name) for name, info in FIELD_INFO.items() if info.sets_shape)
+        return tuple(getattr(self, name) for name in SHAPE_FIELDS)
 
 
 FIELD_INFO: dict[str, FieldInfo] = {each.name: each.metadata["info"] for each in fields(Rules)}
 FIELDS = tuple(FIELD_INFO)
+SHAPE_FIELDS = tuple(name for name, info in FIELD_INFO.items() if info.sets_shape)
 COUNTS = tuple(name for name, info in FIELD_INFO.items() if info.counts)
 """The fields that are whole numbers."""
 ALIASES = {info.alias: name for name, info in FIELD_INFO.items() if info.alias}

@@ -6,7 +6,7 @@ V(i) is player i's value a round, in units of abundance: its discounted value ti
     naive:  ∇(i) V(i)
     LOLA:   ∇(i) V(i) + look_ahead × Σ over j ≠ i of [∇(i) ∇(j) V(j)] ∇(j) V(i).
 
-LOLA's term is what i gains, to first order, by swaying a naive step of each other player (Foerster
+LOLA's term is what i gains, to first order, by changing a naive step of each other player (Foerster
 et al., "Learning with opponent-learning awareness"). The steps are in `jax_gradient_loop`, so that
 JAX loads only when needed.
 """

@@ -31,14 +31,14 @@ class Ascent:
     step_size: float
     look_ahead: float
 
-    def begin(self, task: Inputs) -> Any:
-        return task.first_logits
+    def begin(self, run: Inputs) -> Any:
+        return run.first_logits
 
-    def logits(self, task: Inputs, progress: jax.Array) -> jax.Array:
+    def logits(self, run: Inputs, progress: jax.Array) -> jax.Array:
         return progress
 
-    def update(self, task: Inputs, progress: jax.Array, done: jax.Array) -> jax.Array:
-        return progress + self.step_size * self.direction(task.values, progress)
+    def update(self, run: Inputs, progress: jax.Array, done: jax.Array) -> jax.Array:
+        return progress + self.step_size * self.direction(run.values, progress)
 
     def direction(self, values: ExactValues, logits: jax.Array) -> jax.Array:
         """[seat, decision, action] the way in which each player moves its logits."""
@@ -59,11 +59,12 @@ class Ascent:
 
 
 def values_a_round(setup: Setup) -> ExactValues:
-    """In units of abundance. A scripted seat's logits change nothing, so it does not learn."""
+    """Felt values in units of abundance. A fixed partner's logits change nothing."""
     rules = setup.rules
     with jax.enable_x64(True):
         values = exact_values(rules)
-    values = replace(values, pay=values.pay * (1 - rules.discount) / rules.abundance)
+    felt = states_of(rules, setup.preferences).reward
+    values = replace(values, pay=felt * (1 - rules.discount) / rules.abundance)
     if setup.script is None:
         return values
     scripted = setup.scripted[states_of(rules).mover] & values.follows_logits
@@ -88,15 +89,15 @@ def train_runs(
     width: int,
 ) -> list[Checkpoints]:
     """Take `steps` steps from logits that are drawn with the standard deviation `spread`."""
-    setup = [setup_of(arena) for arena in arenas]
+    setups = [setup_of(arena) for arena in arenas]
     budget = arenas[0].budget
-    tasks = []
-    for own, seed in zip(setup, seeds, strict=True):
+    runs = []
+    for own, seed in zip(setups, seeds, strict=True):
         values = values_a_round(own)
-        tasks.append(Inputs(values, np.random.default_rng(seed).normal(0, spread, values.shape)))
+        runs.append(Inputs(values, np.random.default_rng(seed).normal(0, spread, values.shape)))
     checkpoints = min(checkpoints, steps, budget)
-    found = logits_at(ascent, tasks, [0, *evenly_spaced(steps, checkpoints)], width, x64=True)
+    found = logits_at(ascent, runs, [0, *evenly_spaced(steps, checkpoints)], width, x64=True)
     return [
         Checkpoints([0, *evenly_spaced(budget, checkpoints)], _tables(own, logits))
-        for own, logits in zip(setup, found, strict=True)
+        for own, logits in zip(setups, found, strict=True)
     ]

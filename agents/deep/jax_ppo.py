@@ -1,6 +1,6 @@
 """Independent PPO on optax, for many games and seeds at once.
 
-The training loop is in `jax_ppo_loop`, so that JAX loads only when needed.
+The whole algorithm is in `jax_ppo_loop`, which is apart so that JAX loads only when needed.
 """
 
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from gathershare.agents.deep.jax_learner import JaxAlgorithm
-from gathershare.agents.deep.ppo_settings import PpoSettings
+from gathershare.agents.deep.ppo import PpoSettings
 from gathershare.agents.learner import Checkpoints
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.observations import Observer

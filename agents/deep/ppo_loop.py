@@ -14,7 +14,7 @@ import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 
-from gathershare.agents.deep.ppo_settings import PpoSettings
+from gathershare.agents.deep.ppo import PpoSettings
 from gathershare.agents.global_seeds import seeded_globals
 from gathershare.agents.learner import decay, evenly_spaced
 from gathershare.envs.core.arrays import Array
@@ -118,12 +118,12 @@ def learn(settings: PpoSettings, arena: Arena, seed: int, checkpoints: int) -> I
     env = arena("batched", games=games, horizon="fixed", max_cycles=settings.max_cycles)
     states = states_of(setup_of(arena).rules)
     reports = evenly_spaced(updates, checkpoints)
-    fade = decay(settings.entropy_start, settings.entropy_end, updates)
+    entropy_decay = decay(settings.entropy_start, settings.entropy_end, updates)
     with seeded_globals(seed):
         team = Team(settings, env, rollout_rounds, seed)
         yield team.table(states)
         for done in range(updates):
             team.collect()
-            team.update(1 - done / updates, settings.entropy_start * fade**done)
+            team.update(1 - done / updates, settings.entropy_start * entropy_decay**done)
             if done + 1 in reports:
                 yield team.table(states)

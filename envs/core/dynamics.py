@@ -73,14 +73,6 @@ class Dynamics:
         answers: Array = self.paid.argmax(axis=1)
         return answers
 
-    @property
-    def revived_below(self) -> float:
-        return self.recovery_prob
-
-    @property
-    def redrawn_below(self) -> float:
-        return self.noise_prob
-
 
 def split_shares(food: Any, taken: Any, players: int) -> tuple[Any, Any]:
     """Each other player's share and the proposer's, if it takes a part of their equal shares."""

@@ -43,6 +43,7 @@ class Observer:
         self.form = checks.choice("observation", form, FORMS)
         self.players, self.splits, self.levels = rules.players, rules.splits, rules.health_levels
         self.answered = SHARING[rules.sharing].answered
+        self.steps_per_round = 1 + self.answered  # In the views where all players act at once.
         self.tracked = 1 if self.levels == 2 else self.players
         self.remembered = self.players * rules.memory
         self.record_kinds = self.splits * (1 + self.answered)

@@ -1,7 +1,9 @@
-"""The environment as pure functions, with JaxMARL's interface."""
+"""The environment as pure functions, with JaxMARL's interface and spaces."""
 
-from collections.abc import Mapping
-from typing import Any
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -9,16 +11,23 @@ import numpy as np
 from gymnasium import spaces
 
 from gathershare.envs.core import checks
+from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.horizon import checked as checked_horizon
-from gathershare.envs.core.observations import Position
-from gathershare.envs.rules import Rules, player_names, resolve
-from gathershare.envs.views.jax_draws import draw
-from gathershare.envs.views.jax_game import JaxGame, State, Step, either
-from gathershare.envs.views.jax_limits import require_index_fits, require_pay_fits
-from gathershare.envs.views.jax_spaces import for_jax
+from gathershare.envs.core.observations import Observer, Position
+from gathershare.envs.rules import SHAPE_FIELDS, Rules, player_names, resolve
+from gathershare.envs.views.jax_game import (
+    JaxGame,
+    State,
+    Step,
+    draw,
+    either,
+    has_32_bits,
+    require_pay_fits,
+)
 from gathershare.envs.views.setup import Setup
 
+Tree = TypeVar("Tree")
 ByName = dict[str, jax.Array]
 Transition = tuple[ByName, State, ByName, ByName, ByName]
 
@@ -30,6 +39,9 @@ class JaxEnv:
     A round is one step in the dictator game and two, offer and answer, in the ultimatum. Every
     agent acts in every step, and an idle one's action is ignored. Compiled code cannot raise, so
     an action out of range makes all the rewards of its step NaN.
+
+    With `world_state=True`, the observations also hold "world_state": `get_world_state` once for
+    each agent, as JaxMARL's MAPPO expects it.
     """
 
     name = "gathering_sharing_v0"
@@ -41,6 +53,7 @@ class JaxEnv:
         horizon: str = "random",
         max_cycles: int | None = None,
         observation: str = "box",
+        world_state: bool = False,
         _setup: Setup | None = None,
         **fields: Any,
     ) -> None:
@@ -48,19 +61,20 @@ class JaxEnv:
         horizon, max_cycles = checked_horizon(horizon, max_cycles)
         self._game = JaxGame.of(rules, horizon, max_cycles, observation, _setup)
         require_pay_fits(rules)
-        require_index_fits(self._game.observer)
+        _require_index_fits(self._game.observer)
         self._rules: Rules | None = rules
         self._setup = _setup
+        self._shows_world_state = bool(world_state)
         self.agents = player_names(rules)
 
-    def tree_flatten(self) -> tuple[tuple[JaxGame], tuple[str, ...]]:
-        return (self._game,), tuple(self.agents)
+    def tree_flatten(self) -> tuple[tuple[JaxGame], tuple[Any, ...]]:
+        return (self._game,), (self._shows_world_state, *self.agents)
 
     @classmethod
-    def tree_unflatten(cls, agents: tuple[str, ...], children: tuple[JaxGame]) -> "JaxEnv":
+    def tree_unflatten(cls, static: tuple[Any, ...], children: tuple[JaxGame]) -> "JaxEnv":
         env = cls.__new__(cls)
         (env._game,) = children
-        env.agents = list(agents)
+        env._shows_world_state, *env.agents = static
         env._rules = env._setup = None
         return env
 
@@ -75,6 +89,11 @@ class JaxEnv:
     def learner_discount(self) -> Any:
         """The gamma for a learner that discounts once per step."""
         return self._game.learner_discount
+
+    @property
+    def steps_per_round(self) -> int:
+        """1, or 2 where an offer is answered."""
+        return self._game.observer.steps_per_round
 
     @property
     def num_agents(self) -> int:
@@ -127,16 +146,28 @@ class JaxEnv:
 
     def get_obs(self, state: State) -> ByName:
         """Everybody's observation."""
-        observer, n = self._game.observer, self.num_agents
-        if observer.form == "index":
+        n, public = self.num_agents, self.get_world_state(state)
+        if self._game.observer.form == "index":
             first = self._game.row(state) * n
-            return {name: first + seat for seat, name in enumerate(self.agents)}
+            seen = {name: first + seat for seat, name in enumerate(self.agents)}
+        else:
+            seats = zip(self.agents, np.eye(n, dtype=np.float32), strict=True)
+            seen = {name: jnp.concatenate([seat, public]) for name, seat in seats}
+        if self._shows_world_state:
+            seen["world_state"] = jnp.tile(public, (n, 1))
+        return seen
+
+    def get_world_state(self, state: State) -> jax.Array:
+        """The whole state, for a centralised critic: a box observation without the own seat."""
         # As one entry each, all the healths and all the records compile to one operation each.
         position = Position(state.proposer, [state.health], [state.records])
-        measures = observer.measures(position, state.stage)
-        public = jnp.hstack([jax.nn.one_hot(state.proposer, n), *measures], dtype=jnp.float32)
-        seats = zip(self.agents, np.eye(n, dtype=np.float32), strict=True)
-        return {name: jnp.concatenate([seat, public]) for name, seat in seats}
+        measures = self._game.observer.measures(position, state.stage)
+        proposer = jax.nn.one_hot(state.proposer, self.num_agents)
+        return jnp.hstack([proposer, *measures], dtype=jnp.float32)
+
+    def world_state_size(self) -> int:
+        """The length of `get_world_state`."""
+        return self._game.observer.size - self.num_agents
 
     def get_avail_actions(self, state: State) -> ByName:
         """Every action is always legal."""
@@ -161,6 +192,14 @@ class JaxEnv:
         return self.get_obs(state), state, rewards, dones, info
 
 
+def _require_index_fits(observer: Observer) -> None:
+    if has_32_bits() and observer.form == "index" and observer.indices >= 2**31:
+        raise BadInput(
+            f"{observer.what_makes_states} have too many states for a 32-bit index; "
+            "use observation='box', or set JAX_ENABLE_X64=1"
+        )
+
+
 def _action_of(name: str, actions: ByName) -> jax.Array:
     if name not in actions:
         raise BadInput(f"no action for {name}; in JAX an idle player needs one too")
@@ -170,3 +209,60 @@ def _action_of(name: str, actions: ByName) -> jax.Array:
             f"the action of {name} must be one integer, not {action.dtype} of shape {action.shape}"
         )
     return action.reshape(()).astype(int)
+
+
+def stack(games: Sequence[Tree]) -> Tree:
+    """Environments, or value functions, of one shape as one whose arrays have a leading axis."""
+    if len(games) == 0:
+        raise BadInput("stack needs at least one game")
+    if len({jax.tree.structure(game) for game in games}) > 1:
+        raise BadInput(
+            f"stacked games must agree in {', '.join(SHAPE_FIELDS)}, observation and world_state, "
+            "and in having partners, preferences or a wrapper"
+        )
+    stacked: Tree = jax.tree.map(lambda *parts: jnp.asarray(np.stack(parts)), *games)
+    return stacked
+
+
+@dataclass(frozen=True)
+class Discrete:
+    """The integers from 0 to n-1."""
+
+    n: int
+    dtype: Any
+    shape: tuple[int, ...] = ()
+
+    def sample(self, key: jax.Array) -> jax.Array:
+        return jax.random.randint(key, self.shape, 0, self.n, self.dtype)
+
+    def contains(self, x: Any) -> jax.Array:
+        return jnp.logical_and(x >= 0, x < self.n)
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """The vectors between two bounds."""
+
+    low: Array
+    high: Array
+    shape: tuple[int, ...]
+    dtype: Any
+
+    def sample(self, key: jax.Array) -> jax.Array:
+        return jax.random.uniform(key, self.shape, self.dtype, self.low, self.high)
+
+    def contains(self, x: Any) -> jax.Array:
+        return jnp.all((x >= self.low) & (x <= self.high))
+
+
+def for_jax(space: spaces.Space[Any]) -> Any:
+    """The twin of a Gymnasium `Box` or `Discrete` that can be sampled under `jit`.
+
+    JaxMARL's wrappers test a space's class. So a program that has imported JaxMARL gets JaxMARL's
+    own spaces, and any other program is spared that import.
+    """
+    classes = sys.modules.get("jaxmarl.environments.spaces", sys.modules[__name__])
+    if isinstance(space, spaces.Box):
+        return classes.Box(space.low, space.high, space.shape, jnp.float32)
+    assert isinstance(space, spaces.Discrete)
+    return classes.Discrete(int(space.n), jnp.result_type(int))

@@ -15,10 +15,21 @@ def jax_env(
     horizon: str = "random",
     max_cycles: int | None = None,
     observation: str = "box",
+    world_state: bool = False,
     **fields: Any,
 ) -> "JaxEnv":
-    """The pure-function environment, with JaxMARL's interface and `parallel_env`'s settings."""
+    """The pure-function environment, with JaxMARL's interface and `parallel_env`'s settings.
+
+    `world_state=True` adds the whole state to the observations, for a centralised critic.
+    """
     require_extra("jax", "jax", "jax_env")
     from gathershare.envs.views.jax_env import JaxEnv
 
-    return JaxEnv(rules, horizon=horizon, max_cycles=max_cycles, observation=observation, **fields)
+    return JaxEnv(
+        rules,
+        horizon=horizon,
+        max_cycles=max_cycles,
+        observation=observation,
+        world_state=world_state,
+        **fields,
+    )

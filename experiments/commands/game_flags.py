@@ -1,38 +1,48 @@
-"""The flags that set a game: one for each field of `Rules`."""
+"""The flags that set a game: one for each field of `Rules`, and the players' preferences."""
 
 import argparse
 from collections.abc import Iterable
 from typing import Any
 
 from gathershare.envs.core.errors import BadInput
-from gathershare.envs.rules import FIELDS, Rules
+from gathershare.envs.preferences import PREFERENCES, BySeat, preferences_by_seat
+from gathershare.envs.rules import FIELD_INFO, FIELDS, Rules, field_help
 from gathershare.experiments.planning import parsing
-from gathershare.experiments.planning.grid import SYMBOLS, Grid
+from gathershare.experiments.planning.grid import Grid
 
-_HELP = {
-    "specialization": "s in [-1, 1]: player_0 proposes with probability (1+s)/2 (default 0)",
-    "inequity": "δ in (0, 1]: how unequal the most unequal split is (default 0.5)",
-    "discount": "γ in [0, 1), per round (default 0.9)",
-    "abundance": "a > 0: what a healthy proposer gathers (default 1)",
-    "threshold": "θ > 0: the share that feeds (default 1/players)",
-    "noise": "η in [0, 1]: the chance that a health is drawn afresh (default 0)",
-    "recovery": "ρ in [0, 1]: the chance that such a draw is healthy (default 0.5)",
-    "sharing": "dictator (default) or ultimatum",
-    "players": "n >= 2 (default 2)",
-    "weights": "each player's chance of proposing, as 0.5,0.3,0.2; ';' separates several",
-    "splits": "K >= 2 actions (default 2)",
-    "health_levels": "L >= 2 (default 2)",
-    "memory": "1 shows everybody the split that each player last offered (default 0)",
+_PREFERENCE_HELP = {
+    "altruism": "the reward for each unit of food that the others get, on average",
+    "envy": "the penalty for each unit by which another player gets more",
+    "guilt": "the penalty for each unit by which another player gets less",
 }
 
 
 def add(parser: argparse.ArgumentParser, description: str | None = None) -> None:
     """Add the flags. Those with an underscore can be written with a hyphen too."""
     group = parser.add_argument_group("the game", description)
-    for name in FIELDS:
-        spellings = dict.fromkeys([f"--{name.replace('_', '-')}", f"--{name}"])
-        spellings |= {f"--{symbol}": None for symbol, field in SYMBOLS.items() if field == name}
-        group.add_argument(*spellings, metavar="X", help=_HELP[name])
+    for name, info in FIELD_INFO.items():
+        spellings = dict.fromkeys([name.replace("_", "-"), name, info.alias or name])
+        group.add_argument(*(f"--{word}" for word in spellings), metavar="X", help=field_help(name))
+
+
+def add_preferences(parser: argparse.ArgumentParser) -> None:
+    """Add a flag for each social preference."""
+    group = parser.add_argument_group(
+        "social preferences",
+        "Give one number for all players, or one for each seat, as in --envy 2,0. Gains and "
+        "equilibria then follow the rewards that the players feel, while values stay food.",
+    )
+    for name in PREFERENCES:
+        group.add_argument(f"--{name}", metavar="X", help=_PREFERENCE_HELP[name])
+
+
+def preferences(arguments: argparse.Namespace, rules: Rules, base: BySeat = ()) -> BySeat:
+    """The preferences that the flags set, on top of `base`."""
+    weights = {}
+    for name, text in given(arguments, PREFERENCES).items():
+        numbers = [parsing.number(name, item) for item in parsing.items(text)]
+        weights[name] = numbers[0] if len(numbers) == 1 else numbers
+    return preferences_by_seat(rules, base, **weights)
 
 
 def given(arguments: argparse.Namespace, keys: Iterable[str] = FIELDS) -> dict[str, Any]:
@@ -55,3 +65,9 @@ def one_game(arguments: argparse.Namespace, base: Rules | None = None) -> Rules:
     if "specialization" in changes or "weights" in changes:
         kept |= {"specialization": None, "weights": None}
     return Rules(**(kept | changes))
+
+
+def for_json(rules: Rules, preferences: BySeat) -> dict[str, Any]:
+    """The keys that say which game a JSON document is about."""
+    felt = {"preferences": [vars(own) for own in preferences]} if preferences else {}
+    return {"rules": vars(rules), **felt}

@@ -91,7 +91,10 @@ def _ask(states: States, stage: int, state: int) -> int:
     """The person's action. Quitting is the end of input."""
     splits = states.rules.splits
     if stage:
-        keys, prompt = {"0": 0, "1": 1, "a": 0, "r": 1}, "0 accept, 1 reject"
+        paid = states.dynamics.paid[stage - 1]
+        accept, reject = int(paid.argmax()), int(paid.argmin())
+        keys = {str(k): k for k in range(splits)} | {"a": accept, "r": reject}
+        prompt = f"{accept} accept, {reject} reject" if accept != reject else "no answer matters"
     else:
         keys = {str(k): k for k in range(splits)} | {"e": 0, "u": splits - 1}
         proposer = states.proposer[state]

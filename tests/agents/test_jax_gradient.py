@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +11,7 @@ from gathershare.agents.deep.jax_gradient import Gradient, Lola
 from gathershare.envs import Arena, Rules
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.states import states_of
+from gathershare.envs.preferences import preferences_by_seat
 from gathershare.envs.theory.verdict import judge
 from gathershare.envs.views.arena import setup_of
 from gathershare.envs.views.wrapper import Wrapper
@@ -66,12 +69,37 @@ def test_naive_learners_learn_each_phase_and_answer_partners_in_one_batch():
 
 
 @pytest.mark.slow
-def test_a_disguise_changes_nothing_that_is_played():
+def test_a_wrapper_changes_nothing_that_is_played():
     rules = Rules(0.3, 0.5, 0.9, splits=3, threshold=0.35)
     wrapped = Arena(rules, 10, wrapper=Wrapper(50, 0.2, (2, 0, 1)))
     plain, by_action = (Gradient().train(arena, 0) for arena in (Arena(rules, 10), wrapped))
     assert setup_of(wrapped).as_played(by_action) == pytest.approx(plain)
     assert by_action != pytest.approx(plain)
+
+
+@pytest.mark.slow
+def test_naive_learners_climb_their_felt_values():
+    felt = preferences_by_seat(SELFISH, guilt=[0, 1])
+    table = Gradient().train(Arena(SELFISH, 10, preferences=felt), 0)
+    verdict = judge(states_of(SELFISH, felt), table)
+    assert (verdict.phase, verdict.matches_theory) == ("exploitation", True)
+
+
+@pytest.mark.slow
+def test_an_accelerator_is_left_for_the_users_own_code(monkeypatch):
+    code = """
+import jax
+from jax.extend.backend import register_backend_factory
+from gathershare.agents.deep.jax_gradient import Gradient
+from gathershare.envs import Arena, Rules
+
+register_backend_factory("accelerator", lambda: print("opened"), priority=400)
+Gradient(steps=2).train(Arena(Rules(), 10), 0)
+print("trained")
+jax.numpy.ones(2)
+"""
+    monkeypatch.delenv("JAX_PLATFORMS", raising=False)
+    assert subprocess.check_output([sys.executable, "-c", code]).split() == [b"trained", b"opened"]
 
 
 def test_large_games_are_refused():

@@ -12,6 +12,7 @@ from gathershare.agents.global_seeds import seeded_globals
 from gathershare.envs import Arena, Rules, batched_env
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.states import states_of
+from gathershare.envs.preferences import preferences_by_seat
 from gathershare.envs.theory.verdict import judge
 from gathershare.envs.views.arena import setup_of
 from gathershare.envs.views.wrapper import Wrapper
@@ -19,10 +20,16 @@ from gathershare.experiments.measurements.learning import margin
 
 jax = pytest.importorskip("jax")
 
-from gathershare.agents.deep.jax_networks import Network, Player  # noqa: E402
-from gathershare.agents.deep.jax_ppo_loop import task_of  # noqa: E402
-from gathershare.agents.deep.jax_ppo_loss import Samples, loss, summarise  # noqa: E402
-from gathershare.agents.deep.jax_rollout import Rollout, samples_of  # noqa: E402
+from gathershare.agents.deep.jax_ppo_loop import (  # noqa: E402
+    ActorCritic,
+    Network,
+    Rollout,
+    Samples,
+    inputs_of,
+    loss,
+    samples_of,
+    summarise,
+)
 
 
 def as_player(policy, read):
@@ -33,7 +40,7 @@ def as_player(policy, read):
 
     nets = policy.mlp_extractor
     actor, critic = (nets.policy_net, policy.action_net), (nets.value_net, policy.value_net)
-    return Player(network(*actor), network(*critic))
+    return ActorCritic(network(*actor), network(*critic))
 
 
 def test_the_advantages_the_loss_and_its_gradient_are_sb3s():
@@ -108,8 +115,28 @@ def test_a_run_depends_on_its_game_and_seed_alone():
 def test_rewards_are_in_units_of_abundance_unless_the_rules_are_hidden():
     rules = Rules(abundance=4)
     shown, hidden = Arena(rules, 10), Arena(rules, 10, wrapper=Wrapper())
-    best = [task_of(JaxPpo(), arena, 0, 1).game.tables.pay.max() for arena in (shown, hidden)]
+    best = [inputs_of(JaxPpo(), arena, 0, 1).game.tables.pay.max() for arena in (shown, hidden)]
     assert best == [0.75, 3]
+
+
+@pytest.mark.slow
+def test_it_learns_the_felt_game():
+    felt = preferences_by_seat(SELFISH, guilt=[0, 1])
+    table = JaxPpo().train(Arena(SELFISH, 200_000, preferences=felt), 0)
+    verdict = judge(states_of(SELFISH, felt), table)
+    assert (verdict.phase, verdict.matches_theory) == ("exploitation", True)
+
+
+def test_a_wrapper_cuts_its_time_limit():
+    arena = Arena(Rules(), 10, wrapper=Wrapper(max_cycles=1))
+    assert inputs_of(JaxPpo(), arena, 0, 1).game.time_limit == 1
+
+
+def test_the_default_generator_of_jax_changes_no_run():
+    inputs = inputs_of(JaxPpo(), Arena(Rules(), 10), 0, 1)
+    usual = jax.random.key_data(inputs.key(3))
+    with jax.default_prng_impl("rbg"):
+        assert (jax.random.key_data(inputs.key(3)) == usual).all()
 
 
 def test_what_it_cannot_do_is_refused():
@@ -120,7 +147,7 @@ def test_what_it_cannot_do_is_refused():
 
 
 @pytest.mark.slow
-def test_partners_and_disguises_can_share_a_call():
+def test_partners_and_wrappers_can_share_a_call():
     rules, wrapper = Rules(discount=0.75), Wrapper(3, 0.2, (1, 0))
     arenas = [Arena(rules, 100_000, {1: Fixed(share)}, wrapper=wrapper) for share in (0, 1)]
     arenas.insert(1, Arena(EXPLOITED, 100_000))

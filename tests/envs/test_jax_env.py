@@ -11,6 +11,7 @@ from gathershare.agents import Fixed
 from gathershare.envs import Arena, Rules, jax_env, parallel_env
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.states import states_of
+from gathershare.envs.preferences import preferences_by_seat
 from gathershare.envs.theory import evaluate
 from gathershare.envs.theory.policies import seated
 from gathershare.envs.views.arena import setup_of
@@ -21,7 +22,7 @@ jax = pytest.importorskip("jax")
 import jax.numpy as jnp  # noqa: E402
 
 from gathershare.envs.jax import stack  # noqa: E402
-from gathershare.envs.views.jax_draws import DRAW_RANGE, draw  # noqa: E402
+from gathershare.envs.views.jax_game import DRAW_RANGE, draw  # noqa: E402
 
 KEY = jax.random.key(0)
 EQUAL = {"player_0": 0, "player_1": 0}
@@ -48,8 +49,8 @@ def follow_the_single_environment(rules, **options):
     endings = set()
     for key in keys:
         assert all(np.allclose(seen[name], expected[name], atol=1e-7) for name in ours.agents)
-        luck = np.asarray(compiled_draw(key, ours._game.draws_a_step)) / DRAW_RANGE
-        proposer, restart, ending, *noise = luck
+        draws = np.asarray(compiled_draw(key, ours._game.draws_a_step)) / DRAW_RANGE
+        proposer, restart, ending, *noise = draws
         waiting = [*(np.resize(noise, n) if rules.noise else []), proposer, ending]
         moves = rng.integers(rules.splits, size=n) * (rng.random(n) < 0.6)
         actions = dict(zip(ours.agents, moves, strict=True))
@@ -128,7 +129,7 @@ def test_stacked_games_each_earn_their_own_exact_values():
         pytest.param(CATALOGUE["ultimatum"], (), marks=pytest.mark.slow),
     ],
 )
-def test_an_arena_brings_its_partners_and_its_disguise(rules, splits):
+def test_an_arena_brings_its_partners_and_its_wrapper(rules, splits):
     partner = random_policies(rules, 5)[1]
     arena = Arena(rules, 10, {1: partner}, wrapper=Wrapper(7, 0.3, splits))
     env, table = arena("jax", observation="index"), random_policies(rules, 0)[0].table
@@ -144,13 +145,39 @@ def test_stacked_games_differ_along_a_batch():
     assert play(envs)["player_0"].tolist() == [0.75, 0]
 
 
-def test_a_disguise_adds_noise_of_its_own_to_each_reward():
+def test_a_wrapper_adds_noise_of_its_own_to_each_reward():
     env = Arena(Rules(), 10, {0: Fixed(1.0)}, wrapper=Wrapper(2, 0.25))("jax")
     _, state = env.reset(KEY)
     rewards = jax.vmap(lambda key: env.step(key, state, EQUAL)[2])(jax.random.split(KEY, 4000))
     rewards = np.array(list(rewards.values()))
     assert [rewards.min(), rewards.max()] == pytest.approx([0.5, 1.5], abs=0.01)
     assert abs(np.corrcoef(rewards)[0, 1]) < 0.06
+
+
+def test_an_arena_shows_felt_rewards_through_its_wrapper():
+    rules = Rules(1)
+    felt = preferences_by_seat(rules, guilt=[0.5, 0], envy=[0, 2])
+    env = Arena(rules, 10, wrapper=Wrapper(2), preferences=felt)("jax")
+    rewards = env.step(KEY, env.reset(KEY)[1], dict.fromkeys(env.agents, 1))[2]
+    assert rewards == {"player_0": 2 * (0.75 - 0.5 * 0.5), "player_1": 2 * (0.25 - 2 * 0.5)}
+
+
+def test_a_centralised_critic_can_have_the_world_state():
+    rules = Rules(sharing="ultimatum", memory=1)
+    plain, env = jax_env(rules), jax_env(rules, observation="index", world_state=True)
+    box, seen = (
+        each.step(KEY, each.reset(KEY)[1], dict.fromkeys(env.agents, 1))[0] for each in (plain, env)
+    )
+    assert list(box) == env.agents
+    assert seen["world_state"].shape == (2, env.world_state_size())
+    assert (seen["world_state"] == box["player_0"][2:]).all()
+    assert env.steps_per_round == 2
+
+
+def test_keys_of_another_generator_play_too():
+    keys = jax.random.split(jax.random.key(0, impl="rbg"), 2000)
+    _, states = jax.vmap(jax_env(specialization=0.5).reset)(keys)
+    assert states.proposer.mean() == pytest.approx(0.25, abs=0.04)
 
 
 def test_an_arena_knows_that_it_cannot_count():
