@@ -12,6 +12,6 @@ def load_policies(folder: str | PathLike[str], run: int = 0) -> list[TablePolicy
     Each has the game that it was trained on as `.rules`. Loading runs no pickled code.
     """
     # This public name lives here, but the format has one owner: the only call that goes upwards.
-    saved = import_module("gathershare.experiments.storing.saved")
-    policies: list[TablePolicy] = saved.read_policies(folder, run)
+    reader = import_module("gathershare.experiments.storing.run_folder")
+    policies: list[TablePolicy] = reader.read_policies(folder, run)
     return policies

@@ -1,12 +1,14 @@
-"""`train`, `benchmark` and `load`. Each imports its machinery only when it is called."""
+"""The experiments, and `load`. Each imports its machinery only when it is called."""
 
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 if TYPE_CHECKING:
+    from gathershare.experiments.checking.results import CheckResults
     from gathershare.experiments.reporting.results import Results
+    from gathershare.experiments.reporting.tournament.results import TournamentResults
 
 Place: TypeAlias = str | PathLike[str]
 
@@ -24,7 +26,7 @@ def train(
     Raises:
         ValueError: for bad input, before any work starts. A failed run is a row, not an error.
     """
-    from gathershare.experiments.running.pipeline import run_experiment
+    from gathershare.experiments.pipeline import run_experiment
 
     return run_experiment("train", config, keys, ray)
 
@@ -37,16 +39,49 @@ def benchmark(
     **keys: Any,
 ) -> "Results":
     """Score learners on a suite. `algo` is a name, a function or a list. See `train` too."""
-    from gathershare.experiments.running.pipeline import run_experiment
+    from gathershare.experiments.pipeline import run_experiment
 
     return run_experiment("benchmark", config, {"algo": algo, **keys}, ray)
 
 
+def check(algo: Any = None, *, ray: str | None = None, **keys: Any) -> "CheckResults":
+    """Look for known bugs in one learner, by training it on small games with known answers.
+
+    In a test, write `found = check(my_function)` and `assert found.passed, found`.
+
+    Args:
+        algo: a name, `module:function`, a training function or an agent class.
+        keys: `rounds`, `seeds`, `set`, `out` and so on, as for `train`. `allow` lists faults that
+            are deliberate choices of yours.
+    """
+    from gathershare.experiments.pipeline import run_experiment
+
+    config = keys.pop("config", None)
+    return cast("CheckResults", run_experiment("check", config, {"algo": algo, **keys}, ray))
+
+
+def tournament(
+    algo: Any = None,
+    *,
+    config: Place | Mapping[str, Any] | None = None,
+    ray: str | None = None,
+    **keys: Any,
+) -> "TournamentResults":
+    """Let every pair of the learners in the list `algo` learn together, on a grid of games.
+
+    Scripted players may enter too. The other arguments are those of `train`.
+    """
+    from gathershare.experiments.pipeline import run_experiment
+
+    results = run_experiment("tournament", config, {"algo": algo, **keys}, ray)
+    return cast("TournamentResults", results)
+
+
 def load(folder: Place | Sequence[Place], *more: Place) -> "Results":
     """The results in one run folder or several. Loading runs nobody's code."""
-    from gathershare.experiments.reporting.results import Results
+    from gathershare.experiments.loading import results_in
     from gathershare.experiments.storing.run_folder import RunFolder
 
     places = [folder, *more] if isinstance(folder, str | PathLike) else [*folder, *more]
     paths = {Path(place).expanduser().resolve(): Path(place).expanduser() for place in places}
-    return Results([RunFolder(path) for path in paths.values()])
+    return results_in([RunFolder(path) for path in paths.values()])

@@ -10,22 +10,39 @@ import re
 import sys
 from collections.abc import Sequence
 from importlib.metadata import version
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from gathershare.envs.core import checks
 from gathershare.envs.core.errors import BadInput
+from gathershare.experiments.messages import say
 
 COMMANDS = {
+    "check": "look for the common bugs in a learner of yours",
     "train": "train learners on a game or a grid of games",
-    "solve": "print a game's phase and equilibria",
+    "benchmark": "score learners on a suite of games, and compare them",
+    "tournament": "let learners meet each other in pairs",
+    "solve": "print a game's equilibria",
     "evaluate": "say exactly how far policies are from equilibrium",
     "report": "write a run folder's report again, or compare several",
     "figures": "compute and draw the results of the paper",
     "play": "play in the terminal against a scripted or saved policy",
-    "benchmark": "score learning algorithms on the suite",
 }
 _DASHED_FLAG = re.compile(r"^[-–—−]?[–—−]-?(?=[a-z][\w-]*(=|$))")
 """What a word processor makes of the two hyphens that begin a flag."""
+
+
+class _StoreLast(argparse.Action):
+    """Keeps the last value of a flag that is given twice, as argparse does, but says so."""
+
+    def __call__(self, parser: Any, arguments: Any, value: Any, flag: str | None = None) -> None:
+        before = getattr(arguments, self.dest, self.default)
+        if flag is not None and before is not self.default and before != value:
+            dropped = " ".join(before) if isinstance(before, list) else before
+            say(
+                f"{flag} is given twice, so {dropped} is dropped. "
+                "Where a flag takes several values, write them as one list: a,b."
+            )
+        setattr(arguments, self.dest, value)
 
 
 class Parser(argparse.ArgumentParser):
@@ -34,6 +51,7 @@ class Parser(argparse.ArgumentParser):
     def __init__(self, prog: str, description: str) -> None:
         super().__init__(prog, description=description, allow_abbrev=False)
         self._negative_number_matcher = re.compile(r"^-\.?\d")
+        self.register("action", None, _StoreLast)
 
     def error(self, message: str) -> NoReturn:
         raise BadInput(f"{message} (see {self.prog} --help)")
@@ -81,13 +99,15 @@ def main(words: Sequence[str] | None = None) -> int:
         return 1
     except (BadInput, OSError, MemoryError) as error:
         print(getattr(error, "traceback", ""), end="", file=sys.stderr)  # Of a user's import.
-        _say("error:", str(error) or type(error).__name__, *getattr(error, "__notes__", ()))
+        _say_on_one_line(
+            "error:", str(error) or type(error).__name__, *getattr(error, "__notes__", ())
+        )
         return 2 if isinstance(error, BadInput) else 1
     except KeyboardInterrupt as error:
-        _say("Interrupted.", *getattr(error, "__notes__", ()))
+        _say_on_one_line("Interrupted.", *getattr(error, "__notes__", ()))
         return 130
     return code
 
 
-def _say(*parts: str) -> None:
-    print(" ".join(" ".join(parts).splitlines()), file=sys.stderr)
+def _say_on_one_line(*parts: str) -> None:
+    say(" ".join(" ".join(parts).splitlines()))

@@ -1,8 +1,11 @@
 import csv
+import json
 import os
 import socket
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -44,12 +47,23 @@ def no_figures(monkeypatch):
 
 
 def _split(word):
+    if isinstance(word, list):
+        return word
     return word.split() if isinstance(word, str) else [os.fspath(word)]
 
 
 def rows(path):
     with open(path, newline="", encoding="utf-8") as file:
         return list(csv.DictReader(file))
+
+
+def forget(folder, where):
+    """Leave a run folder as an interruption would."""
+    with closing(sqlite3.connect(folder / "runs.sqlite")) as database, database:
+        database.execute(f"DELETE FROM runs WHERE {where}")
+    (folder / "results.csv").unlink()
+    manifest = json.loads((folder / "run.json").read_text())
+    (folder / "run.json").write_text(json.dumps(manifest | {"finished": False}))
 
 
 def in_process(words, cwd, **options):

@@ -3,15 +3,41 @@ import ast
 import pytest
 from conftest import ROOT
 
-# Each of these may import itself and those before it.
-LAYERS = ["envs.core", "envs.theory", "envs.views", "agents", "experiments", "experiments.commands"]
-PUBLIC_ENVS = {"envs.rules": "envs.core", "envs": "envs.views"}
+# A module may import from its own layer and from those before it. Every subpackage must be listed,
+# so no two of them can import each other.
+LAYERS = [
+    ["envs.core", "envs.rules", "envs.preferences", "envs.agent"],
+    ["envs.theory"],
+    ["envs.views", "envs"],
+    ["agents.learner", "agents.global_seeds", "agents.global_settings", "agents.q_agent"],
+    ["agents.tabular"],
+    ["agents.deep"],
+    ["agents"],
+    ["experiments.plan", "experiments.packing", "experiments.messages"],
+    ["experiments.planning"],
+    ["experiments.judging"],
+    ["experiments.storing"],
+    ["experiments.running"],
+    ["experiments.reporting"],
+    ["experiments.reporting.scorecard"],
+    ["experiments.reporting.tournament"],
+    ["experiments.checking"],
+    ["experiments"],
+    ["experiments.paper"],
+    ["experiments.measurements"],
+    ["experiments.commands"],
+    ["experiments.launcher"],
+]
+PLACES = {name: place for place, names in enumerate(LAYERS) for name in names}
+SOURCES = [path for top in ("envs", "agents", "experiments") for path in (ROOT / top).rglob("*.py")]
+
+
+def name_of(path):
+    return ".".join(path.relative_to(ROOT).with_suffix("").parts)
 
 
 def layer_of(module):
-    names = {layer: layer for layer in LAYERS} | PUBLIC_ENVS
-    found = [name for name in names if f"{module}.".startswith(f"{name}.")]
-    return LAYERS.index(names[max(found, key=len)])
+    return PLACES[max((name for name in PLACES if f"{module}.".startswith(f"{name}.")), key=len)]
 
 
 def imports_of(path):
@@ -22,13 +48,17 @@ def imports_of(path):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-@pytest.mark.parametrize("folder", ["envs", "agents", "experiments"])
-def test_imports_point_one_way(folder):
-    for path in (ROOT / folder).rglob("*.py"):
-        own = layer_of(".".join(path.relative_to(ROOT).with_suffix("").parts))
-        ours = [
-            name.removeprefix("gathershare.")
-            for name in imports_of(path)
-            if name.startswith("gathershare.")
-        ]
-        assert [name for name in ours if layer_of(name) > own] == [], path
+def test_every_subpackage_has_a_layer():
+    assert {name_of(path.parent) for path in SOURCES} <= set(PLACES)
+
+
+@pytest.mark.parametrize("top", ["envs", "agents", "experiments"])
+def test_imports_point_one_way(top):
+    wrong_way = [
+        (name_of(path), name)
+        for path in SOURCES
+        for name in imports_of(path)
+        if path.is_relative_to(ROOT / top) and name.startswith("gathershare.")
+        if layer_of(name.removeprefix("gathershare.")) > layer_of(name_of(path))
+    ]
+    assert wrong_way == []

@@ -21,8 +21,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "learners", nargs="*", help="learners, as for --algo, and at most one TOML config"
     )
     run_flags.add(parser, ", ".join(LEARNERS))
+    run_flags.add_draw(parser)
     parser.add_argument("--suite", help=f"one of {', '.join(suites.NAMES)} (default quick)")
     parser.add_argument("--groups", help="only some of the suite's groups, as a list a,b")
+    parser.add_argument(
+        "--all-runs",
+        action="store_true",
+        default=None,
+        help="on the frontier, also do the runs that cannot change a score",
+    )
     parser.add_argument("--json", action="store_true", help="print the scorecard as JSON")
     parser.add_argument("--list", action="store_true", help="print the tasks, and run nothing")
 

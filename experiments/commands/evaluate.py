@@ -24,8 +24,7 @@ from gathershare.envs.theory.verdict import judge
 from gathershare.experiments.commands import game_flags
 from gathershare.experiments.planning import parsing, policy_sources
 from gathershare.experiments.reporting import terminal, verdict_words
-from gathershare.experiments.storing.database import Database
-from gathershare.experiments.storing.saved import policies_of
+from gathershare.experiments.storing.run_folder import RunFolder, policies_of
 
 _MOST_TOLD = 8
 Case = tuple[dict[str, Any], Rules, Any]
@@ -85,8 +84,9 @@ def _cases(arguments: argparse.Namespace) -> Iterator[Case]:
         rules = game_flags.one_game(arguments)
         yield {}, rules, policy_sources.by_seats([policy_sources.find(n) for n in names], rules)
         return
-    archive = Database(Path(names[0]).expanduser())
-    for run in archive.runs() if arguments.run is None else [archive.run(arguments.run)]:
+    folder = RunFolder(Path(names[0]).expanduser())
+    results = (result for _, result in folder.results() if not result.record.get("skipped"))
+    for run in results if arguments.run is None else [folder.result(arguments.run)]:
         label = {"run": run.number, "algo": run.record["algo"], "seed": run.record["seed"]}
         saved = policies_of(run) if run.policy or arguments.run is not None else None
         yield label, game_flags.one_game(arguments, Rules(**run.record["rules"])), saved

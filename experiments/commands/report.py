@@ -6,7 +6,7 @@ from gathershare.experiments import api
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("folders", nargs="+", help="run folders of `train`, or of `benchmark`")
+    parser.add_argument("folders", nargs="+", help="run folders, all made by the same command")
     parser.add_argument("--out", help="where to write (default: the one folder, or a new one)")
 
 

@@ -1,6 +1,7 @@
-"""The flags that `train` and `benchmark` share, and what both print at the end."""
+"""The flags that all experiments share, and what they print at the end."""
 
 import argparse
+import json
 import sys
 from typing import TYPE_CHECKING, Any
 
@@ -22,18 +23,26 @@ def add(parser: argparse.ArgumentParser, learners: str) -> None:
         "--set",
         action="append",
         metavar="[LEARNER.]KEY=X",
-        help="a setting of one learner, or of all that have it; a list or range makes it an axis",
+        help="a setting of one learner, or of all that have it, such as altruism; each value of a "
+        "list a,b,c is run; KEY:=JSON gives one value exactly, such as layers:=[64,64]",
     )
     parser.add_argument("--seeds", help="how many seeds")
     parser.add_argument("--rounds", help="the training budget of each run, or a list of budgets")
-    parser.add_argument(
-        "--draw", help="a fresh draw of the frontier suite (0 is the published one)"
-    )
     parser.add_argument("--timeout", help="the seconds that one run may take")
     parser.add_argument("--title", help="the heading of the report")
-    parser.add_argument("--out", help="the run folder; one that exists is carried on, or grows")
+    parser.add_argument(
+        "--out", help="the run folder; an existing one is resumed, and gains what it lacks"
+    )
     parser.add_argument("--workers", help="the cores to use (default: all); 0 runs in this process")
     parser.add_argument("--ray", metavar="ADDRESS", help="run on this Ray cluster instead")
+
+
+def add_draw(parser: argparse.ArgumentParser) -> None:
+    """Add the flag that chooses the frontier's games."""
+    parser.add_argument(
+        "--draw",
+        help="the seed from which the frontier's games are drawn (default 0, the published games)",
+    )
 
 
 def names_in(words: list[str]) -> list[str]:
@@ -48,10 +57,20 @@ def settings_in(assignments: list[str] | None) -> dict[str, Any] | None:
         key, equals, value = assignment.partition("=")
         if not (key and equals):
             raise BadInput(f"--set takes KEY=VALUE, not {checks.shown(assignment)}")
-        if key.strip() in found:
-            raise BadInput(f"--set names {key} twice; list its values, as {key}=a,b")
-        found[key.strip()] = value
+        name = key.removesuffix(":").strip()
+        if name in found:
+            raise BadInput(f"--set names {name} twice; list its values, as {name}=a,b")
+        found[name] = [_json_value(name, value)] if key.endswith(":") else value
     return found or None
+
+
+def _json_value(name: str, text: str) -> Any:
+    try:
+        return json.loads(text)
+    except ValueError:
+        raise BadInput(
+            f'{name}:= takes JSON, such as [1,2], null or "text", not {checks.shown(text)}'
+        ) from None
 
 
 def exit_code(results: "Results") -> int:

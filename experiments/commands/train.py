@@ -14,13 +14,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
     names = ", ".join(config_file.shipped())
     parser.add_argument("config", nargs="?", help=f"a TOML file, or one of: {names}")
     run_flags.add(parser, ", ".join(LEARNERS))
+    run_flags.add_draw(parser)
     parser.add_argument("--checkpoints", help="points on each learning curve (default 20)")
-    parser.add_argument("--task", help="one task of a benchmark, such as crowd/2a, as the game")
-    parser.add_argument("--partner", help=f"train against fixed players: {policy_sources.HELP}")
+    parser.add_argument("--task", help="play one task of benchmark or check, such as crowd/2a")
+    parser.add_argument(
+        "--partner",
+        help="who plays the other seats: a learner such as q, a class of yours as module:Class, "
+        f"or fixed players, which are {policy_sources.HELP}",
+    )
     parser.add_argument("--seat", help="the learner's seat against a partner (default 0)")
     parser.add_argument("--run", help="which run of a partner's folder (default 0)")
     parser.add_argument(
-        "--observation", type=str.lower, choices=FORMS, help="what a callable partner reads"
+        "--observation",
+        type=str.lower,
+        choices=FORMS,
+        help="the form of observation that a partner's function reads (default box)",
     )
     game_flags.add(parser, "Each takes a value, a list a,b,c or start:stop:count.")
 

@@ -1,4 +1,4 @@
-"""The mark of one run: whether its policies reach the task's goal, and how cleanly.
+"""The score of one run: whether its policies reach the task's goal, and how cleanly.
 
 | goal | the most likely actions must be |
 |---|---|
@@ -18,7 +18,7 @@ import numpy as np
 
 from gathershare.agents import Fixed
 from gathershare.envs.core.arrays import Array
-from gathershare.envs.core.states import states_of
+from gathershare.envs.core.states import States, states_of
 from gathershare.envs.theory.measures import measure
 from gathershare.envs.theory.phase import Phase
 from gathershare.envs.theory.policies import Policy, by_seat, most_likely, uniform_table, with_seat
@@ -26,20 +26,20 @@ from gathershare.envs.theory.responses import best_response, gains_from_start, i
 from gathershare.envs.theory.tabulation import tabulate
 from gathershare.envs.theory.values import generosity, state_values
 from gathershare.envs.theory.verdict import Verdict, is_undecided, judge
+from gathershare.experiments.plan import Task
 from gathershare.experiments.planning.policy_sources import GRIM
-from gathershare.experiments.planning.tasks import Task
 
-_PASS_MARK = 0.25
+_LEAST_GAP_CLOSED = 0.25
 
 
-class Mark(NamedTuple):
+class Score(NamedTuple):
     """`score` is 0 for an unsolved task, and else up to 1."""
 
     solved: bool
     score: float
 
 
-UNPLAYED = Mark(False, 0.0)
+ZERO = Score(False, 0.0)
 
 
 class Response(NamedTuple):
@@ -53,7 +53,7 @@ class Response(NamedTuple):
 
 def partners(task: Task) -> dict[int, Policy]:
     """The task's scripted seats."""
-    if task.partner is None:
+    if task.partner is None or task.partner.learns:
         return {}
     return by_seat(task.partner.policy, task.rules, without=task.partner.learners_seat)
 
@@ -70,11 +70,8 @@ def with_partner(task: Task, table: Array) -> Array:
     return with_seat(states_of(task.rules), table, partner, task.partner.learners_seat)
 
 
-def against_partner(task: Task, table: Array, verdict: Verdict) -> Response:
+def against_partner(states: States, seat: int, table: Array, verdict: Verdict) -> Response:
     """What the learner gives away, from the start, against the partner that it trained with."""
-    assert task.partner is not None
-    states = states_of(task.rules)
-    seat = task.partner.learners_seat
     likely = with_seat(states, most_likely(states, table), table, seat)
     values = state_values(states, likely)
     best = best_response(states, likely, seat, values)
@@ -87,20 +84,20 @@ def against_partner(task: Task, table: Array, verdict: Verdict) -> Response:
     )
 
 
-def mark(task: Task, table: Array, verdict: Verdict) -> Mark:
-    """The mark of a table as it was played, given the verdict on it."""
+def score(task: Task, table: Array, verdict: Verdict) -> Score:
+    """The score of a table as it was played, given the verdict on it."""
     if task.goal == "reciprocity":
-        score = _gap_closed(task, verdict)
-        return Mark(score >= _PASS_MARK, score * (score >= _PASS_MARK))
+        closed = _gap_closed(task, verdict)
+        return Score(True, closed) if closed >= _LEAST_GAP_CLOSED else ZERO
     clean = max(0.0, 1 - _regret(task, verdict) / _random_regret(task))
     solved = _is_solved(task, table, verdict)
-    return Mark(solved, clean if solved else 0.0)
+    return Score(solved, clean if solved else 0.0)
 
 
-def mark_of(task: Task, policy: Policy) -> Mark:
-    """The mark of a policy that plays every seat of the learner's."""
+def score_of(task: Task, policy: Policy) -> Score:
+    """The score of a policy that plays every seat of the learner's."""
     table = with_partner(task, _table_of(task, policy))
-    return mark(task, table, judge(states_of(task.rules), table))
+    return score(task, table, judge(states_of(task.rules), table))
 
 
 def _is_solved(task: Task, table: Array, verdict: Verdict) -> bool:
@@ -118,10 +115,10 @@ def _is_solved(task: Task, table: Array, verdict: Verdict) -> bool:
         case "nash":
             return bool(verdict.is_nash)
         case "response":
-            likely = with_seat(states, most_likely(states, table), table, 0)
-            return not improvable(states, likely, state_values(states, likely))[
-                states.mover == 0
-            ].any()
+            seat = _learners_seat(task)
+            likely = with_seat(states, most_likely(states, table), table, seat)
+            can_gain = improvable(states, likely, state_values(states, likely))
+            return not can_gain[states.mover == seat].any()
         case "stranger":
             grim, blind = (
                 _regret_with_stranger(task, _table_of(task, p)) for p in (GRIM, Fixed(0.5))
@@ -141,7 +138,7 @@ def _regret_with_stranger(task: Task, table: Array) -> float:
 
 
 def _gap_closed(task: Task, verdict: Verdict) -> float:
-    """How far from selfish to generous values, less the NashConv as a share of a pushover's."""
+    """How far from selfish to generous values, less the NashConv as a share of always sharing's."""
     extremes = np.array([_table_of(task, Fixed(share)) for share in (0, 1)])
     found = measure(states_of(task.rules), extremes)
     selfish, generous = found.values.sum(axis=-1)
@@ -150,7 +147,11 @@ def _gap_closed(task: Task, verdict: Verdict) -> float:
 
 
 def _regret(task: Task, verdict: Verdict) -> float:
-    return verdict.nash_conv if task.partner is None else verdict.gains[0]
+    return verdict.nash_conv if task.partner is None else verdict.gains[_learners_seat(task)]
+
+
+def _learners_seat(task: Task) -> int:
+    return task.partner.learners_seat if task.partner else 0
 
 
 @lru_cache(maxsize=256)
@@ -162,4 +163,4 @@ def _random_regret(task: Task) -> float:
 @lru_cache(maxsize=256)
 def blind_marks(task: Task) -> tuple[bool, bool]:
     """Whether the task is solved by always splitting equally, and by never doing so."""
-    return mark_of(task, Fixed(1.0)).solved, mark_of(task, Fixed(0.0)).solved
+    return score_of(task, Fixed(1.0)).solved, score_of(task, Fixed(0.0)).solved

@@ -10,7 +10,7 @@ import numpy as np
 from gathershare.envs.core import checks
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory import closed_form
-from gathershare.experiments.planning.experiment import Experiment
+from gathershare.experiments.planning.experiment import make_plan
 from gathershare.experiments.running.jobs import jobs
 from gathershare.experiments.running.local_cores import LocalCores
 
@@ -40,8 +40,8 @@ def margin(rules: Rules) -> float:
 
 def records(config: dict[str, Any], least_margin: float = -1) -> list[dict[str, Any]]:
     """The results of the experiment's runs that are more than `least_margin` from a boundary."""
-    specs = Experiment("train", {"seeds": 1, "checkpoints": 1} | config).specs()
-    work = jobs(spec for spec in specs if margin(spec.task.rules) > least_margin)
+    runs = make_plan("train", {"seeds": 1, "checkpoints": 1} | config).runs()
+    work = jobs(run for run in runs if margin(run.task.rules) > least_margin)
     return [run.record for runs in LocalCores(None).run(work) for run in runs]
 
 

@@ -15,7 +15,7 @@ from gathershare.envs.theory import Phase, equilibria
 from gathershare.envs.theory.phase import phase_of
 from gathershare.envs.theory.values import from_start, generosity, state_values
 from gathershare.envs.views.arena import Arena
-from gathershare.experiments.planning.experiment import run_seed
+from gathershare.experiments.plan import run_seed
 
 TOP_DISCOUNT = 0.9999
 

@@ -17,7 +17,7 @@ from gathershare.envs.theory.values import from_start, state_values
 from gathershare.envs.views.arena import Arena
 from gathershare.experiments.paper import probes
 from gathershare.experiments.paper.probes import Result
-from gathershare.experiments.planning.experiment import run_seed
+from gathershare.experiments.plan import run_seed
 from gathershare.experiments.reporting import style
 
 _GAMES = 1000

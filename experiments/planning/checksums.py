@@ -1,140 +1,122 @@
 """Checksums of functions and policies that were given as objects, and so have no file to hash.
 
-They tell whether a run folder holds the runs of this very object. Each has two parts, with a ~
-between: of its code and constants, and of those together with its lists, sets and arrays.
+A checksum covers a function's code and every value that it names. An object counts as whatever
+`pickle` would store of it. `pickle` itself will not do: it stores a function as a name alone, and
+its bytes differ from process to process.
 """
 
+import copyreg
 import sys
-from argparse import Namespace
-from collections import deque
 from contextlib import suppress
-from functools import partial
-from pathlib import Path, PurePath
-from types import CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
+from functools import reduce
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
-
-import numpy as np
 
 from gathershare.experiments.planning.user_code import is_library, short_hash
 
+UNSURE = "?"
+"""Begins a checksum that misses a part of its object, such as an open file."""
+
 
 def checksum_of(thing: Any) -> str:
-    """Of an object and of all that it names, outside libraries. Another process gets the same."""
-    whole = thing, getattr(thing, "__code__", None)  # Its own code counts even if it is installed.
-    essences = (_Reader(with_data).essence(whole) for with_data in (False, True))
-    return "~".join(short_hash(repr(essence).encode()) for essence in essences)
-
-
-def without_data(checksum: str) -> str:
-    """The part that stays the same when a function writes to a log."""
-    return checksum.partition("~")[0]
+    """Sixteen digits that stand for an object. Another process gets the same."""
+    reader = _Reader()
+    own_code = getattr(thing, "__code__", None)  # This counts even if it is installed.
+    digits = short_hash(repr(reader.read((thing, own_code))).encode())
+    return digits if reader.is_complete else UNSURE + digits
 
 
 def is_plain(value: Any) -> bool:
-    """Whether JSON and TOML can hold it as it is."""
+    """Whether JSON can hold it as it is."""
     return value is None or type(value) in (bool, int, float, str)
 
 
 class _Reader:
-    """Turns objects into nested plain values. It reads each only once, so circles do no harm."""
+    """Turns objects into nested plain values. It reads each only once, so cycles do no harm."""
 
-    def __init__(self, with_data: bool) -> None:
-        self.with_data = with_data
-        self._met: dict[int, Any] = {}
+    def __init__(self) -> None:
+        self.is_complete = True
+        self._met: dict[int, tuple[int, Any]] = {}
 
-    def essence(self, thing: Any) -> Any:
+    def read(self, thing: Any) -> Any:
         if is_plain(thing):
             return thing
-        if isinstance(thing, np.generic | PurePath | range | bytes | complex):
-            return str(thing)
-        if isinstance(thing, tuple):
-            return [self.essence(item) for item in thing]
+        if type(thing) is bytes:
+            return short_hash(thing)
+        if type(thing) is tuple:
+            return [self.read(item) for item in thing]
         if id(thing) in self._met:
-            return None
-        self._met[id(thing)] = thing  # Kept alive, so that no other object gets its id.
-        return self.essence(self._parts(thing))
-
-    def _parts(self, thing: Any) -> Any:
-        """What an object is made of."""
-        if isinstance(thing, dict):
-            return tuple(
-                item for item in thing.items() if self.with_data or isinstance(item[0], str)
-            )
-        if isinstance(thing, ModuleType):
-            return _module_parts(thing)
-        if _is_data(thing):
-            return self._contents(thing) if self.with_data else None
-        if isinstance(thing, SimpleNamespace | Namespace):
-            return vars(thing)
-        if isinstance(thing, CodeType):
-            return thing.co_code, thing.co_names, thing.co_consts
-        if isinstance(thing, partial):
-            return thing.func, thing.args, thing.keywords
-        if isinstance(thing, MethodType):
-            return thing.__func__, thing.__self__
-        if isinstance(thing, property):
-            return thing.fget
-        return _object_parts(thing)
-
-    def _contents(self, data: Any) -> Any:
-        if isinstance(data, list | deque):
-            return tuple(data)
-        if isinstance(data, set | frozenset):
-            return tuple(sorted(repr(self.essence(item)) for item in data))
-        if getattr(data, "dtype", None) == np.dtype(object):
-            return data.tolist()
-        dense = data.to_dense() if getattr(data, "is_sparse", False) else data
-        return short_hash(repr(dense.tolist()).encode())
+            return f"object {self._met[id(thing)][0]} again"
+        self._met[id(thing)] = len(self._met), thing  # Kept alive, so that its id stays its own.
+        try:
+            return [type(thing).__name__, self.read(_parts(thing))]
+        except Exception:  # Any object may refuse to be pickled, in a way of its own.
+            self.is_complete = False
+            return type(thing).__name__
 
 
-def _is_data(thing: Any) -> bool:
-    """Whether it is a list, a set, or an array of NumPy, PyTorch or JAX."""
-    return isinstance(thing, list | deque | set | frozenset) or hasattr(type(thing), "tolist")
+def _parts(thing: Any) -> Any:
+    """What an object is made of."""
+    if type(thing) is list:
+        return tuple(thing)
+    if type(thing) is dict:
+        return tuple(thing.items())
+    if isinstance(thing, set | frozenset):
+        return tuple(sorted(map(checksum_of, thing)))
+    if isinstance(thing, CodeType):
+        return thing.co_code, thing.co_names, thing.co_consts
+    if isinstance(thing, ModuleType):
+        return thing.__name__ if _is_installed(thing.__name__) else _members(thing)
+    if isinstance(thing, type | FunctionType):
+        return _definition(thing)
+    if isinstance(thing, property):
+        return thing.fget
+    if hasattr(type(thing), "tolist"):  # An array of NumPy, PyTorch or JAX.
+        dense = thing.to_dense() if getattr(thing, "is_sparse", False) else thing
+        return str(dense.dtype), dense.tolist()
+    if hasattr(thing, "__wrapped__"):  # What `jax.jit` or `functools.cache` wraps.
+        return type(thing), thing.__wrapped__
+    registered = copyreg.dispatch_table.get(type(thing))
+    pickled = registered(thing) if registered else thing.__reduce_ex__(4)
+    if isinstance(pickled, str):
+        return getattr(thing, "__module__", None), pickled
+    return *pickled[:3], *(tuple(items or ()) for items in pickled[3:5])
 
 
-def _module_parts(module: ModuleType) -> Any:
-    """A library's name, or the text of a user's module."""
-    name = module.__name__
-    file = getattr(module, "__file__", None)
-    if name.partition(".")[0] == "gathershare" or is_library(name) or not file:
-        return name
-    return Path(file).read_bytes()
+def _is_installed(module: str) -> bool:
+    return module.partition(".")[0] == "gathershare" or is_library(module)
 
 
-def _object_parts(thing: Any) -> Any:
-    owner = thing if isinstance(thing, type | FunctionType) else type(thing)
-    attributes = dict(getattr(thing, "__dict__", {}))
-    attributes.pop("__firstlineno__", None)  # Which changes as a cell above is edited.
-    home = owner.__module__ or ""
-    if home.startswith("gathershare."):
-        return owner.__qualname__, None if owner is thing else attributes
-    if is_library(home):
-        # What a decorator such as `jax.jit` wraps is still the user's, and so are weights.
-        wrapped = getattr(thing, "__wrapped__", None)
-        return owner.__qualname__, wrapped, thing.state_dict() if _is_network(thing) else None
-    if isinstance(thing, FunctionType):
-        return thing.__code__, thing.__defaults__, thing.__kwdefaults__, _outer_values(thing)
+def _members(owner: Any) -> tuple[Any, ...]:
+    """Of a module or a class, without what Python keeps there for itself."""
+    return tuple(
+        (name, value)
+        for name, value in vars(owner).items()
+        if isinstance(value, FunctionType) or not name.startswith(("__", "_abc_"))
+    )
+
+
+def _definition(thing: type | FunctionType) -> Any:
+    """A library's class or function is known by its name, and any other by its contents."""
+    home = thing.__module__ or ""
+    if _is_installed(home) and _is_importable(thing, home):
+        return home, thing.__qualname__
     if isinstance(thing, type):
-        return attributes, thing.__bases__
-    in_slots = {name: getattr(thing, name, None) for name in getattr(owner, "__slots__", ())}
-    return attributes, in_slots, owner
-
-
-def _is_network(thing: Any) -> bool:
-    torch = sys.modules.get("torch")
-    return torch is not None and isinstance(thing, torch.nn.Module)
-
-
-def _outer_values(function: FunctionType) -> dict[str, Any]:
-    """The globals that a function names, and the variables that it closes over."""
-    code = function.__code__
-    found = {
-        name: function.__globals__[name] for name in _names(code) & function.__globals__.keys()
-    }
-    for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
+        return _members(thing), thing.__bases__
+    values = {}
+    if not _is_installed(thing.__globals__.get("__name__", "")):
+        named = sorted(_names(thing.__code__) & thing.__globals__.keys())
+        values = {name: thing.__globals__[name] for name in named}
+    for name, cell in zip(thing.__code__.co_freevars, thing.__closure__ or (), strict=True):
         with suppress(ValueError):  # The variable has no value yet.
-            found[name] = cell.cell_contents
-    return dict(sorted(found.items()))
+            values[name] = cell.cell_contents
+    return thing.__code__, thing.__defaults__, thing.__kwdefaults__, vars(thing), values
+
+
+def _is_importable(thing: type | FunctionType, home: str) -> bool:
+    with suppress(KeyError, AttributeError):
+        return bool(reduce(getattr, thing.__qualname__.split("."), sys.modules[home]) is thing)
+    return False
 
 
 def _names(code: CodeType) -> set[str]:

@@ -102,5 +102,4 @@ def keys_of(config: Any, default_name: str) -> tuple[dict[str, Any], str]:
     if not isinstance(config, str | os.PathLike):
         raise BadInput(f"config must be a file or a dict, not {checks.shown(config)}; try algo=")
     path = find(os.fspath(config))
-    # The first release let a file leave its version out, and that file must repeat its numbers.
-    return {"version": 1} | read(path), path.stem
+    return read(path), path.stem

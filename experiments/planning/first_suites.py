@@ -8,7 +8,7 @@ from typing import Any
 
 from gathershare.agents import Fixed
 from gathershare.envs.rules import Rules
-from gathershare.experiments.planning.tasks import Partner, Suite, Task
+from gathershare.experiments.plan import Partner, Suite, Task
 
 VERSION = 1
 GROUPS = {

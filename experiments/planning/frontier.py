@@ -15,7 +15,7 @@ from gathershare.envs.rules import Rules
 from gathershare.envs.theory import solve
 from gathershare.envs.theory.closed_form import reciprocity_from
 from gathershare.envs.views.wrapper import Wrapper
-from gathershare.experiments.planning.tasks import Suite, Task
+from gathershare.experiments.plan import Suite, Task
 
 VERSION = 1
 BUDGET, SEEDS = 100_000, 3
@@ -167,7 +167,7 @@ _LADDERS: dict[str, Callable[[_Dice], Iterator[Rung]]] = {
 def drawn(draw: int) -> Suite:
     """The suite of one draw. Draw 0 is the published one."""
     tasks = [
-        replace(task, id=f"{group}/{number}{letter}")
+        replace(task, id=f"{group}/{number}{letter}", draw=draw)
         for group, ladder in _LADDERS.items()
         for number, rung in enumerate(ladder(_Dice(f"{group} {draw}")), 1)
         for letter, task in zip("ab", rung, strict=True)

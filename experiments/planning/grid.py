@@ -6,17 +6,8 @@ from itertools import product
 from typing import Any
 
 from gathershare.envs.core.sharing import SHARING
-from gathershare.envs.rules import FIELDS, Rules
+from gathershare.envs.rules import COUNTS, FIELDS, Rules
 from gathershare.experiments.planning import parsing
-
-COUNTS = ("players", "splits", "health_levels", "memory")
-SYMBOLS = {
-    "gamma": "discount",
-    "delta": "inequity",
-    "eta": "noise",
-    "rho": "recovery",
-    "theta": "threshold",
-}
 
 
 def _weights(value: Any) -> list[Any]:
@@ -55,7 +46,7 @@ class Grid:
 
     def resolved(self) -> dict[str, Any]:
         """The axes as config keys, with the defaults that follow from no other field."""
-        implied = ("specialization", "weights", "threshold", "memory")
-        defaults = {name: [x] for name, x in vars(Rules()).items() if name not in implied}
+        usual = {name: getattr(Rules, name) for name in FIELDS}
+        defaults = {name: [value] for name, value in usual.items() if value is not None}
         axes = defaults | self.axes
         return {n: axes[n][0] if len(axes[n]) == 1 else axes[n] for n in FIELDS if n in axes}

@@ -8,11 +8,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gathershare.agents import Fixed, MemoryOne, equilibrium_policy, load_policies
+from gathershare.agents.global_settings import restored_settings
 from gathershare.envs.core import checks
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
-from gathershare.envs.core.states import States
+from gathershare.envs.core.states import States, states_of
 from gathershare.envs.rules import Rules
+from gathershare.envs.theory.adapters import as_callable
 from gathershare.envs.theory.policies import TablePolicy, by_seat
 from gathershare.envs.theory.tabulation import keeps_no_state, tabulate
 from gathershare.experiments.planning import parsing, user_functions
@@ -37,12 +39,17 @@ HELP = (
 )
 
 
-class Found(NamedTuple):
+class PolicySource(NamedTuple):
     """`players(rules)` is one policy for all seats, or one for each. A folder's have a `game`."""
 
     players: Callable[[Rules], Any]
     checksum: str = ""
     game: Rules | None = None
+
+    def as_partner(self, rules: Rules, learners_seat: int, observation: str = "box") -> TablePolicy:
+        """Its policies in every seat but the learner's, as one table."""
+        states = states_of(rules)
+        return TablePolicy(rules, table_of(states, self.players(rules), observation, learners_seat))
 
 
 def is_folder(name: str) -> bool:
@@ -59,19 +66,19 @@ def name_of(source: Any) -> str:
     return repr(source) if is_ours else user_functions.name_of(source)
 
 
-def find(source: Any, run: int = 0) -> Found:
+def find(source: Any, run: int = 0) -> PolicySource:
     """A scripted player, a run of a folder, an SB3 file, or a user's policy or policies."""
     if isinstance(source, TablePolicy):  # A saved run's table has every seat's policy.
         whole = TablePolicy(source.rules, source.table)
-        return Found(lambda _: whole, short_hash(source.table.tobytes()))
+        return PolicySource(lambda _: whole, short_hash(source.table.tobytes()))
     if not isinstance(source, str | os.PathLike):
-        return Found(lambda _: source, checksum_of(source))
+        return PolicySource(lambda _: source, checksum_of(source))
     name = name_of(source)
     if name in SCRIPTED:
-        return Found(SCRIPTED[name])
+        return PolicySource(SCRIPTED[name])
     if is_folder(name):
         saved = load_policies(name, run)
-        return Found(lambda _: saved, short_hash(saved[0].table.tobytes()), saved[0].rules)
+        return PolicySource(lambda _: saved, short_hash(saved[0].table.tobytes()), saved[0].rules)
     model, plus, statistics = name.partition(".zip+")
     file = Path(model + ".zip" if plus else name).expanduser()
     if ".zip" in name and file.is_file():
@@ -81,21 +88,23 @@ def find(source: Any, run: int = 0) -> Found:
     raise BadInput(f"no policy {checks.shown(name)}: give {HELP}")
 
 
-def _sb3_model(file: Path, statistics: str) -> Found:
+def _sb3_model(file: Path, statistics: str) -> PolicySource:
     checks.require_extra("stable_baselines3", "ppo", "an SB3 file")
     from gathershare.agents.deep.sb3_models import from_file
 
     beside = Path(statistics).expanduser() if statistics not in ("", "raw") else None
     model = from_file(file, beside, raw=statistics == "raw")
-    return Found(lambda _: model, short_hash(file.read_bytes() + (beside or file).read_bytes()))
+    return PolicySource(
+        lambda _: model, short_hash(file.read_bytes() + (beside or file).read_bytes())
+    )
 
 
-def _users_policies(source: Source) -> Found:
+def _users_policies(source: Source) -> PolicySource:
     def load() -> tuple[Any, str]:
         imports = source.imports()
-        with imports:
+        with restored_settings(), imports:
             policies, module = source.load()
-        return _guests(policies, imports), imports.checksum(module)
+        return _wrapped(policies, imports), imports.checksum(module)
 
     first, checksum = load()
 
@@ -104,24 +113,25 @@ def _users_policies(source: Source) -> Found:
             return [first, *(load()[0] for _ in range(1, rules.players))]
         return first
 
-    return Found(players, checksum)
+    return PolicySource(players, checksum)
 
 
-def _guests(policies: Any, imports: Imports) -> Any:
+def _wrapped(policies: Any, imports: Imports) -> Any:
     if isinstance(policies, Mapping):
-        return {name: _guests(policy, imports) for name, policy in policies.items()}
+        return {name: _wrapped(policy, imports) for name, policy in policies.items()}
     if isinstance(policies, list | tuple):
         # One object in two seats must still be seen to be one.
-        guests = {id(policy): _guests(policy, imports) for policy in policies}
-        return [guests[id(policy)] for policy in policies]
+        wrapped = {id(policy): _wrapped(policy, imports) for policy in policies}
+        return [wrapped[id(policy)] for policy in policies]
+    policies = as_callable(policies)
     return (
-        _Guest(policies, imports)
+        _UserPolicy(policies, imports)
         if callable(policies) and not keeps_no_state(policies)
         else policies
     )
 
 
-class _Guest:
+class _UserPolicy:
     """A user's policy, called among its own modules. Whatever it raises is bad input."""
 
     def __init__(self, policy: Any, imports: Imports) -> None:
@@ -133,7 +143,7 @@ class _Guest:
     def for_game(self, rules: Rules) -> Any:
         if not hasattr(self._policy, "for_game"):
             return self
-        return _guests(self._call(self._policy.for_game, rules), self._imports)
+        return _wrapped(self._call(self._policy.for_game, rules), self._imports)
 
     def __call__(self, observation: Any) -> Any:
         return self._call(self._policy, observation)
@@ -148,7 +158,7 @@ class _Guest:
             raise BadInput(f"a policy raised {type(error).__name__}: {error}") from error
 
 
-def by_seats(sources: Sequence[Found], rules: Rules) -> Any:
+def by_seats(sources: Sequence[PolicySource], rules: Rules) -> Any:
     """The policies of one source for all seats, or of one source for each."""
     if len(sources) == 1:
         return sources[0].players(rules)

@@ -12,7 +12,7 @@ from typing import Any
 from gathershare.agents import Fixed
 from gathershare.envs.rules import Rules
 from gathershare.envs.views.wrapper import Wrapper
-from gathershare.experiments.planning.tasks import Partner, Suite, Task
+from gathershare.experiments.plan import Partner, Suite, Task
 
 VERSION = 1
 ROUNDS = 10_000

@@ -4,8 +4,9 @@ from typing import Any
 
 from gathershare.envs.core import checks
 from gathershare.envs.core.errors import BadInput
+from gathershare.experiments.plan import Suite
 from gathershare.experiments.planning import first_suites, frontier, parsing
-from gathershare.experiments.planning.tasks import Suite
+from gathershare.experiments.planning.probes import SUITE as PROBES
 
 NAMES = (*first_suites.SUITES, "frontier")
 
@@ -22,6 +23,8 @@ def named(name: Any, draw: Any = None) -> Suite:
 
 def of_task(task: str, draw: Any = None) -> Suite:
     """The suite that has a task of this id. The frontier's end in the letter of a twin."""
-    suite = named("frontier" if task.endswith(("a", "b")) else "full", draw)
+    suite = PROBES
+    if task.partition("/")[0] not in {known.group for known in suite.tasks}:
+        suite = named("frontier" if task.endswith(("a", "b")) else "full", draw)
     checks.known_keys("task", [task], [known.id for known in suite.tasks])
     return suite

@@ -34,6 +34,9 @@ class BrokenImport(BadInput):
 class CodeChanged(OSError):
     """A user's file was edited while its experiment ran, so later runs would be of other code."""
 
+    def __str__(self) -> str:
+        return f"{self.args[0]} was changed while its runs were going on: undo that."
+
 
 def short_hash(data: bytes) -> str:
     """Sixteen digits that stand for the data. Run folders store these, so they must not change."""
@@ -41,7 +44,7 @@ def short_hash(data: bytes) -> str:
 
 
 @cache
-def _is_installed(place: str) -> bool:
+def is_installed(place: str) -> bool:
     libraries = [sysconfig.get_path("stdlib"), sysconfig.get_path("platstdlib")]
     libraries += [*site.getsitepackages(), site.getusersitepackages()]
     path = Path(place)
@@ -60,10 +63,10 @@ def _has_distributions(folder: Path) -> bool:
 def is_library(module: str) -> bool:
     """Whether a loaded module is Python's or an installed package's."""
     file = getattr(sys.modules.get(module), "__file__", None)
-    return module in sys.stdlib_module_names or (module != "__main__" and _is_installed(str(file)))
+    return module in sys.stdlib_module_names or (module != "__main__" and is_installed(str(file)))
 
 
-def _users_modules(package: str) -> list[str]:
+def users_modules(package: str) -> list[str]:
     """The loaded Python modules that are of this package, or are neither installed nor ours."""
     found = []
     compiled = set()
@@ -77,7 +80,7 @@ def _users_modules(package: str) -> list[str]:
             file = "".join(
                 f"{folder}/__init__.py" for folder in list(facts.get("__path__", ()))[:1]
             )
-        if str(file).endswith(".py") and (top == package or not _is_installed(str(file))):
+        if str(file).endswith(".py") and (top == package or not is_installed(str(file))):
             found.append(name)
         elif str(file).endswith(tuple(EXTENSION_SUFFIXES)):
             compiled.add(top)  # Such a package cannot be imported twice.
@@ -90,7 +93,7 @@ class Imports:
     def __init__(self, folders: list[str], package: str) -> None:
         self.folders, self.package = folders, package
         self.modules: dict[str, ModuleType] = {}
-        self._others = _users_modules(package)
+        self._others = users_modules(package)
         importlib.invalidate_caches()
 
     def __enter__(self) -> None:
@@ -103,17 +106,21 @@ class Imports:
 
     def __exit__(self, *_: object) -> None:
         loaded, sys.dont_write_bytecode = self._before
-        names = list(self.modules) if len(sys.modules) == loaded else _users_modules(self.package)
+        names = list(self.modules) if len(sys.modules) == loaded else users_modules(self.package)
         self.modules = {name: sys.modules.pop(name) for name in names if name in sys.modules}
         sys.modules.update(self._hidden)
         for folder in self.folders:
             if folder in sys.path:
                 sys.path.remove(folder)
 
+    def files(self) -> set[str]:
+        """The paths of the user's modules that were imported."""
+        found = (getattr(module, "__file__", None) for module in self.modules.values())
+        return {file for file in found if file and Path(file).is_file()}
+
     def contents(self) -> dict[str, bytes]:
-        """The files of the user's modules that were imported, by their paths."""
-        files = {getattr(module, "__file__", None) for module in self.modules.values()}
-        return {file: Path(file).read_bytes() for file in files if file}
+        """What is in those files, by their paths."""
+        return {file: Path(file).read_bytes() for file in self.files()}
 
     def checksum(self, module: ModuleType) -> str:
         """Of the module's file and, after a +, of the user's other modules that were imported."""
@@ -186,7 +193,7 @@ class Source:
 
 def _run_file(file: Path, name: str) -> ModuleType:
     """Import a file: under its own name, unless that is a library's."""
-    elsewhere = [place for place in sys.path if _is_installed(place)]
+    elsewhere = [place for place in sys.path if is_installed(place)]
     taken = name in sys.modules or "." in name or PathFinder.find_spec(name, elsewhere)
     spec = spec_from_file_location(f"_your_{name.replace('.', '_')}" if taken else name, file)
     assert spec is not None

@@ -15,12 +15,12 @@ from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory.measures import Measures, measure
 from gathershare.envs.theory.policies import TablePolicy, with_seat
+from gathershare.experiments.packing import unpack
 from gathershare.experiments.reporting import pictures, terminal
 from gathershare.experiments.reporting.pictures import Drawing
 from gathershare.experiments.reporting.result_grid import ResultGrid
 from gathershare.experiments.reporting.terminal import Table, counted
 from gathershare.experiments.storing import csv_files, run_folder
-from gathershare.experiments.storing.database import unpack
 from gathershare.experiments.storing.run_folder import RunFolder
 
 MOST_PAIRINGS = 2_000_000
@@ -67,7 +67,7 @@ class CrossPlay:
         self, path: Path, changed: Callable[[Rules], Rules]
     ) -> Iterator[tuple[Rules, Player]]:
         folder = RunFolder(path)
-        if folder.manifest["kind"] != "train" or folder.experiment.tasks[0].partner:
+        if folder.plan.kind != "train" or folder.plan.tasks[0].partner:
             raise BadInput(
                 f"{path} is not from self-play with train, so it cannot enter cross-play"
             )
@@ -77,7 +77,7 @@ class CrossPlay:
             grid.where[tuple(cell)][1]: cell
             for cell in np.argwhere(grid.done & ~grid.failed).tolist()
         }
-        for run in folder.database.runs():
+        for run in folder.database.results():
             if run.policy:
                 game, learner, seed = cells[run.number]
                 rules = changed(grid.games[game])

@@ -15,10 +15,10 @@ from gathershare.envs.theory.values import (
     outcome_values,
     state_values,
 )
+from gathershare.experiments.packing import unpack
 from gathershare.experiments.reporting import style
 from gathershare.experiments.reporting.panels import Panel
 from gathershare.experiments.reporting.result_grid import ResultGrid
-from gathershare.experiments.storing.database import unpack
 
 MOST_PATHS = 20
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gathershare.envs.core.arrays import Array
-from gathershare.experiments.storing.database import unpack
+from gathershare.experiments.packing import unpack
 
 _MOST_POINTS = 200
 

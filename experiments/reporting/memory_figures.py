@@ -18,7 +18,7 @@ from gathershare.experiments.reporting import planes, style
 from gathershare.experiments.reporting.panels import Panel
 from gathershare.experiments.reporting.pictures import Drawing
 from gathershare.experiments.reporting.result_grid import PHASES, ResultGrid
-from gathershare.experiments.storing.saved import policies_of
+from gathershare.experiments.storing.run_folder import policies_of
 
 MOST_RUNS = 100
 _REGIONS = {

@@ -68,6 +68,6 @@ def html(
         sections=sections,
         pictures=pictures,
         done=sum(folder.finished_runs for folder in folders),
-        total=sum(folder.manifest["runs"] for folder in folders),
+        total=sum(folder.plan.size for folder in folders),
         versions=versions,
     )

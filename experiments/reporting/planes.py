@@ -11,9 +11,8 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from gathershare.envs.core.arrays import Array
-from gathershare.envs.rules import Rules
+from gathershare.envs.rules import COUNTS, Rules
 from gathershare.envs.theory import closed_form
-from gathershare.experiments.planning.grid import COUNTS
 from gathershare.experiments.reporting import style
 from gathershare.experiments.reporting.panels import Panel, edges
 from gathershare.experiments.reporting.result_grid import PHASES, ResultGrid

@@ -1,5 +1,6 @@
 """Training runs, from one folder or several, as the arrays that tables and figures read."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -8,16 +9,11 @@ import numpy as np
 
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
-from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import FIELDS
 from gathershare.envs.theory import Phase, closed_form
 from gathershare.envs.theory.phase import phase_of
-from gathershare.envs.theory.verdict import is_undecided
-from gathershare.experiments.planning.entrants import Entrant, labels
-from gathershare.experiments.planning.experiment import Run
-from gathershare.experiments.planning.tasks import Task
+from gathershare.experiments.plan import Learner, Plan, Result, Run, Task, labels
 from gathershare.experiments.reporting.mean_curves import MeanCurve
-from gathershare.experiments.storing.database import Result, unpack
 from gathershare.experiments.storing.run_folder import RunFolder
 
 PHASES = list(Phase)
@@ -48,42 +44,51 @@ class ResultGrid:
 
     def __init__(self, folders: Sequence[RunFolder]) -> None:
         self.folders = folders
-        plans = [folder.experiment for folder in folders]
+        plans = [folder.plan for folder in folders]
         self.tasks = list(dict.fromkeys(task for plan in plans for task in plan.tasks))
         self.games = [task.rules for task in self.tasks]
         self.has_partner = self.tasks[0].partner is not None
         if any((task.partner is not None) != self.has_partner for task in self.tasks):
             raise BadInput("runs against a partner and runs without one cannot share a report")
-        partners = {pair for folder in folders for pair in folder.code["partners"].items()}
+        partners = {
+            (task.partner.name, (task.partner.learner, task.partner.checksum))
+            for plan in plans
+            for task in plan.tasks
+            if task.partner
+        }
         if len(partners) > len(dict(partners)):
             raise BadInput("these folders have different partners of one name")
-        given = {axis for plan in plans for axis in plan.source.axes} | {"partner", "seat", "task"}
+        given = {axis for plan in plans for axis in plan.config} | {"partner", "seat", "task"}
         self.varied: dict[str, list[Any]] = {}
         for axis in (*FIELDS, "partner", "seat", "task"):
             values = dict.fromkeys(coordinate(t, axis) for t in self.tasks if axis in given)
             if len(values) > 1:
                 self.varied[axis] = list(values)
-        self._line_up([entrant for plan in plans for entrant in plan.entrants])
+        self._label_learners(plans)
         counts = {rules.players for rules in self.games}
         self.seats = max(counts) if len(counts) == 1 and max(counts) <= MOST_SEATS_SHOWN else 1
         self.seeds = max(plan.seeds for plan in plans)
         self._read()
 
-    def _line_up(self, entrants: list[Entrant]) -> None:
-        """A learner here is an entrant with one of its budgets."""
-        distinct = {entrant.key: entrant for entrant in entrants}
-        label = dict(zip(distinct, labels(list(distinct.values())), strict=True))
-        found = {(e.key, rounds): e for e in entrants for rounds in e.budgets}
-        self._learner_of = {learner: k for k, learner in enumerate(found)}
+    def _label_learners(self, plans: Sequence[Plan]) -> None:
+        """A learner that runs at several budgets counts as one learner for each."""
+        found: dict[tuple[Learner, int], int] = {}
+        budgets_of = defaultdict(set)
+        for plan in plans:
+            for learner, budgets in plan.budgets.items():
+                budgets_of[learner.name].update(budgets)
+                for rounds in budgets:
+                    found.setdefault((learner, rounds), len(found))
+        distinct = list(dict.fromkeys(learner for learner, _ in found))
+        label = dict(zip(distinct, labels(distinct), strict=True))
+        self._learner_of = found
         self.budgets = [rounds for _, rounds in found]
-        self.labels = []
-        for (key, rounds), entrant in found.items():
-            has_several = len({r for (_, r), e in found.items() if e.name == entrant.name}) > 1
-            self.labels.append(
-                label[key]
-                + (f" rounds={rounds:,}" if has_several else "")
-                + (GIVEN_RULES if entrant.given_rules else "")
-            )
+        self.labels = [
+            label[learner]
+            + (f" rounds={rounds:,}" if len(budgets_of[learner.name]) > 1 else "")
+            + (GIVEN_RULES if learner.given_rules else "")
+            for learner, rounds in found
+        ]
 
     def _read(self) -> None:
         shape = len(self.tasks) + 1, len(self.labels), self.seeds
@@ -95,12 +100,12 @@ class ResultGrid:
         self.failures: dict[tuple[str, str], int] = {}
         self.declared: set[str] = set()
         for place, folder in enumerate(self.folders):
-            for spec, run in folder.runs():
-                learner = self._learner_of[spec.entrant.key, spec.rounds]
-                cell = game_of[spec.task], learner, spec.seed
+            for run, result in folder.results():
+                learner = self._learner_of[run.learner, run.rounds]
+                cell = game_of[run.task], learner, run.seed
                 if self.where[cell][0] < 0:
-                    self.where[cell] = place, run.number
-                    columns[cell] = self._entries(spec, run, *cell[:2])
+                    self.where[cell] = place, result.number
+                    columns[cell] = self._entries(run, result, *cell[:2])
         self.phase, self.stable, self.reachable, self.matches, self.nash = np.moveaxis(
             columns[..., :5], -1, 0
         )
@@ -115,8 +120,8 @@ class ResultGrid:
         theory = None if task.partner else closed_form.theory_generosity(task.rules)
         return np.nan if theory is None else PHASES.index(phase_of(theory))
 
-    def _entries(self, spec: Run, run: Result, game: int, learner: int) -> list[Any]:
-        record, partner = run.record, spec.task.partner
+    def _entries(self, run: Run, result: Result, game: int, learner: int) -> list[Any]:
+        record, partner = result.record, run.task.partner
         if reason := record.get("failure"):
             key = self.labels[learner], reason
             self.failures[key] = self.failures.get(key, 0) + 1
@@ -124,7 +129,7 @@ class ResultGrid:
             return [None, 0, 0, matches, 0, 0, 0, 0, None] + [None] * self.seats
         if record.get("rounds_declared"):
             self.declared.add(self.labels[learner])
-        self.curves[learner].add(spec.seed, run.curve, spec.task.rules.players)
+        self.curves[learner].add(run.seed, result.curve, run.task.rules.players)
         shares = record["generosity"]
         held_by = record.get("held_by")
         if partner:
@@ -136,9 +141,7 @@ class ResultGrid:
             phase, distance = record["phase"], record["nash_conv"]
             names = "is_equilibrium", "holds_where_reachable", "matches_theory", "is_nash"
             verdicts = [record.get(name) for name in names]
-        undecided = record.get("undecided")
-        if undecided is None:  # Folders of format 1 did not keep it.
-            undecided = is_undecided(states_of(spec.task.rules), unpack(run.policy))
+        undecided = record["undecided"]
         shown = shares if self.seats > 1 else [sum(shares) / len(shares)]
         held = [held_by == "need", held_by == "reciprocity"]
         return [PHASES.index(phase), *verdicts, *held, undecided, distance, *shown]
@@ -146,7 +149,7 @@ class ResultGrid:
     def run(self, game: int, learner: int, seed: int) -> Result:
         """A stored run."""
         place, number = self.where[game, learner, seed].tolist()
-        return self.folders[int(place)].run(number)
+        return self.folders[int(place)].result(number)
 
     @property
     def distance(self) -> str:

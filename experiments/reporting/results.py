@@ -1,45 +1,57 @@
-"""What `train`, `benchmark` and `load` return."""
+"""What every experiment, and `load`, returns. Each kind of experiment has a subclass."""
 
 import html
-import json
+from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from gathershare.envs.core import checks
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.theory.policies import TablePolicy
-from gathershare.experiments.reporting import page, summary, terminal
+from gathershare.experiments.plan import Learner, labels
+from gathershare.experiments.reporting import page, terminal
 from gathershare.experiments.reporting.page import Plot, Section
-from gathershare.experiments.reporting.result_grid import ResultGrid
 from gathershare.experiments.reporting.saving import Saver
-from gathershare.experiments.reporting.scorecard import card_tables, exports, marks, scores
 from gathershare.experiments.reporting.terminal import Table
 from gathershare.experiments.storing import csv_files, run_folder
 from gathershare.experiments.storing.files import replacing
 from gathershare.experiments.storing.rows import Layout, Row
-from gathershare.experiments.storing.run_folder import RunFolder
-from gathershare.experiments.storing.saved import policies_of
+from gathershare.experiments.storing.run_folder import RunFolder, policies_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from gathershare.experiments.reporting.pictures import Picture
 
-_MOST_FAILURES_SHOWN = 10
+MOST_FAILURES_SHOWN = 10
 
 
-class Results:
+class Results(ABC):
     """The runs of one folder or several. `print` gives a summary, and a notebook shows one."""
 
+    _usual_title: ClassVar[str]
+
     def __init__(self, folders: Sequence[RunFolder]) -> None:
-        kinds = {folder.manifest["kind"] for folder in folders}
-        if len(kinds) != 1:
-            raise BadInput("give folders of one kind: all from train, or all from benchmark")
         self._folders = list(folders)
-        self._is_benchmark = kinds == {"benchmark"}
+
+    @abstractmethod
+    def _subject(self) -> str:
+        """What was run, on one line."""
+
+    @abstractmethod
+    def _summary(self) -> Iterator[str | Table]:
+        """What the terminal shows."""
+
+    @abstractmethod
+    def _make_sections(self) -> Iterator[Section]:
+        """The report's page, from top to bottom."""
+
+    def _write_own_files(self, path: Path) -> None:  # noqa: B027
+        """Write what this kind has besides the CSV files, once every run is finished."""
 
     @property
     def folder(self) -> Path:
@@ -74,7 +86,7 @@ class Results:
             raise BadInput("several folders each have a run of that number: give one of the rows")
         folders = {str(folder.path): folder for folder in self._folders}
         folder = folders[checks.choice("folder", row.get("folder", str(self.folder)), folders)]
-        return policies_of(folder.run(checks.integer("run", row["run"], 0, 2**62)))
+        return policies_of(folder.result(row["run"]))
 
     def figures(self) -> "dict[str, Figure]":
         """The report's matplotlib figures, drawn anew, by the names of their files."""
@@ -83,9 +95,7 @@ class Results:
     @cached_property
     def scorecard(self) -> dict[str, Any]:
         """A benchmark's scores, as in `scorecard.json`."""
-        if not self._is_benchmark:
-            raise BadInput("only a benchmark has a scorecard")
-        return scores.scorecard(self._sheet)
+        raise BadInput("only a benchmark has a scorecard")
 
     def report(self, out: str | PathLike[str] | None = None) -> Path:
         """Write the report, its figures and the CSV files, and return the page's path.
@@ -98,43 +108,45 @@ class Results:
         path = self.folder if is_own else run_folder.place_for_output(out, "report")
         with run_folder.locked(path):
             # The folder may have grown since these results were read.
-            (Results([RunFolder(path)]) if is_own else self).write_files(path)
+            (type(self)([RunFolder(path)]) if is_own else self).write_files(path)
         return path / "report.html"
 
     def write_files(self, path: Path, with_helper: bool = False) -> None:
         """`report`, for a caller who holds the folder's lock."""
         with Saver(with_helper) as saver:
             saved = saver.save(self._plots, path / "figures", lambda: self._write_tables(path))
-        settings = [Section("Settings", code=folder.config_text()) for folder in self._folders]
+        settings = [Section("Settings", code=folder.config_text) for folder in self._folders]
         with replacing(path / "report.html") as file:
             file.write(self._html([*self._sections, *settings], saved))
 
     def _write_tables(self, path: Path) -> None:
         if self.missing:
             return
-        csv_files.write_all(self._layout, path, with_curves=not self._is_benchmark)
-        if self._is_benchmark:
-            with replacing(path / "scorecard.json") as file:
-                json.dump(self.scorecard, file, indent=2)
-            exports.write_all(self.scorecard, self._sheet, path)
+        with_curves = any(folder.plan.config.get("checkpoints") for folder in self._folders)
+        csv_files.write_all(self._layout, path, with_curves)
+        self._write_own_files(path)
 
     @property
     def missing(self) -> int:
         """How many runs are still to do."""
-        return sum(f.manifest["runs"] - f.finished_runs for f in self._folders)
+        return sum(folder.plan.size - folder.finished_runs for folder in self._folders)
 
     @property
     def failed_throughout(self) -> list[str]:
         """The learners of which every run failed."""
-        if self._is_benchmark:
-            return [name for name, own in self._sheet.learners.items() if own.has_only_failures]
-        grid = self._grid
-        lost = (grid.failed == grid.done).all(axis=(0, 2)) & grid.done.any(axis=(0, 2))
-        return [label for label, is_lost in zip(grid.labels, lost, strict=True) if is_lost]
+        outcomes: dict[Learner, set[bool]] = defaultdict(set)
+        for folder in self._folders:
+            for run, result in folder.results():
+                if not result.record.get("skipped"):
+                    outcomes[run.learner].add(bool(result.record["failure"]))
+        learners = list(dict.fromkeys(one for f in self._folders for one in f.plan.learners))
+        named = zip(labels(learners), learners, strict=True)
+        return [label for label, learner in named if outcomes[learner] == {True}]
 
     def __str__(self) -> str:
-        parts = [self._subject, *self._summary()]
-        return "\n".join(terminal.table_text(*p) if isinstance(p, Table) else p for p in parts)
+        missing = self.missing
+        unfinished = [f"This is unfinished: {missing:,} runs are still to do."] if missing else []
+        return terminal.text(self._subject(), *unfinished, *self._summary())
 
     def __repr__(self) -> str:
         return f"<Results of {', '.join(str(folder.path) for folder in self._folders)}>"
@@ -154,52 +166,14 @@ class Results:
         return Layout(self._folders)
 
     @cached_property
-    def _grid(self) -> ResultGrid:
-        return ResultGrid(self._folders)
-
-    @cached_property
-    def _sheet(self) -> marks.Sheet:
-        return marks.read(self._folders)
-
-    @cached_property
     def _sections(self) -> list[Section]:
-        from gathershare.experiments.reporting import training_report
-        from gathershare.experiments.reporting.scorecard import card_page
-
-        if self._is_benchmark:
-            return list(card_page.sections(self.scorecard))
-        return list(training_report.sections(self._grid))
+        return list(self._make_sections())
 
     @property
     def _plots(self) -> list[Plot]:
         return [plot for section in self._sections for plot in section.plots]
 
-    @property
-    def _subject(self) -> str:
-        return (
-            card_tables.subject(self.scorecard)
-            if self._is_benchmark
-            else summary.subject(self._grid)
-        )
-
     def _html(self, sections: list[Section], pictures: Mapping[str, "Picture"]) -> str:
-        usual = (
-            "gathershare scorecard" if self._is_benchmark else "gathershare: learned against exact"
-        )
-        title = self._folders[0].experiment.title if len(self._folders) == 1 else ""
-        return page.html(self._folders, title or usual, self._subject, sections, pictures)
-
-    def _summary(self) -> Iterator[str | Table]:
-        if missing := self.missing:
-            yield f"This is unfinished: {missing:,} runs are still to do."
-        if self._is_benchmark:
-            yield from card_tables.summary(self.scorecard)
-            header, failures = card_tables.failures(self.scorecard)
-        else:
-            yield from (summary.against_theory(self._grid), summary.verdicts(self._grid))
-            if self._grid.has_memory.any() and not self._grid.has_partner:
-                yield summary.holding(self._grid)
-            yield from summary.caveats(self._grid)
-            header, failures = summary.failures(self._grid)
-        if failures:
-            yield Table(header, failures[:_MOST_FAILURES_SHOWN])
+        title = self._folders[0].plan.title if len(self._folders) == 1 else ""
+        title = title or self._usual_title
+        return page.html(self._folders, title, self._subject(), sections, pictures)

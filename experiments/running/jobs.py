@@ -4,20 +4,20 @@ import errno
 import sys
 import traceback
 from bdb import BdbQuit
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from gathershare.agents.function import UserFunction
+from gathershare.agents.learner import Checkpoints
+from gathershare.agents.meeting import train_with_partner
 from gathershare.envs.core.observations import observer_of
 from gathershare.envs.theory.values import DIRECT_LIMIT
 from gathershare.envs.views.arena import Arena, setup_of
 from gathershare.experiments.judging import scoring, verdicts
-from gathershare.experiments.planning.experiment import Run
+from gathershare.experiments.plan import Learner, Result, Run
 from gathershare.experiments.planning.user_code import CodeChanged
-from gathershare.experiments.storing.database import Result
 
 _JOB_SECONDS = 0.25
 """Roughly the most work that an interruption loses on each core, when runs are short."""
@@ -26,60 +26,87 @@ _NO_ROOM = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
 
 @dataclass(frozen=True)
 class Job:
-    """Runs of one learner and budget on games of one shape. Its result depends on nothing else.
+    """Runs of one learner, learning partner and budget, on games of one shape.
 
-    Each run may take `seconds`, if that is set.
+    Its results depend on nothing else. Each run may take `seconds`, if that is set.
     """
 
-    specs: tuple[Run, ...]
+    runs: tuple[Run, ...]
     seconds: float | None = None
 
     @property
     def timeout(self) -> float | None:
         """The seconds that `run` may take."""
-        return self.seconds and self.seconds * len(self.specs)
+        return self.seconds and self.seconds * len(self.runs)
 
-    def prepare(self) -> None:
-        """Import what a user's function needs, which does not count against `timeout`."""
-        learner = self.specs[0].entrant.learner
-        if isinstance(learner, UserFunction):
-            with suppress(Exception), learner.opened():  # `run` meets any error again.
-                pass
+    @property
+    def user_code(self) -> str:
+        """Tells apart the users' learners that it runs. It is empty if all the code is ours."""
+        return _user_code(self.runs[0])
 
     def run(self) -> list[Result]:
-        """Do the work. A user's function may fail, but an error in our own code is raised."""
-        first = self.specs[0]
-        seeds = [spec.stream for spec in self.specs]
-        learner = first.entrant.learner
-        arenas = list(map(_arena, self.specs, seeds))
-        at_once = learner.runs_at_once(first.task.rules)
-        checkpoints = max(1, first.checkpoints)
+        """Do the work. A user's learner may fail, but an error in our own code is raised."""
+        arenas = [_arena(run) for run in self.runs]
         try:
-            histories = [
-                history
-                for k in range(0, len(arenas), at_once)
-                for history in learner.learn_together(
-                    arenas[k : k + at_once], seeds[k : k + at_once], checkpoints
-                )
-            ]
+            histories = list(self._train(arenas))
         except (KeyboardInterrupt, BdbQuit):
             raise
         except BaseException as error:  # A learner may even call sys.exit.
             is_out_of_room = isinstance(error, OSError) and error.errno in _NO_ROOM
-            if first.entrant.is_built_in or is_out_of_room or isinstance(error, CodeChanged):
+            if not self.user_code or is_out_of_room or isinstance(error, CodeChanged):
                 raise  # That is not the learner's fault, and must not go into a score.
             return self.failed(_reason(error), traceback=traceback.format_exc())
-        return verdicts.judged(self.specs, arenas, histories)
+        return verdicts.judged(self.runs, arenas, histories)
 
     def failed(self, reason: str, **more: Any) -> list[Result]:
-        """The records of runs that raised, hung or kept killing their process."""
-        return [verdicts.failed(spec, reason, **more) for spec in self.specs]
+        """The results of runs that raised, hung or kept killing their process."""
+        return [verdicts.failed(run, reason, **more) for run in self.runs]
+
+    def _train(self, arenas: list[Arena]) -> Iterator[Checkpoints]:
+        first = self.runs[0]
+        algorithm = first.learner.runnable
+        checkpoints = max(1, first.checkpoints)
+        seeds = [setup_of(arena).seed for arena in arenas]
+        partner = _learning_partner(first)
+        if partner and not _is_one_algorithm(first):
+            for run, arena, seed in zip(self.runs, arenas, seeds, strict=True):
+                assert run.task.partner is not None
+                seat = run.task.partner.learners_seat
+                yield train_with_partner(
+                    algorithm, partner.runnable, seat, arena, seed, checkpoints
+                )
+            return
+        at_once = algorithm.runs_at_once(first.task.rules)
+        for k in range(0, len(arenas), at_once):
+            batch = slice(k, k + at_once)
+            yield from algorithm.learn_together(arenas[batch], seeds[batch], checkpoints)
 
 
-def _arena(spec: Run, seed: int) -> Arena:
-    task = spec.task
-    arena = Arena(task.rules, spec.rounds, scoring.partners(task), seed, task.wrapper)
-    if spec.entrant.given_rules:
+def _learning_partner(run: Run) -> Learner | None:
+    partner = run.task.partner
+    return partner.learner if partner and partner.learns else None
+
+
+def _learners(run: Run) -> list[Learner]:
+    partner = _learning_partner(run)
+    return [run.learner, partner] if partner else [run.learner]
+
+
+def _is_one_algorithm(run: Run) -> bool:
+    """Whether all seats learn as in self-play, if perhaps with different preferences."""
+    partner = _learning_partner(run)
+    return partner is None or (partner.is_built_in and partner.runnable == run.learner.runnable)
+
+
+def _user_code(run: Run) -> str:
+    return " ".join(learner.identity for learner in _learners(run) if not learner.is_built_in)
+
+
+def _arena(run: Run) -> Arena:
+    task = run.task
+    partners = scoring.partners(task)
+    arena = Arena(task.rules, run.rounds, partners, run.random_seed, task.wrapper, run.preferences)
+    if run.learner.given_rules:
         setup_of(arena).hides_rules = False
     return arena
 
@@ -96,17 +123,32 @@ def _reason(error: BaseException) -> str:
     return reason + (theirs[-1] if theirs else "")
 
 
-def jobs(specs: Iterable[Run], timeout: float | None = None) -> Iterator[Job]:
-    """The runs, in jobs long enough to be worth sending, and full enough to train together."""
-    filling: dict[tuple[Any, ...], list[Run]] = {}
-    for spec in specs:
-        rules, learner = spec.task.rules, spec.entrant.learner
-        key = spec.entrant, spec.rounds, rules.shape
-        batch = filling.setdefault(key, [])
-        batch.append(spec)
-        seconds = len(batch) * (0.001 + spec.rounds / learner.rounds_a_second)
-        is_long = seconds >= _JOB_SECONDS and len(batch) % learner.runs_at_once(rules) == 0
-        if is_long or observer_of(rules).states > DIRECT_LIMIT:
+def jobs(runs: Iterable[Run], timeout: float | None = None) -> Iterator[Job]:
+    """The runs, in jobs long enough to be worth sending, and full enough to train together.
+
+    A run of a user's learner is a job of its own, so that it fails alone. One learner's jobs follow
+    one another, since a worker must start afresh for another's.
+    """
+    filling: dict[tuple[Any, ...], list[Run]] = defaultdict(list)
+    by_user_code = defaultdict(list)
+    for run in runs:
+        if code := _user_code(run):
+            by_user_code[code].append(run)
+            continue
+        key = *_learners(run), run.rounds, run.task.rules.shape
+        filling[key].append(run)
+        if _is_full(filling[key]):
             yield Job(tuple(filling.pop(key)), timeout)
     for batch in filling.values():
         yield Job(tuple(batch), timeout)
+    for own in by_user_code.values():
+        yield from (Job((run,), timeout) for run in own)
+
+
+def _is_full(batch: list[Run]) -> bool:
+    run = batch[-1]
+    speed = min(learner.runnable.rounds_a_second for learner in _learners(run))
+    at_once = run.learner.runnable.runs_at_once(run.task.rules) if _is_one_algorithm(run) else 1
+    is_long = len(batch) * (0.001 + run.rounds / speed) >= _JOB_SECONDS
+    is_large = observer_of(run.task.rules).states > DIRECT_LIMIT
+    return is_large or (is_long and len(batch) % at_once == 0)

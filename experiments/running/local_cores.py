@@ -13,9 +13,9 @@ from queue import LifoQueue
 from typing import Self
 
 from gathershare.agents.global_settings import restored_settings
+from gathershare.experiments.plan import Result
 from gathershare.experiments.running.jobs import Job
-from gathershare.experiments.running.worker import Worker, _user_code
-from gathershare.experiments.storing.database import Result
+from gathershare.experiments.running.worker import Worker
 
 _CPU_QUOTA_FILES = (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"])
 """Where the two versions of Linux's control groups keep a container's quota and its period."""
@@ -39,7 +39,7 @@ class ThisProcess(Executor):
     """No workers, so that `breakpoint()` and profilers work. Nothing can time out here."""
 
     def run(self, jobs: Iterable[Job]) -> Generator[list[Result], None, None]:
-        for _, of_one_learner in groupby(jobs, _user_code):
+        for _, of_one_learner in groupby(jobs, lambda job: job.user_code):
             with restored_settings():
                 for job in of_one_learner:
                     # What a learner prints must not land in JSON that goes to another program.

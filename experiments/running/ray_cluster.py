@@ -19,11 +19,11 @@ from urllib.parse import urlsplit
 
 from gathershare.envs.core.checks import require_extra
 from gathershare.envs.core.errors import BadInput
-from gathershare.experiments.planning.user_code import _is_installed, sent_as
+from gathershare.experiments.plan import Result
+from gathershare.experiments.planning.user_code import is_installed, sent_as
 from gathershare.experiments.running.jobs import Job
 from gathershare.experiments.running.local_cores import Executor
 from gathershare.experiments.running.worker import TimedOut, Worker, WorkerDied
-from gathershare.experiments.storing.database import Result
 from gathershare.experiments.storing.run_folder import library_versions
 
 _CONNECT_SECONDS = 12
@@ -163,7 +163,9 @@ def _files_to_send(sources: Iterable[Path]) -> dict[str, bytes]:
     files = {}
     size = 0
     for source in sources:
-        files[f"{sent_as(source)}/.sent"] = b""  # So that a node has the folder even if it is empty.
+        files[f"{sent_as(source)}/.sent"] = (
+            b""  # So that a node has the folder even if it is empty.
+        )
         for file in _code_in(source):
             text = file.read_bytes()
             files[Path(sent_as(source), file.relative_to(source)).as_posix()] = text
@@ -180,7 +182,7 @@ def _code_in(folder: Path) -> Iterator[Path]:
     """The Python files under a folder, but no installed libraries: each node has its own."""
     for place, subfolders, names in os.walk(folder):
         is_environment = "pyvenv.cfg" in names or "conda-meta" in subfolders
-        if _is_installed(place) or (is_environment and place != str(folder)):
+        if is_installed(place) or (is_environment and place != str(folder)):
             subfolders.clear()
             continue
         subfolders[:] = [name for name in subfolders if not name.startswith(".")]

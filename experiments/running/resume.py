@@ -1,34 +1,55 @@
-"""Getting a folder for an experiment: a new one, one to carry on, or one that grows into it."""
+"""Getting a folder for a plan: a new one, one to resume, or one that grows into it."""
 
-import hashlib
-import json
-import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from gathershare.envs.core.errors import BadInput
-from gathershare.envs.core.states import states_of
-from gathershare.envs.theory.verdict import judge
-from gathershare.experiments.judging.verdicts import outcome
-from gathershare.experiments.planning.checksums import without_data
-from gathershare.experiments.planning.experiment import Experiment, Run
-from gathershare.experiments.storing import run_folder
-from gathershare.experiments.storing.database import Result, unpack
-from gathershare.experiments.storing.files import DRAFT, replacing
-from gathershare.experiments.storing.run_folder import MANIFEST, RunFolder
+from gathershare.experiments.messages import say
+from gathershare.experiments.plan import Plan, Run
+from gathershare.experiments.running.local_cores import Executor
+from gathershare.experiments.running.same_learner import conflict, require_same_learners
+from gathershare.experiments.storing import files, run_folder, upgrade
+from gathershare.experiments.storing.database import FILE, Database
+from gathershare.experiments.storing.run_folder import MANIFEST, RunFolder, library_versions
 
 TRACEBACK = "traceback.txt"
-_MAY_PRECEDE_A_MANIFEST = {run_folder.LOCK, MANIFEST + DRAFT, TRACEBACK, "lost+found"}
+_MAY_PRECEDE_A_MANIFEST = {run_folder.LOCK, MANIFEST + files.DRAFT, TRACEBACK, "lost+found"}
 
 
-def version_kept_in(out: Any) -> dict[str, int]:
-    """`version = 1`, if the folder holds an experiment of that version."""
+def stored_plan(out: Any) -> Plan | None:
+    """The plan in the folder that `--out` names, if there is one that can be read."""
     with suppress(BadInput):
-        if out and RunFolder(Path(out).expanduser()).config.get("version") == 1:
-            return {"version": 1}
-    return {}
+        return RunFolder(Path(out).expanduser()).plan if out else None
+    return None
+
+
+def keep_traceback(path: Path, text: str) -> None:
+    """Add a failure's traceback to the folder."""
+    _require_ours(path)
+    with (path / TRACEBACK).open("a", encoding="utf-8", errors="replace") as file:
+        file.write(f"{text.rstrip()}\n\n")
+
+
+@contextmanager
+def resume(path: Path, plan: Plan, executor: Executor) -> Iterator[RunFolder]:
+    """The folder, locked, and holding this plan with every good result that was there.
+
+    A folder that needs nothing is left exactly as it is.
+    """
+    _require_ours(path)
+    with run_folder.locked(path):
+        if _is_new(path):
+            _start(path, plan)
+        else:
+            _update(RunFolder(path), plan, executor)
+        folder = RunFolder(path)
+        if not folder.manifest["finished"]:
+            with files.replacing(path / "config.toml") as file:
+                file.write(folder.config_text)
+        yield folder
 
 
 def _require_ours(path: Path) -> None:
@@ -40,128 +61,112 @@ def _require_ours(path: Path) -> None:
     path.mkdir(parents=True, exist_ok=True)
 
 
-def keep_traceback(path: Path, text: str) -> None:
-    """Add a failure's story to the folder."""
-    _require_ours(path)
-    with (path / TRACEBACK).open("a", encoding="utf-8", errors="replace") as file:
-        file.write(f"{text.rstrip()}\n\n")
+def _is_new(path: Path) -> bool:
+    """Whether it has no manifest, or was interrupted before its database was made."""
+    if not (path / MANIFEST).exists():
+        return True
+    is_finished = run_folder.read_manifest(path)["finished"]
+    if (path / FILE).exists():
+        Database(path).revision()  # Opening it undoes a first transaction that was cut short.
+    return not is_finished and (not (path / FILE).exists() or not (path / FILE).stat().st_size)
 
 
-@contextmanager
-def claim(
-    path: Path, experiment: Experiment, say: Callable[[str], None], runs_here: bool
-) -> Iterator[RunFolder]:
-    """The folder, locked, and holding this experiment with every run of it that was there.
-
-    A function that `runs_here`, in this process, may have written to its own lists and arrays.
-    """
-    _require_ours(path)
-    plan = _plan(experiment)
-    with run_folder.locked(path):
-        if not (path / MANIFEST).exists():
-            run_folder.write_manifest(path, plan | {"versions": [run_folder.library_versions()]})
-        folder = RunFolder(path)
-        if not folder.manifest["finished"]:
-            folder.database.create()
-        if folder.manifest["fingerprint"] != plan["fingerprint"]:
-            _require_same_code(folder, plan, say, runs_here)
-            _grow(folder, experiment, plan, say)
-        if not folder.manifest["finished"]:
-            with replacing(path / "config.toml") as file:
-                file.write(folder.config_text())
-        folder.experiment = experiment
-        yield folder
-
-
-def _plan(experiment: Experiment) -> dict[str, Any]:
-    """The part of a manifest that says what is to be run."""
-    settings = experiment.resolved()
-    code = experiment.code()
-    essence = json.dumps([experiment.kind, settings | {"title": ""}, code])
+def _manifest(plan: Plan, versions: list[dict[str, str]]) -> dict[str, Any]:
     return {
         "format_version": run_folder.FORMAT_VERSION,
-        "kind": experiment.kind,
-        "fingerprint": hashlib.sha256(essence.encode()).hexdigest(),
-        "runs": experiment.size,
-        "settings": settings,
-        "code": code,
+        "kind": plan.kind,
+        "runs": plan.size,
+        "versions": versions,
         "finished": False,
     }
 
 
-def _grow(
-    folder: RunFolder, experiment: Experiment, plan: dict[str, Any], say: Callable[[str], None]
-) -> None:
-    """Give the stored runs the numbers that they have in an experiment which includes them all."""
-    places = _places(folder, experiment)
-    again = [run.number for run in folder.database.runs() if _deserves_more_time(run, experiment)]
-    is_renumbered = any(spec.number != old for old, spec in enumerate(places))
-    if len(places) == experiment.size and not is_renumbered and not again:
+def _start(path: Path, plan: Plan) -> None:
+    run_folder.write_manifest(path, _manifest(plan, [library_versions()]))
+    Database(path).set_plan(plan, {}, {})
+
+
+def _update(folder: RunFolder, plan: Plan, executor: Executor) -> None:
+    """Store the plan in a folder whose own plan it must include."""
+    old = folder.plan
+    places = _places(folder, plan)
+    require_same_learners(folder, plan, places, executor)
+    kept, records, failures = _results_to_keep(folder, plan, places)
+    is_renumbered = any(place.number != number for number, place in enumerate(places))
+    grows = is_renumbered or plan.size > old.size
+    is_reported_alike = old.config.get("allow") == plan.config.get("allow")
+    is_complete = folder.manifest["finished"] and len(kept) == old.size
+    if is_complete and is_reported_alike and not grows:
         return
-    if again:
-        say(f"{len(again):,} runs that timed out get another try.")
+
+    if failures:
+        say(f"The runs that failed ({failures:,}) get another try.")
     if is_renumbered:
         say("The folder grows. Its runs are numbered as in a fresh one, so some numbers change.")
-    upgraded = {
-        run.number: _upgraded(run, places[run.number])
-        for run in folder.database.runs()
-        if run.policy and "undecided" not in run.record
-    }
-    folder.replan(plan, [spec.number for spec in places], upgraded, again)
-
-
-def _places(folder: RunFolder, experiment: Experiment) -> list[Run]:
-    """For each run of the folder's plan, the same run in the experiment, or else an error."""
-    if folder.manifest["kind"] != experiment.kind:
-        raise _conflict(folder, folder.manifest["kind"])
-    specs = {spec.identity: spec for spec in experiment.specs()}
-    places = [specs.get(spec.identity) for spec in folder.experiment.specs()]
-    if all(places):
-        return [place for place in places if place]
-    theirs, ours = folder.experiment.resolved(), experiment.resolved()
-    keys = [k for k in ours | theirs if ours.get(k) != theirs.get(k) and k != "title"]
-    hint = ", or to add to it, name all that it has as well"
-    raise _conflict(folder, f"it differs in {', '.join(keys)}", hint)
-
-
-def _require_same_code(
-    folder: RunFolder, plan: dict[str, Any], say: Callable[[str], None], runs_here: bool
-) -> None:
-    current = _checksums(plan["code"])
-    for name, old in _checksums(folder.code).items():
-        new = current.get(name, old)
-        of_own_file = new.partition("+")[0]  # A folder of format 1 has that part alone.
-        if old in (new, of_own_file):
-            continue
-        if without_data(old) != without_data(new):
-            raise _conflict(folder, f"it differs in code of {name}")
-        if not runs_here or name not in folder.code["learners"]:
-            raise _conflict(folder, f"it differs in the lists or arrays that {name} uses")
-        say(
-            f"The lists or arrays that {name} uses have changed. They are taken for a log; if they "
-            "are settings, the stored runs are not theirs, so choose another folder."
-        )
-
-
-def _checksums(code: dict[str, Any]) -> dict[str, str]:
-    learners = {name: facts["checksum"] for name, facts in code["learners"].items()}
-    return {**learners, **code["partners"]}
-
-
-def _conflict(folder: RunFolder, how: str, hint: str = "") -> BadInput:
-    return BadInput(
-        f"{folder.path} holds a different experiment ({how}); choose another --out{hint}"
+    folder.update_manifest(finished=False)
+    _remove_outputs(folder)
+    plan = replace(
+        plan,
+        released_defaults=old.released_defaults,
+        omitted_columns=() if grows else old.omitted_columns,
     )
+    folder.database.set_plan(plan, kept, records)
+    run_folder.write_manifest(folder.path, _manifest(plan, _versions(folder)))
 
 
-def _deserves_more_time(run: Result, experiment: Experiment) -> bool:
-    timed_out = re.fullmatch(r"timed out after (\S+) s", run.record.get("failure") or "")
-    limit = experiment.timeout
-    return timed_out is not None and (limit is None or float(f"{limit:g}") > float(timed_out[1]))
+def _places(folder: RunFolder, plan: Plan) -> list[Run]:
+    """For each run of the folder's plan, the same run in the new plan, or else an error."""
+    old = folder.plan
+    if old.kind != plan.kind:
+        raise conflict(folder, f"a {old.kind}, not a {plan.kind}")
+    runs = {run.identity: run for run in plan.runs()}
+    try:
+        return [runs[run.identity] for run in old.runs()]
+    except KeyError:
+        keys = [k for k in plan.config | old.config if plan.config.get(k) != old.config.get(k)]
+        differences = ", ".join(key for key in keys if key != "title") or "a default setting"
+        hint = ", or to add to it, name all that it has as well"
+        raise conflict(folder, f"it differs in {differences}", hint) from None
 
 
-def _upgraded(run: Result, spec: Run) -> dict[str, Any]:
-    """A record of format 1, with the verdicts that it lacks."""
-    table = unpack(run.policy)
-    found = outcome(spec, table, judge(states_of(spec.task.rules), table), played=1)
-    return found | {"failure": None, "rounds_declared": False} | run.record
+def _results_to_keep(
+    folder: RunFolder, plan: Plan, places: list[Run]
+) -> tuple[dict[int, int], dict[int, dict[str, Any]], int]:
+    """Their new numbers, their records where those are of an old format, and how many failed."""
+    numbers = {}
+    skipped = {}
+    records = {}
+    failures = 0
+    for run, result in folder.results():
+        if result.record["failure"]:
+            failures += 1
+        elif result.record.get("skipped"):
+            skipped[run.number] = places[run.number].number
+        else:
+            numbers[run.number] = places[run.number].number
+            if not folder.is_current_format:
+                records[run.number] = result.record
+    if plan.stops_early and not failures:  # Else a climb may get further this time.
+        numbers |= skipped
+    return numbers, records, failures
+
+
+def _remove_outputs(folder: RunFolder) -> None:
+    """Tables and figures of the old plan would pass for those of the new one."""
+    files.remove_ours(folder.path)
+    files.remove_ours(folder.path / "figures")
+    if not folder.is_current_format:
+        for name in upgrade.OUTPUTS:
+            if (folder.path / name).exists():
+                files.keep(folder.path / name)
+
+
+def _versions(folder: RunFolder) -> list[dict[str, str]]:
+    """Every set of library versions that has written to the folder, with ours."""
+    used: list[dict[str, str]] = folder.manifest["versions"]
+    now = library_versions()
+    if now in used:
+        return used
+    if any(now.get(name) != before for name, before in used[-1].items() if name != "gathershare"):
+        say("Library versions have changed, so new runs may differ from an unbroken run.")
+    return [*used, now]

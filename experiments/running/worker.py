@@ -23,10 +23,10 @@ from typing import TypeVar
 import cloudpickle
 import psutil
 
+from gathershare.experiments.plan import Result
 from gathershare.experiments.running import supervisor, worker_loop
 from gathershare.experiments.running.jobs import Job
 from gathershare.experiments.running.worker_loop import Answer, State
-from gathershare.experiments.storing.database import Result
 
 T = TypeVar("T")
 IMPORT_SECONDS = 120
@@ -71,7 +71,7 @@ class Worker:
 
     def do(self, job: Job) -> list[Result]:
         """A job's results. It is tried again if the process dies, which may not be its fault."""
-        user_code = _user_code(job)
+        user_code = job.user_code
         if user_code != self._user_code:
             self.stop()  # One learner's global settings must not reach another.
             self._user_code = user_code
@@ -136,11 +136,6 @@ class Worker:
         """Stop for good. Another thread may call this, to cut a call short."""
         self._is_closed = True
         self.stop()
-
-
-def _user_code(job: Job) -> str:
-    entrant = job.specs[0].entrant
-    return "" if entrant.is_built_in else entrant.identity
 
 
 class _Process:

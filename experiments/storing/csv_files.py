@@ -1,6 +1,7 @@
-"""`results.csv` and `curves.csv`, written from the archive in the order of the runs."""
+"""`results.csv` and `curves.csv`, written in the order of the runs."""
 
 import csv
+import re
 from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
 from pathlib import Path
@@ -10,6 +11,14 @@ from gathershare.envs.rules import FIELDS
 from gathershare.experiments.storing.files import replacing
 from gathershare.experiments.storing.rows import Layout, Row
 
+_NUMBER = re.compile(r"-?\d+(\.\d+)?")
+
+
+def _as_text(text: str) -> str:
+    """A spreadsheet computes a cell that begins like a formula, unless an apostrophe goes first."""
+    is_formula = text.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text)
+    return f"'{text}" if is_formula else text
+
 
 def _cell(value: Any, is_measured: bool) -> Any:
     """A measured number gets twelve digits, and a chosen one all that it has."""
@@ -18,8 +27,8 @@ def _cell(value: Any, is_measured: bool) -> Any:
     if type(value) is float and is_measured:
         return f"{value:.12g}"
     if isinstance(value, list | tuple):
-        return " ".join(map(repr, value))
-    return value
+        return _as_text(" ".join(map(repr, value)))
+    return _as_text(value) if isinstance(value, str) else value
 
 
 def write(
@@ -29,7 +38,7 @@ def write(
     measured = [name not in chosen for name in columns]
     with replacing(path) as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(columns)
+        writer.writerow(map(_as_text, columns))
         writer.writerows(map(_cell, row.values(), measured) for row in rows)
 
 
@@ -51,7 +60,7 @@ def _write_curves(layout: Layout, path: Path) -> None:
     with replacing(path) as file:
         file.write(",".join(layout.curve_columns) + "\n")
         for number, players, points, folder in layout.curves():
-            end = "".join(',"' + name.replace('"', '""') + '"' for name in folder) + "\n"
+            end = "".join(',"' + _as_text(name).replace('"', '""') + '"' for name in folder) + "\n"
             lines = [
                 f"{number},{played:.0f},{in_words(players, *rest)}{end}" for played, *rest in points
             ]

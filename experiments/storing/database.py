@@ -1,124 +1,89 @@
-"""`runs.sqlite`: every finished run of a run folder, with its policies and its learning curve.
+"""`runs.sqlite`: the plan of a run folder, and the result of every finished run.
 
-A run is one row, written in a transaction, so a crash or a full disk leaves it whole or absent.
-Records are JSON and arrays are compressed `.npy` data. Nothing is pickled. An `.npy` header
-takes longer than a small array does, and a folder has few kinds of them, so they are kept.
+Each change is one transaction, so a crash or a full disk leaves it whole or absent.
 """
 
-import io
 import json
 import sqlite3
-import zlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
-from functools import lru_cache
+from dataclasses import asdict, fields
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
-from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
+from gathershare.envs.preferences import Preferences
+from gathershare.envs.rules import Rules
+from gathershare.envs.views.wrapper import Wrapper
+from gathershare.experiments.packing import pack, unpack
+from gathershare.experiments.plan import Learner, Partner, Plan, Result, Task
 
-DATABASE_VERSION = 1
+DATABASE_VERSION = 2
 FILE = "runs.sqlite"
-
-
-@lru_cache(maxsize=16)
-def _header(shape: tuple[int, ...], kind: str) -> bytes:
-    file = io.BytesIO()
-    np.lib.format.write_array_header_1_0(
-        file, {"descr": kind, "fortran_order": False, "shape": shape}
-    )
-    return file.getvalue()
-
-
-def pack(array: Array) -> bytes:
-    """An array as it is stored."""
-    return zlib.compress(_header(array.shape, array.dtype.str) + array.tobytes())
-
-
-@lru_cache(maxsize=16)
-def _layout(header: bytes) -> tuple[tuple[int, ...], bool, Any]:
-    file = io.BytesIO(header)
-    np.lib.format.read_magic(file)
-    return np.lib.format.read_array_header_1_0(file)
-
-
-def unpack(data: bytes) -> Array:
-    """A stored array, which is read-only."""
-    try:
-        raw = zlib.decompress(data)
-        start = raw.index(b"\n", 10) + 1  # The header's text begins at 10, and ends with its line.
-        shape, by_columns, kind = _layout(raw[:start])
-        array = np.frombuffer(raw, kind, offset=start).reshape(
-            shape, order="F" if by_columns else "C"
-        )
-    except (zlib.error, ValueError, EOFError) as error:
-        raise BadInput(f"an array in {FILE} is damaged: {error}") from error
-    return array
-
-
-class Result(NamedTuple):
-    """One finished run. `policy` and `curve` are packed, and empty where there is none."""
-
-    number: int
-    record: dict[str, Any]
-    policy: bytes = b""
-    curve: bytes = b""
+_TABLES = (
+    "plan (description TEXT, runs BLOB)",
+    "runs (number INTEGER PRIMARY KEY, record TEXT, policy BLOB, curve BLOB)",
+)
 
 
 class Database:
-    """The runs of one folder."""
+    """The database of one folder."""
 
     def __init__(self, folder: Path) -> None:
         self.path = folder / FILE
 
-    def create(self) -> None:
-        """Make the file, unless it is there."""
-        with self._connection(create=True) as database:
-            database.executescript(
-                f"BEGIN; PRAGMA user_version = {DATABASE_VERSION}; CREATE TABLE IF NOT EXISTS runs "
-                "(number INTEGER PRIMARY KEY, record TEXT, policy BLOB, curve BLOB); COMMIT;"
-            )
+    def plan(self) -> Plan | None:
+        """The stored plan. A folder of an earlier format has none."""
+        if not self.path.is_file():
+            return None
+        with self._connection() as database:
+            if not database.execute("SELECT 1 FROM sqlite_master WHERE name = 'plan'").fetchone():
+                return None
+            row = database.execute("SELECT description, runs FROM plan").fetchone()
+        try:
+            return _plan_from(json.loads(row[0]), row[1])
+        except (ValueError, LookupError, TypeError) as error:
+            raise BadInput(f"the plan in {self.path} is damaged: {error}") from error
 
-    def add(self, runs: Iterable[Result]) -> None:
-        """Store all of these runs, or none."""
-        rows = [(run.number, json.dumps(run.record), run.policy, run.curve) for run in runs]
+    def set_plan(
+        self, plan: Plan, numbers: Mapping[int, int], records: Mapping[int, dict[str, Any]]
+    ) -> None:
+        """Store a plan in place of any other.
+
+        Args:
+            numbers: the new number of each stored result that is to be kept. The rest are dropped.
+            records: new records for some results, by their old numbers.
+        """
+        description = json.dumps(_described(plan))
+        with self._connection(create=True) as database, database:
+            database.execute("BEGIN IMMEDIATE")
+            database.execute(f"PRAGMA user_version = {DATABASE_VERSION}")
+            for table in _TABLES:
+                database.execute(f"CREATE TABLE IF NOT EXISTS {table}")
+            database.execute("DELETE FROM plan")
+            database.execute("INSERT INTO plan VALUES (?, ?)", (description, pack(plan.table)))
+            changed = [(json.dumps(record), number) for number, record in records.items()]
+            database.executemany("UPDATE runs SET record = ? WHERE number = ?", changed)
+            _renumber(database, numbers)
+
+    def revision(self) -> int:
+        """How often a plan has been stored. The runs' numbers can change each time."""
+        with self._connection() as database:
+            return _revision(database)
+
+    def add(self, results: Iterable[Result]) -> None:
+        """Store all of these results, or none."""
+        rows = [(one.number, json.dumps(one.record), one.policy, one.curve) for one in results]
         with self._connection() as database, database:
             database.executemany("INSERT INTO runs VALUES (?, ?, ?, ?)", rows)
 
-    def renumber(
-        self,
-        numbers: Sequence[int],
-        records: Mapping[int, dict[str, Any]],
-        dropped: Iterable[int],
-        stamp: int,
-    ) -> None:
-        """In one transaction: replace some records, drop some runs, and give run k `numbers[k]`."""
-        with self._connection() as database, database:
-            database.execute("BEGIN IMMEDIATE")
-            changed = [(json.dumps(record), number) for number, record in records.items()]
-            database.executemany("UPDATE runs SET record = ? WHERE number = ?", changed)
-            database.executemany("DELETE FROM runs WHERE number = ?", [(k,) for k in dropped])
-            # By way of negative numbers, so that no two runs have the same one on the way.
-            moves = [(-1 - new, old) for old, new in enumerate(numbers) if new != old]
-            database.executemany("UPDATE runs SET number = ? WHERE number = ?", moves)
-            database.execute("UPDATE runs SET number = -1 - number WHERE number < 0")
-            database.execute(f"PRAGMA application_id = {stamp:d}")
-
-    def stamp(self) -> int:
-        """The stamp of the last `renumber`, or 0."""
-        with self._connection() as database:
-            return int(database.execute("PRAGMA application_id").fetchone()[0])
-
     def numbers(self) -> set[int]:
-        """Which runs are finished."""
+        """Which runs have a result."""
         with self._connection() as database:
-            return {number for (number,) in database.execute("SELECT number FROM runs")}
+            return _numbers(database)
 
-    def runs(self, first: int = 0) -> Iterator[Result]:
-        """The runs from a number on, in order. A writer is never kept waiting for long."""
+    def results(self, first: int = 0) -> Iterator[Result]:
+        """The results from a number on, in order. A writer is never kept waiting for long."""
         query = "SELECT * FROM runs WHERE number >= ? ORDER BY number LIMIT 100"
         while True:
             with self._connection() as database:
@@ -128,13 +93,6 @@ class Database:
             for number, record, policy, curve in rows:
                 yield Result(number, json.loads(record), policy, curve)
             first = rows[-1][0] + 1
-
-    def run(self, number: int) -> Result:
-        """One run."""
-        found = next(self.runs(number), None)
-        if found is None or found.number != number:
-            raise BadInput(f"{self.path.parent} has no finished run number {number}")
-        return found
 
     @contextmanager
     def _connection(self, create: bool = False) -> Iterator[sqlite3.Connection]:
@@ -158,3 +116,76 @@ def require_known(path: Path, version: int, latest: int) -> None:
             f"{path} has format version {version}, and this gathershare reads up to "
             f"{latest}: upgrade gathershare"
         )
+
+
+def _numbers(database: sqlite3.Connection) -> set[int]:
+    return {number for (number,) in database.execute("SELECT number FROM runs")}
+
+
+def _revision(database: sqlite3.Connection) -> int:
+    return int(database.execute("PRAGMA application_id").fetchone()[0])
+
+
+def _renumber(database: sqlite3.Connection, numbers: Mapping[int, int]) -> None:
+    dropped = [(number,) for number in _numbers(database) if number not in numbers]
+    database.executemany("DELETE FROM runs WHERE number = ?", dropped)
+    # By way of negative numbers, so that no two results have the same one on the way.
+    moves = [(-1 - new, old) for old, new in numbers.items() if new != old]
+    database.executemany("UPDATE runs SET number = ? WHERE number = ?", moves)
+    database.execute("UPDATE runs SET number = -1 - number WHERE number < 0")
+    database.execute(f"PRAGMA application_id = {_revision(database) + 1}")
+
+
+def _fields(thing: Any, without: str) -> dict[str, Any]:
+    return {f.name: getattr(thing, f.name) for f in fields(thing) if f.name != without}
+
+
+def _described(plan: Plan) -> dict[str, Any]:
+    """A plan as JSON data, without its table of runs and without anything that is code."""
+
+    def learner(one: Learner) -> dict[str, Any]:
+        return _fields(one, without="algorithm") | {"preferences": asdict(one.preferences)}
+
+    def partner(one: Partner) -> dict[str, Any]:
+        return _fields(one, without="policy") | {"learner": one.learner and place[one.learner]}
+
+    def task(one: Task) -> dict[str, Any]:
+        return _fields(one, without="stranger") | {
+            "rules": vars(one.rules),
+            "partner": one.partner and partner(one.partner),
+            "wrapper": one.wrapper and asdict(one.wrapper),
+        }
+
+    place = {one: k for k, one in enumerate(plan.everybody)}
+    return _fields(plan, without="table") | {
+        "tasks": list(map(task, plan.tasks)),
+        "learners": list(map(learner, plan.learners)),
+        "partners": list(map(learner, plan.everybody[len(plan.learners) :])),
+    }
+
+
+def _plan_from(description: dict[str, Any], table: bytes) -> Plan:
+    """The reverse of `_described`."""
+
+    def learner(one: dict[str, Any]) -> Learner:
+        return Learner(**one | {"preferences": Preferences(**one["preferences"])})
+
+    def partner(one: dict[str, Any]) -> Partner:
+        who = None if one["learner"] is None else everybody[one["learner"]]
+        return Partner(**one | {"learner": who})
+
+    def wrapper(one: dict[str, Any]) -> Wrapper:
+        return Wrapper(**one | {"splits": tuple(one["splits"])})
+
+    def task(one: dict[str, Any]) -> Task:
+        parts = {
+            "rules": Rules(**one["rules"]),
+            "partner": one["partner"] and partner(one["partner"]),
+            "wrapper": one["wrapper"] and wrapper(one["wrapper"]),
+        }
+        return Task(**one | parts)
+
+    learners = list(map(learner, description.pop("learners")))
+    everybody = [*learners, *map(learner, description.pop("partners"))]
+    tasks = list(map(task, description.pop("tasks")))
+    return Plan(**description, tasks=tasks, learners=learners, table=unpack(table))

@@ -167,7 +167,7 @@ def test_every_round_is_one_that_the_rules_allow(rules):
 def test_importing_the_environment_or_the_pipeline_loads_nothing_heavy():
     code = (
         "import sys, gathershare.envs, gathershare.envs.theory, gathershare.agents;"
-        "import gathershare.experiments.commands.solve, gathershare.experiments.running.pipeline;"
+        "import gathershare.experiments.commands.solve, gathershare.experiments.pipeline;"
         "print({'torch', 'jax', 'numba', 'matplotlib'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

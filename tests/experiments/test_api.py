@@ -4,14 +4,14 @@ import random
 import shutil
 
 import pytest
-from conftest import rows
+from conftest import ROOT, rows
 
 import gathershare.experiments
 from gathershare.agents import Fixed, load_policies
 from gathershare.envs.theory import evaluate
 from gathershare.experiments import load, train
-from gathershare.experiments.storing.database import Database
-from gathershare.experiments.storing.run_folder import RunFolder
+from gathershare.experiments.running import resume
+from gathershare.experiments.storing import database, run_folder
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 HERE = {"workers": 0, "rounds": 1000}
@@ -75,7 +75,7 @@ def test_an_experiment_grows_into_the_rows_of_a_fresh_one(tmp_path):
         "share": [0.2, 0.4],
     }
     grown = train(out=tmp_path / "a", **large, **HERE)
-    assert len(calls) == 3 * 2 * 2
+    assert len(calls) == 3 * 2 * 2 + 1  # One stored run is replayed.
     assert grown.rows == train(out=tmp_path / "b", **large, **HERE).rows
     for file in ("results.csv", "curves.csv", "config.toml"):
         assert (tmp_path / "a" / file).read_bytes() == (tmp_path / "b" / file).read_bytes()
@@ -96,7 +96,7 @@ def test_a_changed_function_is_not_taken_for_the_old_one(tmp_path):
         train(algo=learner_for(0.2), out=tmp_path, **HERE)
 
 
-def test_changed_data_is_refused_unless_the_function_can_have_written_it(tmp_path, capsys):
+def test_changed_data_is_refused_unless_the_function_itself_wrote_it(tmp_path):
     shares, calls = [0.1], []
 
     def logging(make_env, rounds, seed):
@@ -105,33 +105,33 @@ def test_changed_data_is_refused_unless_the_function_can_have_written_it(tmp_pat
 
     train(algo=logging, seeds=1, out=tmp_path / "a", **HERE)
     train(algo=logging, seeds=2, out=tmp_path / "a", **HERE)
-    assert len(calls) == 2
-    assert "taken for a log" in capsys.readouterr().err
+    assert len(calls) == 3  # One stored run is replayed.
     shares[0] = 0.2
-    with pytest.raises(ValueError, match="lists or arrays that logging uses"):
-        train(algo=logging, seeds=2, out=tmp_path / "a", rounds=1000, workers=1)
+    for workers in (0, 1):
+        with pytest.raises(ValueError, match="code of logging, or in a value"):
+            train(algo=logging, seeds=2, out=tmp_path / "a", rounds=1000, workers=workers)
 
     def partner(observation):
         return [shares[0], 1 - shares[0]]
 
     train(partner=partner, seeds=1, out=tmp_path / "b", **HERE)
     shares[0] = 0.3
-    with pytest.raises(ValueError, match="lists or arrays that partner uses"):
+    with pytest.raises(ValueError, match="policy of the partner"):
         train(partner=partner, seeds=1, out=tmp_path / "b", **HERE)
 
 
 def test_loading_runs_no_code_that_a_manifest_names(tmp_path):
     (tmp_path / "trap.py").write_text(f"open({str(tmp_path / 'ran')!r}, 'w').close()")
-    folder = train(seeds=1, out=tmp_path / "a", **HERE).folder
-    manifest = json.loads((folder / "run.json").read_text())
-    manifest["settings"]["algo"] = [f"{tmp_path / 'trap.py'}:train"]
-    (folder / "run.json").write_text(json.dumps(manifest))
-    with pytest.raises(ValueError, match="damaged: nothing is recorded"):
-        print(load(folder))
+    folder = shutil.copytree(ROOT / "tests/stored/function_v2", tmp_path / "a")
+    manifest = (folder / "run.json").read_text()
+    (folder / "run.json").write_text(manifest.replace("tuned_learner", str(tmp_path / "trap.py")))
+    assert "trap.py" in str(load(folder))
     assert not (tmp_path / "ran").exists()
 
 
-@pytest.mark.parametrize("step", [(Database, "renumber"), (RunFolder, "note")])
+@pytest.mark.parametrize(
+    "step", [(database, "_renumber"), (run_folder, "write_manifest"), (resume, "_versions")]
+)
 def test_a_crash_while_growing_loses_nothing(tmp_path, monkeypatch, step):
     keys = {"discount": [0.3, 0.9], "out": tmp_path, **HERE}
     before = train(seeds=1, **keys).rows

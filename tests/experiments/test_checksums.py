@@ -1,17 +1,22 @@
 import json
+import re
 import subprocess
 import sys
 from argparse import Namespace
 from collections import deque
+from contextlib import contextmanager
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cache, partial
+from operator import itemgetter
 from pathlib import Path
 from types import FunctionType, ModuleType, SimpleNamespace
 
 import numpy as np
 import pytest
+from gymnasium.spaces import Discrete
 
-from gathershare.experiments.planning.checksums import checksum_of, without_data
+from gathershare.experiments.planning.checksums import UNSURE, checksum_of
 
 
 @dataclass(slots=True)
@@ -45,6 +50,15 @@ CONSTANTS = [
     lambda x: Namespace(rate=x),
     lambda x: cache(lambda: x),
     lambda x: partial(print, end=x),
+    lambda x: {1: min, 2: max}[x],
+    lambda x: {1: np.sin, 2: np.cos}[x],
+    lambda x: {1: json.loads, 2: json.dumps}[x],
+    itemgetter,
+    Fraction,
+    np.random.default_rng,
+    lambda x: re.compile(str(x)),
+    lambda x: Discrete(x),
+    lambda x: contextmanager(lambda: (yield x)),
 ]
 DATA = [
     network,
@@ -62,7 +76,11 @@ DATA = [
 def test_every_value_that_a_function_names_counts(holding):
     one, same, other = (checksum_of(naming(holding(x))) for x in (1, 1, 2))
     assert one == same != other
-    assert (without_data(one) == without_data(other)) == (holding in DATA)
+    assert not one.startswith(UNSURE)
+
+
+def test_what_cannot_be_read_is_marked():
+    assert checksum_of(naming(x for x in "a generator")).startswith(UNSURE)
 
 
 def test_an_installed_function_is_known_by_its_code():
@@ -71,12 +89,10 @@ def test_an_installed_function_is_known_by_its_code():
     assert checksum_of(one) != checksum_of(other)
 
 
-def test_the_text_of_a_users_module_counts(tmp_path):
+def test_the_values_in_a_users_module_count():
     helpers = ModuleType("helpers")
-    helpers.__file__ = str(tmp_path / "helpers.py")
     found = set()
-    for text in ("RATE = 1", "RATE = 1", "RATE = 2"):
-        Path(helpers.__file__).write_text(text)
+    for helpers.RATE in (1, 1, 2):
         found.add(checksum_of(naming(helpers)))
     assert len(found) == 2
 

@@ -7,7 +7,7 @@ from conftest import rows
 from gathershare.agents import load_policies
 from gathershare.envs import Rules
 from gathershare.experiments.planning import config_file
-from gathershare.experiments.planning.experiment import Experiment
+from gathershare.experiments.planning.experiment import make_plan
 from gathershare.experiments.planning.grid import axis
 
 TEXT = 'title = "δ and γ"\ndiscount = "0.1:0.9:9"\n\n[q]\nepsilon_start = 0.5\n'
@@ -56,11 +56,11 @@ def test_values_lists_and_ranges(name, value, expected):
 
 def test_flags_override_the_config():
     config = {"discount": [0.1, 0.2], "algo": ["q", "wolf"], "rounds": 10, "q": {"rounds": 20}}
-    experiment = Experiment("train", config, {"discount": "0.7"})
+    experiment = make_plan("train", config, {"discount": "0.7"})
     assert [task.rules for task in experiment.tasks] == [Rules(discount=0.7)]
-    assert [entrant.budgets for entrant in experiment.entrants] == [(20,), (10,)]
-    overridden = Experiment("train", config, {"rounds": "3e1"}).entrants
-    assert [entrant.budgets for entrant in overridden] == [(30,), (30,)]
+    assert list(experiment.budgets.values()) == [[20], [10]]
+    overridden = make_plan("train", config, {"rounds": "3e1"})
+    assert list(overridden.budgets.values()) == [[30], [30]]
 
 
 @pytest.mark.parametrize(
@@ -78,7 +78,7 @@ def test_flags_override_the_config():
     ],
 )
 def test_counts_with_one_reading(text, budgets):
-    assert Experiment("train", {"rounds": text}).entrants[0].budgets == budgets
+    assert list(make_plan("train", {"rounds": text}).budgets.values()) == [list(budgets)]
 
 
 @pytest.mark.usefixtures("no_figures")
@@ -103,6 +103,13 @@ def test_what_has_one_reading_is_taken(cli, tmp_path, monkeypatch):
     assert not (tmp_path / "~").exists()
 
 
+@pytest.mark.usefixtures("no_figures")
+def test_a_repeated_flag_says_what_it_drops(cli, tmp_path):
+    code, _, err = cli("train --algo wolf --algo q-v2=q --rounds 10 --seeds 1 --workers 0 --out a")
+    assert (code, "wolf is dropped" in err) == (0, True)
+    assert [row["algo"] for row in rows(tmp_path / "a/results.csv")] == ["q-v2"]
+
+
 def test_settings_go_to_their_learners():
     def learner(make_env, rounds, seed, lr=0.1, depth=2, kind="a", twice=False):
         raise AssertionError("planning calls nobody")
@@ -117,18 +124,21 @@ def test_settings_go_to_their_learners():
         }
     }
     config = {"algo": ["q", "bold", learner], "bold": {"algo": "q", "bad_news": [0.5, 1]}}
-    q, bold, _, *own = Experiment("train", config, flags).entrants
-    assert (bold.name, bold.learner) == ("bold", replace(q.learner, epsilon_end=0.2, bad_news=0.5))
-    assert [entrant.settings for entrant in own] == [
+    q, bold, _, *own = make_plan("train", config, flags).learners
+    assert (bold.name, bold.algorithm) == (
+        "bold",
+        replace(q.algorithm, epsilon_end=0.2, bad_news=0.5),
+    )
+    assert [learner.settings for learner in own] == [
         {"lr": lr, "depth": 1000, "kind": "1", "twice": True} for lr in (0.1, 0.2, 0.3)
     ]
 
 
 @pytest.mark.parametrize("name", config_file.shipped())
 def test_shipped_configs_are_valid_and_resolve_to_themselves(name):
-    experiment = Experiment("train", config_file.read(config_file.find(name)))
-    again = Experiment("train", experiment.resolved())
-    assert [spec.identity for spec in again.specs()] == [s.identity for s in experiment.specs()]
+    experiment = make_plan("train", config_file.read(config_file.find(name)))
+    again = make_plan("train", experiment.config)
+    assert [run.identity for run in again.runs()] == [run.identity for run in experiment.runs()]
 
 
 @pytest.mark.parametrize(
@@ -158,6 +168,9 @@ def test_shipped_configs_are_valid_and_resolve_to_themselves(name):
         ("--set epsilon_ned=1", None, "did you mean 'epsilon_end'"),
         ("--set wolf.epsilon_end=1", None, "learner to set 'wolf'"),
         ("--set discount=0.5", None, "a flag of its own"),
+        ("--set epsilon_end=0.1:0.9:100000 --seeds 1", None, "the limit is 10,000"),
+        ("--set epsilon_end:=[", None, "takes JSON"),
+        ("--algo q!=q", None, "a name may hold only"),
         ("--set lr", None, "KEY=VALUE"),
         ("--partner grim", None, "memory=1"),
         ("--seat 1", None, "goes with partner"),

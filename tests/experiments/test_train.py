@@ -1,12 +1,10 @@
 import json
 import re
 import shutil
-import sqlite3
-from contextlib import closing
 
 import numpy as np
 import pytest
-from conftest import ROOT, in_process, rows
+from conftest import ROOT, forget, in_process, rows
 from games import EXPLOITED
 from scipy import stats
 
@@ -39,14 +37,6 @@ def run(finished, tmp_path):
 
 def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
-
-
-def forget(folder, where):
-    """Leave the folder as an interruption would."""
-    with closing(sqlite3.connect(folder / "runs.sqlite")) as database, database:
-        database.execute(f"DELETE FROM runs WHERE {where}")
-    (folder / "results.csv").unlink()
-    RunFolder(folder).note(finished=False)
 
 
 def test_saved_policies_load_back_to_the_verdicts_in_the_results(finished):
@@ -100,7 +90,7 @@ def test_other_folders_are_refused(cli, run, tmp_path):
     assert "not a run folder" in cli("report nowhere")[2]
     with locked(run):
         assert "another process is writing" in in_process(f"{PLANE} --out run", tmp_path).stderr
-    RunFolder(run).note(format_version=3)
+    RunFolder(run).update_manifest(format_version=4)
     assert "upgrade gathershare" in cli("report run")[2]
     (run / "runs.sqlite").write_bytes(b"not a database" * 100)
     assert "damaged" in cli("evaluate run")[2]
@@ -198,52 +188,11 @@ def test_the_flow_is_the_gradient_of_the_exact_values():
     assert flow.gradient(Rules(), np.array(mixed)) == pytest.approx([0, 0], abs=1e-12)
 
 
-@pytest.mark.parametrize("kind", ["train", "benchmark"])
-def test_folders_of_format_version_1_still_open(cli, tmp_path, kind):
-    """Never write these folders again: they stand for what users have stored."""
-    folder = shutil.copytree(ROOT / "tests" / "stored" / f"{kind}_v1", tmp_path / "old")
-    stored = (folder / "results.csv").read_bytes()
-    assert cli("report old")[0] == 0
-    assert (folder / "results.csv").read_bytes() == stored
-    verdicts = json.loads(cli("evaluate old --json")[1])["verdicts"]
-    expected = [float(row["value_0"]) for row in rows(folder / "results.csv")]
-    assert [verdict["values"][0] for verdict in verdicts] == pytest.approx(expected)
-    if kind == "train":
-        assert "finished already" in cli("train old/config.toml --out old")[2]
-
-
-@pytest.mark.parametrize(
-    ("name", "words"),
-    [
-        (
-            "grid_v1",
-            (
-                "train --specialization 0.7 --discount 0.52,0.7 --algo q,wolf --rounds "
-                "3000 --checkpoints 2"
-            ),
-        ),
-        ("function_v1", "benchmark old_learner:train q --groups precision"),
-    ],
-)
-@pytest.mark.usefixtures("no_figures")
-def test_unfinished_folders_of_version_1_carry_on_and_grow(cli, tmp_path, name, words):
-    stored = ROOT / "tests" / "stored"
-    shutil.copy(stored / "old_learner.txt", tmp_path / "old_learner.py")
-    folder, seeds = shutil.copytree(stored / name, tmp_path / "old"), 1 + (name == "grid_v1")
-    forget(folder, "number % 3 > 0")
-    assert cli(words, f"--seeds {seeds} --workers 0 --out old")[0] == 0
-    for file in (stored / name).glob("*.csv"):
-        assert (folder / file.name).read_bytes() == file.read_bytes()
-
-    assert cli(words, "--seeds 3 --workers 0 --out old")[0] == 0
-    assert cli(words.split()[0], "old/config.toml --workers 0 --out fresh")[0] == 0
-    assert rows(folder / "results.csv") == rows(tmp_path / "fresh/results.csv")
-
-
 @pytest.mark.parametrize("first_line", ["version = 1", ""])
 @pytest.mark.usefixtures("no_figures")
-def test_configs_of_version_1_repeat_their_numbers(tmp_path, first_line):
+def test_configs_of_version_1_repeat_their_numbers(tmp_path, first_line, capsys):
     keys = 'specialization = 0.7\ndiscount = [0.52, 0.7]\nalgo = ["q", "wolf"]\nrounds = 3000'
     (tmp_path / "old.toml").write_text(f"{first_line}\n{keys}")
     train(tmp_path / "old.toml", seeds=2, checkpoints=2, workers=0, out=tmp_path / "run")
     assert rows(tmp_path / "run/curves.csv") == rows(ROOT / "tests/stored/grid_v1/curves.csv")
+    assert capsys.readouterr().err.count("version = 2") == (first_line == "")

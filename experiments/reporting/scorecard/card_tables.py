@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from gathershare.experiments.planning.tasks import Suite, Task
+from gathershare.experiments.plan import Suite, Task
 from gathershare.experiments.reporting import terminal
 from gathershare.experiments.reporting.result_grid import GIVEN_RULES
 from gathershare.experiments.reporting.scorecard.scores import Card

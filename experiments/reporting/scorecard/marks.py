@@ -12,9 +12,9 @@ import numpy as np
 
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
-from gathershare.experiments.planning.entrants import Entrant, labels
-from gathershare.experiments.planning.experiment import Experiment
-from gathershare.experiments.planning.tasks import Suite, Task
+from gathershare.experiments.plan import Suite, Task, labels
+from gathershare.experiments.planning import suites
+from gathershare.experiments.planning.settings import learner_flags
 from gathershare.experiments.storing.run_folder import RunFolder
 
 BASELINES = "frontier_baselines.json"
@@ -53,27 +53,29 @@ class Sheet(NamedTuple):
 
 def read(folders: Sequence[RunFolder]) -> Sheet:
     """The marks in benchmark folders. A run in two of them counts once."""
-    plans = [folder.experiment for folder in folders]
-    whole = plans[0].source.suite
-    assert whole is not None
-    tasks, budgets = plans[0].tasks, plans[0].entrants[0].budgets
-    if any((plan.tasks, plan.entrants[0].budgets) != (tasks, budgets) for plan in plans):
+    plans = [folder.plan for folder in folders]
+    whole = suites.named(plans[0].config["suite"], plans[0].tasks[0].draw)
+    tasks = [task for task in whole.tasks if task in plans[0].tasks]
+    budgets = tuple(plans[0].config["rounds"])
+    if any((plan.tasks, tuple(plan.config["rounds"])) != (tasks, budgets) for plan in plans):
         raise BadInput(
             "benchmarks share a report only if their suite, draw, groups and rounds agree"
         )
     entered = {
-        entrant.key: (entrant, plan)
+        entrant: (entrant, plan)
         for plan in sorted(plans, key=lambda plan: plan.seeds)
-        for entrant in plan.entrants
+        for entrant in plan.learners
     }
     by_key = {}
     for key, (entrant, plan) in entered.items():
         score, solved, played = np.full((3, len(tasks), plan.seeds, len(budgets)), np.nan)
-        by_key[key] = Marks(score, solved, played, entrant.given_rules, flags=_flags(entrant, plan))
+        by_key[key] = Marks(
+            score, solved, played, entrant.given_rules, flags=shlex.join(learner_flags(entrant))
+        )
     place = {task.id: k for k, task in enumerate(tasks)}
     for folder in folders:
-        for spec, (_, record, _, _) in folder.runs():
-            own = by_key[spec.entrant.key]
+        for spec, (_, record, _, _) in folder.results():
+            own = by_key[spec.learner]
             cell = place[spec.task.id], spec.seed, budgets.index(spec.rounds)
             if np.isnan(own.score[cell]):
                 _enter(own, cell, spec.task, record)
@@ -85,7 +87,9 @@ def read(folders: Sequence[RunFolder]) -> Sheet:
 
 
 def _enter(own: Marks, cell: tuple[int, int, int], task: Task, record: Mapping[str, Any]) -> None:
-    own.score[cell], own.solved[cell] = record["score"], record["solved"]
+    own.score[cell], own.solved[cell] = record["score"] or 0, record["solved"] or 0
+    if record.get("skipped"):
+        return
     own.played[cell] = record.get("rounds_played", np.nan)
     own.declared |= record.get("rounds_declared", False)
     if record["failure"]:
@@ -115,21 +119,6 @@ def _miss(task: Task, record: Mapping[str, Any], given_rules: bool) -> str:
     if record["theory_phase"] not in (None, phase):
         return f"ended in {phase} where the answer is {record['theory_phase']}"
     return "ended in no equilibrium"
-
-
-def _flags(entrant: Entrant, plan: Experiment) -> str:
-    (family,) = [family for family in plan.families if family.name == entrant.name]
-    usual = family.defaults if not entrant.is_built_in else vars(type(entrant.learner)())
-    words = [
-        "--algo",
-        entrant.algo
-        if entrant.is_built_in or ":" in entrant.algo
-        else f"YOUR_MODULE:{entrant.algo}",
-    ]
-    for key, value in entrant.settings.items():
-        if value != usual.get(key):
-            words += ["--set", f"{key}={value}"]
-    return shlex.join(words)
 
 
 def stored(sheet: Sheet) -> dict[str, Any]:

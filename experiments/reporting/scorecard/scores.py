@@ -8,7 +8,7 @@ import numpy as np
 
 from gathershare.envs.core.arrays import Array
 from gathershare.experiments.judging.scoring import blind_marks
-from gathershare.experiments.planning.tasks import Suite
+from gathershare.experiments.plan import Suite
 from gathershare.experiments.reporting import intervals
 from gathershare.experiments.reporting.intervals import Share
 from gathershare.experiments.reporting.scorecard.marks import Marks, Sheet

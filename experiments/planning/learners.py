@@ -1,0 +1,150 @@
+"""Which learners a config and its flags name, and which settings go to which."""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+from gathershare.agents.catalogue import LEARNERS
+from gathershare.envs.core import checks
+from gathershare.envs.core.errors import BadInput
+from gathershare.envs.rules import ALIASES
+from gathershare.experiments.planning import parsing
+from gathershare.experiments.planning.sweep import Sweep
+from gathershare.experiments.planning.user_functions import FIRST_BUILT_INS, name_of
+
+Layer = Mapping[str, Any]
+_VARIANT = re.compile(r"([\w.+-]+)=(.*)")
+_LATER_KEYS = ("all_runs", "allow")
+"""Config keys that a released program may have used as the name of a learner."""
+
+
+class Learners:
+    """The learners of an experiment, as it is being read.
+
+    Args:
+        layers: the config and then the flags. Each overrides those before it.
+        keys: the experiment's own. Any other key is a learner's table, or a setting.
+    """
+
+    def __init__(self, layers: Sequence[Layer], keys: Collection[str], version: int) -> None:
+        self._layers = layers
+        self._version = version
+        self._keys = keys
+        self._reserved = [key for key in keys if key not in _LATER_KEYS]
+        self._tables: dict[str, Any] = {}
+        for layer in layers:
+            for name, table in layer.items():
+                if isinstance(table, Mapping) and name not in self._reserved:
+                    self._tables[name] = self._tables.get(name, {}) | dict(table)
+        self.sweeps: dict[str, Sweep] = {}
+        self.partners: dict[str, Sweep] = {}
+
+    def targets(self, entry: Any) -> list[tuple[str, Any]]:
+        """The names in one entry of `algo`, each with the algorithm or code behind it."""
+        if isinstance(entry, Mapping):
+            return [(str(name), target) for name, target in entry.items()]
+        if callable(entry):
+            name = name_of(entry)
+            return [(f"your_{name}" if name in self._reserved else name, entry)]
+        if not isinstance(entry, str):
+            raise BadInput(f"algo must name learners, not {checks.shown(entry)}")
+        if variant := _VARIANT.fullmatch(entry):
+            return [(variant[1], variant[2])]
+        if "=" in entry and ":" not in entry:
+            raise BadInput(
+                f"in {checks.shown(entry)}, a name may hold only letters, digits and _ . + -"
+            )
+        name = entry if entry in self._tables else parsing.word(entry, LEARNERS)
+        return [(name, self._tables.get(name, {}).get("algo", name))]
+
+    def add(self, name: str, target: Any, as_partner: bool = False) -> None:
+        """Enter a learner, or a partner who learns."""
+        if (name in FIRST_BUILT_INS or name in self._reserved) and target != name:
+            raise BadInput(f"{name} is a built-in learner or a config key: choose another name")
+        if not isinstance(target, str) and not callable(target):
+            raise BadInput(f"the algo of {name} must name a learner, not {checks.shown(target)}")
+        entered = self.partners if as_partner else self.sweeps
+        parsing.distinct("partner" if as_partner else "algo", [*entered, name])
+        entered[name] = Sweep(name, parsing.word(target, LEARNERS), self._version)
+
+    def apply_settings(self) -> None:
+        """Give each setting of the layers to the learners that it is meant for."""
+        for layer in self._layers:
+            shared = {k: layer[k] for k in layer if k not in self._keys and k not in self._tables}
+            for key in shared:
+                self._require_setting(key)
+            settings = layer.get("set", {})
+            if not isinstance(settings, Mapping):
+                raise BadInput("set must be a table of settings, written [set]")
+            if "rounds" in layer:
+                shared["rounds"] = layer["rounds"]
+            for key, value in (shared | dict(settings)).items():
+                self._set(key, value)
+            for name in layer.keys() & self._tables.keys():
+                self._apply_table(name, layer[name])
+
+    @property
+    def _owners(self) -> dict[str, list[Sweep]]:
+        """Whom each prefix of a setting means. A learner's name wins over a partner's."""
+        owners = {name: [sweep] for name, sweep in (self.partners | self.sweeps).items()}
+        if self.partners:
+            owners["partner"] = list(self.partners.values())
+        return owners | {f"partner.{name}": [sweep] for name, sweep in self.partners.items()}
+
+    @property
+    def _settings(self) -> list[str]:
+        return list(dict.fromkeys(key for one in self.sweeps.values() for key in one.settings))
+
+    def _require_setting(self, key: str) -> None:
+        is_keyword = key in self._settings and key not in FIRST_BUILT_INS
+        if key in self.sweeps or (key in LEARNERS and not is_keyword):
+            raise BadInput(f"{key} must be a table of settings, written [{key}]")
+        if key in ALIASES:
+            raise BadInput(
+                f"the game's {key} is written {ALIASES[key]}; a learner's goes under set"
+            )
+        checks.known_keys("config key", [key], list(dict.fromkeys([*self._keys, *self._settings])))
+
+    def _set(self, key: str, value: Any) -> None:
+        """`lr` goes to every learner that has it, and `q.epsilon_end` to that learner alone."""
+        if isinstance(value, Mapping):  # TOML reads q.epsilon_end as a table.
+            for inner in value:
+                self._set(f"{key}.{inner}", value[inner])
+            return
+        owner, _, setting = key.rpartition(".")
+        if owner:
+            owner = parsing.word(owner, self._owners)
+            checks.known_keys("learner to set", [owner], self._owners)
+            takers = self._owners[owner]
+            if setting == "rounds" and takers[0] not in self.sweeps.values():
+                raise BadInput(f"{owner} plays as many rounds as the learner: set those instead")
+        else:
+            takers = [sweep for sweep in self.sweeps.values() if sweep.takes(key)]
+        if not takers and key != "rounds":
+            hint = checks.suggestion(key, self._settings)
+            if key in self._keys or key in ALIASES:
+                hint = f"it has a flag of its own, --{key}"
+            elif any(sweep.takes(key) for sweep in self.partners.values()):
+                hint = f"the partner's is written partner.{key}"
+            raise BadInput(f"no learner here has a setting {key!r}; {hint}")
+        for sweep in takers:
+            sweep.set(setting, value)
+
+    def _apply_table(self, name: str, table: Any) -> None:
+        """A table for a built-in learner that is not entered is checked all the same."""
+        if not isinstance(table, Mapping):
+            raise BadInput(f"{name} must be a table of settings, written [{name}]")
+        entered = self.partners | self.sweeps
+        is_built_in = name in FIRST_BUILT_INS or (name in LEARNERS and "algo" not in table)
+        if name not in entered and not is_built_in:
+            if "algo" not in table and ":" not in name:
+                checks.known_keys("config key", [name], [*self._keys, *LEARNERS, *entered])
+            return
+        sweep = entered.get(name) or Sweep(name, name, self._version)
+        for key, value in table.items():
+            if key in self._keys and not sweep.takes(key) and (key != "algo" or is_built_in):
+                raise BadInput(f"{key} is under [{name}]; move it above the first table")
+            if key != "algo":
+                sweep.set(key, value)
+        if name not in entered:
+            sweep.learners()

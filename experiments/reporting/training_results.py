@@ -1,0 +1,38 @@
+"""What `train` returns."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+from gathershare.experiments.reporting import summary
+from gathershare.experiments.reporting.page import Section
+from gathershare.experiments.reporting.result_grid import ResultGrid
+from gathershare.experiments.reporting.results import MOST_FAILURES_SHOWN, Results
+from gathershare.experiments.reporting.terminal import Table
+
+
+class TrainingResults(Results):
+    """Learners on a grid of games."""
+
+    _usual_title = "gathershare: learned against exact"
+
+    @cached_property
+    def _grid(self) -> ResultGrid:
+        return ResultGrid(self._folders)
+
+    def _subject(self) -> str:
+        return summary.subject(self._grid)
+
+    def _summary(self) -> Iterator[str | Table]:
+        yield summary.against_theory(self._grid)
+        yield summary.verdicts(self._grid)
+        if self._grid.has_memory.any() and not self._grid.has_partner:
+            yield summary.holding(self._grid)
+        yield from summary.caveats(self._grid)
+        header, failures = summary.failures(self._grid)
+        if failures:
+            yield Table(header, failures[:MOST_FAILURES_SHOWN])
+
+    def _make_sections(self) -> Iterator[Section]:
+        from gathershare.experiments.reporting import training_report  # It imports matplotlib.
+
+        return training_report.sections(self._grid)
