@@ -19,6 +19,7 @@ from urllib.parse import urlsplit
 
 from gathershare.envs.core.checks import require_extra
 from gathershare.envs.core.errors import BadInput
+from gathershare.experiments.messages import say
 from gathershare.experiments.plan import Result
 from gathershare.experiments.planning.user_code import is_installed, sent_as
 from gathershare.experiments.running.jobs import Job
@@ -67,9 +68,9 @@ class RayCluster(Executor):
         if not self._was_joined:
             _join(self.address)
         elif self.address not in ("auto", joined := ray.get_runtime_context().gcs_address):
-            _say(f"This program has joined the Ray cluster at {joined}, so the runs go there.")
+            say(f"This program has joined the Ray cluster at {joined}, so the runs go there.")
         if not _cores():
-            _say(f"The Ray cluster at {self.address} has no CPUs yet; the runs will wait for some.")
+            say(f"The Ray cluster at {self.address} has no CPUs yet; the runs will wait for some.")
         self._sent_code = ray.put(self._code)
         self._running: list[Any] = []
         return self
@@ -103,10 +104,6 @@ class RayCluster(Executor):
         except ray.exceptions.RayError as error:
             cause = getattr(error, "cause", error)
             raise OSError(f"the Ray cluster at {self.address} failed: {cause}") from error
-
-
-def _say(text: str) -> None:
-    print(text, file=sys.stderr)
 
 
 def _require_reachable(address: str) -> None:
@@ -163,9 +160,7 @@ def _files_to_send(sources: Iterable[Path]) -> dict[str, bytes]:
     files = {}
     size = 0
     for source in sources:
-        files[f"{sent_as(source)}/.sent"] = (
-            b""  # So that a node has the folder even if it is empty.
-        )
+        files[f"{sent_as(source)}/.sent"] = b""  # A node needs the folder even if it is empty.
         for file in _code_in(source):
             text = file.read_bytes()
             files[Path(sent_as(source), file.relative_to(source)).as_posix()] = text

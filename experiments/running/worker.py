@@ -86,7 +86,7 @@ class Worker:
                 continue
         reason = "its process died twice (a crash, or out of memory)"
         if not user_code:
-            raise OSError(f"a run could not be finished: {reason}.")
+            raise OSError(f"run {job.runs[0].number} could not be finished: {reason}.")
         return job.failed(reason)
 
     def _run_users(self, job: Job) -> list[Result]:
@@ -122,8 +122,13 @@ class Worker:
         with self._lock:
             if self._is_closed:
                 raise CancelledError
-            self._process = self._process or _Process(self._folder)
+            self._process = self._process or _Process(self._folder, self._variables())
             return self._process
+
+    def _variables(self) -> dict[str, str]:
+        """The process's environment. Only users' own learners may open a GPU."""
+        devices = {} if self._user_code else {"JAX_PLATFORMS": "cpu"}
+        return _DEFAULT_VARIABLES | os.environ | _VARIABLES | devices
 
     def stop(self) -> None:
         """End the process and all that it has started. The next call starts another."""
@@ -141,7 +146,7 @@ class Worker:
 class _Process:
     """A running worker process under its supervisor, and the thread that talks to it."""
 
-    def __init__(self, folder: Path | None) -> None:
+    def __init__(self, folder: Path | None, variables: dict[str, str]) -> None:
         supervise = f"import runpy; runpy.run_path({supervisor.__file__!r}, run_name='__main__')"
         serve = f"from {worker_loop.__name__} import serve; serve()"
         self._supervisor = subprocess.Popen(
@@ -149,7 +154,7 @@ class _Process:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             cwd=folder,
-            env=_DEFAULT_VARIABLES | os.environ | _VARIABLES,
+            env=variables,
             process_group=0,  # Ctrl-C then reaches the command alone, which ends its workers.
         )
         self._requests: SimpleQueue[bytes | None] = SimpleQueue()

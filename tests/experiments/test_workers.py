@@ -65,6 +65,7 @@ def test_a_call_returns_raises_and_prints_as_it_would_here(one, capfd):
     assert one.call(lambda: (print("hello"), sys.stdin.read(), sys.argv)) == (None, "", sys.argv)
     assert capfd.readouterr() == ("", "hello\n")
     assert one.call(partial(os.getenv, "XLA_PYTHON_CLIENT_PREALLOCATE")) == "false"
+    assert one.call(partial(os.getenv, "JAX_PLATFORMS")) == "cpu"
     with pytest.raises(TimeoutError, match="its own") as raised:
         one.call(partial(exec, "raise TimeoutError('its own')", {}))
     assert "Traceback" in str(raised.value.__cause__)
@@ -127,9 +128,7 @@ def test_a_worker_that_cannot_start_is_an_error(one, monkeypatch):
         one.call(os.getpid)
 
 
-def test_workers_last_for_several_calls_of_run_and_no_longer(monkeypatch):
-    monkeypatch.setattr(worker, "_user_code", lambda job: "")
-
+def test_workers_last_for_several_calls_of_run_and_no_longer():
     class Job:
         user_code = ""
         timeout = None
@@ -209,12 +208,14 @@ import os
 
 def train(make_env, rounds, seed):
     assert "MEDDLED" not in os.environ
+    assert "JAX_PLATFORMS" not in os.environ
     return lambda seen: 0
 """
 
 
 @pytest.mark.parametrize("workers", [0, 1])
-def test_one_learners_settings_do_not_reach_another(run, workers):
+def test_one_learners_settings_do_not_reach_another(run, workers, monkeypatch):
+    monkeypatch.delenv("JAX_PLATFORMS", raising=False)
     files = {"theirs.py": MEDDLING, "innocent.py": INNOCENT}
     algo = ["theirs:train", "innocent:train"]
     rows = run(files, algo=algo, set={"meddles": [True, False]}, workers=workers)
