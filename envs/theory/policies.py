@@ -59,9 +59,8 @@ def by_seat(
             + advice_on_policy(policies)
         )
     if isinstance(policies, Mapping):
-        seat_of = {name: seat for seat, name in enumerate(names)}
-        given = {seat_of.get(key, key): policy for key, policy in policies.items()}
-        checks.known_keys("player", [k for k in given if k not in range(rules.players)], names)
+        checks.known_keys("player", [k for k in policies if k not in range(rules.players)], names)
+        given = {names.index(k) if k in names else k: policy for k, policy in policies.items()}
     elif callable(policies) or not is_collection:
         given = dict.fromkeys(needed, policies)
     else:
