@@ -8,7 +8,7 @@ its bytes differ from process to process.
 import copyreg
 import sys
 from contextlib import suppress
-from functools import reduce
+from operator import attrgetter
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -115,7 +115,7 @@ def _definition(thing: type | FunctionType) -> Any:
 
 def _is_importable(thing: type | FunctionType, home: str) -> bool:
     with suppress(KeyError, AttributeError):
-        return bool(reduce(getattr, thing.__qualname__.split("."), sys.modules[home]) is thing)
+        return attrgetter(thing.__qualname__)(sys.modules[home]) is thing
     return False
 
 

@@ -5,7 +5,7 @@ import pickle
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -55,6 +55,10 @@ class Snapshot:
             path = Path(file)  # It was imported only during the run.
             if path.is_relative_to(folder) and self.time < path.stat().st_mtime <= time.time():
                 raise CodeChanged(file)
+
+
+_FIRST_SNAPSHOTS: dict[str, Snapshot] = {}
+"""By checksum, the files of the functions that cannot be compared with a fresh import."""
 
 
 @dataclass(frozen=True)
@@ -109,16 +113,23 @@ class Given:
         It would if a file has been edited since its import, or a value in a module has been set.
         """
         pickled: bytes = cloudpickle.dumps(self.function)
-        imports = self._imports()
         try:
-            with restored_settings(), imports:
-                copy = pickle.loads(pickled)
+            checksum, imports = self._load_afresh(pickled)
         except Exception:
             return b""
-        if imports.modules and checksum_of(copy) != self.checksum:
+        is_other = bool(imports.modules) and checksum != self.checksum
+        # A module that draws random numbers as it is imported gives another checksum every time.
+        if is_other and checksum == self._load_afresh(pickled)[0]:
             return b""
         self._snapshot = Snapshot(imports.contents())
+        if is_other:
+            self._snapshot = _FIRST_SNAPSHOTS.setdefault(self.checksum, self._snapshot)
         return pickled
+
+    def _load_afresh(self, pickled: bytes) -> tuple[str, Imports]:
+        imports = self._imports()
+        with restored_settings(), redirect_stdout(sys.stderr), imports:
+            return checksum_of(pickle.loads(pickled)), imports
 
     def _by_value(self) -> bytes:
         """A pickle that holds the code and values of the user's modules."""

@@ -120,6 +120,8 @@ def _places(folder: RunFolder, plan: Plan) -> list[Run]:
     if old.kind != plan.kind:
         raise conflict(folder, f"a {old.kind}, not a {plan.kind}")
     runs = {run.identity: run for run in plan.runs()}
+    if not folder.is_current_format:
+        runs = {upgrade.as_stored(run).identity: run for run in plan.runs()} | runs
     try:
         return [runs[run.identity] for run in old.runs()]
     except KeyError:
@@ -155,10 +157,14 @@ def _remove_outputs(folder: RunFolder) -> None:
     """Tables and figures of the old plan would pass for those of the new one."""
     files.remove_ours(folder.path)
     files.remove_ours(folder.path / "figures")
-    if not folder.is_current_format:
-        for name in upgrade.OUTPUTS:
-            if (folder.path / name).exists():
-                files.keep(folder.path / name)
+    if folder.is_current_format:
+        return
+    config = folder.path / "config.toml"
+    if config.is_file() and config.read_bytes() == folder.config_text.encode():
+        config.unlink()
+    for name in upgrade.OUTPUTS:
+        if (folder.path / name).exists():
+            files.keep(folder.path / name)
 
 
 def _versions(folder: RunFolder) -> list[dict[str, str]]:

@@ -168,22 +168,23 @@ def _plan_from(description: dict[str, Any], table: bytes) -> Plan:
     """The reverse of `_described`."""
 
     def learner(one: dict[str, Any]) -> Learner:
-        return Learner(**one | {"preferences": Preferences(**one["preferences"])})
+        one["preferences"] = Preferences(**one["preferences"])
+        return Learner(**one)
 
     def partner(one: dict[str, Any]) -> Partner:
-        who = None if one["learner"] is None else everybody[one["learner"]]
-        return Partner(**one | {"learner": who})
+        if one["learner"] is not None:
+            one["learner"] = everybody[one["learner"]]
+        return Partner(**one)
 
     def wrapper(one: dict[str, Any]) -> Wrapper:
-        return Wrapper(**one | {"splits": tuple(one["splits"])})
+        one["splits"] = tuple(one["splits"])
+        return Wrapper(**one)
 
     def task(one: dict[str, Any]) -> Task:
-        parts = {
-            "rules": Rules(**one["rules"]),
-            "partner": one["partner"] and partner(one["partner"]),
-            "wrapper": one["wrapper"] and wrapper(one["wrapper"]),
-        }
-        return Task(**one | parts)
+        one["rules"] = Rules(**one["rules"])
+        one["partner"] = one["partner"] and partner(one["partner"])
+        one["wrapper"] = one["wrapper"] and wrapper(one["wrapper"])
+        return Task(**one)
 
     learners = list(map(learner, description.pop("learners")))
     everybody = [*learners, *map(learner, description.pop("partners"))]

@@ -27,7 +27,7 @@ MANIFEST = "run.json"
 LOCK = ".lock"
 _LIBRARIES = ("gathershare", "numpy", "numba", "scipy", "gymnasium", "pettingzoo", "matplotlib")
 _CONFIG_HEADER = """\
-# `gathershare {}` on this file repeats the experiment.
+# The resolved config: `gathershare {}` on this file repeats the experiment.
 # Unless they are set here, threshold is 1/players and everybody proposes equally often.
 """
 

@@ -5,6 +5,7 @@ with such a config is frozen here, so that no later change to planning can damag
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 from itertools import product
 from pathlib import Path
@@ -61,6 +62,19 @@ def result_of(run: Run, result: Result) -> Result:
         return result
     lacking = {"failure": None, "rounds_declared": False, **_verdicts(run.task, result.policy)}
     return result._replace(record=lacking | result.record)
+
+
+def as_stored(run: Run) -> Run:
+    """A run as these formats give it back. They lose a `None` that replaces another default."""
+    learner = run.learner
+    if None not in learner.settings.values():
+        return run
+    settings = {
+        key: "none" if value is None and isinstance(learner.defaults.get(key), str) else value
+        for key, value in learner.settings.items()
+    }
+    kept = {key: x for key, x in settings.items() if x is not None or key in learner.defaults}
+    return run._replace(learner=replace(learner, settings=kept))
 
 
 def may_be_same_code(old: str, new: str) -> bool:

@@ -21,6 +21,7 @@ from gathershare.experiments.storing.run_folder import RunFolder
 pytestmark = pytest.mark.usefixtures("no_figures")
 STORED = ROOT / "tests" / "stored"
 HERE = {"workers": 0, "rounds": 1000}
+OF_OBJECTS = ("object_v2", "none_v2")
 FINISHED = sorted(
     file.parent.name for file in STORED.glob("*/results.csv") if (file.parent / "run.json").exists()
 )
@@ -51,7 +52,7 @@ def test_released_folders_open_whole(cli, old, name):
 
 
 @pytest.mark.parametrize(
-    "name", [name for name in FINISHED if "_v2" in name and "object" not in name]
+    "name", [name for name in FINISHED if "_v2" in name and name not in OF_OBJECTS]
 )
 def test_released_folders_carry_on_from_their_own_configs(cli, old, name):
     folder = old(name)
@@ -109,6 +110,16 @@ def test_a_released_folder_knows_a_function_object_by_replaying_it(old):
     with pytest.raises(ValueError, match="policy of the partner"):
         train(algo=learner_with(100), partner=lambda seen: 1, **keys)
     assert len(train(algo=learner_with(100), partner=lambda seen: 0, **keys).rows) == 3
+
+
+def test_a_released_folder_with_a_setting_of_none_carries_on(old):
+    def tuned(make_env, rounds, seed, text="relu", sizes=(8,)):
+        return Fixed(1 if text is None and sizes is None else 0)
+
+    folder = old("none_v2")
+    found = train(algo=tuned, text=[None], sizes=[None], seeds=2, out=folder, **HERE).rows
+    assert [row["generosity_0"] for row in found] == [1, 1]
+    assert RunFolder(folder).plan.learners[0].settings == {"text": None, "sizes": None}
 
 
 def test_opening_needs_no_planner_and_no_catalogue(tmp_path, monkeypatch):
@@ -186,6 +197,17 @@ def test_workers_run_the_version_that_was_passed(tmp_path, monkeypatch):
             train(seeds=3, **keys)
     finally:
         del sys.modules["edited"]
+
+
+def test_a_module_that_draws_as_it_is_imported_still_draws_from_each_seed(tmp_path, monkeypatch):
+    text = "import random\nP = random.random()\ndef train(*_): return lambda seen: [P, 1 - P]\n"
+    (tmp_path / "drawing.py").write_text(text)
+    monkeypatch.syspath_prepend(tmp_path)
+    keys = {"algo": importlib.import_module("drawing").train, "workers": 1, "out": tmp_path / "a"}
+    assert len({row["generosity_0"] for row in train(seeds=2, **keys).rows}) == 2
+    (tmp_path / "drawing.py").write_text(text + "# Changed.")
+    with pytest.raises(OSError, match="was changed"):
+        train(seeds=3, **keys)
 
 
 def test_the_same_command_retries_failed_runs_and_keeps_the_others(tmp_path):
