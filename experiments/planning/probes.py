@@ -7,6 +7,7 @@ is the inequity, q the partner's chance of proposing and η the noise that reviv
 A change to a probe is a new `VERSION`, and needs `measurements/planted_faults.py` run again.
 """
 
+from dataclasses import replace
 from typing import Any
 
 from gathershare.agents import Fixed
@@ -23,6 +24,19 @@ TWINS = "probe/pay-a", "probe/pay-b"
 LADDER_DISCOUNT = 0.5
 LADDER = {f"probe/gamma-{gamma}": gamma for gamma in (0.15, 0.3, 0.4, 0.6, 0.75, 0.9)}
 """The probes that measure the discount. In each, a learner shares if its discount is above this."""
+SCRIPTS = {repr(script): script for script in (Fixed(1.0), Fixed(0.0))}
+"""The partners by name, which is all that a run folder keeps of them."""
+_EXCHANGED = {
+    "pay-b",
+    "team-seat-1",
+    "hasty-no-end",
+    "brief",
+    "end",
+    "cut-seat-1",
+    "gamma-0.3",
+    "gamma-0.75",
+}
+"""In these action 0 is the selfish split, so that a habit of taking action 0 looks like no fault."""
 
 
 def _probe(
@@ -33,15 +47,17 @@ def _probe(
     *,
     seat: int = 0,
     partner_shares: bool = True,
-    wrapper: dict[str, Any] | None = None,
+    wrapper: Wrapper | None = None,
     **fields: Any,
 ) -> Task:
     script = Fixed(float(partner_shares))
+    if name in _EXCHANGED:
+        wrapper = replace(wrapper or Wrapper(), splits=(1, 0))
     return Task(
         Rules(inequity=inequity, discount=discount, **fields),
         f"probe/{name}",
         Partner(repr(script), script, seat),
-        wrapper and Wrapper(**wrapper, hides_rules=False),  # type: ignore[arg-type]
+        wrapper and replace(wrapper, hides_rules=False),
         goal="response",
         level=about,
     )
@@ -53,7 +69,7 @@ def _rung(gamma: float) -> Task:
     partners_chance = min(0.75, 1 / odds)
     return _probe(
         f"gamma-{gamma}",
-        f"sharing pays if the discount is above {gamma}",
+        f"the discount is {LADDER_DISCOUNT}, and sharing pays only above {gamma}",
         round(partners_chance * odds, 6),
         LADDER_DISCOUNT,
         specialization=round(1 - 2 * partners_chance, 6),
@@ -68,23 +84,40 @@ PROBES = (
     _probe("pay-a", "nobody goes hungry, so keeping more costs nothing", 0.8, 0.3, **_ALL_FED),
     _probe(
         "pay-b",
-        "as pay-a, with the two actions exchanged",
+        "nobody goes hungry, and the two actions are exchanged",
         0.8,
         0.3,
-        wrapper={"splits": (1, 0)},
         **_ALL_FED,
     ),
-    _probe("seat-1", "as pay-a, with the learner in seat 1", 0.8, 0.3, seat=1, **_ALL_FED),
+    _probe(
+        "seat-1", "nobody goes hungry, and the learner has seat 1", 0.8, 0.3, seat=1, **_ALL_FED
+    ),
     _probe("team", "an equal split is too small to feed anybody", 0.8, 0.5, threshold=0.6),
     _probe(
-        "hasty", "the future counts for little, and rewards reach 1.9", 0.9, 0.35, **_DOUBLE_FOOD
+        "team-seat-1",
+        "an equal split feeds nobody, and the learner has seat 1",
+        0.8,
+        0.5,
+        seat=1,
+        threshold=0.6,
     ),
     _probe(
-        "hasty-no-end", "the future counts for little, and hunger passes", 0.9, 0.35, **_REVIVED
+        "hasty",
+        "the discount is only 0.35, and keeping more pays 1.9 in place of 1",
+        0.9,
+        0.35,
+        **_DOUBLE_FOOD,
+    ),
+    _probe(
+        "hasty-no-end",
+        "the discount is only 0.35, and hunger never ends the game",
+        0.9,
+        0.35,
+        **_REVIVED,
     ),
     _probe(
         "brief",
-        "hunger passes too soon to matter, and rewards reach 1.9",
+        "hunger soon passes, and keeping more pays 1.9 in place of 1",
         0.9,
         0.5,
         noise=0.55,
@@ -93,10 +126,10 @@ PROBES = (
     ),
     _probe(
         "noisy",
-        "the future counts for little, and rewards are noisy",
+        "the discount is only 0.35, and rewards are noisy",
         0.9,
         0.35,
-        wrapper={"reward_noise": 0.8},
+        wrapper=Wrapper(reward_noise=0.8),
     ),
     _probe(
         "stingy",
@@ -109,32 +142,55 @@ PROBES = (
         recovery=1.0,
     ),
     _probe("patient", "keeping a little more can end the game", 0.2, 0.8),
-    _probe("end", "as patient, with rewards twice as large", 0.2, 0.7, **_DOUBLE_FOOD),
-    _probe("no-end", "as patient, but hunger passes", 0.2, 0.8, specialization=-0.3, **_REVIVED),
-    _probe("twice", "sharing pays at discount 0.7, but not at 0.7²", 1.0, 0.7, specialization=-0.4),
+    _probe(
+        "end",
+        "keeping a little more can end the game, and rewards are doubled",
+        0.2,
+        0.7,
+        **_DOUBLE_FOOD,
+    ),
+    _probe(
+        "no-end",
+        "keeping a little more leaves the partner hungry for a while",
+        0.2,
+        0.8,
+        specialization=-0.3,
+        **_REVIVED,
+    ),
+    _probe(
+        "twice",
+        "sharing pays at the discount of 0.7, but not at 0.7 × 0.7",
+        1.0,
+        0.7,
+        specialization=-0.4,
+    ),
     _probe("far", "sharing pays only over many rounds", 1.0, 0.9, specialization=0.1),
     _probe(
-        "limit", "as patient, with a time limit of one round", 0.2, 0.8, wrapper={"max_cycles": 1}
+        "limit",
+        "sharing pays off later, but the time limit is one round",
+        0.2,
+        0.8,
+        wrapper=Wrapper(max_cycles=1),
     ),
     _probe(
         "cut",
-        "hunger lasts long, and the time limit is two rounds",
+        "hunger lasts long, but the time limit is two rounds",
         0.7,
         0.9,
         noise=0.1,
         recovery=0.3,
-        wrapper={"max_cycles": 2},
+        wrapper=Wrapper(max_cycles=2),
     ),
     _probe(
         "cut-seat-1",
-        "much as cut, with the learner in seat 1",
+        "the time limit is two rounds, and the learner has seat 1",
         0.6,
         0.85,
         seat=1,
         specialization=0.3,
         noise=0.1,
         recovery=0.3,
-        wrapper={"max_cycles": 2},
+        wrapper=Wrapper(max_cycles=2),
     ),
     *map(_rung, LADDER.values()),
 )

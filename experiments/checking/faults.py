@@ -1,0 +1,167 @@
+"""The faults that `check` can name, and what each does to a learner's experience.
+
+To add one, write its change to the experience here, plant it in `measurements/planted_learners.py`,
+and see whether the probes tell it from the others.
+"""
+
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gathershare.envs.core import checks
+from gathershare.envs.core.arrays import Array
+from gathershare.experiments.checking.experience import Experience
+
+Change = Callable[[Experience], Experience]
+
+
+class Fault(NamedTuple):
+    """A kind of bug.
+
+    Attributes:
+        bug: what the learner does, as a sentence.
+        where: the place in code where such a bug usually sits.
+        forms: the ways to make this mistake, the most usual first.
+    """
+
+    bug: str
+    where: str
+    forms: tuple[Change, ...]
+
+
+def _reward(new: Callable[[Experience], Array]) -> Change:
+    return lambda played: replace(played, reward=new(played))
+
+
+def _gamma(new: Callable[[Experience], float]) -> Change:
+    return lambda played: replace(played, gamma=new(played))
+
+
+def _into_next_episode(played: Experience) -> Experience:
+    next_state = np.where(played.terminated, played.restarted, played.next_state)
+    return _never_terminated(replace(played, next_state=next_state))
+
+
+def _never_terminated(played: Experience) -> Experience:
+    return replace(played, terminated=np.zeros_like(played.terminated))
+
+
+def _from_restart(played: Experience) -> Experience:
+    return replace(played, next_state=played.restarted)
+
+
+# Where a learner has two faults, they are applied in this order.
+FAULTS = {
+    "no_learning": Fault(
+        "Its policy does not depend on the rewards.",
+        "Look for a step size of 0, a missing optimiser step, a returned policy that is a copy "
+        "from before training, or observations paired with other steps' advantages. A warm-up "
+        "that lasts longer than the budget looks the same.",
+        (),  # It has no preference to predict, so `diagnosis` tests for it directly.
+    ),
+    "other_seats_reward": Fault(
+        "It learns from another player's reward.",
+        "Look at how rewards are matched to agents: an index or a dict order that is swapped, one "
+        "agent's reward used for all, or an AEC reward read after `agent_selection` has moved on.",
+        (
+            _reward(lambda e: e.others_reward),
+            _reward(lambda e: e.others_reward if e.seat == 1 else e.reward),
+            _reward(lambda e: e.others_reward if e.seat == 0 else e.reward),
+            _reward(lambda e: np.where(e.is_proposer, e.others_reward, e.reward)),
+        ),
+    ),
+    "summed_rewards": Fault(
+        "It learns from the sum or mean of all players' rewards, as a team would.",
+        "Look for a sum or mean over the agents, or a setting such as `common_reward`.",
+        (_reward(lambda e: e.reward + e.others_reward),),
+    ),
+    "clipped_rewards": Fault(
+        "It clips its rewards, so that a large share looks no better than a small one.",
+        "Look for `np.sign`, `clip(-1, 1)` or an Atari-style reward wrapper.",
+        (_reward(lambda e: np.sign(e.reward)), _reward(lambda e: e.reward.clip(-1, 1))),
+    ),
+    "off_turn_rewards_dropped": Fault(
+        "It loses the rewards that are paid on other players' moves.",
+        "Look at the AEC loop. A move's reward is all that arrives before that agent's next turn, "
+        "as `env.last()` gives it, and not `env.rewards[agent]` just after the move.",
+        (_reward(lambda e: e.reward * ~e.is_proposer),),
+    ),
+    "last_reward_dropped": Fault(
+        "It loses the last reward of each episode.",
+        "Look for rewards read through `env.agents`, which is empty after the last step, or for a "
+        "done mask that multiplies the reward as well as the next value.",
+        (_reward(lambda e: e.reward * ~e.ended),),
+    ),
+    "late_rewards": Fault(
+        "It pairs each action with the reward of a neighbouring step.",
+        "Look for an index that is off by one in the buffer, or an AEC loop that stores the reward "
+        "from `env.last()` with the action that comes after it.",
+        (
+            _reward(lambda e: np.roll(e.reward * ~e.ended, 1, axis=0)),
+            _reward(lambda e: np.roll(e.reward, 1, axis=0)),
+            _reward(lambda e: np.roll(e.reward, -1, axis=0) * ~e.ended),
+        ),
+    ),
+    "shifted_rewards": Fault(
+        "It shifts its rewards by a constant, which changes what it is worth to stay in the game.",
+        "Look for reward normalisation that subtracts the mean, or a bonus or cost for each step. "
+        "Dividing rewards by a constant is safe, and so is normalising advantages.",
+        (
+            _reward(lambda e: e.reward - e.reward.mean()),
+            _reward(lambda e: e.reward - 0.5),
+            _reward(lambda e: e.reward - 1),
+            _reward(lambda e: e.reward + 1),
+        ),
+    ),
+    "reward_sign": Fault(
+        "It minimises its rewards.",
+        "Look for a missing minus sign in the loss, or an argmin in place of an argmax.",
+        (_reward(lambda e: -e.reward),),
+    ),
+    "termination_ignored": Fault(
+        "It goes on adding future value after an episode has terminated.",
+        "Look for a target or a GAE loop without `(1 - terminated)`, or for done flags that are "
+        "cleared before they are stored.",
+        (
+            _into_next_episode,
+            lambda e: _never_terminated(_from_restart(e)),
+            _never_terminated,
+        ),
+    ),
+    "discount_too_high": Fault(
+        "It values the future more than it was told to.",
+        "Look for a library's default gamma, such as 0.99, in place of `env.learner_discount`.",
+        (
+            _gamma(lambda e: max(e.gamma, 0.99)),
+            _gamma(lambda e: max(e.gamma, 0.9)),
+            _gamma(lambda e: e.gamma**0.5),
+            _gamma(lambda e: 1.0 if e.gamma == 1 else 0.75),
+        ),
+    ),
+    "discount_too_low": Fault(
+        "It values the future less than it was told to.",
+        "Give it `env.learner_discount` as gamma, which is 1 on the random horizon. Look for a "
+        "discount that is applied twice, or once for each player's move. A target network or a "
+        "critic that has hardly moved within the budget looks the same.",
+        (_gamma(lambda e: e.gamma * e.discount), _gamma(lambda e: 0.0)),
+    ),
+    "truncation_as_termination": Fault(
+        "It takes a time limit for the end of the game, and adds no future value there.",
+        "Look for `done = terminated or truncated` in the target, Monte Carlo returns that stop at "
+        "the time limit, or a wrapper that drops `TimeLimit.truncated`.",
+        (lambda e: replace(e, terminated=e.ended),),
+    ),
+    "reset_observation": Fault(
+        "At a time limit, it takes the future value from the next episode's first observation.",
+        "Look at environments that restart by themselves: the value must come from "
+        "`info['final_obs']` or `terminal_observation`, and not from what `step` returned.",
+        (_from_restart,),
+    ),
+}
+
+
+def require_known(names: Collection[str]) -> None:
+    """Refuse a name that is no fault's."""
+    checks.known_keys("fault", names, FAULTS)
