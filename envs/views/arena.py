@@ -27,7 +27,7 @@ _OPTIONS = {
     "aec": ("render_mode",),
     "parallel": ("render_mode",),
     "batched": ("games",),
-    "jax": (),
+    "jax": ("world_state",),
     "gymnasium": ("seat", "partner", "render_mode", "games", "autoreset_mode"),
     "sb3": ("seat", "partner", "render_mode", "games"),
 }

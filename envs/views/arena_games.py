@@ -12,6 +12,7 @@ from gathershare.envs.core.observations import observer_of
 from gathershare.envs.core.one_game import Game
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory.policies import Policies, Policy
+from gathershare.envs.theory.tabulation import FEW_QUERIES
 from gathershare.envs.views.seated import Episode
 from gathershare.envs.views.setup import Use
 from gathershare.envs.views.single_seat import SeatGame
@@ -28,7 +29,7 @@ def use_of(api: str, rules: Rules, ending: str, form: str, seat: int | None = No
     steps = 1
     if api in ("parallel", "batched", "jax"):
         ending = horizon.in_two_steps(rules, ending)
-        steps = 1 + observer_of(rules).answered
+        steps = observer_of(rules).steps_per_round
     return Use(api, ending, form, horizon.learner_discount(rules, ending, steps), seat)
 
 
@@ -38,6 +39,7 @@ class _InArena:
     rules: Rules
     horizon: str
     observer: Any
+    rng: np.random.Generator
 
     def __init__(self, arena: "Arena", api: str, *settings: Any) -> None:
         super().__init__(*settings)
@@ -50,12 +52,20 @@ class _InArena:
         # A single-seat environment shows an offer before the round, so it calls `played` itself.
         changes_moves = bool(setup.partner_seats or setup.wrapper.splits)
         self._changes_moves = changes_moves and api not in SINGLE_SEAT_APIS
+        # Most tasks have none of these, and then skip the work after each round.
         changes_rewards = setup.preferences or setup.wrapper.changes_rewards
-        self._does_more = bool(changes_rewards or setup.wrapper.max_cycles or setup.seated)
+        self._has_extras = bool(changes_rewards or setup.wrapper.max_cycles or setup.seated)
 
     @property
     def shown_rules(self) -> Rules:
         return self.arena.rules
+
+    def _task_rng(self) -> np.random.Generator:
+        """Draws the fixed partners' moves and the rewards' noise.
+
+        Gymnasium promises that a seed repeats an episode, so there the game's generator does.
+        """
+        return self.rng if self._api in SINGLE_SEAT_APIS else self.arena._setup.rng
 
     def partners(self, seat: int, partner: Policies | None) -> dict[int, Policy]:
         """The learner's own partners, in the seats that the task has left to it."""
@@ -108,7 +118,9 @@ class ArenaGame(_InArena, SeatGame):
         if setup.wrapper.splits and mover == self.proposer:
             action = setup.wrapper.splits[action]
         if setup.script is not None:
-            action = setup.played_action(mover, self.stage, state, action)
+            action = setup.played_action(
+                mover, self.stage, state, action, self._task_rng().random()
+            )
         return action
 
     def propose(self, split: int) -> None:
@@ -124,7 +136,7 @@ class ArenaGame(_InArena, SeatGame):
         rewards = Game.settle(self, answer)
         if setup.ledger.last_count == setup.ledger.budget:
             self.truncate()
-        if self._does_more:
+        if self._has_extras:
             return self._finish_round(rewards)
         return rewards
 
@@ -132,7 +144,7 @@ class ArenaGame(_InArena, SeatGame):
         setup = self.arena._setup
         if self.rounds == setup.wrapper.max_cycles and self.horizon == "fixed":
             self.truncate()  # The learner may have raised `env.max_cycles`.
-        rewards = setup.shown_rewards(tuple(shares.values()))
+        rewards = setup.shown_rewards(tuple(shares.values()), self._task_rng())
         if setup.seated is not None:
             state = self.observer.state(*self.position)
             setup.seated.end_round(self._episode, rewards, state, self.over)
@@ -142,6 +154,7 @@ class ArenaGame(_InArena, SeatGame):
 class ArenaGames(_InArena, SeatGames):
     """Many games in an arena."""
 
+    partner_queries = FEW_QUERIES  # A learner may make one of these for each turn of a seat.
     _seeded = False
     _episodes: list[Episode]
 
@@ -172,7 +185,8 @@ class ArenaGames(_InArena, SeatGames):
             actions = setup.wrapper.split(actions)
         if setup.script is not None:
             movers = 1 - self.proposer if is_answer else self.proposer
-            actions = setup.played_actions(movers, stages, self.states(), actions)
+            draws = self._task_rng().random(self.count)
+            actions = setup.played_actions(movers, stages, self.states(), actions, draws)
         return actions
 
     def propose(self, splits: Array) -> None:
@@ -187,7 +201,9 @@ class ArenaGames(_InArena, SeatGames):
             assert self.offers is not None
             answers = self.played(self.offers + 1, answers, np.ones(self.count, bool))
         shares, terminated, truncated = super().settle(answers)
-        rewards = setup.shown_reward_arrays(shares)
+        rewards = shares
+        if self._has_extras:
+            rewards = setup.shown_reward_arrays(shares, self._task_rng())
         if setup.seated is not None:
             arrays = rewards, self.states(), terminated | truncated
             outcomes = zip(self._episodes, *(array.tolist() for array in arrays), strict=True)

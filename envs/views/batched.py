@@ -15,7 +15,7 @@ from gathershare.envs.rules import Rules, resolve
 
 
 class Info(Mapping[str, Array]):
-    """A step's info. Observations are the dearest part of a step, so these wait until asked."""
+    """A step's info. Observations are slow to make, so they are made only when asked for."""
 
     def __init__(self, final: Callable[[], Array]) -> None:
         self._final = final
@@ -62,7 +62,7 @@ class BatchedEnv:
         self._games = _engine(games, rules, horizon, max_cycles, observation)
         self._games.horizon = in_two_steps(rules, self._games.horizon)
         self.games, self.players = self._games.count, rules.players
-        self.steps_per_round = 1 + self._games.answered
+        self.steps_per_round = self._games.observer.steps_per_round
         self.observation_space = self._games.observer.space()
         self.action_space: spaces.Space[Any] = spaces.Discrete(rules.splits)
         self._first_seats = np.arange(self.games) * rules.players

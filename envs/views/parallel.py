@@ -23,7 +23,7 @@ class ParallelGatheringSharing(View, ParallelEnv[str, Any, Any]):
     @property
     def steps_per_round(self) -> int:
         """1 for the dictator game, 2 for the ultimatum."""
-        return 1 + self._game.answered
+        return self._game.observer.steps_per_round
 
     @property
     def learner_discount(self) -> float:

@@ -130,7 +130,7 @@ class Setup:
 
     @property
     def rng(self) -> np.random.Generator:
-        """Draws the fixed partners' moves, the rewards' noise, and seeds for environments."""
+        """The arena's own generator, which all of its environments in this process share."""
         return self._generator(_PLAY_STREAM)
 
     def seed_for_game(self) -> int:
@@ -147,35 +147,34 @@ class Setup:
             self._generators[key] = np.random.default_rng(key)
         return self._generators[key]
 
-    def played_action(self, mover: int, stage: int, state: int, action: int) -> int:
-        """The action, or a fixed partner's own if the mover is one."""
+    def played_action(self, mover: int, stage: int, state: int, action: int, draw: float) -> int:
+        """The action or, if the mover is a fixed partner, the one that a uniform draw gives it."""
         assert self.script is not None
-        draw = self.rng.random()
         if self.scripted[mover]:
             return draw_action(self.script[stage, state].tolist(), draw)
         return action
 
-    def played_actions(self, movers: Array, stages: Array, states: Array, actions: Array) -> Array:
+    def played_actions(
+        self, movers: Array, stages: Array, states: Array, actions: Array, draws: Array
+    ) -> Array:
         """`played_action` for many games."""
         assert self.script is not None
-        partners_actions = sample(self.script[stages, states], self.rng.random(len(states)))
-        return np.where(self.scripted[movers], partners_actions, actions)
+        return np.where(self.scripted[movers], sample(self.script[stages, states], draws), actions)
 
-    def shown_rewards(self, shares: tuple[float, ...]) -> list[float]:
+    def shown_rewards(self, shares: tuple[float, ...], rng: np.random.Generator) -> list[float]:
         """What the seats are shown of one round's food: what they feel, through the wrapper."""
         if self.preferences and shares not in self._felt:
             self._felt[shares] = felt_rewards(np.array(shares), self.preferences).tolist()
-        rewards = list(self._felt[shares] if self.preferences else shares)
+        rewards = self._felt[shares] if self.preferences else shares
         if self.wrapper.changes_rewards:
-            draw = self.rng.random
-            return [self.wrapper.reward(reward, draw()) for reward in rewards]
-        return rewards
+            return [self.wrapper.reward(reward, rng.random()) for reward in rewards]
+        return list(rewards)
 
-    def shown_reward_arrays(self, shares: Array) -> Array:
+    def shown_reward_arrays(self, shares: Array, rng: np.random.Generator) -> Array:
         """`shown_rewards` for [game, seat] shares."""
         rewards: Array = felt_rewards(shares, self.preferences)
         if self.wrapper.changes_rewards:
-            rewards = self.wrapper.reward(rewards, self.rng.random(rewards.shape))
+            rewards = self.wrapper.reward(rewards, rng.random(rewards.shape))
         return rewards
 
     def learners_policies(self, policies: Any, without: int | None = None) -> dict[int, Policy]:

@@ -15,7 +15,7 @@ from gathershare.envs.core.many_games import Games
 from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import Rules, resolve
 from gathershare.envs.theory.policies import Policies, Policy, sample
-from gathershare.envs.theory.tabulation import tabulate
+from gathershare.envs.theory.tabulation import QUERIES, tabulate
 from gathershare.envs.views import rendering
 from gathershare.envs.views.single_seat import other_seats, seed_of
 
@@ -29,9 +29,11 @@ class SeatGames(Games):
     Attributes:
         playing: [games] whether the next round counts. It does not in a game that only waits for
             its restart. `None` stands for all games.
+        partner_queries: the length of the search for a partner that samples or remembers.
     """
 
     playing: Array | None = None
+    partner_queries = QUERIES
 
     def partners(self, seat: int, partner: Policies | None) -> dict[int, Policy]:
         """The policies that the environment must ask for the other seats' moves."""
@@ -73,7 +75,7 @@ class VectorEnv(vector.VectorEnv[Any, Any, Any]):
         self.seat = checks.integer("seat", seat, 0, rules.players - 1)
         self.num_envs = self._games.count
         partners = self._games.partners(self.seat, partner)
-        self._table = tabulate(states_of(rules), partners, observation)
+        self._table = tabulate(states_of(rules), partners, observation, self._games.partner_queries)
         if max_episode_steps not in (None, -1):  # To Gymnasium, -1 is no limit too.
             self._games.limit(checks.integer("max_episode_steps", max_episode_steps, 1))
         self.render_mode = rendering.checked(render_mode)

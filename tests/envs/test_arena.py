@@ -4,6 +4,7 @@ from contextlib import nullcontext
 
 import numpy as np
 import pytest
+from gymnasium.utils.env_checker import check_env
 
 from gathershare.agents import Fixed
 from gathershare.agents.function import UserFunction
@@ -118,6 +119,17 @@ def test_a_single_seat_plays_exactly_its_budget(view, rules):
         seat.step(0)
     assert not hasattr(seat.env, "rules")
     assert setup_of(arena).uses == [(SINGLE_SEAT[view][0], "random", "box", 1.0, 1)]
+
+
+@pytest.mark.filterwarnings("ignore:.*spec")
+@pytest.mark.parametrize("seat", [0, 1])
+def test_a_seed_repeats_a_gymnasium_episode_with_the_tasks_draws(seat):
+    partners = {1 - seat: Fixed(0.5, accept_unequal=0.5)}
+    arena = Arena(Rules(sharing="ultimatum"), 999, partners, wrapper=Wrapper(reward_noise=1))
+    check_env(arena("gymnasium"), skip_render_check=True)
+    games = arena("gymnasium", games=8)
+    rewards = [games.reset(seed=1) and games.step(np.zeros(8, int))[1].tolist() for _ in range(2)]
+    assert rewards[0] == rewards[1]
 
 
 def test_a_step_that_only_restarts_a_game_costs_nothing():
