@@ -1,44 +1,53 @@
-"""Score learners on a suite of games, against exact answers.
+"""Score learners on a suite of games whose right answers are known, and say who is better.
 
-A learner is a built-in one, or module:function for a function
-train(make_env, rounds, seed) -> policies.
+A learner is one of ours, such as q, or module:function for your own function
+train(make_env, rounds, seed), which returns the policies that it has learned.
 """
 
 import argparse
+from typing import Any
 
 from gathershare.agents.catalogue import LEARNERS
 from gathershare.envs.core.errors import BadInput
 from gathershare.experiments import api
 from gathershare.experiments.commands import game_flags, run_flags
-from gathershare.experiments.planning import config_file, suites
+from gathershare.experiments.planning import config_file
 from gathershare.experiments.planning.experiment import KEYS
 from gathershare.experiments.reporting import terminal
-from gathershare.experiments.reporting.scorecard import card_tables
+from gathershare.experiments.reporting.scorecard import runs, tables
+from gathershare.experiments.reporting.terminal import counted
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "learners", nargs="*", help="learners, as for --algo, and at most one TOML config"
+        "learners", nargs="*", help="the learners to score, as for --algo, or one TOML config"
     )
     run_flags.add(parser, ", ".join(LEARNERS))
-    run_flags.add_draw(parser)
-    parser.add_argument("--suite", help=f"one of {', '.join(suites.NAMES)} (default quick)")
-    parser.add_argument("--groups", help="only some of the suite's groups, as a list a,b")
+    parser.add_argument(
+        "--suite",
+        help="quick (the default) and full test whether a learner works; frontier has harder and "
+        "harder games, and compares it with our baselines",
+    )
+    parser.add_argument("--groups", help="run only these groups of tasks, such as precision,crowd")
+    parser.add_argument(
+        "--draw",
+        help="the seed from which the frontier's games are drawn (default 0, the published games); "
+        "with a list such as 1,2,3, the comparisons also allow for the luck of the draw",
+    )
     parser.add_argument(
         "--all-runs",
         action="store_true",
         default=None,
-        help="on the frontier, also do the runs that cannot change a score",
+        help="on the frontier, also do the runs that cannot change a score, because the seed has "
+        "already scored 0 on an easier task",
     )
     parser.add_argument("--json", action="store_true", help="print the scorecard as JSON")
-    parser.add_argument("--list", action="store_true", help="print the tasks, and run nothing")
+    parser.add_argument(
+        "--list", action="store_true", help="print the tasks that this command would run, and stop"
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
-    if arguments.list:
-        suite = suites.named(arguments.suite or "full", arguments.draw)
-        terminal.print_table(*card_tables.catalogue(suite))
-        return 0
     words = [*arguments.learners, *(arguments.algo or ())]
     configs = [
         word
@@ -50,11 +59,31 @@ def run(arguments: argparse.Namespace) -> int:
     keys = game_flags.given(arguments, KEYS["benchmark"])
     keys["algo"] = run_flags.names_in([word for word in words if word not in configs]) or None
     keys["set"] = run_flags.settings_in(arguments.set)
-    results = api.benchmark(config=next(iter(configs), None), ray=arguments.ray, **keys)
+    config = next(iter(configs), None)
+    if arguments.list:
+        _list_tasks(config, keys)
+        return 0
+    results = api.benchmark(config=config, ray=arguments.ray, **keys)
     if arguments.json:
         terminal.print_json(results.scorecard)
     else:
         print(results)
-        print(f"Report:     {results.folder / 'report.html'}")
+        print(f"\nReport:     {results.folder / 'report.html'}")
         print(f"Scorecard:  {results.folder / 'scorecard.json'}")
     return run_flags.exit_code(results)
+
+
+def _list_tasks(config: str | None, flags: dict[str, Any]) -> None:
+    """Plan the benchmark, and print its tasks. They are the same for any learner."""
+    from gathershare.experiments.pipeline import plan_for
+
+    keys, _ = config_file.keys_of(config, default_name="benchmark")
+    given = {key: value for key, value in flags.items() if value is not None}
+    plan = plan_for("benchmark", {"algo": "q"} | keys, given)
+    for suite in runs.draws_of(plan):
+        draw = f", draw {suite.draw}" if suite.has_ladders else ""
+        terminal.show(f"The {suite.name} suite{draw}:", tables.task_list(suite))
+    sizes = len(plan.tasks), plan.seeds, len(plan.config["rounds"])
+    product = " × ".join(map(counted, sizes, ("task", "seed", "budget")))
+    each = counted(plan.size // len(plan.learners), "run")
+    terminal.show(f"{product} make {'at most ' * plan.stops_early}{each} for each learner.")

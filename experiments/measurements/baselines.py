@@ -1,7 +1,7 @@
 """The frontier's baselines: `python -m ... FOLDER [FILE]`.
 
-It runs the published draw into FOLDER and writes the marks to FILE, which the package ships. Then
-it says how far the baselines move between draws. The slower ones run on one other draw only.
+It runs them on the published draw, in FOLDER, and writes their scores to FILE, which the package
+ships. Then it runs the quicker ones on three other draws.
 """
 
 import json
@@ -11,32 +11,23 @@ from pathlib import Path
 from gathershare.agents.catalogue import LEARNERS
 from gathershare.experiments import benchmark
 from gathershare.experiments.reporting import terminal
-from gathershare.experiments.reporting.scorecard import marks
-from gathershare.experiments.reporting.scorecard.scores import Card
+from gathershare.experiments.reporting.scorecard import baselines, runs, tables, wording
 from gathershare.experiments.storing.run_folder import RunFolder
 
-QUICKER = ["q", "hysteretic", "wolf", "optimist"]
-OTHER_DRAWS = {1: list(LEARNERS), 2: QUICKER, 3: QUICKER, 4: QUICKER}
-
-
-def _overall(card: Card, name: str) -> str:
-    learner = card["learners"].get(name)
-    return f"{learner['overall']['score']['mean']:.2f}" if learner else "-"
+BASELINES = [*LEARNERS, "altruistic_q=q"]
+SETTINGS = {"altruistic_q.altruism": 0.5}
+QUICKER = ["q", "hysteretic", "wolf", "optimist", "align"]
 
 
 def main(folder: Path, file: Path | None) -> None:
-    """Run what is missing, and print each baseline's overall score in each draw."""
-    published = benchmark(list(LEARNERS), suite="frontier", timeout=3000, out=folder / "0")
-    print(published)
+    """Run what is missing, and print the overall scores and who beats whom."""
+    published = benchmark(BASELINES, set=SETTINGS, suite="frontier", out=folder / "published")
     if file:
-        sheet = marks.read([RunFolder(published.folder)])
-        file.write_text(json.dumps(marks.stored(sheet), separators=(",", ":")) + "\n", "utf-8")
-    cards = [published.scorecard]
-    for draw, names in OTHER_DRAWS.items():
-        other = benchmark(names, suite="frontier", draw=draw, timeout=3000, out=folder / str(draw))
-        cards.append(other.scorecard)
-    rows = [[name, *(_overall(card, name) for card in cards)] for name in LEARNERS]
-    terminal.print_table(["draw", *(str(card["draw"]) for card in cards)], rows)
+        stored = baselines.as_stored(runs.read([RunFolder(published.folder)]))
+        file.write_text(json.dumps(stored, separators=(",", ":")) + "\n", "utf-8")
+    others = benchmark(QUICKER, suite="frontier", draw=[1, 2, 3], out=folder / "other_draws")
+    for card in (published.scorecard, others.scorecard):
+        terminal.show(wording.subject(card), tables.overall(card), *wording.standings(card))
 
 
 if __name__ == "__main__":

@@ -12,15 +12,15 @@ from gathershare.experiments.plan import Partner, Suite, Task
 
 VERSION = 1
 GROUPS = {
-    "patience": "the discount decides",
-    "asymmetry": "the frequent proposer exploits the other",
-    "selection": "two equilibria, of which only the better counts",
-    "precision": "0.02 in discount from a boundary",
-    "noise": "noisy health shortens the horizon",
-    "decoys": "abundance at which generosity buys nothing",
-    "credibility": "the ultimatum, with no empty threats",
-    "scale": "more players, health levels and splits",
-    "response": "the best response to a fixed partner",
+    "patience": "The discount decides whether players should share.",
+    "asymmetry": "One player proposes far more often, and should exploit the other.",
+    "selection": "Half of the games have two equilibria, and only the better one counts.",
+    "precision": "The discount lies 0.02 from the value at which the right answer changes.",
+    "noise": "Health changes at random, which makes feeding the other worth less.",
+    "decoys": "In half of the games, food is so scarce or so plentiful that sharing buys nothing.",
+    "credibility": "Offers can be rejected, and a player must not reject one that it should take.",
+    "scale": "There are more players and, in the full suite, more health levels and splits.",
+    "response": "The learner must find the best response to a fixed partner.",
 }
 
 

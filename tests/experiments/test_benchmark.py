@@ -15,8 +15,8 @@ from gathershare.experiments.reporting.scorecard import scores
 
 
 def scores_of(suite, policies_for):
-    marks = [[scoring.mark_of(task, policies_for(task)).score] for task in SUITES[suite].tasks]
-    return {k: v.mean for k, v in scores.group_scores(SUITES[suite], np.array(marks)).items()}
+    found = [[scoring.score_of(task, policies_for(task)).score] for task in SUITES[suite].tasks]
+    return {k: v.mean for k, v in scores.samples(SUITES[suite], np.array([found])).items()}
 
 
 def solver(task):
@@ -46,9 +46,9 @@ def test_a_wrong_discount_costs_patience(suite):
 
 def test_a_hesitant_policy_gets_less_than_a_sure_one():
     task = TASKS[0]
-    marks = [scoring.mark_of(task, Fixed(share)) for share in (0, 0.4, 0.6)]
-    assert [mark.solved for mark in marks] == [True, True, False]
-    assert marks[0].score == 1 > marks[1].score > marks[2].score == 0
+    found = [scoring.score_of(task, Fixed(share)) for share in (0, 0.4, 0.6)]
+    assert [score.solved for score in found] == [True, True, False]
+    assert found[0].score == 1 > found[1].score > found[2].score == 0
 
 
 def test_tasks_test_what_their_group_says():
@@ -176,7 +176,7 @@ def test_the_learner_of_the_how_to_page(cli, tmp_path):
     code, out, _ = cli("benchmark my_learner:train --groups patience --seeds 1 --rounds 30000")
     assert code == 0
     assert out.split("patience")[1].split()[0] == "1.00"
-    assert out.split("rounds played")[1].split()[0] == "30,000"
+    assert re.search(r"my_learner:train +1.00 +30,000", out)
 
 
 @pytest.mark.usefixtures("no_figures")
@@ -188,3 +188,19 @@ def test_a_slightly_mixed_policy_ties_with_a_sure_one(cli, tmp_path):
         1
     ]
     assert [pair["mean"] for pair in json.loads(out)["beats"]] == [0.5, 0.5]
+
+
+@pytest.mark.parametrize(
+    ("words", "tasks", "total"),
+    [
+        ("", 20, "20 tasks × 3 seeds × 3 budgets make 180 runs"),
+        ("q wolf --suite full --groups noise --rounds 5k", 4, "make 20 runs"),
+        ("mine.toml --draw 1,2", 20, "make at most 40 runs"),
+    ],
+)
+def test_the_list_is_of_what_the_command_would_run(cli, tmp_path, words, tasks, total):
+    (tmp_path / "mine.toml").write_text('suite = "frontier"\ngroups = "crowd"\nseeds = 2')
+    code, out, _ = cli("benchmark --list", words)
+    assert (code, len(re.findall(r"^ \w+/\d", out, re.MULTILINE))) == (0, tasks)
+    assert total in out
+    assert not (tmp_path / "runs").exists()

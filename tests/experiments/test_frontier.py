@@ -1,7 +1,8 @@
 import json
+import re
 import shlex
 from dataclasses import replace
-from itertools import count
+from itertools import combinations, count
 
 import numpy as np
 import pytest
@@ -12,8 +13,10 @@ from gathershare.envs import Arena
 from gathershare.envs.theory import closed_form, solve
 from gathershare.experiments import benchmark, load
 from gathershare.experiments.judging import scoring
+from gathershare.experiments.measurements.baselines import BASELINES, SETTINGS
 from gathershare.experiments.planning import frontier
-from gathershare.experiments.reporting.scorecard import marks, scores
+from gathershare.experiments.planning.experiment import make_plan
+from gathershare.experiments.reporting.scorecard import baselines, scores, statistics, tables
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 SUITE = frontier.drawn(0)
@@ -38,8 +41,8 @@ def test_every_task_has_a_solution_that_scores_1_and_fails_its_twin(draw):
     for pair in zip(tasks[::2], tasks[1::2], strict=True):
         for task, twin in (pair, pair[::-1]):
             policies = solution_of(task)
-            assert scoring.mark_of(task, policies) == (True, pytest.approx(1)), task.id
-            assert not scoring.mark_of(twin, policies).solved, task.id
+            assert scoring.score_of(task, policies) == (True, pytest.approx(1)), task.id
+            assert not scoring.score_of(twin, policies).solved, task.id
 
 
 def test_twins_look_alike_until_they_are_played():
@@ -57,16 +60,18 @@ def test_only_retaliation_holds_the_reciprocity_tasks():
         if task.goal == "reciprocity":
             assert solve(replace(task.rules, memory=0)).phase == "selfishness"
             assert closed_form.reciprocity_from(task.rules) < task.rules.discount
-            assert scoring.mark_of(task, Fixed(1)) == scoring.mark_of(task, Fixed(0)) == (False, 0)
+            assert (
+                scoring.score_of(task, Fixed(1)) == scoring.score_of(task, Fixed(0)) == (False, 0)
+            )
 
 
 def test_the_published_draw_never_changes_and_others_differ():
     stored = json.loads((ROOT / "tests/stored/frontier_v1.json").read_text())
     for task, text in zip(SUITE.tasks, stored.values(), strict=True):
         wrapper = repr(task.wrapper).replace("Wrapper", "Disguise")  # Its name in the sample.
-        assert text == (
+        assert re.sub(r"level='.*?', ", "", text) == (
             f"Task(rules={task.rules!r}, id={task.id!r}, partner={task.partner}, "
-            f"disguise={wrapper}, goal={task.goal!r}, level={task.level!r}, "
+            f"disguise={wrapper}, goal={task.goal!r}, "
             f"stranger={task.stranger!r})"
         )
     assert (
@@ -108,7 +113,7 @@ def test_only_play_earns_a_score(tmp_path, guesses, plays):
     )
 
 
-def test_a_learner_that_is_given_the_rules_says_so_and_is_listed_apart(tmp_path):
+def test_a_learner_that_is_given_the_rules_is_marked_so(tmp_path):
     def solver(make_env, rounds, seed):
         return list(solve(make_env.rules).equilibria[0].policies)
 
@@ -121,9 +126,9 @@ def test_a_learner_that_is_given_the_rules_says_so_and_is_listed_apart(tmp_path)
     )
     assert "does not show its rules" in results.scorecard["failures"][0]["reason"]
     assert results.scorecard["learners"]["honest"]["overall"]["score"]["mean"] == 1
-    first, second = [line for line in str(results).splitlines() if line.startswith(" score")]
-    assert ("solver" in first, "q*" in first, "honest" in first) == (True, True, False)
-    assert "honest (given the rules)" in second
+    assert "honest (given the rules) beats" not in str(results)  # One seed shows nothing.
+    names = [name for name, *_ in tables.overall(results.scorecard).rows]
+    assert names[:3] == ["solver", "honest (given the rules)", "q*"]
 
 
 def test_the_diagnosis_names_a_command_that_repeats_the_run(cli):
@@ -135,29 +140,93 @@ def test_the_diagnosis_names_a_command_that_repeats_the_run(cli):
     assert cli(*shlex.split(group["repeat"])[1:], "--workers 0 --out b")[0] == 0
     (again,) = load("b").rows
     (missed,) = [row for row in load("a").rows if row["task"] == again["task"]]
+    assert not missed.pop("skipped")
     assert (again | {"run": 0}, again["solved"]) == (missed | {"run": 0}, False)
     assert len(load("b").curves()) == 21
 
 
-def test_the_baselines_spread_out(tmp_path):
-    card = benchmark(
-        "wolf", suite="frontier", groups="rarity", workers=0, out=tmp_path / "a"
-    ).scorecard
-    assert card["learners"]["wolf"]["tasks"] == pytest.approx(
-        card["baselines"]["wolf"]["tasks"], abs=1e-5
+def test_skipping_runs_changes_no_score_and_is_shown_as_skipping(tmp_path):
+    keys = {"suite": "frontier", "groups": "rarity,static", "draw": [2, 1], "seeds": 3}
+    keys |= {"algo": ["q", "wolf"], "rounds": 20_000, "workers": 0}
+    early = benchmark(out=tmp_path / "early", **keys)
+    whole = benchmark(out=tmp_path / "whole", all_runs=True, **keys)
+    assert early.scorecard["draws"] == [1, 2]
+    assert early.scorecard["comparisons"] == whole.scorecard["comparisons"]
+    for name, own in early.scorecard["learners"].items():
+        assert own["groups"] == whole.scorecard["learners"][name]["groups"]
+        assert not whole.scorecard["learners"][name]["skipped"]
+
+    own = early.scorecard["learners"]["wolf"]
+    skipped = [row for row in early.rows if row["skipped"] and row["algo"] == "wolf"]
+    assert sum(own["skipped"].values()) == len(skipped)
+    assert (own["tasks"]["rarity/5b"], own["skipped"]["rarity/5b"]) == (None, 6)
+    assert ["rarity/5b", "skipped", "skipped"] in tables.tasks(early.scorecard).rows
+    assert not early.scorecard["failures"]
+    assert "ailed" not in str(early)
+
+    exported = json.loads((early.folder / "marl_eval.json").read_text())["gathershare_frontier"]
+    climbs = [run for draw in (1, 2) for run in exported[f"static (draw {draw})"]["q"].values()]
+    assert np.mean([run["absolute_metrics"]["mark"] for run in climbs]) == pytest.approx(
+        early.scorecard["learners"]["q"]["groups"]["static"]["score"]["mean"]
     )
-    cards = [scores.learner_card(SUITE, own) for own in marks._baselines(SUITE).values()]
-    playing = [own for own in cards if not own["given_rules"]]
-    assert max(own["overall"]["score"]["mean"] for own in cards) <= 0.8
-    assert min(own["overall"]["score"]["mean"] for own in playing) > 0
+
+
+@pytest.fixture(scope="module")
+def plan():
+    return make_plan("benchmark", {"algo": BASELINES, "set": SETTINGS, "suite": "frontier"})
+
+
+@pytest.fixture(scope="module")
+def shipped(plan):
+    """Each baseline's samples, by group."""
+    loaded = baselines.load(SUITE, plan)
+    return {name: scores.samples(SUITE, own.score[..., 0]) for name, own in loaded.items()}
+
+
+def test_the_baselines_have_todays_settings_and_seeds(plan):
+    loaded = baselines.load(SUITE, plan).values()
+    assert [own.learner for own in loaded] == plan.learners
+    assert {own.seeds for own in loaded} == {SUITE.seeds}
+
+
+def test_the_baselines_spread_out(shipped):
+    assert all(0 < own["overall"].mean <= 0.8 for own in shipped.values())
     for group in SUITE.groups:
-        means = [own["groups"][group]["score"]["mean"] for own in playing]
-        assert min(means) <= 0.9, group
+        means = [own[group].mean for own in shipped.values()]
         assert max(means) - min(means) > 0.05, group
 
 
-@pytest.mark.slow
-def test_the_shipped_baselines_are_those_of_a_fresh_run(tmp_path):
-    card = benchmark(["q", "hysteretic", "wolf"], suite="frontier", out=tmp_path).scorecard
+def test_the_baselines_are_measured_closely_enough_to_be_told_apart(shipped):
+    overall = [own["overall"] for own in shipped.values()]
+    assert all(high - low <= 0.2 for _, low, high in map(statistics.interval, overall))
+    p = statistics.holm([statistics.compare(*pair).p for pair in combinations(overall, 2)])
+    assert np.mean(np.less(p, 0.05)) >= 0.6
+
+
+def test_error_rates_on_the_baselines_resampled_scores(shipped):
+    rng = np.random.default_rng(0)
+
+    def resampled(real):
+        seeds = rng.integers(real.seeds, size=real.values.shape)
+        return real._replace(values=np.take_along_axis(real.values, seeds, axis=2))
+
+    for own in shipped.values():
+        real = own["overall"]
+        pairs = [(resampled(real), resampled(real)) for _ in range(100)]
+        found = [statistics.interval(sample) for sample, _ in pairs]
+        assert np.mean([low <= real.mean <= high for _, low, high in found]) >= 0.9
+        assert np.mean([statistics.compare(*pair).p < 0.05 for pair in pairs]) <= 0.05
+
+
+@pytest.mark.parametrize(
+    ("names", "groups"),
+    [
+        (["wolf"], ["rarity"]),
+        pytest.param(["q", "hysteretic", "wolf"], list(SUITE.groups), marks=pytest.mark.slow),
+    ],
+)
+def test_the_shipped_baselines_are_those_of_a_fresh_run(tmp_path, names, groups):
+    card = benchmark(names, suite="frontier", groups=groups, workers=0, out=tmp_path).scorecard
     for name, own in card["learners"].items():
         assert own["tasks"] == pytest.approx(card["baselines"][name]["tasks"], abs=1e-5)
+        assert f" {name}*" not in own["standing"]

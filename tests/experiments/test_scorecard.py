@@ -3,14 +3,24 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from conftest import ROOT
 
 from gathershare.experiments import benchmark, load
 from gathershare.experiments.planning import suites
-from gathershare.experiments.reporting.scorecard import exports, scores
-from gathershare.experiments.reporting.scorecard.marks import Marks
+from gathershare.experiments.planning.experiment import make_plan
+from gathershare.experiments.reporting.scorecard import (
+    card,
+    exports,
+    figures,
+    runs,
+    scores,
+    statistics,
+    tables,
+    wording,
+)
 from gathershare.experiments.reporting.terminal import Table
 
-QUICK = suites.named("quick")
+pytestmark = pytest.mark.usefixtures("no_figures")
 CHANCES = {
     "coin flips": lambda rng, tasks: np.full(tasks, 0.5),
     "anything": lambda rng, tasks: rng.random(tasks),
@@ -20,60 +30,169 @@ CHANCES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chances", CHANCES)
 @pytest.mark.parametrize("name", suites.NAMES)
-def test_intervals_cover_at_the_default_seeds(name, chances):
+def test_error_rates_at_each_suites_default_seeds(name, chances):
     suite, rng = suites.named(name), np.random.default_rng(0)
-    ours, theirs = (CHANCES[chances](rng, len(suite.tasks))[:, None] for _ in range(2))
+    chance = CHANCES[chances](rng, len(suite.tasks))[:, None]
 
-    def runs(chance, seeds):
-        return (rng.random((len(chance), seeds)) < chance) * 1.0
+    def simulated(seeds):
+        return scores.samples(suite, (rng.random((1, len(chance), seeds)) < chance) * 1.0)
 
-    truth = {
-        group: share.mean for group, share in scores.group_scores(suite, runs(ours, 50_000)).items()
-    }
-    truth["beats"], covered = (1 + ours.mean() - theirs.mean()) / 2, Counter()
+    truth = {group: sample.mean for group, sample in simulated(50_000).items()}
+    covered, differences = Counter(), 0
     for _ in range(200):
-        found = scores.group_scores(suite, runs(ours, suite.seeds))
-        found["beats"] = scores.beats(runs(ours, suite.seeds), runs(theirs, suite.seeds))
+        ours, equal = simulated(suite.seeds), simulated(suite.seeds)
+        found = {group: statistics.interval(sample) for group, sample in ours.items()}
         assert all(share.high > share.low for share in found.values())
         covered.update(k for k, share in found.items() if share.low <= truth[k] <= share.high)
+        differences += statistics.compare(ours["overall"], equal["overall"]).p < 0.05
     assert min(covered[group] for group in truth) >= 0.9 * 200
+    assert differences <= 0.05 * 200
+
+
+def perfect_runs(names, **keys):
+    """The runs of learners that solve everything, for a test to spoil."""
+    plan = make_plan("benchmark", {"algo": [f"{name}=q" for name in names], **keys})
+    draws = runs.draws_of(plan)
+    learners = {
+        learner.name: runs.LearnerRuns.empty(learner, plan, draws, plan.seeds)
+        for learner in plan.learners
+    }
+    for own in learners.values():
+        own.score[:], own.solved[:], own.played[:] = 1, 1, 7
+    return runs.SuiteRuns(draws, learners)
+
+
+def miss(own, task, seeds, budget=-1):
+    own.score[0, task, seeds, budget] = own.solved[0, task, seeds, budget] = 0
+    if budget == -1:
+        own.misses |= {(0, task, seed): "went wrong" for seed in seeds}
 
 
 def test_a_card_with_known_values():
-    solved = np.ones((20, 3, 3))
-    solved[0, :, 0] = 0  # patience/0 is solved from the second budget on.
-    solved[2, 0, 1] = 0  # One run of asymmetry/0 is solved, lost again, and solved at last.
-    solved[-1, :2, 2] = 0  # Two runs of response/1 fail at the largest budget.
-    card = scores.learner_card(QUICK, Marks(solved, solved, np.full_like(solved, 7)))
-    groups = card["groups"]
+    both = perfect_runs("ab")
+    own = both.learners["a"]
+    miss(own, 0, [0, 1, 2], budget=0)  # patience/0 is solved from the second budget on.
+    miss(own, 2, [0], budget=1)  # One run of asymmetry/0 is solved, lost again, and solved at last.
+    miss(own, 19, [0, 1])  # Two runs of response/1 fail at the largest budget.
+    found = card.scorecard(both)
+    overall, groups = found["learners"]["a"]["overall"], found["learners"]["a"]["groups"]
     assert groups["patience"]["score"] == pytest.approx(
         {"mean": 1, "low": 2 * 0.025 ** (1 / 6) - 1, "high": 1}
     )
     assert groups["response"]["score"]["mean"] == pytest.approx(1 / 3)
-    assert card["overall"]["score"]["mean"] == pytest.approx((8 + 1 / 3) / 9)
+    assert overall["score"]["mean"] == pytest.approx((8 + 1 / 3) / 9)
     early = [groups[group]["efficiency"]["mean"] for group in ("patience", "asymmetry", "noise")]
     assert early == pytest.approx([2 / 3, 8 / 9, 1])
     needed = [groups[g]["rounds_needed"] for g in ("patience", "asymmetry", "noise", "response")]
     assert needed == [20_000, 200_000, 2_000, None]
-    assert (card["overall"]["rounds_needed"], card["rounds_played"]) == (None, 7)
-    solved[-1] = 1
-    assert scores.rounds_needed(QUICK, solved == 1)["overall"] == 200_000
-
-
-def test_known_values_of_the_overall_interval_and_of_beating():
-    halves = [scores.Sample(np.ones(10), 0.5), scores.Sample(np.ones(10), 0.5)]
-    assert scores.score(halves) == pytest.approx((1, 2 * 0.025 ** (1 / 20) - 1, 1))
-    ours, theirs = np.array([[1, 1], [0, 1]]), np.array([[0, 0], [1, 1]])
-    assert scores.beats(ours, theirs).mean == (1 + 0.25) / 2 == 1 - scores.beats(theirs, ours).mean
-    half = (1 - 0.025 ** (1 / 4)) / 2
-    assert scores.beats(ours**0, ours**0) == pytest.approx((0.5, 0.5 - half, 0.5 + half))
+    assert (overall["rounds_needed"], found["learners"]["a"]["rounds_played"]) == (None, 7)
+    assert found["learners"]["b"]["overall"]["rounds_needed"] == 2_000
+    assert found["comparisons"][0]["difference"] == pytest.approx(-2 / 27)
+    assert [pair["mean"] for pair in found["beats"]] == pytest.approx([29 / 60, 31 / 60])
 
 
 def test_a_climb_ends_at_the_first_missed_twin():
-    marks = np.array([[1, 0.8, 1, 0, 1, 1], [1, 1, 1, 1, 0.5, 1]]).T
-    assert scores.rung_marks(marks).T.tolist() == [[0.8, 0, 0], [1, 1, 0.5]]
+    by_seed = [[1, 0.8, 1, 0, 1, 1], [1, 1, 1, 1, 0.5, 1], [1, 1, 0, np.nan, np.nan, np.nan]]
+    rungs = scores.rung_scores(np.transpose(by_seed)[None])
+    assert rungs[0].T.tolist() == [[0.8, 0, 0], [1, 1, 0.5], [1, 0, 0]]
+
+
+def test_the_sentence_and_every_export_say_who_is_better(tmp_path):
+    three = perfect_runs(["best", "good", "equal"], suite="frontier", draw=1)
+    for name in ("good", "equal"):
+        for ladder in range(4):
+            miss(three.learners[name], 10 * ladder + 4, range(8))
+    found = card.scorecard(three)
+    assert wording.standings(found)[:2] == [
+        "best beats good and equal.",
+        "good loses to best; it cannot be told apart from equal.",
+    ]
+    first, _, tie = found["comparisons"]
+    assert (first["a"], first["b"], first["difference"]) == ("best", "good", pytest.approx(0.3))
+    assert (tie["difference"], tie["p"], tie["low"]) == (0, 1, -tie["high"])
+    samples = (scores.samples(three.suite, own.score[..., 0]) for own in three.learners.values())
+    best, good, _ = (by_group["overall"] for by_group in samples)
+    assert first["p"] == pytest.approx(3 * statistics.compare(best, good).p, rel=1e-9, abs=0)
+
+    exports.write_all(found, three, tmp_path)
+    latex, markdown = ((tmp_path / f"scorecard.{end}").read_text() for end in ("tex", "md"))
+    assert r"best & good & +0.30 (+0.25, +0.35) & \textless{}0.001 \\" in latex
+    assert "($-$0.05, +0.05)" in latex
+    assert "| good | equal | +0.00 (-0.05, +0.05) | 1.000 |" in markdown
+    for text in (latex, markdown):
+        assert "best beats good and equal." in text
+        assert "left out, because they were run on draw 0" in text
+    rows = [label.get_text() for label in figures.comparisons(found).axes[0].get_yticklabels()]
+    assert rows == ["best − good", "best − equal", "good − equal"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "note"),
+    [
+        ({"seeds": 1}, "One seed is too few"),
+        ({"seeds": 2}, "2 seeds are too few"),
+        ({"rounds": 5000}, "left out, because they were run with a budget of 100,000 rounds"),
+        ({"draw": [0, 1]}, "other seeds and other draws of tasks"),
+    ],
+)
+def test_notes_say_what_limits_a_comparison(keys, note):
+    def notes(**keys):
+        found = card.scorecard(perfect_runs("a", suite="frontier", groups="rarity", **keys))
+        return " ".join(wording.score_notes(found))
+
+    assert note in notes(**keys)
+    assert note not in notes()
+
+
+def test_a_learner_is_compared_with_each_baseline_on_its_own_groups():
+    found = card.scorecard(perfect_runs("a", suite="frontier", groups="rarity", seeds=5))
+    assert [pair["b"] for pair in found["comparisons"]] == list(found["baselines"])
+    for pair in found["comparisons"]:
+        theirs = found["baselines"][pair["b"]]["groups"]["rarity"]["score"]["mean"]
+        assert pair["difference"] == pytest.approx(1 - theirs)
+    assert "lola* (given the rules)" in found["learners"]["a"]["standing"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "misses", "words"),
+    [
+        ({"groups": "selection"}, {0: [0], 2: [0, 1, 2]}, "3 of 3 seeds missed selection/2."),
+        (
+            {"suite": "frontier", "groups": "crowd"},
+            {0: [0], 5: [0, 1, 2], 9: [0, 1, 2, 3, 4, 5]},
+            "2 of 8 seeds stopped at crowd/3b (6 players).",
+        ),
+    ],
+)
+def test_the_diagnosis_names_the_worst_failure_and_points_to_check(keys, misses, words):
+    both = perfect_runs("ab", **keys)
+    for task, seeds in misses.items():
+        miss(both.learners["a"], task, seeds)
+    spoilt, perfect = card.scorecard(both)["learners"].values()
+    ((_, _, diagnosis, command),) = tables.diagnoses(spoilt).rows
+    assert diagnosis == f"{words} The learner went wrong."
+    assert command.split()[3] in words
+    assert (spoilt["check"], perfect["check"]) == ("gathershare check q", None)
+
+
+def leaves(document, path=()):
+    if not isinstance(document, dict | list):
+        return {path: document}
+    items = document.items() if isinstance(document, dict) else enumerate(document)
+    return {k: v for key, part in items for k, v in leaves(part, (*path, key)).items()}
+
+
+@pytest.mark.parametrize("name", ["benchmark_v1", "frontier_v2"])
+def test_released_scorecards_keep_their_keys_and_their_scores(name):
+    folder = ROOT / "tests/stored" / name
+    now = leaves(load(folder).scorecard)
+    for path, value in leaves(json.loads((folder / "scorecard.json").read_text())).items():
+        assert path in now
+        if path[0] != "baselines" and path[-1] not in ("low", "high", "diagnosis", "repeat"):
+            assert now[path] == pytest.approx(value), path
 
 
 def test_exports_escape_names():
@@ -85,7 +204,6 @@ def test_exports_escape_names():
     assert exports.markdown(table).splitlines()[0] == r"| score | a\_b\|c \& 100% \<i\>\\x |"
 
 
-@pytest.mark.usefixtures("no_figures")
 def test_settings_several_folders_and_marl_eval(tmp_path):
     keys = {"groups": "patience", "workers": 0, "rounds": [2000, 20_000]}
     benchmark("q", set={"epsilon_end": [0.01, 0.1]}, seeds=2, out=tmp_path / "a", **keys)

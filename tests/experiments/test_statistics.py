@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from gathershare.experiments.planning import suites
 from gathershare.experiments.reporting.scorecard import statistics
 from gathershare.experiments.reporting.scorecard.statistics import Sample, compare, holm, interval
 
-SEEDS = 10
+SEEDS = suites.named("frontier").seeds
 TRIALS = 400
 
 
@@ -75,7 +76,13 @@ LEARNERS = {
 }
 
 
-@pytest.mark.parametrize(("groups", "seeds"), [(8, SEEDS), (1, SEEDS), (8, 2), (1, 2), (1, 3)])
+OTHER_SIZES = [(1, SEEDS), (8, 2), (1, 2), (1, 3)]
+
+
+@pytest.mark.parametrize(
+    ("groups", "seeds"),
+    [(8, SEEDS), *(pytest.param(*size, marks=pytest.mark.slow) for size in OTHER_SIZES)],
+)
 @pytest.mark.parametrize("learner", LEARNERS)
 def test_error_rates_with_skewed_scores(learner, groups, seeds):
     rng, draw = np.random.default_rng(0), LEARNERS[learner]

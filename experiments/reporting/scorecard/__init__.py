@@ -1,1 +1,6 @@
-"""From the marks of runs to scores, and their tables and page."""
+"""From a benchmark's runs to its scorecard: scores, comparisons, tables, figures and files."""
+
+from typing import Any
+
+Json = dict[str, Any]
+"""The scorecard, or a part of it."""

@@ -1,14 +1,14 @@
-"""A benchmark for other tools: marl-eval's JSON, and the table of scores as LaTeX and Markdown."""
+"""A scorecard's files: its JSON, its tables as LaTeX and Markdown, and the runs for marl-eval."""
 
 import json
 import re
 from pathlib import Path
-from typing import Any
 
-from gathershare.experiments.reporting.result_grid import GIVEN_RULES
-from gathershare.experiments.reporting.scorecard import card_tables
-from gathershare.experiments.reporting.scorecard.marks import Marks, Sheet
-from gathershare.experiments.reporting.scorecard.scores import Card
+import numpy as np
+
+from gathershare.envs.core.arrays import Array
+from gathershare.experiments.reporting.scorecard import Json, scores, tables, wording
+from gathershare.experiments.reporting.scorecard.runs import LearnerRuns, SuiteRuns
 from gathershare.experiments.reporting.terminal import Table
 from gathershare.experiments.storing.files import replacing
 
@@ -28,11 +28,15 @@ _LATEX = str.maketrans(
 )
 
 
+def _in_latex(text: str) -> str:
+    """Text with its special characters escaped, and a true minus before negative numbers."""
+    return re.sub(r"(?<![\w-])-(?=\d)", "$-$", text.translate(_LATEX))
+
+
 def latex(table: Table) -> str:
     """A `tabular` that needs no package."""
     header, *rows = (
-        " & ".join(cell.translate(_LATEX) for cell in row) + r" \\"
-        for row in (table.header, *table.rows)
+        " & ".join(map(_in_latex, row)) + r" \\" for row in (table.header, *table.rows)
     )
     columns = "l" * len(table.header)
     return "\n".join(
@@ -52,40 +56,61 @@ def markdown(table: Table) -> str:
     return "\n".join([header, "|---" * len(table.header) + "|", *rows])
 
 
-def marl_eval(sheet: Sheet) -> dict[str, Any]:
-    """Marks by task, learner, seed and budget. It wants the same seeds for all, and no commas."""
-    seeds = range(min(own.score.shape[1] for own in sheet.learners.values()))
-
-    def run(own: Marks, task: int, seed: int) -> dict[str, Any]:
-        metrics = [
-            {"mark": [float(score)], "solved": [float(solved)]}
-            for score, solved in zip(own.score[task, seed], own.solved[task, seed], strict=True)
-        ]
-        steps = enumerate(zip(sheet.suite.budgets, metrics, strict=True), 1)
-        by_step = {f"step_{k}": {"step_count": rounds, **found} for k, (rounds, found) in steps}
-        return by_step | {"absolute_metrics": metrics[-1]}
-
-    learners = {
-        name.replace(",", ";") + (GIVEN_RULES if own.given_rules else ""): own
-        for name, own in sheet.learners.items()
-    }
-    by_task = {
-        task.id: {
-            name: {f"seed_{s}": run(own, k, s) for s in seeds} for name, own in learners.items()
-        }
-        for k, task in enumerate(sheet.suite.tasks)
-    }
-    return {f"gathershare_{sheet.suite.name}": by_task}
+def marl_eval(runs: SuiteRuns) -> Json:
+    """Scores by task, learner, seed and budget. It wants the same seeds for all, and no commas."""
+    seeds = range(min(own.seeds for own in runs.learners.values()))
+    by_task: Json = {}
+    for name, own in runs.learners.items():
+        label = wording.label(name, own.learner.given_rules, own.learner.sees_others_rewards)
+        for task, (score, solved) in _marl_eval_tasks(runs, own).items():
+            by_task.setdefault(task, {})[label.replace(",", ";")] = {
+                f"seed_{seed}": _marl_eval_run(runs.suite.budgets, score[seed], solved[seed])
+                for seed in seeds
+            }
+    return {f"gathershare_{runs.suite.name}": by_task}
 
 
-def write_all(card: Card, sheet: Sheet, folder: Path) -> None:
-    """Write `marl_eval.json`, `scorecard.tex` and `scorecard.md`."""
+def _marl_eval_tasks(runs: SuiteRuns, own: LearnerRuns) -> dict[str, tuple[Array, Array]]:
+    """[seed, budget] scores and shares solved, for each task.
+
+    marl-eval has no way to say that a run was skipped. So if seeds stop early, each whole ladder
+    is one of its tasks.
+    """
+    found = {}
+    for draw, suite in enumerate(runs.draws):
+        suffix = f" (draw {suite.draw})" if len(runs.draws) > 1 else ""
+        if runs.stops_early:
+            for group, tasks in scores.members(suite).items():
+                rungs = scores.rung_scores(own.score[:, tasks])[draw]
+                found[group + suffix] = rungs.mean(axis=0), np.mean(rungs > 0, axis=0)
+        else:
+            for k, task in enumerate(suite.tasks):
+                found[task.id + suffix] = own.score[draw, k], own.solved[draw, k]
+    return found
+
+
+def _marl_eval_run(budgets: tuple[int, ...], score: Array, solved: Array) -> Json:
+    # Released files call the score "mark".
+    metrics = [{"mark": [float(score[k])], "solved": [float(solved[k])]} for k in range(len(score))]
+    steps = enumerate(zip(budgets, metrics, strict=True), 1)
+    by_step = {f"step_{k}": {"step_count": rounds, **found} for k, (rounds, found) in steps}
+    return by_step | {"absolute_metrics": metrics[-1]}
+
+
+def write_all(card: Json, runs: SuiteRuns, folder: Path) -> None:
+    """Write `scorecard.json`, `scorecard.tex`, `scorecard.md` and `marl_eval.json`."""
+    with replacing(folder / "scorecard.json") as file:
+        json.dump(card, file, indent=2)
     with replacing(folder / "marl_eval.json") as file:
-        json.dump(marl_eval(sheet), file)
-    tables = card_tables.scores(card)
-    lines = [card_tables.subject(card), *card_tables.notes(card)]
+        json.dump(marl_eval(runs), file)
+
+    parts: list[str | Table] = [wording.subject(card), tables.overall(card), tables.by_group(card)]
+    parts += wording.score_notes(card)
+    if card["comparisons"]:
+        parts += [tables.comparisons(card), wording.comparison_note(card), *wording.standings(card)]
     with replacing(folder / "scorecard.tex") as file:
-        comments = "".join(f"% {line.translate(_LATEX)}\n" for line in lines)
-        file.write(comments + "\n\n".join(map(latex, tables)) + "\n")
+        blocks = (latex(p) if isinstance(p, Table) else f"% {_in_latex(p)}" for p in parts)
+        file.write("\n\n".join(blocks) + "\n")
     with replacing(folder / "scorecard.md") as file:
-        file.write("\n\n".join([*map(markdown, tables), *map(_in_markdown, lines)]) + "\n")
+        blocks = (markdown(p) if isinstance(p, Table) else _in_markdown(p) for p in parts)
+        file.write("\n\n".join(blocks) + "\n")

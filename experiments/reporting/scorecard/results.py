@@ -1,16 +1,13 @@
 """What `benchmark` returns."""
 
-import json
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 from gathershare.experiments.reporting.page import Section
 from gathershare.experiments.reporting.results import MOST_FAILURES_SHOWN, Results
-from gathershare.experiments.reporting.scorecard import card_tables, exports, marks, scores
+from gathershare.experiments.reporting.scorecard import Json, card, exports, runs, tables, wording
 from gathershare.experiments.reporting.terminal import Table
-from gathershare.experiments.storing.files import replacing
 
 
 class BenchmarkResults(Results):
@@ -19,29 +16,50 @@ class BenchmarkResults(Results):
     _usual_title = "gathershare scorecard"
 
     @cached_property
-    def scorecard(self) -> dict[str, Any]:
-        """The scores, as in `scorecard.json`."""
-        return scores.scorecard(self._sheet)
+    def scorecard(self) -> Json:
+        """The scores and comparisons, as in `scorecard.json`."""
+        return card.scorecard(self._runs)
 
     @cached_property
-    def _sheet(self) -> marks.Sheet:
-        return marks.read(self._folders)
+    def _runs(self) -> runs.SuiteRuns:
+        return runs.read(self._folders)
 
     def _subject(self) -> str:
-        return card_tables.subject(self.scorecard)
+        return wording.subject(self.scorecard)
 
     def _summary(self) -> Iterator[str | Table]:
-        yield from card_tables.summary(self.scorecard)
-        header, failures = card_tables.failures(self.scorecard)
-        if failures:
+        """The details come first, so that the overall result is what stays on the screen."""
+        scorecard = self.scorecard
+        for name, learner in wording.learners(scorecard).items():
+            yield from _diagnoses(name, learner)
+        if scorecard["failures"]:
+            header, failures = tables.failures(scorecard)
             yield Table(header, failures[:MOST_FAILURES_SHOWN])
+        if scorecard["learners"]:
+            yield tables.overall(scorecard)
+            yield from wording.score_notes(scorecard)
+        if 0 < len(scorecard["comparisons"]) <= wording.MOST_PAIRS_SHOWN:
+            yield tables.comparisons(scorecard)
+        if scorecard["comparisons"]:
+            yield wording.comparison_note(scorecard)
+            yield from ("", *wording.standings(scorecard))
 
     def _make_sections(self) -> Iterator[Section]:
-        from gathershare.experiments.reporting.scorecard import card_page  # It imports matplotlib.
+        from gathershare.experiments.reporting.scorecard import page  # It imports matplotlib.
 
-        return card_page.sections(self.scorecard)
+        return page.sections(self.scorecard)
 
     def _write_own_files(self, path: Path) -> None:
-        with replacing(path / "scorecard.json") as file:
-            json.dump(self.scorecard, file, indent=2)
-        exports.write_all(self.scorecard, self._sheet, path)
+        exports.write_all(self.scorecard, self._runs, path)
+
+
+def _diagnoses(name: str, learner: Json) -> Iterator[str]:
+    """A learner's groups as lines and not as a table, so that the commands can be copied."""
+    yield from ("", f"{name}, group by group:")
+    for group, score, diagnosis, command in tables.diagnoses(learner).rows:
+        yield f"  {group:<12} {score}"
+        yield f"    {diagnosis}"
+        if command:
+            yield f"    {command}"
+    if learner["check"]:
+        yield from (f"  {wording.CHECK}", f"    {learner['check']}")

@@ -1,0 +1,70 @@
+"""The scorecard's page."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from gathershare.experiments.planning import suites
+from gathershare.experiments.reporting import glossary
+from gathershare.experiments.reporting.page import Plot, Section
+from gathershare.experiments.reporting.scorecard import Json, figures, tables, wording
+
+_SHOWS = "This page scores learners on a suite of such games, whose right answers are known."
+_SCORES = (
+    "Each group of tasks tests one thing. A score of 1 means that the learner found the exact "
+    "answer to every task, and 0 that it did no better than a player who always, or never, splits "
+    "equally. The overall score is the mean of the groups' scores."
+)
+_LADDER_SCORES = (
+    "Each group of tasks is a ladder of five steps, called rungs, that get harder and harder. A "
+    "rung is two games that look alike but have different answers, and the learner must solve "
+    "both. Each seed climbs until it misses one, so a learner that always solves the first three "
+    "rungs scores 3/5 = 0.6. The overall score is the mean of the groups' scores."
+)
+_EFFICIENCY = (
+    "Efficiency is higher the fewer rounds a learner needs, and 1 if even the smallest budget "
+    "solves every task. A budget counts only if all larger ones solve the task too. The rounds "
+    "needed are the smallest budget at which nine runs in ten are solved in that sense."
+)
+_TASKS = "This is each task's score at the largest budget, as a mean over the seeds that ran it."
+
+
+def sections(card: Json) -> Iterator[Section]:
+    """The page from top to bottom."""
+    yield glossary.opening(_SHOWS)
+    if card["unfinished"]:
+        yield Section("Not scored yet", f"Runs are missing for {', '.join(card['unfinished'])}.")
+    if card["learners"]:
+        yield _scores(card)
+    if card["comparisons"]:
+        yield Section(
+            "Who is better",
+            " ".join(wording.standings(card)),
+            [tables.comparisons(card)],
+            [wording.comparison_note(card)],
+            [Plot("comparisons", partial(figures.comparisons, card))],
+        )
+    for name, learner in wording.learners(card).items():
+        notes = [wording.CHECK, learner["check"]] if learner["check"] else []
+        yield Section(f"Diagnosis of {name}", "", [tables.diagnoses(learner)], notes)
+    if card["failures"]:
+        yield Section("Failed runs", tables=[tables.failures(card)])
+    if card["learners"] and len(card["budgets"]) > 1:
+        plots = [Plot("budgets", partial(figures.by_budget, card))]
+        yield Section("Sample efficiency", _EFFICIENCY, tables.efficiency(card), plots=plots)
+    if card["learners"]:
+        yield Section("Tasks", _TASKS, [tables.tasks(card)])
+
+
+def _scores(card: Json) -> Section:
+    suite = suites.named(card["suite"], card["draw"])
+    plots = [Plot("scores", partial(figures.by_group, card))]
+    if suite.has_ladders:
+        plots.insert(0, Plot("ladders", partial(figures.ladders, card), is_wide=True))
+    groups = next(iter(card["learners"].values()))["groups"]
+    return Section(
+        "Scores",
+        _LADDER_SCORES if suite.has_ladders else _SCORES,
+        [tables.overall(card), tables.by_group(card)],
+        [*wording.score_notes(card), *(f"{group}: {suite.groups[group]}" for group in groups)],
+        plots,
+    )
