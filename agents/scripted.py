@@ -12,6 +12,7 @@ from gathershare.envs.core.dynamics import dynamics
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.observations import Observer, read_observation
 from gathershare.envs.core.states import states_of
+from gathershare.envs.preferences import preferences_by_seat
 from gathershare.envs.rules import Rules, checked
 from gathershare.envs.theory import responses
 from gathershare.envs.theory.policies import Policies, TablePolicy, by_seat
@@ -134,13 +135,19 @@ def _answer(rules: Rules, offer: int, accept_prob: float) -> Array:
 
 
 def best_response(
-    rules: Rules, partner: Policies, seat: int = 0, observation: str = "box"
+    rules: Rules,
+    partner: Policies,
+    seat: int = 0,
+    observation: str = "box",
+    *,
+    preferences: Any = (),
 ) -> TablePolicy:
     """The exact best response of `seat`, in every state. In a tie it splits equally, or accepts.
 
     `partner` is one policy, or one for each other seat; `observation` is the form that they read.
+    `preferences` are as for `solve`.
     """
-    states = states_of(checked(rules))
+    states = states_of(checked(rules), preferences_by_seat(rules, preferences))
     seat = checks.integer("seat", seat, 0, rules.players - 1)
     table = tabulate(states, by_seat(partner, rules, without=seat), observation)
     return TablePolicy(rules, responses.best_response(states, table, seat).table, seat)

@@ -122,9 +122,9 @@ class Rules:
 
     def __post_init__(self) -> None:
         values = vars(self)
-        for name in COUNTS:
-            counts = FIELD_INFO[name].counts or ()
-            values[name] = checks.integer(name, values[name], counts[0], counts[-1])
+        for name, info in FIELD_INFO.items():
+            if info.counts:
+                values[name] = checks.integer(name, values[name], info.counts[0], info.counts[-1])
         values["specialization"], values["weights"] = _turn_taking(
             self.players, self.specialization, self.weights
         )

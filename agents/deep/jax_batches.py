@@ -59,17 +59,19 @@ def _on_cpu() -> Iterator[None]:
     JAX opens all its platforms at its first computation. If that is still to come, we let it open
     the CPU alone and close it afterwards, so that the user's own JAX code still finds its GPU.
     """
-    platforms = jax.config.jax_platforms
+    config: Any = jax.config
+    platforms = config.jax_platforms
     narrows = platforms != "cpu" and _has_plugin() and not xla_bridge.backends_are_initialized()
     if narrows:
-        jax.config.update("jax_platforms", "cpu")
+        config.update("jax_platforms", "cpu")
     try:
         with jax.default_device(jax.devices("cpu")[0]):
             yield
     finally:
         if narrows:
-            clear_backends()  # This drops the compiled code too, so we do it only where we must.
-            jax.config.update("jax_platforms", platforms)
+            # This drops the compiled code too, so we do it only where we must.
+            clear_backends()  # type: ignore[no-untyped-call, unused-ignore]
+            config.update("jax_platforms", platforms)
 
 
 def _has_plugin() -> bool:

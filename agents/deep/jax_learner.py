@@ -38,7 +38,7 @@ class JaxAlgorithm(Algorithm):
     def learn(self, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
         (history,) = self._checked_runs([arena], [seed], checkpoints)
         for rounds, table in zip(history.rounds, history.tables, strict=True):
-            self._charge(arena, rounds)
+            self._spend_up_to(arena, rounds)
             yield table
 
     def learn_together(
@@ -46,7 +46,7 @@ class JaxAlgorithm(Algorithm):
     ) -> Iterator[Checkpoints]:
         histories = self._checked_runs(arenas, seeds, checkpoints)
         for arena, history in zip(arenas, histories, strict=True):
-            self._charge(arena, history.rounds[-1])
+            self._spend_up_to(arena, history.rounds[-1])
             yield history
 
     def _checked_runs(
@@ -60,6 +60,6 @@ class JaxAlgorithm(Algorithm):
             self.require_playable(setup_of(arena).rules)
         return self.train_runs(arenas, seeds, checkpoints)
 
-    def _charge(self, arena: Arena, total: int) -> None:
+    def _spend_up_to(self, arena: Arena, total: int) -> None:
         if not self.given_rules:
             arena.spend(total - arena.played)

@@ -10,7 +10,6 @@ from gathershare.envs.core import checks, horizon
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.dynamics import dynamics
 from gathershare.envs.core.observations import Observer, Position
-from gathershare.envs.core.sharing import SHARING
 from gathershare.envs.rules import Rules
 
 _MOST_LISTED = 2**22
@@ -27,7 +26,6 @@ class Games:
         self.rules = rules
         self.horizon, self.max_cycles = horizon.checked(ending, max_cycles)
         self.observer = observer = Observer(rules, observation)
-        self.sharing = SHARING[rules.sharing]
         self.answered = observer.answered
         self.dynamics = dynamics(rules)
         self.started, self._limited = False, self.horizon == "fixed"

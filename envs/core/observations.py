@@ -184,7 +184,7 @@ def _digits(number: Any, base: int, count: int) -> tuple[Any, list[Any]]:
 
 @lru_cache(maxsize=8)
 def observer_of(rules: Rules) -> Observer:
-    """An observer that reads both forms, kept for the next caller."""
+    """An observer that reads both forms, cached."""
     return Observer(rules)
 
 

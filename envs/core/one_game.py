@@ -13,11 +13,10 @@ import numpy as np
 from gathershare.envs.core import checks, horizon
 from gathershare.envs.core.dynamics import OTHER, PROPOSER, dynamics
 from gathershare.envs.core.observations import Observer, Position
-from gathershare.envs.core.sharing import SHARING
 from gathershare.envs.rules import Rules, player_names
 
 _DRAWS_AT_ONCE = 64
-_MOST_NUMBERS_KEPT = 2**18
+_MOST_NUMBERS_CACHED = 2**18
 
 
 class Round(NamedTuple):
@@ -36,7 +35,7 @@ class Transition(NamedTuple):
     health: tuple[int, ...]
     records: tuple[int, ...]
     to_each: float
-    kept_besides: float
+    proposers_extra: float
 
 
 class Game:
@@ -47,7 +46,6 @@ class Game:
         self.names = player_names(rules)
         self.horizon, self.max_cycles = horizon.checked(ending, max_cycles)
         self.observer = observer = Observer(rules, observation)
-        self.sharing = SHARING[rules.sharing]
         self.answered = observer.answered
         self.boxed = observer.form == "box"
         self.dynamics = tables = dynamics(rules)
@@ -57,7 +55,7 @@ class Game:
         self._full_health = (rules.health_levels - 1,) * rules.players
         self._transitions: dict[tuple[Any, ...], Transition] = {}
         self._observations: dict[tuple[Any, ...], dict[str, Any]] = {}
-        self._most_kept = max(1, _MOST_NUMBERS_KEPT // (rules.players * observer.size))
+        self._most_cached = max(1, _MOST_NUMBERS_CACHED // (rules.players * observer.size))
         self.rng: np.random.Generator
         self._draws: Iterator[float] = iter(())
         self.started = False
@@ -82,7 +80,7 @@ class Game:
         self.proposer = self.offer = self.stage = self.rounds = 0
         self.last: Round | None = None
         self.over = self.terminated = self.truncated = False
-        self._total_to_each, self._kept_besides = 0.0, [0.0] * len(self.names)
+        self._total_to_each, self._proposers_extra = 0.0, [0.0] * len(self.names)
 
     def reset(self, seed: int | None) -> None:
         """Start an episode. Without a seed, the stream of draws continues."""
@@ -111,7 +109,7 @@ class Game:
     @property
     def totals(self) -> list[float]:
         """What each seat has been paid in this episode."""
-        return [self._total_to_each + kept for kept in self._kept_besides]
+        return [self._total_to_each + extra for extra in self._proposers_extra]
 
     @property
     def position(self) -> Position:
@@ -126,7 +124,7 @@ class Game:
         if found is None:
             position, stage = self.position, self.stage
             found = {n: self.observer.one(k, position, stage) for k, n in enumerate(self.names)}
-            self._keep(self._observations, key, found)
+            self._cache(self._observations, key, found)
         return found
 
     def observe(self, name: str) -> Any:
@@ -144,15 +142,13 @@ class Game:
         key = self.proposer, self.offer, answer, self.health, self.records
         transition = self._transitions.get(key)
         if transition is None:
-            transition = self._keep(self._transitions, key, self._transition(answer))
-        self.last, self.health, self.records, to_each, kept_besides = transition
+            transition = self._cache(self._transitions, key, self._transition(answer))
+        self.last, self.health, self.records, to_each, proposers_extra = transition
         self._total_to_each += to_each
-        self._kept_besides[self.proposer] += kept_besides
+        self._proposers_extra[self.proposer] += proposers_extra
         self.stage = 0
         self.rounds += 1
         return self.last.shares.copy()
-
-    eat, sights = pay_out, observations
 
     def settle(self, answer: int = 0) -> dict[str, float]:
         """Finish the round: pay, feed, draw the next proposer. Returns the shares, by name."""
@@ -197,8 +193,8 @@ class Game:
             played, tuple(health.tolist()), tuple(records), pay[OTHER], pay[PROPOSER] - pay[OTHER]
         )
 
-    def _keep(self, kept: dict[tuple[Any, ...], Any], key: tuple[Any, ...], value: Any) -> Any:
-        if len(kept) >= self._most_kept:
-            kept.clear()
-        kept[key] = value
+    def _cache(self, cache: dict[tuple[Any, ...], Any], key: tuple[Any, ...], value: Any) -> Any:
+        if len(cache) >= self._most_cached:
+            cache.clear()
+        cache[key] = value
         return value

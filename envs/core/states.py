@@ -17,7 +17,7 @@ from gathershare.envs.rules import Rules
 
 MAX_STATES = 200_000
 MAX_ENTRIES = 20_000_000
-_RANGES = {
+_SOLVABLE_RANGES = {
     # These slow the solver beyond what the states do: values travel one level a round, and each
     # player needs a best response of its own.
     "health_levels": (2, 20),
@@ -31,7 +31,7 @@ _RANGES = {
 def require_listable(rules: Rules) -> None:
     """Refuse a game that is beyond exact answers. This takes no time."""
     observer = Observer(rules)
-    for field, (least, most) in _RANGES.items():
+    for field, (least, most) in _SOLVABLE_RANGES.items():
         if not least <= (value := getattr(rules, field)) <= most:
             limit = least if value < least else most
             raise BadInput(f"{field} is {value}; the limit for exact answers is {limit}")
@@ -186,12 +186,12 @@ class States:
 
 
 _SMALL = 64
-_kept_small = lru_cache(maxsize=256)(States)
-_kept_large = lru_cache(maxsize=2)(States)
+_cached_small = lru_cache(maxsize=256)(States)
+_cached_large = lru_cache(maxsize=2)(States)
 
 
 def states_of(rules: Rules, preferences: BySeat = ()) -> States:
-    """The states of a game, kept for the next callers: a job's small games, or two large ones."""
+    """The states of a game, cached. The cache holds many small games, or two large ones."""
     is_small = observer_of(rules).states * rules.splits <= _SMALL
-    kept = _kept_small if is_small else _kept_large
-    return kept(rules, preferences if any(preferences) else ())
+    cached = _cached_small if is_small else _cached_large
+    return cached(rules, preferences if any(preferences) else ())

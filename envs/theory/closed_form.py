@@ -25,7 +25,7 @@ def has_theory(rules: Rules) -> bool:
 
 
 def patience(rules: Rules) -> float:
-    """g: a redrawn health cuts the link to the past just as the end of the game does."""
+    """g: the discount, times the probability that noise leaves a player's health alone."""
     return rules.discount * (1 - rules.noise)
 
 
@@ -37,21 +37,21 @@ def window(abundance: Any, threshold: Any, inequity: Any, players: int = 2, spli
 
 
 def in_window(rules: Rules) -> bool:
-    """Whether the equal split can buy anything in this game."""
+    """Whether the game lies in the abundance window, where sharing can pay."""
     return bool(
         window(rules.abundance, rules.threshold, rules.inequity, rules.players, rules.splits)
     )
 
 
-def generous_bound(top_chance: Any, inequity: Any, players: int = 2) -> Any:
+def generous_bound(top_prob: Any, inequity: Any, players: int = 2) -> Any:
     """In the window, all-generous is an equilibrium when g is at least this."""
     temptation = (players - 1) * inequity
-    return temptation / (temptation + (1 - top_chance))
+    return temptation / (temptation + (1 - top_prob))
 
 
-def selfish_bound(top_chance: Any, inequity: Any) -> Any:
+def selfish_bound(top_prob: Any, inequity: Any) -> Any:
     """In the window, two selfish players are an equilibrium when g is at most this."""
-    return inequity / top_chance
+    return inequity / top_prob
 
 
 def two_player_phases(rules: Rules, fields: Mapping[str, Any]) -> tuple[Any, Any]:
@@ -88,8 +88,8 @@ def mixed_equilibrium(rules: Rules) -> Generosity | None:
     """The unstable equilibrium of two players between the selfish and the generous one."""
     g = patience(rules)
     delta = rules.inequity
-    chances = rules.chances
-    top = max(chances)
+    probs = rules.chances
+    top = max(probs)
     if (
         not in_window(rules)
         or at_least(generous_bound(top, delta), g)
@@ -98,7 +98,7 @@ def mixed_equilibrium(rules: Rules) -> Generosity | None:
         return None
     return tuple(
         (delta - g * own) * (1 - g * other) / (g * own * (delta + g * other))
-        for own, other in (chances, chances[::-1])
+        for own, other in (probs, probs[::-1])
     )
 
 
@@ -106,32 +106,32 @@ def values(rules: Rules, generosity: Generosity) -> tuple[float, ...]:
     """Values from the start when each player mixes the equal and the most unequal split."""
     n = rules.players
     g = patience(rules)
-    chances = np.array(rules.chances)
+    probs = np.array(rules.chances)
     equal = np.array(generosity)[:, None]
     even = np.full((n, n), rules.abundance / n)  # [proposer, player]
     uneven = even * (1 + rules.inequity * (n * np.eye(n) - 1))
     pay = equal * even + (1 - equal) * uneven
     fed = equal * at_least(even, rules.threshold) + (1 - equal) * at_least(uneven, rules.threshold)
     # What a healthy proposer is worth to each player, over a tired one.
-    worth = np.linalg.solve(np.eye(n) - g * fed * chances, pay)
-    revivals = rules.discount * rules.noise * rules.recovery / (1 - rules.discount)
-    return tuple((chances @ worth * (1 + revivals)).tolist())
+    worth = np.linalg.solve(np.eye(n) - g * fed * probs, pay)
+    recoveries = rules.discount * rules.noise * rules.recovery / (1 - rules.discount)
+    return tuple((probs @ worth * (1 + recoveries)).tolist())
 
 
 def _most_generous(rules: Rules, g: float) -> Generosity:
-    """The largest set of players whose generosity holds itself up.
+    """The largest set of players who are all generous in an equilibrium.
 
     One player's generosity only raises the others' reason to be generous. So start from
     everybody, and drop whoever would rather be selfish until nobody would.
     """
-    chances = np.array(rules.chances)
+    probs = np.array(rules.chances)
     delta = rules.inequity
     generous = np.full(rules.players, in_window(rules))
     while True:
-        kind = chances[generous].sum()
-        scraps = (chances * (1 - delta) / (1 - g * chances))[~generous].sum()
-        future = (kind + scraps) / (1 - g * kind)
-        at_stake = g * (future - chances * (1 + g * future))
+        from_generous = probs[generous].sum()
+        from_selfish = (probs * (1 - delta) / (1 - g * probs))[~generous].sum()
+        future = (from_generous + from_selfish) / (1 - g * from_generous)
+        at_stake = g * (future - probs * (1 + g * future))
         staying = generous & at_least(at_stake, (rules.players - 1) * delta)
         if (staying == generous).all():
             return tuple(generous.astype(float).tolist())
@@ -153,12 +153,12 @@ def contested(rules: Rules) -> bool:
     if theory is None or not any(theory):
         return False
     g = patience(rules)
-    chances = np.array(rules.chances)
+    probs = np.array(rules.chances)
     delta = rules.inequity
     if rules.players == 2:
         return (0.0, 0.0) in pure_equilibria(rules)
-    scraps = chances * (1 - delta) / (1 - g * chances)
-    return bool(g * (scraps.sum() - scraps.min()) <= (rules.players - 1) * delta)
+    from_selfish = probs * (1 - delta) / (1 - g * probs)
+    return bool(g * (from_selfish.sum() - from_selfish.min()) <= (rules.players - 1) * delta)
 
 
 def phase_changes(rules: Rules) -> dict[Phase, float] | None:
@@ -200,10 +200,10 @@ def reciprocity_from(rules: Rules) -> float | None:
     if feeding[-1] > 0:
         temptations.append((feeding[-1], True))
     margins = [
-        _margin_of_generosity(rules, chance, take, feeds)
-        for chance in rules.chances
+        _margin_of_generosity(rules, prob, take, feeds)
+        for prob in rules.chances
         for take, feeds in temptations
-        if chance > 0
+        if prob > 0
     ]
     roots = np.concatenate([margin.trim(1e-13).roots() for margin in margins])
     for root in np.sort(roots[abs(roots.imag) < 1e-9].real):
@@ -213,16 +213,16 @@ def reciprocity_from(rules: Rules) -> float | None:
 
 
 def _margin_of_generosity(rules: Rules, own: float, take: float, feeds: bool) -> Any:
-    """A cubic in γ. It is negative where a player who proposes with the chance `own` would rather
-    always take `take`, and face a selfish partner, than have both stay generous."""
+    """A cubic in γ. It is negative where a player who proposes with probability `own` would
+    rather always take `take`, and face a selfish partner, than have both stay generous."""
     discount = Polynomial([0, 1])
     other = 1 - own
     delta = rules.inequity
-    g, revivals = discount * (1 - rules.noise), discount * rules.noise * rules.recovery
+    g, recoveries = discount * (1 - rules.noise), discount * rules.noise * rules.recovery
     as_proposer = (g * other - take * (1 - g)) * (1 - g * other)
     if feeds:
         as_proposer -= g * other * (1 - delta) * (1 - g)
     as_bystander = (g * own + delta * (1 - g)) * (1 - g * own)
     if rules.noise * rules.recovery == 0:
         return as_proposer
-    return as_proposer * (1 - discount + revivals * own) + as_bystander * revivals * other
+    return as_proposer * (1 - discount + recoveries * own) + as_bystander * recoveries * other

@@ -39,8 +39,8 @@ def measure(states: States, tables: Array) -> Measures:
 def _measured(states: States, tables: Array) -> list[Array]:
     values = state_values(states, tables)
     gains = np.zeros((*tables.shape[:-3], states.rules.players))
-    faults = improvable(states, tables, values).reshape(-1, *states.mover.shape).any(axis=0)
-    for seat in np.unique(states.mover[faults]).tolist():  # The others best-respond already.
+    can_improve = improvable(states, tables, values).reshape(-1, *states.mover.shape).any(axis=0)
+    for seat in np.unique(states.mover[can_improve]).tolist():  # The others best-respond already.
         best = best_response(states, tables, seat, values).values
         gains[..., [seat]] = from_start(states, best - values[..., [seat]]).clip(min=0)
     return [food_from_start(states, tables, values), generosity(states, tables), gains]

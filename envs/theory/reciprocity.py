@@ -1,4 +1,4 @@
-"""What holds generosity up, and how players answer one selfish split. Both are exact."""
+"""Why players are generous, and how players answer one selfish split. Both are exact."""
 
 from dataclasses import dataclass, replace
 

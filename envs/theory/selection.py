@@ -21,7 +21,7 @@ from gathershare.envs.theory import closed_form
 from gathershare.envs.theory.closed_form import Generosity
 from gathershare.envs.theory.phase import Phase, phase_of
 
-MAX_PROFILES = 1024
+MAX_PROFILES = 256
 UNKNOWN = -1
 """In an array of phases, which are numbered in the order of `Phase`, a game without one."""
 _ENTRIES_AT_ONCE = 2**17
@@ -59,7 +59,7 @@ def has_theory(rules: Rules, preferences: BySeat = ()) -> bool:
 def _can_try_all(rules: Rules) -> bool:
     if rules.health_levels > 2 or rules.memory:
         return False
-    return len(_endings(rules)) ** rules.players <= MAX_PROFILES
+    return bool(len(_endings(rules)) ** rules.players <= MAX_PROFILES)
 
 
 def _has_closed_form(rules: Rules, preferences: BySeat) -> bool:

@@ -110,9 +110,9 @@ def solve(
     )
 
 
-def equilibrium_policy(rules: Rules) -> TablePolicy:
+def equilibrium_policy(rules: Rules, *, preferences: Any = ()) -> TablePolicy:
     """The policy, for every seat, of the first equilibrium that `solve` lists."""
-    found = solve(rules).equilibria
+    found = solve(rules, preferences=preferences).equilibria
     if not found:
         raise BadInput("no pure equilibrium of this game was found; name another policy")
     return TablePolicy(rules, found[0].policies[0].table)

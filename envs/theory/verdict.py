@@ -53,7 +53,7 @@ class Verdict:
         worst_gain: the largest gain of any player in any state.
         deviations: one for each player who can gain anywhere, the largest first.
         undecided: whether some decision that play can reach takes its most likely action less
-            than three times in four. The verdicts below may then be luck.
+            than three times in four. The verdicts below may then be right by chance.
 
     For their most likely actions:
         phase: whether nobody, some or everybody is generous.
@@ -63,9 +63,9 @@ class Verdict:
             often with graded health.
         matches_theory: whether they are an equilibrium in which just those players are generous
             whom the theory names. `None` where `theory_phase` is not known.
-        is_nash: whether nobody can gain from the start. Unlike `is_equilibrium`, this lets a
-            threat pass that its maker would rather not carry out.
-        held_by: what holds their generosity up: "need" if it would pay against partners who never
+        is_nash: whether nobody can gain from the start. Unlike `is_equilibrium`, this allows a
+            threat that its maker would rather not carry out.
+        held_by: why they are generous: "need" if that would pay even against partners who never
             retaliate, else "reciprocity". `None` unless they are Nash and somebody is generous.
     """
 
@@ -131,10 +131,10 @@ def judge(states: States, table: Array) -> Verdict:
     food = tuple(food_from_start(states, table, values).tolist())
     welfare, equality = welfare_and_equality(food, rules.discount)
     shares = generosity(states, table)
-    faults = improvable(states, table, values)
+    can_improve = improvable(states, table, values)
     gains = [0.0] * rules.players
     deviations = []
-    for seat in np.unique(states.mover[faults]).tolist():  # The others best-respond already.
+    for seat in np.unique(states.mover[can_improve]).tolist():  # The others best-respond already.
         response = best_response(states, table, seat, values)
         gains[seat] = gains_from_start(states, response, values, seat)
         stage, state = map(int, np.unravel_index(response.gains.argmax(), response.gains.shape))
@@ -151,9 +151,9 @@ def judge(states: States, table: Array) -> Verdict:
     if not is_pure:
         likely_values = state_values(states, likely)
         likely_shares = generosity(states, likely)
-        faults = improvable(states, likely, likely_values)
-    is_equilibrium = not faults.any()
-    fails_at_once = bool(faults[0, states.start[states.chances > 0]].any())
+        can_improve = improvable(states, likely, likely_values)
+    is_equilibrium = not can_improve.any()
+    fails_at_once = bool(can_improve[0, states.start[states.chances > 0]].any())
     is_nash = is_equilibrium or not (
         fails_at_once or _anybody_gains(states, likely, likely_values, gains if is_pure else None)
     )
@@ -170,7 +170,7 @@ def judge(states: States, table: Array) -> Verdict:
         theory_phase=theory.phase,
         is_equilibrium=is_equilibrium,
         holds_where_reachable=is_equilibrium
-        or not (fails_at_once or faults[:, states.reachable].any()),
+        or not (fails_at_once or can_improve[:, states.reachable].any()),
         matches_theory=is_equilibrium and (*likely_shares,) in theory.best if theory.best else None,
         is_nash=is_nash,
         held_by=held_by(states, likely, generous) if is_nash and generous else None,
@@ -191,12 +191,12 @@ def _anybody_gains(states: States, table: Array, values: Array, gains: list[floa
 
 def is_undecided(states: States, table: Array) -> bool:
     """Whether some decision that play can reach is far from sure of its most likely action."""
-    sureness = table.max(axis=-1)
+    confidence = table.max(axis=-1)
     # Answers with the same effect add up.
     accepted = acceptance(states, table).T[: len(table) - 1]
     likely_accepts = np.take_along_axis(
         states.dynamics.paid[: len(table) - 1], table[1:].argmax(axis=-1), axis=1
     )
-    sureness[1:] = np.where(likely_accepts, accepted, 1 - accepted)
-    unsure = (sureness < DECIDED_FROM).any(axis=0)
+    confidence[1:] = np.where(likely_accepts, accepted, 1 - accepted)
+    unsure = (confidence < DECIDED_FROM).any(axis=0)
     return bool(unsure.any() and unsure[states.reachable].any())

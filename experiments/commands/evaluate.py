@@ -1,9 +1,11 @@
 """Say exactly how far policies are from equilibrium.
 
-A run folder is judged on the games that it was trained on, changed by any game flags; several
-folders are played against one another. Other policies are judged on the game that the flags set.
-Loading an SB3 file runs the pickled code inside it, so load only files that you trust; run folders
-hold no pickles.
+Name a run folder to judge its runs on the games, and with the preferences, that they were trained
+with; flags change these. Name several folders to play their policies against one another
+(cross-play). Any other policies are judged on the game that the flags set.
+
+Loading an SB3 file runs the pickled code inside it, so load only files that you trust. Run folders
+hold no such code.
 """
 
 import argparse
@@ -12,11 +14,13 @@ from collections.abc import Iterator
 from contextlib import redirect_stdout
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from gathershare.agents import equilibrium_policy
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.observations import FORMS
 from gathershare.envs.core.states import states_of
+from gathershare.envs.preferences import PREFERENCES, BySeat
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory import aftermath, estimate
 from gathershare.envs.theory.policies import TablePolicy, most_likely
@@ -26,32 +30,53 @@ from gathershare.experiments.planning import parsing, policy_sources
 from gathershare.experiments.reporting import terminal, verdict_words
 from gathershare.experiments.storing.run_folder import RunFolder, policies_of
 
-_MOST_TOLD = 8
-Case = tuple[dict[str, Any], Rules, Any]
+_MOST_SHOWN = 8
+
+
+class Case(NamedTuple):
+    """Policies to judge, and their game. A run has a `label`, and no `policies` if it failed."""
+
+    label: dict[str, Any]
+    rules: Rules
+    preferences: BySeat
+    policies: Any
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "policies", nargs="+", help=f"one for all seats, or one for each: {policy_sources.HELP}"
+        "policies",
+        nargs="+",
+        help=f"one policy for all seats, or one for each seat. Each is {policy_sources.HELP}",
     )
-    parser.add_argument("--run", type=int, help="one run of the folder (default: all)")
+    parser.add_argument("--run", type=int, help="the number of one run of the folder (default all)")
     parser.add_argument(
-        "--observation", type=str.lower, choices=FORMS, default="box", help="what a callable reads"
+        "--observation",
+        type=str.lower,
+        choices=FORMS,
+        default="box",
+        help="the form of observation that a policy written in Python reads (default box)",
     )
     parser.add_argument("--json", action="store_true", help="print JSON")
     parser.add_argument(
-        "--out", help="where cross-play's table and heat map go (default: a new folder)"
+        "--out", help="the folder for cross-play's table and heat map (default a new one)"
     )
-    by_play = parser.add_argument_group("estimates, for players who sample or remember")
-    by_play.add_argument("--estimate", action="store_true", help="judge by play, not exactly")
-    by_play.add_argument(
-        "--episodes", help="how many to play (default: enough for values within 2%%)"
+    by_play = parser.add_argument_group(
+        "estimates, for policies that sample their actions or have a memory"
     )
-    by_play.add_argument("--seed", type=int, help="for the games that are played (default 0)")
     by_play.add_argument(
-        "--every-step", action="store_true", help="show both steps of an ultimatum to both players"
+        "--estimate", action="store_true", help="estimate the values by playing episodes"
+    )
+    by_play.add_argument(
+        "--episodes", help="how many episodes to play (default enough for values within 2%%)"
+    )
+    by_play.add_argument("--seed", type=int, help="the seed of those episodes (default 0)")
+    by_play.add_argument(
+        "--every-step",
+        action="store_true",
+        help="call both policies at both steps of an ultimatum, as the parallel environment does",
     )
     game_flags.add(parser)
+    game_flags.add_preferences(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -70,6 +95,10 @@ def run(arguments: argparse.Namespace) -> None:
         raise BadInput("--episodes, --seed and --every-step go with --estimate")
     if arguments.estimate and folders:
         raise BadInput("a run folder's policies have exact verdicts: leave out --estimate")
+    if game_flags.given(arguments, PREFERENCES) and (arguments.estimate or len(folders) > 1):
+        raise BadInput(
+            "--altruism, --envy and --guilt cannot be used with --estimate or cross-play"
+        )
     if len(folders) > 1:
         _cross_play(arguments)
     elif arguments.estimate:
@@ -79,53 +108,75 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _cases(arguments: argparse.Namespace) -> Iterator[Case]:
-    names = arguments.policies
-    if not policy_sources.is_folder(names[0]):
-        rules = game_flags.one_game(arguments)
-        yield {}, rules, policy_sources.by_seats([policy_sources.find(n) for n in names], rules)
+    if policy_sources.is_folder(arguments.policies[0]):
+        yield from _stored_runs(arguments)
         return
-    folder = RunFolder(Path(names[0]).expanduser())
+    rules = game_flags.one_game(arguments)
+    preferences = game_flags.preferences(arguments, rules)
+    sources = [_source(name, preferences) for name in arguments.policies]
+    yield Case({}, rules, preferences, policy_sources.by_seats(sources, rules))
+
+
+def _source(name: str, preferences: BySeat) -> policy_sources.PolicySource:
+    if policy_sources.name_of(name) == "equilibrium":  # It means that of the felt game.
+        return policy_sources.PolicySource(
+            lambda game: equilibrium_policy(game, preferences=preferences)
+        )
+    return policy_sources.find(name)
+
+
+def _stored_runs(arguments: argparse.Namespace) -> Iterator[Case]:
+    folder = RunFolder(Path(arguments.policies[0]).expanduser())
     results = (result for _, result in folder.results() if not result.record.get("skipped"))
-    for run in results if arguments.run is None else [folder.result(arguments.run)]:
-        label = {"run": run.number, "algo": run.record["algo"], "seed": run.record["seed"]}
-        saved = policies_of(run) if run.policy or arguments.run is not None else None
-        yield label, game_flags.one_game(arguments, Rules(**run.record["rules"])), saved
+    for result in results if arguments.run is None else [folder.result(arguments.run)]:
+        record = result.record
+        label = {"run": result.number, "algo": record["algo"], "seed": record["seed"]}
+        rules = game_flags.one_game(arguments, Rules(**record["rules"]))
+        stored = folder.plan.run(result.number).judged_preferences
+        saved = policies_of(result) if result.policy or arguments.run is not None else None
+        yield Case(label, rules, game_flags.preferences(arguments, rules, stored), saved)
 
 
 def _judge(arguments: argparse.Namespace) -> None:
     documents, verdicts, failed = [], [], 0
-    for label, rules, policies in _cases(arguments):
+    for label, rules, preferences, policies in _cases(arguments):
         if policies is None:
             failed += 1
             continue
-        states = states_of(rules)
+        states = states_of(rules, preferences)
         table = policy_sources.table_of(states, policies, arguments.observation)
         verdict = judge(states, table)
         verdicts.append(verdict)
-        if not arguments.json and len(verdicts) > _MOST_TOLD:
+        if not arguments.json and len(verdicts) > _MOST_SHOWN:
             continue
         response = aftermath(rules, TablePolicy(rules, table)) if rules.memory else None
         if arguments.json:
             after = {"aftermath": asdict(response)} if response else {}
-            documents.append({**label, "rules": vars(rules), **asdict(verdict), **after})
+            game = game_flags.for_json(rules, preferences)
+            documents.append({**label, **game, **asdict(verdict), **after})
             continue
         sure = most_likely(states, table)
         likely = verdict if (sure == table).all() else judge(states, sure)
         if label:
-            print("Run {run} ({algo}, seed {seed})".format(**label))
-        print(*verdict_words.exact(rules, verdict, likely, response), sep="\n", end="\n\n")
+            terminal.show("Run {run} ({algo}, seed {seed})".format(**label))
+        terminal.show(*verdict_words.game(rules, preferences))
+        terminal.show(*verdict_words.exact(rules, verdict, likely, response), "")
     if not verdicts:
         raise BadInput(f"{arguments.policies[0]} has no finished runs with policies")
     if arguments.json:
         terminal.print_json({"verdicts": documents, "failed_runs": failed})
-    elif len(verdicts) + failed > 1:
-        print(verdict_words.totals(verdicts, failed))
-        if len(verdicts) > _MOST_TOLD:
-            print(f"The first {_MOST_TOLD} are shown. Use --run N for another, or --json for all.")
+        return
+    terminal.show(verdict_words.TERMS)
+    if len(verdicts) + failed > 1:
+        terminal.show("", verdict_words.totals(verdicts, failed))
+    if len(verdicts) > _MOST_SHOWN:
+        terminal.show(
+            f"The first {_MOST_SHOWN} are shown. Use `--run N` for another, or `--json` for all."
+        )
 
 
 def _estimate(arguments: argparse.Namespace) -> None:
-    ((_, rules, policies),) = _cases(arguments)
+    ((_, rules, _, policies),) = _cases(arguments)
     with redirect_stdout(sys.stderr):
         found = estimate(
             rules,
@@ -140,7 +191,7 @@ def _estimate(arguments: argparse.Namespace) -> None:
             {"estimates": [{"exact": False, "rules": vars(rules), **asdict(found)}]}
         )
     else:
-        print(*verdict_words.estimated(rules, found), sep="\n")
+        terminal.show(*verdict_words.estimated(rules, found))
 
 
 def _cross_play(arguments: argparse.Namespace) -> None:

@@ -1,4 +1,4 @@
-"""Play in the terminal, then see how your choices compare with the best response."""
+"""Play in the terminal, then compare your choices with the best ones against that partner."""
 
 import argparse
 from collections import Counter
@@ -25,13 +25,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--partner", default="equilibrium", help=f"{policy_sources.HELP} (default equilibrium)"
     )
-    parser.add_argument("--run", type=int, default=0, help="which run of a folder (default 0)")
     parser.add_argument(
-        "--observation", type=str.lower, choices=FORMS, default="box", help="what a callable reads"
+        "--run", type=int, default=0, help="which run of the partner's folder (default 0)"
+    )
+    parser.add_argument(
+        "--observation",
+        type=str.lower,
+        choices=FORMS,
+        default="box",
+        help="the form of observation that a partner written in Python reads (default box)",
     )
     parser.add_argument("--seat", type=int, default=0, help="your seat (default 0)")
-    parser.add_argument("--rounds", default=20, help="rounds in all (default 20)")
-    parser.add_argument("--seed", type=int, default=0, help="for the game's draws (default 0)")
+    parser.add_argument("--rounds", default=20, help="how many rounds to play in all (default 20)")
+    parser.add_argument(
+        "--seed", type=int, default=0, help="the seed of the game's random draws (default 0)"
+    )
     game_flags.add(parser)
 
 
@@ -46,9 +54,13 @@ def run(arguments: argparse.Namespace) -> None:
     states = states_of(rules)
     table = policy_sources.table_of(states, partner, arguments.observation, without=seat)
 
-    print(f"Game: {terminal.describe(rules)}")
-    print(f"You are player_{seat}. A share below {rules.threshold:.4g} costs a player health.")
-    print(f"After each round the game ends with probability {1 - rules.discount:.4g}. q quits.")
+    terminal.show(
+        f"Game: {terminal.describe(rules)}",
+        f"You are player_{seat}. Each round one player gathers food and splits it. A player who "
+        f"gets less than {rules.threshold:.4g} loses health, and without health it gathers "
+        f"nothing. After each round the game ends with probability {1 - rules.discount:.4g}. "
+        "Type q to quit.",
+    )
     choices: Choices = Counter()
     with suppress(KeyboardInterrupt, EOFError):
         _play(states, table, seat, rounds, seed, choices)
@@ -122,13 +134,10 @@ def _compare(states: States, table: Array, seat: int, choices: Choices) -> None:
         place, yours = tables.in_words(states.rules, where, action)
         better = tables.in_words(states.rules, where, int(worth[stage, state].argmax()))[1]
         agreed += times * (cost <= tie)
-        rows.append(
-            [
-                place,
-                yours,
-                str(times),
-                *(("the same", "0") if cost <= tie else (better, f"{cost:.4g}")),
-            ]
-        )
-    print(f"{agreed} of your {choices.total()} choices were a best response to this partner.")
-    terminal.print_table(["where", "you", "times", "best response", "expected cost each"], rows)
+        advice = ("the same", "0") if cost <= tie else (better, f"{cost:.4g}")
+        rows.append([place, yours, str(times), *advice])
+    terminal.show(
+        f"{agreed} of your {choices.total()} choices were a best response to this partner. The "
+        "cost is the food that you could expect to lose each time by choosing as you did.",
+        terminal.Table(["where", "you", "times", "best response", "cost"], rows),
+    )

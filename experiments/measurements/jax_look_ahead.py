@@ -1,4 +1,4 @@
-"""How much LOLA's look-ahead matters, in a game in which only reciprocity can hold generosity up.
+"""How much LOLA's look-ahead matters, in a game in which only reciprocity keeps players generous.
 
 Selfish players get 0.39 a round there, and generous ones 0.50. A look-ahead of 0 is `gradient`.
 """

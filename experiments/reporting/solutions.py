@@ -1,14 +1,48 @@
 """A game's solution in words, for the terminal and the report alike."""
 
 from collections import Counter
+from collections.abc import Iterator
 
-from gathershare.envs.theory import Solution
+from gathershare.envs.preferences import BySeat
+from gathershare.envs.rules import Rules
+from gathershare.envs.theory import Phase, Solution
+from gathershare.envs.theory.selection import has_theory
 from gathershare.experiments.reporting import terminal
 from gathershare.experiments.reporting.terminal import Table
 
+PHASE_MEANINGS = {
+    Phase.SELFISHNESS: "nobody shares equally",
+    Phase.EXPLOITATION: "only some players share equally",
+    Phase.GENEROSITY: "everybody shares equally",
+}
+
+
+def in_full(rules: Rules, preferences: BySeat, solution: Solution) -> Iterator[str | Table]:
+    """All that `gathershare solve` says."""
+    if solution.phase:
+        meaning = PHASE_MEANINGS[solution.phase]
+        yield f"Phase: {solution.phase} (in the equilibrium with the most food, {meaning})"
+    elif has_theory(rules, preferences):
+        yield "Phase: none, because every equilibrium of this game needs random play"
+    elif rules.health_levels > 2 or rules.memory:
+        yield "Phase: not known, because the theory needs two health levels and no memory"
+    else:
+        yield "Phase: not known, because there are too many players or splits to try every policy"
+    if solution.equilibria:
+        yield equilibria(solution)
+        yield (
+            "Generosity is how often a player splits equally, and its value is the discounted sum "
+            "of its food. Both are listed by seat."
+        )
+    yield completeness(solution)
+    if solution.phase_changes is not None:
+        yield _changes(solution.phase_changes)
+    if rules.memory:
+        yield _reciprocity(solution.reciprocity_from)
+
 
 def equilibria(solution: Solution, digits: int = 6) -> Table:
-    """A game's equilibria. Those that differ only where play never comes share a row."""
+    """A game's equilibria. Those that differ only off the path of play share a row."""
     rows = Counter(
         (
             (found.phase or "mixed") + (", with rejections" if found.rejects else ""),
@@ -29,5 +63,34 @@ def equilibria(solution: Solution, digits: int = 6) -> Table:
 def completeness(solution: Solution) -> str:
     """Whether the list of equilibria can be relied on."""
     if solution.complete:
-        return "The list of pure equilibria is complete."
-    return "A search found these, and each is verified. The list may not be complete."
+        start = "The list has every" if solution.equilibria else "The game has no"
+        return f"{start} pure equilibrium, that is, one in which nobody plays at random."
+    if not solution.equilibria:
+        return "The game is too large to try every policy, and a search found no equilibrium."
+    return (
+        "The game is too large to try every policy, so the list may not be complete. A search "
+        "found these equilibria, and each was verified exactly."
+    )
+
+
+def _changes(changes: dict[Phase, float]) -> str:
+    starts = {} if 0 in changes.values() else {Phase.SELFISHNESS: 0.0}
+    (first, _), *later = (starts | changes).items()
+    if not later:
+        return f"The phase is {first} at every discount."
+    steps = [f"{phase} from discount {discount:.6g}" for phase, discount in later]
+    return f"As the discount rises, the phase is {first}, then {', then '.join(steps)}."
+
+
+def _reciprocity(least: float | None) -> str:
+    if least is None:
+        return (
+            "The discount from which the threat of retaliation keeps players generous is known "
+            "only for the two-player dictator game with two health levels and no preferences."
+        )
+    if least >= 1:
+        return "The threat of retaliation cannot keep the players generous at any discount."
+    return (
+        f"The threat of retaliation can keep the players generous from discount {least:.6g}. Two "
+        "grim players, who never share again after one unequal split, are then a Nash equilibrium."
+    )

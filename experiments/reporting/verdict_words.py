@@ -2,59 +2,99 @@
 
 from collections.abc import Iterator, Sequence
 
+from gathershare.envs.preferences import PREFERENCES, BySeat
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory import Aftermath, Estimate, Verdict
 from gathershare.experiments.reporting import terminal
-from gathershare.experiments.reporting.terminal import yes_no
+from gathershare.experiments.reporting.solutions import PHASE_MEANINGS
+from gathershare.experiments.reporting.terminal import Table, yes_no
 
+TERMS = (
+    "A value is the discounted sum of a player's food. In an equilibrium nobody gains by "
+    "deviating, in any state. NashConv adds up what each player would gain from the start if it "
+    "alone switched to its best policy."
+)
 _HELD_BY = {
-    "need": "need: it would pay against a partner who never retaliates",
-    "reciprocity": "reciprocity: it would not pay against a partner who never retaliates",
+    "need": "Sharing would pay even against a partner who never retaliates (held by need).",
+    "reciprocity": "Sharing pays only because the partner would retaliate (held by reciprocity).",
 }
+
+
+def game(rules: Rules, preferences: BySeat = ()) -> Iterator[str]:
+    """The lines that say which game is meant."""
+    yield f"Game: {terminal.describe(rules)}"
+    if preferences:
+        weights = {name: [getattr(own, name) for own in preferences] for name in PREFERENCES}
+        used = [f"{name} {terminal.numbers(each)}" for name, each in weights.items() if any(each)]
+        yield f"Preferences by seat: {'; '.join(used)}"
+        yield "Gains and equilibria follow the rewards that the players feel. Values are food."
 
 
 def exact(
     rules: Rules, given: Verdict, likely: Verdict, response: Aftermath | None
-) -> Iterator[str]:
+) -> Iterator[str | Table]:
     """The lines of a verdict. `likely` is the one on the most likely actions."""
-    yield f"Game: {terminal.describe(rules)}"
-    yield f"Learned: {given.phase}. The theory's phase: {given.theory_phase or 'not known'}."
+    yield (
+        f"Learned: {given.phase} ({PHASE_MEANINGS[given.phase]}). "
+        f"The theory's phase: {given.theory_phase or 'not known'}."
+    )
     for seat, (share, value) in enumerate(zip(given.generosity, given.values, strict=True)):
         yield f"  player_{seat} splits equally {share:.1%} of the time; its value is {value:.6g}."
+    yield (
+        f"  Together they eat {given.welfare:.4g} a round (welfare). "
+        f"Their equality is {given.equality:.4g}, where 1 means that all eat the same."
+    )
     yield (
         f"The most likely actions are an equilibrium: {yes_no(given.is_equilibrium)}. "
         f"They match the theory: {yes_no(given.matches_theory)}."
     )
     if given.undecided:
-        yield "  But the policies are undecided: some most likely action has a chance under 75%."
+        yield (
+            "  But the policies are undecided: in some state, the most likely action has a "
+            "probability below 75%."
+        )
     if rules.memory or given.is_nash != given.is_equilibrium:
         yield (
-            f"  Nash from the start: {yes_no(given.is_nash)}. Perfect, in every state: "
-            f"{yes_no(given.is_equilibrium)}."
+            "  They are a Nash equilibrium, which only asks that nobody gains from the start: "
+            f"{yes_no(given.is_nash)}."
         )
     if given.held_by and (rules.memory or given.held_by != "need"):
-        yield f"  Their generosity is held up by {_HELD_BY[given.held_by]}."
+        yield f"  {_HELD_BY[given.held_by]}"
     if given.holds_where_reachable and not given.is_equilibrium:
         yield "  They fail only in states that no play can reach."
     if likely.deviations != given.deviations:
-        yield from _deviations(likely)
-    yield f"As given, NashConv is {given.nash_conv:.6g} and the worst gain {given.worst_gain:.6g}."
-    yield from _deviations(given)
+        yield from _deviations(rules, likely)
+    yield (
+        f"For the policies as given, NashConv is {_gain(rules, given.nash_conv)}, and the largest "
+        f"gain in any state is {given.worst_gain:.6g}."
+    )
+    yield from _deviations(rules, given)
     if response:
-        yield "The chance of the equal split, after player_0 is forced to be selfish in round 0:"
-        yield f"  {'round':<10}" + "".join(f"{k:>6}" for k in range(len(response.generosity)))
-        for seat, shares in enumerate(zip(*response.generosity, strict=True)):
-            cells = ("-" if share is None else f"{share:.2f}" for share in shares)
-            yield f"  {f'player_{seat}':<10}" + "".join(f"{cell:>6}" for cell in cells)
+        yield "The probability of the equal split, if player_0 is forced to be selfish in round 0:"
+        yield _aftermath(response)
 
 
-def _deviations(verdict: Verdict) -> Iterator[str]:
+def _aftermath(response: Aftermath) -> Table:
+    rows = [
+        [f"player_{seat}", *("-" if share is None else f"{share:.2f}" for share in shares)]
+        for seat, shares in enumerate(zip(*response.generosity, strict=True))
+    ]
+    return Table(["round", *map(str, range(len(response.generosity)))], rows)
+
+
+def _gain(rules: Rules, gain: float) -> str:
+    """A gain as text, in which mere rounding error reads 0."""
+    return f"{round(gain / rules.abundance, 12) * rules.abundance:.6g}"
+
+
+def _deviations(rules: Rules, verdict: Verdict) -> Iterator[str]:
     if not verdict.deviations:
         yield "  Nobody would gain by deviating, in any state."
     for found in verdict.deviations:
         yield (
             f"  player_{found.player} would gain {found.gain:.6g} by deviating {found.state}: it "
-            f"should {found.action} ({round(verdict.gains[found.player], 12):.6g} from the start)."
+            f"should {found.action}. Counted from the start, its best policy gains "
+            f"{_gain(rules, verdict.gains[found.player])}."
         )
 
 
@@ -73,19 +113,22 @@ def totals(verdicts: Sequence[Verdict], failed: int) -> str:
 
 def estimated(rules: Rules, found: Estimate) -> Iterator[str]:
     """The lines of an estimate."""
-    yield f"Game: {terminal.describe(rules)}"
+    yield from game(rules)
     yield (
-        f"ESTIMATED from {found.episodes:,} episodes of play, not exact. In brackets, "
-        f"95% intervals."
+        f"These numbers are ESTIMATED from {found.episodes:,} episodes of play, and are not exact. "
+        "The brackets hold 95% intervals."
     )
     for seat in range(rules.players):
-        yield f"  player_{seat}: value {found.values[seat]}"
-        yield f"    generosity {found.generosity[seat] or 'not seen'}"
-        yield f"    dependence on history {found.history_dependence[seat] or 'not seen'}"
-        yield f"    to {found.deviations[seat]} would gain it {found.deviation_gains[seat]}"
+        generosity, history = found.generosity[seat], found.history_dependence[seat]
+        yield f"  player_{seat}"
+        yield f"    value (the discounted sum of its food): {found.values[seat]}"
+        yield f"    generosity (how often it splits equally): {generosity or 'not seen'}"
+        yield f"    how much its play depends on earlier rounds: {history or 'not seen'}"
+        yield f"    gain if it were to {found.deviations[seat]}: {found.deviation_gains[seat]}"
         if not found.was_reset[seat]:
-            yield "    it has no reset(), so any state that it keeps outlived each episode"
+            yield "    It has no reset(), so whatever it remembers carried over between episodes."
     yield (
-        f"NashConv is at least {found.nash_conv_at_least:.3g}, with 95% confidence. It may be far "
-        "more: play cannot show an equilibrium."
+        "NashConv, the sum of what the players could gain by deviating, is at least "
+        f"{found.nash_conv_at_least:.3g}, with 95% confidence. Only a few deviations were tried, "
+        "so the true number may be much higher. Even a bound of 0 does not prove an equilibrium."
     )

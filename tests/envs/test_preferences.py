@@ -7,7 +7,7 @@ from games import CATALOGUE, groups, paper_games, random_policies
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from gathershare.agents import Fixed
+from gathershare.agents import Fixed, best_response, equilibrium_policy
 from gathershare.envs import Rules
 from gathershare.envs.core.states import states_of
 from gathershare.envs.preferences import Preferences, felt_rewards, preferences_by_seat
@@ -95,6 +95,9 @@ def test_envy_makes_rejection_credible():
     assert (plain.is_equilibrium, plain.theory_phase) == (False, Phase.SELFISHNESS)
     assert (envious.matches_theory, envious.theory_phase) == (True, Phase.GENEROSITY)
     assert envious.values == pytest.approx(plain.values)
+    assert evaluate(rules, equilibrium_policy(rules, preferences=ENVIOUS), envy=2).matches_theory
+    players = [best_response(rules, Fixed(0), preferences=ENVIOUS), Fixed(0)]
+    assert evaluate(rules, players, envy=2).gains[0] == 0 < evaluate(rules, players).gains[0]
     assert solve(rules, envy=[2, 0]).generosity == (0, 1)
 
 
@@ -142,7 +145,7 @@ def test_the_felt_phase_changes_at_discounts_derived_by_hand():
 def test_what_is_not_known_of_a_felt_game_is_none():
     solution = solve(Rules(memory=1), altruism=0.5)
     assert (solution.phase, solution.phase_changes, solution.reciprocity_from) == (None,) * 3
-    assert evaluate(Rules(players=11), Fixed(), guilt=1).matches_theory is None
+    assert evaluate(Rules(players=9), Fixed(), guilt=1).matches_theory is None
     # These players feel every round as a loss, so patient ones end the game by being selfish.
     assert solve(Rules(), altruism=-2, guilt=2).phase_changes is None
 

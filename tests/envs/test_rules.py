@@ -11,6 +11,7 @@ from gathershare.envs import Rules, env, parallel_env, read_observation
 from gathershare.envs.core.dynamics import OTHER, PROPOSER, dynamics
 from gathershare.envs.core.observations import Observer
 from gathershare.envs.core.states import states_of
+from gathershare.envs.rules import FIELDS, later_fields
 
 
 @pytest.mark.parametrize(
@@ -171,3 +172,12 @@ def test_importing_the_environment_or_the_pipeline_loads_nothing_heavy():
         "print({'torch', 'jax', 'numba', 'matplotlib'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_only_later_fields_away_from_their_defaults_enter_a_seed(monkeypatch):
+    monkeypatch.setattr("gathershare.envs.rules.FIELDS", (*FIELDS, "decay"))
+    monkeypatch.setattr(Rules, "decay", 0.0, raising=False)
+    rules = Rules(0.3, splits=3)
+    assert (later_fields(rules), later_fields(Rules(memory=1))) == ([], [1])
+    vars(rules)["decay"] = 0.5
+    assert later_fields(rules) == [["decay", 0.5]]

@@ -124,6 +124,7 @@ def test_scripted_players_follow_the_module():
         )
         assert ours.values == pytest.approx(usual.values)
         assert ours.undecided == usual.undecided
+    assert evaluate(rules, Fixed(1, accept_unequal=0)).deviations[0].action == "accept"
     sampled = estimate(rules, Fixed(0), episodes=200)
     assert sampled.values[0].low < evaluate(rules, Fixed(0)).values[0] < sampled.values[0].high
 

@@ -30,6 +30,9 @@ def test_solve(cli):
         ("slove", "did you mean 'solve'"),
         ("solve --discount 0.1,0.2", "one game"),
         ("solve 0.3", "unexpected argument"),
+        ("solve --envy 1,2,3", "not a list of 3"),
+        ("solve --guilt much", "guilt must be a number"),
+        ("evaluate equal --estimate --envy 1", "cannot be used with --estimate"),
         ("evaluate nothing", "no policy 'nothing'"),
         ("evaluate equal equal equal", "need 2 policies"),
         ("evaluate absent:policy", "No module named 'absent'"),
@@ -54,7 +57,7 @@ def test_evaluate_says_who_gains_where_and_how_much(cli, tmp_path):
     out = cli("evaluate mine:kind unequal --discount 0")[1]
     assert "Learned: exploitation" in out
     assert "player_0 would gain 0.25 by deviating as a healthy proposer" in out
-    assert "should choose the unequal split (0.125 from the start)" in out
+    assert "the unequal split. Counted from the start, its best policy gains 0.125" in out
     assert "player_1 would gain" not in out
     (verdict,) = json.loads(cli("evaluate mine.py:kind --json")[1])["verdicts"]
     assert verdict["values"] == pytest.approx([5, 5])
@@ -69,6 +72,28 @@ def test_evaluate_a_run_on_another_game(cli):
     assert "for 2 players" in cli("evaluate --players 3", STORED)[2]
 
 
+def test_solve_and_evaluate_take_preferences_by_seat(cli):
+    game = "--sharing ultimatum --discount 0.3 --envy 2,0"
+    document = json.loads(cli("solve --json", game)[1])
+    assert (document["generosity"], document["preferences"][0]["envy"]) == ([0, 1], 2)
+    assert "Preferences by seat: envy 2, 0" in cli("solve", game)[1]
+    assert "generosity at every discount" in cli("solve --guilt 0.6")[1]
+    assert "Phase: none" in cli("solve --sharing ultimatum --envy 2 --specialization 0.9")[1]
+    (verdict,) = json.loads(cli("evaluate equilibrium --json", game)[1])["verdicts"]
+    assert (verdict["phase"], verdict["matches_theory"]) == ("exploitation", True)
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_a_run_is_judged_with_the_preferences_that_it_was_trained_with(cli):
+    cli("train --discount 0.3 --set guilt=0.6 --seeds 1 --rounds 20k --workers 0 --out guilty")
+    felt, plain = (
+        json.loads(cli("evaluate guilty --json", flags)[1])["verdicts"][0]
+        for flags in ("", "--guilt 0")
+    )
+    assert (felt["phase"], felt["matches_theory"], felt["nash_conv"]) == ("generosity", True, 0)
+    assert (plain["values"], plain["is_equilibrium"]) == (felt["values"], False)
+
+
 def test_undecided_policies_are_said_to_be(cli, tmp_path):
     (tmp_path / "mine.py").write_text("def policy(seen):\n    return [0.49, 0.51]\n")
     assert (
@@ -81,10 +106,10 @@ def test_undecided_policies_are_said_to_be(cli, tmp_path):
 def test_commands_with_memory(cli, monkeypatch):
     game = "--memory 1 --eta 0.6 --rho 1"
     out = cli("solve", game)[1]
-    assert ("from discount 0.714286" in out, "Phase:  not known" in out) == (True, True)
+    assert ("from discount 0.714286" in out, "Phase: not known" in out) == (True, True)
     out = cli("evaluate tit_for_tat", game)[1]
-    assert "Nash from the start: yes. Perfect, in every state: no." in out
-    assert "held up by reciprocity" in out
+    assert ("are an equilibrium: no" in out, "gains from the start: yes" in out) == (True, True)
+    assert ("held by reciprocity" in out, "NashConv is 0," in out) == (True, True)
     for name, answer in (("grim", 0), ("forgiving_tit_for_tat", 1 / 3), ("win_stay_lose_shift", 0)):
         (verdict,) = json.loads(cli("evaluate --json", name, game)[1])["verdicts"]
         assert verdict["aftermath"]["generosity"][1][1] == pytest.approx(answer)
