@@ -118,9 +118,8 @@ class ArenaGame(_InArena, SeatGame):
         if setup.wrapper.splits and mover == self.proposer:
             action = setup.wrapper.splits[action]
         if setup.script is not None:
-            action = setup.played_action(
-                mover, self.stage, state, action, self._task_rng().random()
-            )
+            draw = self._task_rng().random()
+            action = setup.played_action(mover, self.stage, state, action, draw)
         return action
 
     def propose(self, split: int) -> None:
