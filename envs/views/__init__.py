@@ -1,1 +1,1 @@
-"""The game as other libraries expect it, and the metered `make_env`."""
+"""The game as other libraries expect it, and the `make_env` that counts a budget."""
