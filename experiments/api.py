@@ -44,7 +44,13 @@ def benchmark(
     return run_experiment("benchmark", config, {"algo": algo, **keys}, ray)
 
 
-def check(algo: Any = None, *, ray: str | None = None, **keys: Any) -> "CheckResults":
+def check(
+    algo: Any = None,
+    *,
+    config: Place | Mapping[str, Any] | None = None,
+    ray: str | None = None,
+    **keys: Any,
+) -> "CheckResults":
     """Look for known bugs in one learner, by training it on small games with known answers.
 
     In a test, write `found = check(my_function)` and `assert found.passed, found`.
@@ -54,9 +60,11 @@ def check(algo: Any = None, *, ray: str | None = None, **keys: Any) -> "CheckRes
         keys: `rounds`, `seeds`, `set`, `out` and so on, as for `train`. `allow` lists faults that
             are deliberate choices of yours.
     """
+    from gathershare.experiments.checking.faults import require_known
     from gathershare.experiments.pipeline import run_experiment
+    from gathershare.experiments.planning import parsing
 
-    config = keys.pop("config", None)
+    require_known(parsing.items(keys.get("allow") or []))
     return cast("CheckResults", run_experiment("check", config, {"algo": algo, **keys}, ray))
 
 

@@ -37,14 +37,6 @@ def add(parser: argparse.ArgumentParser, learners: str) -> None:
     parser.add_argument("--ray", metavar="ADDRESS", help="run on this Ray cluster instead")
 
 
-def add_draw(parser: argparse.ArgumentParser) -> None:
-    """Add the flag that chooses the frontier's games."""
-    parser.add_argument(
-        "--draw",
-        help="the seed from which the frontier's games are drawn (default 0, the published games)",
-    )
-
-
 def names_in(words: list[str]) -> list[str]:
     """Learners, whether spaces or commas stand between them."""
     return [name.strip() for word in words for name in word.split(",") if name.strip()]

@@ -14,9 +14,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     names = ", ".join(config_file.shipped())
     parser.add_argument("config", nargs="?", help=f"a TOML file, or one of: {names}")
     run_flags.add(parser, ", ".join(LEARNERS))
-    run_flags.add_draw(parser)
     parser.add_argument("--checkpoints", help="points on each learning curve (default 20)")
     parser.add_argument("--task", help="play one task of benchmark or check, such as crowd/2a")
+    parser.add_argument("--draw", help="the draw of the frontier that --task is from (default 0)")
     parser.add_argument(
         "--partner",
         help="who plays the other seats: a learner such as q, a class of yours as module:Class, "

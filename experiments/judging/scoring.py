@@ -161,6 +161,6 @@ def _random_regret(task: Task) -> float:
 
 
 @lru_cache(maxsize=256)
-def blind_marks(task: Task) -> tuple[bool, bool]:
+def solved_blindly(task: Task) -> tuple[bool, bool]:
     """Whether the task is solved by always splitting equally, and by never doing so."""
     return score_of(task, Fixed(1.0)).solved, score_of(task, Fixed(0.0)).solved

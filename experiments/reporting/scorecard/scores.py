@@ -6,7 +6,7 @@ Arrays here are [draw, task, seed], with a last axis of budgets where that is sa
 import numpy as np
 
 from gathershare.envs.core.arrays import Array
-from gathershare.experiments.judging.scoring import blind_marks
+from gathershare.experiments.judging.scoring import solved_blindly
 from gathershare.experiments.plan import Suite
 from gathershare.experiments.reporting.scorecard.statistics import Sample
 
@@ -46,7 +46,7 @@ def _group_sample(suite: Suite, tasks: list[int], run_scores: Array) -> Sample:
     if suite.has_ladders:
         return Sample(rung_scores(run_scores[:, tasks]).mean(axis=1, keepdims=True))
     # Rescale, so that the better of always and never splitting equally scores 0.
-    blind = float(np.mean([blind_marks(suite.tasks[k]) for k in tasks], axis=0).max())
+    blind = float(np.mean([solved_blindly(suite.tasks[k]) for k in tasks], axis=0).max())
     means = run_scores[:, tasks].mean(axis=1, keepdims=True)
     return Sample((means - blind) / (1 - blind), span=1 / (1 - blind), runs_per_value=len(tasks))
 
