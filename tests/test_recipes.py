@@ -8,7 +8,8 @@ marked `costly`.
 import importlib
 import os
 import socket
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
@@ -16,10 +17,13 @@ from types import SimpleNamespace
 import gymnasium
 import numpy as np
 import pytest
-from pettingzoo.utils import aec_to_parallel
+from pettingzoo.utils import BaseParallelWrapper, aec_to_parallel
 
-from gathershare.envs import Rules, env, parallel_env, read_observation
+from gathershare import experiments
+from gathershare.agents import Fixed
+from gathershare.envs import Arena, BudgetSpent, Rules, env, jax_env, parallel_env, read_observation
 from gathershare.envs.theory import evaluate, solve
+from gathershare.envs.views.wrapper import Wrapper
 
 pytestmark = pytest.mark.recipe
 costly = pytest.mark.skipif(
@@ -46,11 +50,24 @@ def games(quick):
     return pytest.mark.parametrize("game", cases)
 
 
-def judged(rules, policies):
-    """The verdict, with its figures printed for `pytest -rP`."""
-    verdict = evaluate(rules, policies)
+def judged(train, rules, rounds, seed=0):
+    """The verdict on a training function, with its figures printed for `pytest -rP`."""
+    policies = train(Arena(rules, rounds, seed=seed), rounds, seed)
+    verdict = evaluate(rules, [policies[seat] for seat in range(rules.players)])
     print(verdict.phase, verdict.generosity, verdict.nash_conv)
     return verdict
+
+
+@pytest.fixture
+def check(tmp_path):
+    """`check` with one seed, in this process, where a test's patches hold."""
+
+    def run(learner, **keys):
+        found = experiments.check(learner, seeds=1, workers=0, out=tmp_path / "check", **keys)
+        print(found)
+        return found
+
+    return run
 
 
 class TestGames:
@@ -94,41 +111,89 @@ class Library:
 
 
 class Recipe(Library):
-    """What every recipe must do. `budget` names the argument that sets its length."""
+    """What every recipe must do. The slower libraries get fewer rounds."""
 
-    budget: str
+    rounds = 20_000
+    rounds_a_probe = 10_000
+
+    @property
+    def algo(self):
+        return f"{RECIPES / self.module}.py:train"
 
     @games(quick="exploitation")
-    def test_learns_the_right_game(self, recipe, game):
+    @pytest.mark.usefixtures("recipe")
+    def test_learns_the_right_game(self, game, tmp_path):
         rules = GAMES[game]
-        verdict = judged(rules, recipe.train(rules, seed=0))
-        assert verdict.matches_theory
-        assert verdict.generosity == pytest.approx(solve(rules).generosity, abs=CLEARLY)
+        fields = {name: value for name, value in asdict(rules).items() if value is not None}
+        [row] = experiments.train(
+            algo=self.algo, **fields, rounds=self.rounds, seeds=1, workers=0, out=tmp_path / "run"
+        ).rows
+        assert not row["failure"]
+        generosity = row["generosity_0"], row["generosity_1"]
+        print(game, generosity, row["nash_conv"])
+        assert row["matches_theory"]
+        assert generosity == pytest.approx(solve(rules).generosity, abs=CLEARLY)
+        assert row["rounds_played"] >= 0.9 * self.rounds
+
+    def test_learns_beside_a_partner_with_three_players_and_hidden_rules(self, recipe):
+        rules = Rules(inequity=0.8, discount=0.2, players=3, splits=3)
+        partner = Fixed(1.0)
+        make_env = Arena(rules, 2_000, partners={0: partner}, wrapper=Wrapper())
+        policies = recipe.train(make_env, 2_000, seed=0)
+        verdict = evaluate(rules, [partner, policies[1], policies[2]])
+        assert max(verdict.generosity[1:]) < CLEARLY
+        assert make_env.played >= 1_800
 
     @costly
     def test_the_seed_decides_the_result(self, recipe):
-        rules = GAMES["generosity"]
         first, again, other = (
-            evaluate(rules, recipe.train(rules, seed, **{self.budget: 1})).generosity
-            for seed in (0, 0, 1)
+            judged(recipe.train, GAMES["generosity"], 200, seed).generosity for seed in (0, 0, 1)
         )
         assert first == again
         assert first != other
 
+    @costly
+    @pytest.mark.usefixtures("recipe")
+    def test_check_finds_no_fault(self, check):
+        found = check(self.algo, rounds=self.rounds_a_probe)
+        assert found.passed, found
+
+
+class TestCleanRL(Recipe):
+    library, module = "torch", "cleanrl_ppo"
+
 
 class TestSB3(Recipe):
-    library, module, budget = "stable_baselines3", "sb3_single_seat", "turns"
+    library, module = "stable_baselines3", "sb3_single_seat"
 
     @costly
-    def test_discounting_twice_ends_in_the_wrong_phase(self, recipe):
-        rules = GAMES["exploitation"]
-        verdict = evaluate(rules, recipe.train(rules, seed=0, gamma=rules.discount))
-        assert verdict.phase == "selfishness"
-        assert not verdict.matches_theory
+    def test_check_names_its_default_gamma(self, recipe, monkeypatch, check):
+        ppo = recipe.PPO
+        monkeypatch.setattr(recipe, "PPO", lambda *args, gamma, **kwargs: ppo(*args, **kwargs))
+        assert check(recipe.train).faults == ["discount_too_high"]
+
+    @costly
+    def test_check_names_discounting_twice(self, recipe, monkeypatch, check):
+        ppo = recipe.PPO
+
+        def with_the_games_discount(policy, games, gamma, **settings):
+            return ppo(policy, games, gamma=games.rules.discount, **settings)
+
+        monkeypatch.setattr(recipe, "PPO", with_the_games_discount)
+        assert check(recipe.train, set={"horizon": "random"}).faults == ["discount_too_low"]
+
+
+class RewardsOfThoseLeft(BaseParallelWrapper):
+    """As EPyMARL's wrapper does, it pays only the agents that are still playing after a step."""
+
+    def step(self, actions):
+        observations, rewards, *rest = self.env.step(actions)
+        paid = {agent: reward if agent in self.agents else 0.0 for agent, reward in rewards.items()}
+        return observations, paid, *rest
 
 
 class TestSuperSuit(Recipe):
-    library, module, budget = "supersuit", "supersuit_parallel", "updates"
+    library, module = "supersuit", "supersuit_parallel"
 
     @staticmethod
     def copies(recipe, game):
@@ -143,13 +208,18 @@ class TestSuperSuit(Recipe):
         assert not any("TimeLimit.truncated" in info for info in infos)
 
     @costly
-    def test_a_short_time_limit_ends_in_the_wrong_phase(self, recipe, monkeypatch):
-        limited = partial(parallel_env, horizon="fixed", max_cycles=2)
-        monkeypatch.setattr(recipe, "parallel_env", limited)
-        rules = GAMES["generosity"]
-        verdict = evaluate(rules, recipe.train(rules, seed=0, gamma=rules.discount))
-        assert verdict.phase != "generosity"
-        assert not verdict.matches_theory
+    def test_check_names_its_time_limit(self, recipe, check):
+        def with_a_time_limit(make_env, rounds, seed):
+            return recipe.train(partial(make_env, horizon="fixed"), rounds, seed)
+
+        assert check(with_a_time_limit).faults == ["truncation_as_termination"]
+
+    @costly
+    def test_check_names_a_wrapper_that_loses_the_last_reward(self, recipe, check):
+        def behind_the_wrapper(make_env, rounds, seed):
+            return recipe.train(lambda api: RewardsOfThoseLeft(make_env(api)), rounds, seed)
+
+        assert check(behind_the_wrapper).faults == ["last_reward_dropped"]
 
     def test_sb3_cannot_seed_it(self, recipe):
         with pytest.raises(AttributeError, match="seed"):
@@ -182,8 +252,8 @@ class TestSuperSuit(Recipe):
 class WhoeverMoves(gymnasium.Env):
     """The idea of PettingZoo's SB3 tutorial: one learner makes every move, for the mover's pay."""
 
-    def __init__(self, rules):
-        self.game = env(rules)
+    def __init__(self, make_env):
+        self.game = make_env("aec")
         self.observation_space = self.game.observation_space("player_0")
         self.action_space = self.game.action_space("player_0")
 
@@ -198,7 +268,7 @@ class WhoeverMoves(gymnasium.Env):
             self.movers_view(),
             self.game.rewards[mover],
             self.game.terminations[mover],
-            False,
+            self.game.truncations[mover],
             {},
         )
 
@@ -209,15 +279,29 @@ class WhoeverMoves(gymnasium.Env):
 class TestPettingZoo(Library):
     library, module = "stable_baselines3", "sb3_single_seat"
 
-    @games(quick="selfishness")
-    def test_the_sb3_tutorial_learns_generosity(self, recipe, game):
-        rules = GAMES[game]
-        copies = recipe.make_vec_env(partial(WhoeverMoves, rules), n_envs=16, seed=0)
-        settings = {"n_steps": 64, "batch_size": 256, "learning_rate": 1e-3, "device": "cpu"}
-        model = recipe.PPO("MlpPolicy", copies, gamma=1.0, gae_lambda=0.5, seed=0, **settings)
-        model.learn(12_288)
-        verdict = judged(rules, recipe.frozen(model))
+    @pytest.fixture
+    def as_in_the_tutorial(self, recipe):
+        from stable_baselines3.common.env_util import make_vec_env
+
+        def train(make_env, rounds, seed):
+            games = make_vec_env(partial(WhoeverMoves, make_env), n_envs=16, seed=seed)
+            settings = {"n_steps": 64, "batch_size": 512, "n_epochs": 4, "learning_rate": 2e-3}
+            model = recipe.PPO(
+                "MlpPolicy", games, gamma=1.0, gae_lambda=0.5, seed=seed, device="cpu", **settings
+            )
+            with suppress(BudgetSpent):
+                model.learn(make_env.players * rounds)
+            return [recipe.model_policy(model)] * make_env.players
+
+        return train
+
+    def test_the_sb3_tutorial_learns_generosity_in_a_selfish_game(self, as_in_the_tutorial):
+        verdict = judged(as_in_the_tutorial, GAMES["selfishness"], 6_000)
         assert min(verdict.generosity) > 1 - CLEARLY
+
+    @costly
+    def test_check_names_the_sb3_tutorial(self, as_in_the_tutorial, check):
+        assert check(as_in_the_tutorial).faults == ["other_seats_reward"]
 
     def test_aec_to_parallel_refuses_and_its_advice_crashes(self, monkeypatch):
         game = env(specialization=-1.0)  # player_1 moves first.
@@ -248,12 +332,14 @@ class TestPettingZoo(Library):
 
 
 class TestRLlib(Recipe):
-    library, module, budget = "ray.rllib", "rllib_aec", "updates"
+    library, module = "ray.rllib", "rllib_aec"
+    rounds, rounds_a_probe = 10_000, 4_000
     can_phone_home = True
 
     @pytest.mark.parametrize(("seed", "alike"), [(None, True), (0, False)])
     def test_unseeded_copies_share_their_draws(self, recipe, seed, alike):
-        config = recipe.configure(Rules(), 0, 1.0).debugging(seed=seed)
+        make_env = Arena(Rules(), 100)
+        config = recipe.configure(make_env, 32, 0, "fixed").debugging(seed=seed)
         copies = recipe.MultiAgentEnvRunner(config).env
         copies.reset(seed=config.seed)
         proposers = {
@@ -264,12 +350,13 @@ class TestRLlib(Recipe):
     def test_no_cluster_starts(self, recipe):
         import ray
 
-        recipe.train(Rules(), seed=0, updates=1)
+        recipe.train(Arena(Rules(), 100), 100, seed=0)
         assert not ray.is_initialized()
 
 
 class TestTorchRL(Recipe):
-    library, module, budget = "torchrl", "torchrl_parallel", "updates"
+    library, module = "torchrl", "torchrl_parallel"
+    rounds, rounds_a_probe = 10_000, 4_000
     can_phone_home = True
 
     def test_both_seats_form_one_group(self, recipe):
@@ -278,12 +365,12 @@ class TestTorchRL(Recipe):
 
 
 class TestTianshou(Recipe):
-    library, module, budget = "tianshou", "tianshou_single_seat", "turns"
+    library, module = "tianshou", "tianshou_single_seat"
     can_phone_home = True
 
-    @staticmethod
-    def multi_agent(recipe, monkeypatch, rules, seed=0):
-        """The recipe's two learners on Tianshou's own multi-agent path, and their collector."""
+    @pytest.fixture
+    def multi_agent(self, recipe, monkeypatch):
+        """Makes the recipe's learners on Tianshou's own multi-agent path, and their games."""
         from tianshou.algorithm.multiagent.marl import MultiAgentOnPolicyAlgorithm
         from tianshou.env import PettingZooEnv
 
@@ -292,22 +379,21 @@ class TestTianshou(Recipe):
                 return super().forward(getattr(obs, "obs", obs), *args, **kwargs)
 
         monkeypatch.setattr(recipe, "Net", Unwrapping)
-        recipe.torch.manual_seed(seed)
-        np.random.seed(seed)
-        game = PettingZooEnv(env(rules))
-        learners = [recipe.ppo(game, gamma=1.0) for _ in range(2)]
-        both = MultiAgentOnPolicyAlgorithm(algorithms=learners, env=game)
-        games = recipe.DummyVectorEnv([lambda: PettingZooEnv(env(rules))] * recipe.COPIES)
-        games.seed(seed * recipe.COPIES)
-        buffer = recipe.VectorReplayBuffer(2 * recipe.STEPS, recipe.COPIES)
-        collector = recipe.Collector(both, games, buffer)
-        collector.reset()
-        return learners, both, collector
 
-    def test_the_multi_agent_path_never_pays_a_proposer(self, recipe, monkeypatch):
+        def make(make_env):
+            game = PettingZooEnv(make_env("aec"))
+            learners = [recipe.ppo(game, gamma=1.0) for _ in game.agents]
+            games = recipe.DummyVectorEnv([lambda: PettingZooEnv(make_env("aec"))] * recipe.GAMES)
+            return learners, MultiAgentOnPolicyAlgorithm(algorithms=learners, env=game), games
+
+        return make
+
+    def test_the_multi_agent_path_never_pays_a_proposer(self, recipe, multi_agent):
         rules = GAMES["generosity"]
-        _, both, collector = self.multi_agent(recipe, monkeypatch, rules)
-        collector.collect(n_step=recipe.STEPS)
+        recipe.torch.manual_seed(0)
+        _, both, games = multi_agent(Arena(rules, 1_000))
+        collector = recipe.Collector(both, games, recipe.VectorReplayBuffer(1_024, recipe.GAMES))
+        collector.collect(n_step=1_024, reset_before_collect=True)
         batch, rows = collector.buffer.sample(0)
         by_player = both._preprocess_batch(batch, collector.buffer, rows)
         for seat in (0, 1):
@@ -319,27 +405,19 @@ class TestTianshou(Recipe):
             assert (own.obs_next.agent_id[proposing] == f"player_{1 - seat}").all()
 
     @costly
-    def test_the_multi_agent_path_does_not_learn_selfishness(self, recipe, monkeypatch):
-        rules = GAMES["selfishness"]
-        learners, both, collector = self.multi_agent(recipe, monkeypatch, rules)
-        both.run_training(
-            recipe.OnPolicyTrainerParams(
-                training_collector=collector,
-                max_epochs=1,
-                epoch_num_steps=24 * 2 * recipe.STEPS,  # The rounds that a seat gets in the recipe.
-                collection_step_num_env_steps=2 * recipe.STEPS,
-                update_step_num_repetitions=4,
-                batch_size=512,
-                verbose=False,
-                show_progress=False,
-            )
-        )
-        verdict = judged(rules, [recipe.frozen(learner) for learner in learners])
-        assert max(verdict.generosity) > CLEARLY
+    def test_check_names_the_multi_agent_path(self, recipe, multi_agent, check):
+        def train(make_env, rounds, seed):
+            learners, both, games = multi_agent(make_env)
+            moves = make_env.players * make_env.rounds_that_fit(512)
+            recipe.learn(both, games, moves, batch=make_env.players * 512)
+            return [recipe.frozen(learner) for learner in learners]
+
+        assert check(train).faults == ["off_turn_rewards_dropped"]
 
 
 class TestSkrl(Recipe):
-    library, module, budget = "skrl", "skrl_parallel", "updates"
+    library, module = "skrl", "skrl_parallel"
+    rounds, rounds_a_probe = 10_000, 4_000
     can_phone_home = True
 
     def test_it_rejects_its_own_default_settings(self, recipe):
@@ -348,75 +426,90 @@ class TestSkrl(Recipe):
 
 
 class TestBenchMARL(Recipe):
-    library, module, budget = "benchmarl", "benchmarl_parallel", "updates"
+    library, module = "benchmarl", "benchmarl_parallel"
+    rounds, rounds_a_probe = 10_000, 4_000
     can_phone_home = True
 
     def test_each_copy_has_its_own_draws(self, recipe, tmp_path):
-        experiment = recipe.experiment(Rules(), seed=0, updates=1, gamma=1.0, folder=str(tmp_path))
+        experiment = recipe.experiment(Arena(Rules(), 100), 100, 0, "fixed", str(tmp_path))
         copies = experiment.env_func()
         starts = [copies.reset()[recipe.GROUP, "observation"] for _ in range(30)]
         by_copy = recipe.torch.stack(starts, dim=1)
         experiment.close()
-        assert len(by_copy.unique(dim=0)) == recipe.COPIES
+        assert len(by_copy.unique(dim=0)) == recipe.GAMES
 
 
 class TestAgileRL(Recipe):
-    library, module, budget = "agilerl", "agilerl_batched", "updates"
+    library, module = "agilerl", "agilerl_batched"
     can_phone_home = True
 
     @pytest.fixture
     def grouped(self, recipe, monkeypatch):
         """The recipe, with the players' usual names."""
-        monkeypatch.setattr(recipe, "PLAYERS", ("player_0", "player_1"))
-        recipe.torch.manual_seed(0)
-        np.random.seed(0)
+        monkeypatch.setattr(recipe, "NAME", "player_{}")
         return recipe
 
-    @staticmethod
-    def train_as_shipped(learner, rules, updates, steps):
+    @pytest.fixture
+    def with_its_own_loop(self, recipe):
+        """The recipe's learner, trained by `train_multi_agent_on_policy` until the budget ends."""
         from agilerl.training.train_multi_agent_on_policy import train_multi_agent_on_policy
+        from agilerl.vector.pz_vec_env import PettingZooVecEnv
 
-        game = parallel_env(rules)
-        game.reset(seed=0)
-        learner.learn_step = steps
-        total = updates * steps
-        train_multi_agent_on_policy(
-            game, "gathershare", "IPPO", [learner], max_steps=total, evo_steps=total, verbose=False
-        )
+        class Games(PettingZooVecEnv):
+            def __init__(self, games):
+                self.games, self.num_envs = games, games.games
 
-    def test_its_loop_forgets_where_episodes_end(self, grouped, monkeypatch):
-        rules = Rules(discount=0.0)  # Every round ends an episode.
-        learner, rollouts = grouped.ippo(rules, gamma=1.0), []
-        monkeypatch.setattr(learner, "learn", rollouts.append)
-        self.train_as_shipped(learner, rules, updates=1, steps=32)
+            def reset(self):
+                return recipe.by_player(self.games.reset()[0]), None
+
+            def step(self, actions):
+                moves = np.column_stack(list(actions.values()))
+                seen, rewards, *ends, _ = self.games.step(moves)
+                ends = [np.broadcast_to(flags[:, None], moves.shape) for flags in ends]
+                return *map(recipe.by_player, (seen, rewards, *ends)), None
+
+        def train(make_env, rounds, seed):
+            games = make_env("batched", games=recipe.GAMES)
+            learner = recipe.ippo(games, batch=512)
+            learner.learn_step = 512
+            length = {"max_steps": rounds, "evo_steps": rounds}
+            with suppress(BudgetSpent):
+                train_multi_agent_on_policy(
+                    Games(games), "gathershare", "IPPO", [learner], **length, verbose=False
+                )
+            return [partial(recipe.policy, learner, player) for player in learner.agent_ids]
+
+        return train
+
+    def test_its_loop_forgets_where_episodes_end(self, recipe, with_its_own_loop, monkeypatch):
+        rollouts = []
+        monkeypatch.setattr(recipe.IPPO, "learn", lambda _, rollout: rollouts.append(rollout))
+        with_its_own_loop(Arena(Rules(discount=0.0), 512), 512, 0)  # Every round ends an episode.
         [(_, _, _, _, ended, _, _, last_step_ended)] = rollouts
-        assert np.all(last_step_ended["player_0"])
-        assert len(ended["player_0"]) == 32
-        assert not np.any(ended["player_0"])
+        assert np.all(last_step_ended["seat0"])
+        assert np.size(ended["seat0"]) == 512
+        assert not np.any(ended["seat0"])
+
+    @costly
+    def test_check_names_its_loop(self, with_its_own_loop, check):
+        assert check(with_its_own_loop).faults == ["termination_ignored"]
 
     def test_a_group_learns_nothing_even_with_the_ends_kept(self, grouped):
-        rules = GAMES["selfishness"]
-        verdict = judged(rules, grouped.train(rules, seed=0))
+        verdict = judged(grouped.train, GAMES["selfishness"], self.rounds)
         assert verdict.generosity == pytest.approx((0.5, 0.5), abs=CLEARLY)
 
     @costly
-    def test_as_shipped_it_learns_nothing(self, grouped):
-        rules = GAMES["selfishness"]
-        learner = grouped.ippo(rules, gamma=1.0)
-        self.train_as_shipped(learner, rules, updates=20, steps=512)
-        verdict = judged(
-            rules, [partial(grouped.policy, learner, name) for name in grouped.PLAYERS]
-        )
-        assert verdict.generosity == pytest.approx((0.5, 0.5), abs=CLEARLY)
+    def test_check_names_a_group(self, grouped, check):
+        assert check(grouped.train).faults == ["no_learning"]
 
 
 class TestJaxMARL(Recipe):
-    library, module, budget = "jaxmarl", "jaxmarl_ippo", "updates"
+    library, module = "jaxmarl", "jaxmarl_ippo"
 
     @pytest.mark.parametrize("game", ["exploitation", "ultimatum"])
     def test_log_wrapper_reports_the_exact_values(self, recipe, game):
         jax, rules, copies = recipe.jax, GAMES[game], 20_000
-        logged = recipe.LogWrapper(recipe.jax_env(rules))
+        logged = recipe.LogWrapper(jax_env(rules))
         reset_key, *step_keys = jax.random.split(jax.random.key(0), 61)
         _, states = jax.vmap(logged.reset)(jax.random.split(reset_key, copies))
         actions = dict.fromkeys(logged.agents, np.zeros(copies, np.int32))
@@ -432,7 +525,7 @@ class TestJaxMARL(Recipe):
     def test_the_rollout_manager_accepts_it(self, recipe):
         from jaxmarl.wrappers.baselines import CTRolloutManager
 
-        game = recipe.jax_env(Rules())
+        game = jax_env(Rules())
         manager = CTRolloutManager(recipe.LogWrapper(game), batch_size=8)
         keys = recipe.jax.random.split(recipe.jax.random.key(0), 3)
         _, states = manager.batch_reset(keys[0])

@@ -1,8 +1,9 @@
-"""AgileRL IPPO on the batched environment: self-play, with one network for each seat.
+"""AgileRL's IPPO on the batched environment: self-play, with one network for each seat.
 
 As shipped, AgileRL runs on this game without complaint and learns nothing. Two things differ here.
 The players have names without a common prefix, and the loop that plays is our own, because
 `train_multi_agent_on_policy` forgets where episodes end.
+Try it with `gathershare check agilerl_batched.py:train`.
 """
 
 from functools import partial
@@ -11,38 +12,36 @@ import numpy as np
 import torch
 from agilerl.algorithms import IPPO
 
-from gathershare.envs import Rules, batched_env, parallel_env
+from gathershare.envs import Arena, batched_env
 from gathershare.envs.policies import Policy
-from gathershare.envs.theory import evaluate
 
-# AgileRL would put player_0 and player_1 in one group, and pair a group's observations with the
-# advantages of other steps.
-PLAYERS = ("first", "second")
-COPIES, STEPS = 32, 64
+# AgileRL would put player_0 and player_1 in one group, because of the underscore, and pair a
+# group's observations with the advantages of other steps.
+NAME = "seat{}"
+GAMES, UPDATES, MOST_STEPS = 32, 20, 64
 
 
-def ippo(rules: Rules, gamma: float) -> IPPO:
-    game = parallel_env(rules)  # Only for the spaces.
+def ippo(games: batched_env, batch: int) -> IPPO:
     return IPPO(
-        observation_spaces=list(game.observation_spaces.values()),
-        action_spaces=list(game.action_spaces.values()),
-        agent_ids=list(PLAYERS),
-        gamma=gamma,
+        observation_spaces=[games.observation_space] * games.players,
+        action_spaces=[games.action_space] * games.players,
+        agent_ids=[NAME.format(seat) for seat in range(games.players)],
+        gamma=games.learner_discount,
         gae_lambda=0.5,
-        batch_size=512,
+        batch_size=batch // 2,
         update_epochs=4,
-        lr=1e-3,
+        lr=2e-3,
         ent_coef=0.02,
     )
 
 
 def by_player(array: np.ndarray) -> dict[str, np.ndarray]:
     """An array indexed [game, seat], as the dict that AgileRL reads."""
-    return {player: array[:, seat] for seat, player in enumerate(PLAYERS)}
+    return {NAME.format(seat): array[:, seat] for seat in range(array.shape[1])}
 
 
 def over_time(steps: tuple[dict[str, np.ndarray], ...]) -> dict[str, list[np.ndarray]]:
-    return {player: [step[player] for step in steps] for player in PLAYERS}
+    return {player: [step[player] for step in steps] for player in steps[0]}
 
 
 @torch.no_grad()
@@ -53,33 +52,27 @@ def policy(learner: IPPO, player: str, observation: np.ndarray) -> torch.Tensor:
     return torch.cat([actor.action_log_prob(action[None]) for action in actions]).exp()
 
 
-def train(rules: Rules, seed: int, updates: int = 20, gamma: float = 1.0) -> list[Policy]:
-    """One policy for each seat. `gamma` is 1 because the random end of an episode discounts."""
+def train(make_env: Arena, rounds: int, seed: int) -> list[Policy]:
     torch.manual_seed(seed)
     np.random.seed(seed)  # AgileRL shuffles with NumPy's global generator.
-    learner = ippo(rules, gamma)
-    games = batched_env(COPIES, rules=rules)
+    games = make_env("batched", games=GAMES)  # Keep the random horizon: every end is final here.
+    steps = int(np.clip(rounds // (UPDATES * GAMES), 2, MOST_STEPS))
+    learner = ippo(games, batch=steps * GAMES)
+    players = learner.agent_ids
+
     observations = by_player(games.reset(seed=seed)[0])
-    restarted = dict.fromkeys(PLAYERS, np.zeros(COPIES))
-    for _ in range(updates):
+    restarted = dict.fromkeys(players, np.zeros(GAMES))
+    while make_env.rounds_left >= steps * GAMES:
         rollout = []
-        for _ in range(STEPS):
-            actions, log_chances, _, values = learner.get_action(observations)
-            moves = np.column_stack([actions[player] for player in PLAYERS])
+        for _ in range(steps * games.steps_per_round):
+            actions, log_probs, _, values = learner.get_action(observations)
+            moves = np.column_stack([actions[player] for player in players])
             following, rewards, terminated, _, _ = games.step(moves)
             rollout.append(
-                (observations, actions, log_chances, by_player(rewards), restarted, values)
+                (observations, actions, log_probs, by_player(rewards), restarted, values)
             )
             observations = by_player(following)
-            restarted = dict.fromkeys(PLAYERS, terminated.astype(float))
-        histories = [over_time(steps) for steps in zip(*rollout, strict=True)]
+            restarted = dict.fromkeys(players, terminated.astype(float))
+        histories = [over_time(column) for column in zip(*rollout, strict=True)]
         learner.learn((*histories, observations, restarted))
-    return [partial(policy, learner, player) for player in PLAYERS]
-
-
-if __name__ == "__main__":
-    torch.set_num_threads(1)
-    rules = Rules(specialization=0.7, inequity=0.3, discount=0.85)
-    verdict = evaluate(rules, train(rules, seed=0))
-    print(f"{verdict.phase}, {verdict.matches_theory=}, {verdict.undecided=}")
-    print(f"{verdict.nash_conv=:.3f}")
+    return [partial(policy, learner, player) for player in players]

@@ -2,6 +2,7 @@
 
 JaxMARL's package has environments and wrappers but no learners, so the learner is written here:
 self-play, with one network for each seat.
+Try it with `gathershare check jaxmarl_ippo.py:train`.
 """
 
 import logging
@@ -16,18 +17,17 @@ import optax
 from flax.training.train_state import TrainState
 from jaxmarl.wrappers.baselines import LogEnvState, LogWrapper
 
-from gathershare.envs import Rules, jax_env
+from gathershare.envs import Arena
 from gathershare.envs.policies import Policy
-from gathershare.envs.theory import evaluate
 
-COPIES, STEPS, EPOCHS = 64, 32, 8
-LEARNING_RATE, GAE_LAMBDA, CLIP, ENTROPY_BONUS = 1e-3, 0.5, 0.2, 0.02
+GAMES, UPDATES, MOST_STEPS, EPOCHS = 32, 20, 64, 8
+LEARNING_RATE, GAE_LAMBDA, CLIP, ENTROPY_BONUS = 2e-3, 0.5, 0.2, 0.02
 
-Playing = tuple[dict[str, jax.Array], LogEnvState]  # The copies' observations and states.
+Playing = tuple[dict[str, jax.Array], LogEnvState]  # The games' observations and states.
 
 
 class Steps(NamedTuple):
-    """What one player went through, indexed [time, copy]."""
+    """What one player went through, indexed [time, game]."""
 
     observation: jax.Array
     action: jax.Array
@@ -63,8 +63,8 @@ def play_one_step(
         player: jax.random.categorical(player_key, predict(learners[player], seen[player])[0])
         for player, player_key in zip(game.agents, player_keys, strict=True)
     }
-    copy_keys = jax.random.split(game_key, COPIES)
-    next_seen, states, rewards, ended, _ = jax.vmap(game.step)(copy_keys, states, actions)
+    game_keys = jax.random.split(game_key, GAMES)
+    next_seen, states, rewards, ended, _ = jax.vmap(game.step)(game_keys, states, actions)
     steps = {
         player: Steps(
             seen[player], actions[player], rewards[player], ended[player], next_seen[player]
@@ -79,28 +79,28 @@ def advantages_of(learner: TrainState, steps: Steps, gamma: float) -> jax.Array:
     _, values = predict(learner, steps.observation)
     _, next_values = predict(learner, steps.next_observation)
     discounts = jnp.where(steps.ended, 0.0, gamma)
-    surprises = steps.reward + discounts * next_values - values
+    errors = steps.reward + discounts * next_values - values
 
     def one_step_back(later: jax.Array, now: tuple[jax.Array, ...]) -> tuple[jax.Array, jax.Array]:
-        surprise, discount = now
-        advantage = surprise + GAE_LAMBDA * discount * later
+        error, discount = now
+        advantage = error + GAE_LAMBDA * discount * later
         return advantage, advantage
 
-    return jax.lax.scan(one_step_back, jnp.zeros(COPIES), (surprises, discounts), reverse=True)[1]
+    return jax.lax.scan(one_step_back, jnp.zeros(GAMES), (errors, discounts), reverse=True)[1]
 
 
 def learn(learner: TrainState, steps: Steps, gamma: float) -> TrainState:
-    old_log_chances, old_values = predict(learner, steps.observation)
+    old_log_probs, old_values = predict(learner, steps.observation)
     advantages = advantages_of(learner, steps, gamma)
     returns = old_values + advantages
     advantages = (advantages - advantages.mean()) / (advantages.std() + 1e-8)
-    taken = jax.nn.one_hot(steps.action, old_log_chances.shape[-1])
+    taken = jax.nn.one_hot(steps.action, old_log_probs.shape[-1])
 
     def loss(weights: Any) -> jax.Array:
-        log_chances, values = learner.apply_fn(weights, steps.observation)
-        ratio = jnp.exp((taken * (log_chances - old_log_chances)).sum(-1))
+        log_probs, values = learner.apply_fn(weights, steps.observation)
+        ratio = jnp.exp((taken * (log_probs - old_log_probs)).sum(-1))
         gain = jnp.minimum(ratio * advantages, ratio.clip(1 - CLIP, 1 + CLIP) * advantages)
-        entropy = -(jnp.exp(log_chances) * log_chances).sum(-1)
+        entropy = -(jnp.exp(log_probs) * log_probs).sum(-1)
         return jnp.mean(0.5 * (values - returns) ** 2 - gain - ENTROPY_BONUS * entropy)
 
     def one_epoch(_: int, learner: TrainState) -> TrainState:
@@ -109,11 +109,17 @@ def learn(learner: TrainState, steps: Steps, gamma: float) -> TrainState:
     return jax.lax.fori_loop(0, EPOCHS, one_epoch, learner)
 
 
-def train(rules: Rules, seed: int, updates: int = 60, gamma: float = 1.0) -> list[Policy]:
-    """One policy for each seat. `gamma` is 1 because the random end of an episode discounts."""
-    game = LogWrapper(jax_env(rules))
+def train(make_env: Arena, rounds: int, seed: int) -> list[Policy]:
+    env = make_env("jax")
+    game = LogWrapper(env)
+    gamma = env.learner_discount
+    rounds_a_game = int(np.clip(rounds // (UPDATES * GAMES), 1, MOST_STEPS))
+    steps_a_game = rounds_a_game * env.steps_per_round
+    updates = rounds // (rounds_a_game * GAMES)
+    make_env.declare(updates * rounds_a_game * GAMES)  # Rounds in compiled code cannot be counted.
+
     reset_key, weights_key, play_key = jax.random.split(jax.random.key(seed), 3)
-    seen, states = jax.vmap(game.reset)(jax.random.split(reset_key, COPIES))
+    seen, states = jax.vmap(game.reset)(jax.random.split(reset_key, GAMES))
 
     def untrained(seat: int, player: str) -> TrainState:
         network = ActorCritic(game.action_space(player).n)
@@ -127,7 +133,7 @@ def train(rules: Rules, seed: int, updates: int = 60, gamma: float = 1.0) -> lis
         learners: dict[str, TrainState], playing: Playing, key: jax.Array
     ) -> tuple[dict[str, TrainState], Playing]:
         step = partial(play_one_step, game, learners)
-        playing, steps = jax.lax.scan(step, playing, jax.random.split(key, STEPS))
+        playing, steps = jax.lax.scan(step, playing, jax.random.split(key, steps_a_game))
         return {player: learn(learners[player], steps[player], gamma) for player in steps}, playing
 
     learners = {player: untrained(seat, player) for seat, player in enumerate(game.agents)}
@@ -135,16 +141,9 @@ def train(rules: Rules, seed: int, updates: int = 60, gamma: float = 1.0) -> lis
         learners, (seen, states) = update(learners, (seen, states), key)
         logging.getLogger(__name__).info("returns: %s", states.returned_episode_returns.mean(0))
 
-    @partial(jax.jit, static_argnums=0)  # `evaluate` calls a policy thousands of times.
+    @partial(jax.jit, static_argnums=0)  # Judging calls a policy thousands of times.
     def policy(player: str, observation: np.ndarray) -> jax.Array:
-        log_chances, _ = predict(learners[player], observation)
-        return jnp.exp(log_chances)
+        log_probs, _ = predict(learners[player], observation)
+        return jnp.exp(log_probs)
 
     return [partial(policy, player) for player in game.agents]
-
-
-if __name__ == "__main__":
-    rules = Rules(specialization=0.7, inequity=0.3, discount=0.85)
-    verdict = evaluate(rules, train(rules, seed=0))
-    print(f"{verdict.phase}, {verdict.matches_theory=}, {verdict.undecided=}")
-    print(f"{verdict.nash_conv=:.3f}")

@@ -8,7 +8,7 @@ TESTS_agilerl := TestAgileRL
 TESTS_rllib := TestRLlib TestTorchRL TestSkrl
 TESTS_tianshou := TestTianshou TestBenchMARL
 TESTS_jaxmarl := TestJaxMARL
-TESTS_sb3 := TestGames TestSB3 TestSuperSuit TestPettingZoo
+TESTS_sb3 := TestGames TestCleanRL TestSB3 TestSuperSuit TestPettingZoo
 EXTRAS_jaxmarl := [jax,bench]
 
 JOBS ?= 2

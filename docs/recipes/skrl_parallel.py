@@ -1,4 +1,7 @@
-"""skrl IPPO on the parallel environment: self-play, with one network for each seat."""
+"""skrl's IPPO on the parallel environment: self-play, with one network for each seat.
+
+Try it with `gathershare check skrl_parallel.py:train`.
+"""
 
 from functools import partial
 
@@ -12,24 +15,24 @@ from skrl.trainers.torch import SequentialTrainer, SequentialTrainerCfg
 from skrl.utils import set_seed
 from skrl.utils.model_instantiators.torch import categorical_model, deterministic_model
 
-from gathershare.envs import Rules, parallel_env
+from gathershare.envs import Arena
 from gathershare.envs.policies import Policy
-from gathershare.envs.theory import evaluate
 
-STEPS = 512
+UPDATES, LARGEST_BATCH = 20, 2048
 BODY = [{"name": "body", "input": "OBSERVATIONS", "layers": [64, 64], "activations": "tanh"}]
 
 
-def settings(players: list[str], gamma: float) -> IPPO_CFG:
+def settings(players: list[str], gamma: float, steps: int) -> IPPO_CFG:
     # skrl takes its own default, {}, for a dict by player that lacks the players.
     no_arguments = {player: {} for player in players}
     return IPPO_CFG(
         discount_factor=gamma,
+        time_limit_bootstrap=True,
         gae_lambda=0.5,
-        rollouts=STEPS,
+        rollouts=steps,
         mini_batches=2,
         learning_epochs=4,
-        learning_rate=1e-3,
+        learning_rate=2e-3,
         entropy_loss_scale=0.02,
         learning_rate_scheduler_kwargs=no_arguments,
         observation_preprocessor_kwargs=no_arguments,
@@ -39,11 +42,13 @@ def settings(players: list[str], gamma: float) -> IPPO_CFG:
     )
 
 
-def train(rules: Rules, seed: int, updates: int = 20, gamma: float = 1.0) -> list[Policy]:
-    """One policy for each seat. `gamma` is 1 because the random end of an episode discounts."""
+def train(make_env: Arena, rounds: int, seed: int, horizon: str = "fixed") -> list[Policy]:
     set_seed(seed)  # First, because the wrapper reads the game's seed when it is made.
-    game = wrap_env(parallel_env(rules), wrapper="pettingzoo", verbose=False)
+    env = make_env("parallel", horizon=horizon)
+    game = wrap_env(env, wrapper="pettingzoo", verbose=False)
     players = game.possible_agents
+    batch = int(np.clip(rounds // UPDATES, 4, LARGEST_BATCH))
+    steps = batch * env.steps_per_round
 
     def networks(player: str) -> dict[str, Model]:
         shared_arguments = {
@@ -59,14 +64,14 @@ def train(rules: Rules, seed: int, updates: int = 20, gamma: float = 1.0) -> lis
     learner = IPPO(
         possible_agents=players,
         models={player: networks(player) for player in players},
-        memories={player: RandomMemory(memory_size=STEPS) for player in players},
+        memories={player: RandomMemory(memory_size=steps) for player in players},
         observation_spaces=game.observation_spaces,
         state_spaces=game.state_spaces,
         action_spaces=game.action_spaces,
-        cfg=settings(players, gamma),
+        cfg=settings(players, env.learner_discount, steps),
     )
     schedule = SequentialTrainerCfg(
-        timesteps=updates * STEPS,
+        timesteps=rounds // batch * steps,
         headless=True,
         disable_progressbar=True,
         close_environment_at_exit=False,
@@ -79,11 +84,3 @@ def train(rules: Rules, seed: int, updates: int = 20, gamma: float = 1.0) -> lis
         return logits.softmax(-1)
 
     return [partial(policy, player) for player in players]
-
-
-if __name__ == "__main__":
-    torch.set_num_threads(1)
-    rules = Rules(specialization=0.7, inequity=0.3, discount=0.85)
-    verdict = evaluate(rules, train(rules, seed=0))
-    print(f"{verdict.phase}, {verdict.matches_theory=}, {verdict.undecided=}")
-    print(f"{verdict.nash_conv=:.3f}")

@@ -1,56 +1,46 @@
-"""stable-baselines3 PPO on the parallel environment, through SuperSuit.
+"""stable-baselines3's PPO on the parallel environment, through SuperSuit.
 
-Self-play with one network for both seats. The observation names the seat, so the network can
+Self-play with one network for all the seats. The observation names the seat, so the network can
 still play them differently.
+Try it with `gathershare check supersuit_parallel.py:train`.
 """
 
 import numpy as np
 import supersuit
-import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.utils import set_random_seed
 
-from gathershare.envs import Rules, parallel_env
+from gathershare.agents.sb3 import model_policy
+from gathershare.envs import Arena
 from gathershare.envs.policies import Policy
-from gathershare.envs.theory import evaluate
 
-COPIES, STEPS = 32, 64
+GAMES, UPDATES, MOST_STEPS = 32, 20, 64
 
 
-def train(rules: Rules, seed: int, updates: int = 40, gamma: float = 1.0) -> list[Policy]:
-    """One policy for each seat. `gamma` is 1 because the random end of an episode discounts."""
+def train(make_env: Arena, rounds: int, seed: int) -> list[Policy]:
     # Keep the random horizon: SuperSuit passes a time limit to SB3 as the end of the game.
-    seats = supersuit.pettingzoo_env_to_vec_env_v1(parallel_env(rules))
-    games = supersuit.concat_vec_envs_v1(seats, COPIES, base_class="stable_baselines3")
+    game = make_env("parallel")
+    seats = supersuit.pettingzoo_env_to_vec_env_v1(game)
+    games = supersuit.concat_vec_envs_v1(seats, GAMES, base_class="stable_baselines3")
 
-    # PPO(seed=...) calls a seed() that SuperSuit lacks. This gives each copy a seed of its own.
-    games.venv.reset(seed=seed * COPIES)
+    # PPO(seed=...) calls a seed() that SuperSuit lacks. This gives each game a seed of its own.
+    games.venv.reset(seed=seed * GAMES)
     set_random_seed(seed)
 
+    rounds_a_game = int(np.clip(rounds // (UPDATES * GAMES), 1, MOST_STEPS))
+    steps = rounds_a_game * game.steps_per_round
+    batch = steps * games.num_envs  # SB3 counts a step for each seat of each game.
     model = PPO(
         "MlpPolicy",
         games,
-        gamma=gamma,
+        gamma=game.learner_discount,
         gae_lambda=0.5,
-        n_steps=STEPS,
-        batch_size=1024,
+        n_steps=steps,
+        batch_size=batch // 2,
         n_epochs=4,
-        learning_rate=1e-3,
+        learning_rate=2e-3,
         ent_coef=0.02,
         device="cpu",
     )
-    model.learn(updates * games.num_envs * STEPS)
-
-    @torch.no_grad()
-    def policy(observation: np.ndarray) -> torch.Tensor:
-        return model.policy.get_distribution(torch.tensor(observation)[None]).distribution.probs
-
-    return [policy, policy]
-
-
-if __name__ == "__main__":
-    torch.set_num_threads(1)
-    rules = Rules(specialization=0.7, inequity=0.3, discount=0.85)
-    verdict = evaluate(rules, train(rules, seed=0))
-    print(f"{verdict.phase}, {verdict.matches_theory=}, {verdict.undecided=}")
-    print(f"{verdict.nash_conv=:.3f}")
+    model.learn(rounds // (rounds_a_game * GAMES) * batch)
+    return [model_policy(model)] * game.max_num_agents

@@ -1,10 +1,12 @@
-"""Tianshou PPO on the Gymnasium view. Tianshou's multi-agent path learns another game.
+"""Tianshou's PPO, on one seat at a time. Tianshou's own multi-agent path learns another game.
 
-The seats take turns: one learns while the other is frozen as its partner. Both start untrained,
-and neither ever meets the theory's policy.
+Each seat has a learner of its own, and they take turns: one learns while the others are frozen as
+its partners. All start untrained, and none ever meets the theory's policy.
+Try it with `gathershare check tianshou_single_seat.py:train`.
 """
 
 from functools import cache, partial
+from itertools import cycle
 
 import gymnasium
 import numpy as np
@@ -18,11 +20,10 @@ from tianshou.trainer import OnPolicyTrainerParams
 from tianshou.utils.net.common import Net
 from tianshou.utils.net.discrete import DiscreteActor, DiscreteCritic
 
-from gathershare.envs import Rules
+from gathershare.envs import Arena
 from gathershare.envs.policies import Policy
-from gathershare.envs.theory import evaluate
 
-COPIES, STEPS, UPDATES_A_TURN = 32, 2048, 3
+GAMES, UPDATES, UPDATES_A_TURN, MOST_STEPS = 32, 20, 3, 64
 
 
 def ppo(game: gymnasium.Env, gamma: float) -> PPO:
@@ -33,7 +34,7 @@ def ppo(game: gymnasium.Env, gamma: float) -> PPO:
     return PPO(
         policy=DiscreteActorPolicy(actor=actor, action_space=game.action_space),
         critic=DiscreteCritic(preprocess_net=body()),
-        optim=AdamOptimizerFactory(lr=1e-3),
+        optim=AdamOptimizerFactory(lr=2e-3),
         gamma=gamma,
         gae_lambda=0.5,
         ent_coef=0.02,
@@ -44,44 +45,44 @@ def frozen(learner: PPO) -> Policy:
     """The learner's action probabilities, cached: good until it next learns."""
 
     @cache
-    def chances(observation: tuple[float, ...]) -> np.ndarray:
+    def probs(observation: tuple[float, ...]) -> np.ndarray:
         with torch.no_grad():
             logits, _ = learner.policy.actor(torch.tensor([observation]))
         return logits[0].softmax(-1).numpy()
 
-    return lambda observation: chances(tuple(observation.tolist()))
+    return lambda observation: probs(tuple(observation.tolist()))
 
 
-def train(rules: Rules, seed: int, turns: int = 8, gamma: float = 1.0) -> list[Policy]:
-    """One policy for each seat. `gamma` is 1 because the random end of an episode discounts."""
+def learn(learner: PPO, games: DummyVectorEnv, total: int, batch: int) -> None:
+    """Play `total` steps, and update the learner after every `batch` of them."""
+    learner.run_training(
+        OnPolicyTrainerParams(
+            training_collector=Collector(learner, games, VectorReplayBuffer(batch, GAMES)),
+            max_epochs=1,
+            epoch_num_steps=total,
+            collection_step_num_env_steps=batch,
+            update_step_num_repetitions=4,
+            batch_size=batch // 2,
+            verbose=False,
+            show_progress=False,
+        )
+    )
+
+
+def train(make_env: Arena, rounds: int, seed: int, horizon: str = "fixed") -> dict[int, Policy]:
     torch.manual_seed(seed)
     np.random.seed(seed)  # Tianshou shuffles with NumPy's global generator.
-    game = partial(gymnasium.make, "gathershare/GatheringSharing-v0", rules=rules)
-    learners = [ppo(game(partner=lambda _: 0), gamma) for _ in range(2)]  # Only for the spaces.
-    for _ in range(turns):
-        for seat, learner in enumerate(learners):
-            partner = frozen(learners[1 - seat])
-            games = DummyVectorEnv([partial(game, seat=seat, partner=partner)] * COPIES)
-            games.seed(np.random.randint(2**30))
-            collector = Collector(learner, games, VectorReplayBuffer(STEPS, COPIES))
-            learner.run_training(
-                OnPolicyTrainerParams(
-                    training_collector=collector,
-                    max_epochs=1,
-                    epoch_num_steps=UPDATES_A_TURN * STEPS,
-                    collection_step_num_env_steps=STEPS,
-                    update_step_num_repetitions=4,
-                    batch_size=512,
-                    verbose=False,
-                    show_progress=False,
-                )
-            )
-    return [frozen(learner) for learner in learners]
+    make_game = partial(make_env, "gymnasium", horizon=horizon)
+    game = make_game()
+    seats = make_env.seats  # All of them, unless the task brings a partner.
+    batch = GAMES * int(np.clip(rounds // (len(seats) * UPDATES * GAMES), 1, MOST_STEPS))
+    learners = {seat: ppo(game, game.learner_discount) for seat in seats}
+    policies = {seat: frozen(learner) for seat, learner in learners.items()}
 
-
-if __name__ == "__main__":
-    torch.set_num_threads(1)
-    rules = Rules(specialization=0.7, inequity=0.3, discount=0.85)
-    verdict = evaluate(rules, train(rules, seed=0))
-    print(f"{verdict.phase}, {verdict.matches_theory=}, {verdict.undecided=}")
-    print(f"{verdict.nash_conv=:.3f}")
+    turns = cycle(seats)
+    while left := make_env.rounds_that_fit(batch):
+        seat = next(turns)
+        games = DummyVectorEnv([partial(make_game, seat=seat, partner=policies)] * GAMES)
+        learn(learners[seat], games, min(left, UPDATES_A_TURN * batch), batch)
+        policies[seat] = frozen(learners[seat])
+    return policies

@@ -1,4 +1,7 @@
-"""TorchRL PPO on the parallel environment: self-play, with one network for each seat."""
+"""TorchRL's PPO on the parallel environment: self-play, with one network for each seat.
+
+Try it with `gathershare check torchrl_parallel.py:train`.
+"""
 
 from functools import partial
 
@@ -10,20 +13,20 @@ from torchrl.envs import PettingZooWrapper, SerialEnv
 from torchrl.modules import MultiAgentMLP, ProbabilisticActor
 from torchrl.objectives import ClipPPOLoss, ValueEstimators
 
-from gathershare.envs import Rules, parallel_env
+from gathershare.envs import Arena
 from gathershare.envs.policies import Policy
-from gathershare.envs.theory import evaluate
 
-GROUP = "player"  # TorchRL stacks player_0 and player_1 under this key.
-COPIES, STEPS, MINIBATCH, EPOCHS = 16, 1024, 512, 4
+GROUP = "player"  # TorchRL stacks player_0, player_1 and so on under this key.
+GAMES, UPDATES, MOST_STEPS = 16, 20, 128
+EPOCHS, MINIBATCHES = 4, 2
 
 
-def train(rules: Rules, seed: int, updates: int = 20, gamma: float = 1.0) -> list[Policy]:
-    """One policy for each seat. `gamma` is 1 because the random end of an episode discounts."""
+def train(make_env: Arena, rounds: int, seed: int, horizon: str = "fixed") -> list[Policy]:
     torch.manual_seed(seed)
-    game = SerialEnv(COPIES, lambda: PettingZooWrapper(parallel_env(rules)))
-    game.set_seed(seed)
-    seats, inputs = game.observation_spec[GROUP, "observation"].shape[1:]
+    game = make_env("parallel", horizon=horizon)
+    games = SerialEnv(GAMES, lambda: PettingZooWrapper(make_env("parallel", horizon=horizon)))
+    games.set_seed(seed)
+    seats, inputs = games.observation_spec[GROUP, "observation"].shape[1:]
 
     def networks(outputs: int, name: str) -> TensorDictModule:
         layers = MultiAgentMLP(
@@ -31,11 +34,11 @@ def train(rules: Rules, seed: int, updates: int = 20, gamma: float = 1.0) -> lis
         )
         return TensorDictModule(layers, [(GROUP, "observation")], [(GROUP, name)])
 
-    logits = networks(rules.splits, "logits")
+    logits = networks(int(game.action_space("player_0").n), "logits")
     actor = ProbabilisticActor(
         logits,
         in_keys={"logits": (GROUP, "logits")},
-        out_keys=[game.action_key],
+        out_keys=[games.action_key],
         distribution_class=torch.distributions.Categorical,
         return_log_prob=True,
     )
@@ -44,21 +47,23 @@ def train(rules: Rules, seed: int, updates: int = 20, gamma: float = 1.0) -> lis
     loss.set_keys(
         **{key: (GROUP, key) for key in ("action", "reward", "done", "terminated", "value")}
     )
-    loss.make_value_estimator(ValueEstimators.GAE, gamma=gamma, lmbda=0.5)
-    optimizer = torch.optim.Adam(loss.parameters(), lr=1e-3)
+    loss.make_value_estimator(ValueEstimators.GAE, gamma=game.learner_discount, lmbda=0.5)
+    optimizer = torch.optim.Adam(loss.parameters(), lr=2e-3)
 
+    rounds_an_update = GAMES * int(np.clip(rounds // (UPDATES * GAMES), 1, MOST_STEPS))
+    steps = rounds_an_update * game.steps_per_round
     collector = Collector(
-        game,
+        games,
         actor,
-        frames_per_batch=STEPS,
-        total_frames=updates * STEPS,
+        frames_per_batch=steps,
+        total_frames=make_env.rounds_left // rounds_an_update * steps,
         auto_register_policy_transforms=False,
     )
     for batch in collector:
         with torch.no_grad():
             loss.value_estimator(batch, params=loss.critic_network_params)
         for _ in range(EPOCHS):
-            for rows in torch.randperm(STEPS).split(MINIBATCH):
+            for rows in torch.randperm(steps).chunk(MINIBATCHES):
                 terms = loss(batch.reshape(-1)[rows])
                 optimizer.zero_grad()
                 (terms["loss_objective"] + terms["loss_critic"] + terms["loss_entropy"]).backward()
@@ -70,11 +75,3 @@ def train(rules: Rules, seed: int, updates: int = 20, gamma: float = 1.0) -> lis
         return logits.module(torch.tensor(observation).expand(seats, -1))[seat].softmax(-1)
 
     return [partial(policy, seat) for seat in range(seats)]
-
-
-if __name__ == "__main__":
-    torch.set_num_threads(1)
-    rules = Rules(specialization=0.7, inequity=0.3, discount=0.85)
-    verdict = evaluate(rules, train(rules, seed=0))
-    print(f"{verdict.phase}, {verdict.matches_theory=}, {verdict.undecided=}")
-    print(f"{verdict.nash_conv=:.3f}")
