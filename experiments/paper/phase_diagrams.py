@@ -16,7 +16,7 @@ from gathershare.envs.theory import Phase, closed_form
 from gathershare.experiments.paper import probes
 from gathershare.experiments.paper.probes import Result
 from gathershare.experiments.reporting import style
-from gathershare.experiments.reporting.result_grid import PHASES
+from gathershare.experiments.reporting.exact_phases import PHASES
 
 _DOT: dict[str, Any] = {"edgecolors": "black", "linewidths": 0.6, "s": 26, "zorder": 4}
 _DOT_KEY = Line2D([], [], ls="", marker="o", mfc="white", mec="black", label="Q-learners' phase")

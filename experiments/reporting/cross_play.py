@@ -1,4 +1,4 @@
-"""Exact cross-play: each saved run's player_0 with each run's other players, on the same game."""
+"""Exact cross-play: the player_0 of each saved run meets the other players of each saved run."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -16,7 +16,7 @@ from gathershare.envs.rules import Rules
 from gathershare.envs.theory.measures import Measures, measure
 from gathershare.envs.theory.policies import TablePolicy, with_seat
 from gathershare.experiments.packing import unpack
-from gathershare.experiments.reporting import pictures, terminal
+from gathershare.experiments.reporting import pictures, style, terminal
 from gathershare.experiments.reporting.pictures import Drawing
 from gathershare.experiments.reporting.result_grid import ResultGrid
 from gathershare.experiments.reporting.terminal import Table, counted
@@ -25,12 +25,6 @@ from gathershare.experiments.storing.run_folder import RunFolder
 
 MOST_PAIRINGS = 2_000_000
 _MOST_LABELS = 24
-_MEASURES = (
-    "value of player_0",
-    "value of the others",
-    "regret of player_0",
-    "regret of the others",
-)
 
 
 class Player(NamedTuple):
@@ -47,7 +41,7 @@ class CrossPlay:
 
     def __init__(self, paths: Sequence[Path], changed: Callable[[Rules], Rules]) -> None:
         players: dict[Rules, list[Player]] = defaultdict(list)
-        games, self.failed = [], 0
+        games, self.failed, self.had_preferences = [], 0, False
         for path in {path.resolve(): path for path in paths}.values():
             found = list(self._players_in(path, changed))
             games.append({rules for rules, _ in found})
@@ -73,16 +67,23 @@ class CrossPlay:
             )
         grid = ResultGrid([folder])
         self.failed += int(grid.failed.sum())
-        cells = {
-            grid.where[tuple(cell)][1]: cell
-            for cell in np.argwhere(grid.done & ~grid.failed).tolist()
-        }
-        for run in folder.database.results():
-            if run.policy:
-                game, learner, seed = cells[run.number]
-                rules = changed(grid.games[game])
-                table = TablePolicy(grid.games[game], unpack(run.policy)).for_game(rules).table
-                yield rules, Player(f"{path} {grid.labels[learner]}", seed, run.number, table)
+        self.had_preferences |= grid.has_preferences
+        for run, result in folder.results():
+            if result.policy:
+                rules = changed(run.task.rules)
+                table = TablePolicy(run.task.rules, unpack(result.policy)).for_game(rules).table
+                yield rules, Player(f"{path} {grid.label_of(run)}", run.seed, run.number, table)
+
+    @property
+    def _is_per_round(self) -> bool:
+        """Values grow with the discount, so over several discounts we average (1 − γ) × value."""
+        return len({rules.discount for rules in self.players}) > 1
+
+    @property
+    def _titles(self) -> list[str]:
+        """What the four means of `_means` are called."""
+        measures = ["food a round", "regret a round"] if self._is_per_round else ["value", "regret"]
+        return [f"{what} of {who}" for what in measures for who in ("player_0", "the others")]
 
     def subject(self) -> str:
         """What was played, and what was not."""
@@ -98,7 +99,12 @@ class CrossPlay:
             for n, what in ((self.games_left_out, "other game"), (self.failed, "failed run"))
             if n
         ]
-        return f"{line}." + (f" Left out: {' and '.join(left_out)}." if left_out else "")
+        sentences = [f"{line}.", "A regret is how much more a best response would eat."]
+        if self.had_preferences:
+            sentences.append("All numbers are food, whatever rewards the players were trained on.")
+        if left_out:
+            sentences.append(f"Left out: {' and '.join(left_out)}.")
+        return terminal.wrapped(" ".join(sentences))
 
     def rows(self) -> Iterator[dict[str, Any]]:
         """One for each game and ordered pair of runs. A regret is a best response's gain."""
@@ -126,7 +132,8 @@ class CrossPlay:
         place = {own: k for k, own in enumerate(keys)}
         sums = np.zeros((5, len(keys), len(keys)))
         for rules, players in self.players.items():
-            values, _, gains = self.measures[rules]
+            scale = 1 - rules.discount if self._is_per_round else 1
+            values, gains = scale * self.measures[rules].values, scale * self.measures[rules].gains
             first, other = np.array(list(product([place[key(p)] for p in players], repeat=2))).T
             columns: tuple[Any, ...] = (
                 values[:, 0],
@@ -146,7 +153,7 @@ class CrossPlay:
             [names[a], names[b], *(f"{round(x, 10):.3g}" for x in means[:, a, b])]
             for a, b in np.ndindex(means.shape[1:])
         ]
-        return Table(["player_0", "the others", *_MEASURES], rows)
+        return Table(["player_0", "the others", *self._titles], rows)
 
     def heat_map(self) -> Figure:
         """Values and regrets, with a row and a column for each learner and seed."""
@@ -161,17 +168,17 @@ class CrossPlay:
         plots = figure.subplots(2, 2, sharex=True, sharey=True)
         for row, colours in enumerate(("viridis", "Purples")):
             pair = means[2 * row : 2 * row + 2]
-            for axes, cells, title in zip(plots[row], pair, _MEASURES[2 * row :], strict=False):
+            for axes, cells, title in zip(plots[row], pair, self._titles[2 * row :], strict=False):
                 bottom = 0 if row else np.nanmin(pair)  # Regrets are shown from 0 up.
                 top = max(np.nanmax(pair), bottom + 1e-3)
                 image = axes.imshow(cells, cmap=colours, vmin=bottom, vmax=top, aspect="auto")
-                axes.set_xticks(ticks, names, rotation=60, ha="right", fontsize=8, parse_math=False)
-                axes.set_yticks(ticks, names, fontsize=8, parse_math=False)
+                axes.set_xticks(ticks, names, rotation=60, ha="right", fontsize=8)
+                axes.set_yticks(ticks, names, fontsize=8)
                 axes.set_title(title, fontsize=10)
             figure.colorbar(image, ax=plots[row])
         figure.supxlabel("the others' run")
         figure.supylabel("player_0's run")
-        return figure
+        return style.with_literal_text(figure)
 
     def write(self, out: str | None) -> Path:
         """Write the table and the heat map into a folder, and return it."""

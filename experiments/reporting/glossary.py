@@ -20,6 +20,10 @@ TERMS = {
         "NashConv adds up what each player would gain if it alone switched to its best policy. It "
         "is 0 in a Nash equilibrium, where nobody can gain, and it is computed exactly."
     ),
+    "felt rewards": (
+        "A learner with social preferences (altruism, envy or guilt) learns from a felt reward, "
+        "which depends on the others' food as well as its own."
+    ),
     "food a round": (
         "Food a round is (1 − γ) × value, so that games with different discounts can be compared. "
         "In the default game, two players who always share get 0.5 each."

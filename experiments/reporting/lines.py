@@ -1,5 +1,6 @@
 """Figures with one number on each axis: a line of games, learning curves, learners side by side."""
 
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,11 @@ from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.theory import closed_form
 from gathershare.experiments.reporting import intervals, style
+from gathershare.experiments.reporting.exact_phases import PHASES
 from gathershare.experiments.reporting.panels import Panel, edges
-from gathershare.experiments.reporting.result_grid import PHASES, ResultGrid
+from gathershare.experiments.reporting.result_grid import ResultGrid
 
+MOST_CURVES, MOST_LEARNERS = 14, 40
 _SIZE = 5.6, 4.2
 _SEAT_COLOURS = "#000000", "#cc79a7", "#009e73", "#0072b2"  # They stand out from the phases.
 
@@ -34,8 +37,12 @@ def _band_key(grid: ResultGrid) -> list[Any]:
     )
 
 
-def _seat_name(seats: int, seat: int) -> str:
-    return f"player_{seat}" if seats > 1 else "mean over players"
+def _seat_name(grid: ResultGrid, panel: Panel, seat: int) -> str:
+    if grid.seats == 1:
+        return "mean over players"
+    point = grid.points[panel.games.min()]
+    is_partners = point["partner"] is not None and seat != point["seat"]
+    return f"player_{seat}" + (" (the partner)" if is_partners else "")
 
 
 def _line(grid: ResultGrid, panel: Panel, what: str) -> tuple[Figure, Axes, Array, list[Any]]:
@@ -45,13 +52,13 @@ def _line(grid: ResultGrid, panel: Panel, what: str) -> tuple[Figure, Axes, Arra
     borders = edges(x)
     keys = {}
     for k, game in enumerate(panel.games):
-        if not np.isnan(grid.theory[game]):
-            phase = PHASES[int(grid.theory[game])]
+        if not np.isnan(grid.theory[game, panel.learner]):
+            phase = PHASES[int(grid.theory[game, panel.learner])]
             look: dict[str, Any] = {"color": style.PHASE_COLOURS[phase], "alpha": 0.3, "lw": 0}
             keys[str(phase)] = axes.axvspan(
                 borders[k], borders[k + 1], label=f"exact: {phase}", **look
             )
-        if grid.contested[game]:
+        if grid.contested[game, panel.learner]:
             look = {"facecolor": "none", "edgecolor": "#777777", "hatch": "//", "lw": 0}
             keys["two"] = axes.axvspan(borders[k], borders[k + 1], label="two equilibria", **look)
     runs = panel.games, panel.learner
@@ -75,7 +82,7 @@ def phases(grid: ResultGrid, panel: Panel) -> Figure:
     for seat in range(grid.seats):
         by_seed = grid.generosity[panel.games, panel.learner, :, seat].T
         look = {"color": _SEAT_COLOURS[seat], "marker": "osD^"[seat], "ms": 6 - seat * 1.2}
-        _band(axes, x, by_seed, ls=style.DASHES[seat], label=_seat_name(grid.seats, seat), **look)
+        _band(axes, x, by_seed, ls=style.DASHES[seat], label=_seat_name(grid, panel, seat), **look)
     axes.set(ylabel="generosity", ylim=(-0.05, 1.05))
     style.legend(figure, [*axes.get_lines(), *keys])
     return figure
@@ -83,58 +90,75 @@ def phases(grid: ResultGrid, panel: Panel) -> Figure:
 
 def nash_conv(grid: ResultGrid, panel: Panel) -> Figure:
     """NashConv, or regret, along a line of games."""
-    figure, axes, x, keys = _line(grid, panel, f"Mean {grid.distance}")
+    figure, axes, x, keys = _line(grid, panel, f"Mean {grid.distance_name}")
     by_seed = grid.nash_conv[panel.games, panel.learner].T
     _band(axes, x, by_seed, color="black", marker="o", ms=4, clip_on=False, label="mean")
-    axes.set(ylabel=grid.distance, ylim=(0, None if (by_seed > 0).any() else 1))
+    axes.set(ylabel=grid.distance_name, ylim=(0, None if (by_seed > 0).any() else 1))
     style.legend(figure, [*axes.get_lines(), *keys])
     return figure
 
 
 def curves(grid: ResultGrid, field: str) -> Figure:
     """One field of `Curves` during training, averaged over the games."""
-    what = grid.distance if field == "distance" else field
+    what = {"distance": grid.mean_distance_name, "food": "food a round"}.get(field, field)
     over = ", mean over games" if len(grid.games) > 1 else ""
-    height = _SIZE[1] + 0.12 * len(grid.labels)
-    figure, axes = style.canvas(
-        f"{what[0].upper()}{what[1:]} during training{over}", (_SIZE[0], height)
-    )
-    seats = grid.seats if len(grid.labels) <= 3 else 1
-    for k, (label, curve) in enumerate(zip(grid.labels, grid.curves, strict=True)):
-        if (means := curve.means(by_seat=seats > 1)) is None:
+    labels = grid.labels[:MOST_CURVES]
+    size = _SIZE[0], _SIZE[1] + 0.12 * len(labels)
+    figure, axes = style.canvas(f"{what[0].upper()}{what[1:]} during training{over}", size)
+    sides = [""] if field == "distance" else _sides(grid)
+    for k, label in enumerate(labels):
+        if (means := grid.curves[k].means(by_side=len(sides) > 1)) is None:
             continue
-        for seat, by_seed in enumerate(np.moveaxis(getattr(means, field), -1, 0)):
-            name = label if field == "distance" or seats == 1 else f"{label}, player_{seat}"
-            dashes = style.DASHES[(seat + k // len(style.SERIES)) % len(style.DASHES)]
-            _band(axes, means.rounds, by_seed, color=style.colour(k), ls=dashes, label=name)
-    rules = grid.games[0]
-    theory = None if grid.has_partner else closed_form.theory_generosity(rules)
-    if field == "value" and len(grid.games) == 1 and theory and rules.splits == 2:
-        exact = np.array(closed_form.values(rules, theory))
-        for seat, value in enumerate(exact if seats > 1 else [exact.mean()]):
-            axes.axhline(value, color="grey", lw=0.8, label=None if seat else "theory")
-    axes.set(
-        xlabel="rounds",
-        ylabel=what if field == "distance" or seats > 1 else f"{what}, mean over players",
-    )
+        for side, by_seed in enumerate(np.moveaxis(getattr(means, field), -1, 0)):
+            dashes = style.DASHES[(side + k // len(style.SERIES)) % len(style.DASHES)]
+            look = {"color": style.colour(k), "ls": dashes, "label": label + sides[side]}
+            _band(axes, means.rounds, by_seed, **look)
+    handles = axes.get_lines()[:]
+    if field == "food":
+        handles += _theorys_food(axes, grid, by_seat=len(sides) > 1)
+    is_players_mean = field != "distance" and len(sides) == 1
+    axes.set(xlabel="rounds", ylabel=f"{what}, mean over players" if is_players_mean else what)
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-    style.legend(figure, [*axes.get_legend_handles_labels()[0], *_band_key(grid)])
+    style.legend(figure, [*handles, *_band_key(grid)])
     return figure
 
 
+def _sides(grid: ResultGrid) -> list[str]:
+    """What is added to a learner's name, for each of its curves."""
+    if grid.has_partner:
+        partners = {point["partner"] for point in grid.points}
+        return ["", f": its partner {partners.pop()}" if len(partners) == 1 else ": its partners"]
+    if grid.seats > 1 and len(grid.labels) <= 3:
+        return [f", player_{seat}" for seat in range(grid.seats)]
+    return [""]
+
+
+def _theorys_food(axes: Axes, grid: ResultGrid, by_seat: bool) -> list[Any]:
+    """If there is one game and it has one answer, draw its food. Returns the legend's entry."""
+    if len(grid.games) > 1 or grid.has_fixed_partner or grid.has_preferences:
+        return []
+    rules = grid.games[0]
+    generosity = closed_form.theory_generosity(rules)
+    if generosity is None or rules.splits > 2:
+        return []
+    food = (1 - rules.discount) * np.array(closed_form.values(rules, generosity))
+    look: dict[str, Any] = {"color": "grey", "lw": 0.8, "label": "theory"}
+    lines = [axes.axhline(amount, **look) for amount in (food if by_seat else [food.mean()])]
+    return lines[:1]
+
+
 def learners(grid: ResultGrid) -> Figure:
-    """Each learner's, and each setting's, share of good runs, with its interval."""
-    what = "best-respond" if grid.has_partner else "end in an equilibrium"
-    figure, axes = style.canvas(f"Runs that {what}", (5.6, 1.6 + 0.3 * len(grid.labels)))
-    for k in range(len(grid.labels)):
+    """For each learner, the share of its runs that succeed, with its interval."""
+    what = "end in a best response" if grid.has_fixed_partner else "end in an equilibrium"
+    labels = grid.labels[:MOST_LEARNERS]
+    figure, axes = style.canvas(f"Runs that {what}", (5.6, 1.6 + 0.3 * len(labels)))
+    for k in range(len(labels)):
         verdicts = grid.stable[:, k][grid.done[:, k]]
         if verdicts.size:
             mean, low, high = intervals.share(verdicts.mean(), verdicts.size)
             axes.plot([low, high], [k, k], color=style.colour(k))
             axes.plot(mean, k, "o", color=style.colour(k), clip_on=False)
-    axes.set_yticks(range(len(grid.labels)), grid.labels, fontsize=9)
-    axes.set(
-        xlim=(0, 1), ylim=(len(grid.labels) - 0.5, -0.5), xlabel="share, with its 95% interval"
-    )
+    axes.set_yticks(range(len(labels)), [fill(label, 40) for label in labels], fontsize=9)
+    axes.set(xlim=(0, 1), ylim=(len(labels) - 0.5, -0.5), xlabel="share, with its 95% interval")
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     return figure

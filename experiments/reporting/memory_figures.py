@@ -15,9 +15,10 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.theory import Phase, aftermath, closed_form
 from gathershare.experiments.reporting import planes, style
+from gathershare.experiments.reporting.exact_phases import PHASES
 from gathershare.experiments.reporting.panels import Panel
 from gathershare.experiments.reporting.pictures import Drawing
-from gathershare.experiments.reporting.result_grid import PHASES, ResultGrid
+from gathershare.experiments.reporting.result_grid import ResultGrid
 from gathershare.experiments.storing.run_folder import policies_of
 
 MOST_RUNS = 100
@@ -30,19 +31,20 @@ _GENEROUS = PHASES.index(Phase.GENEROSITY)
 
 
 def has_regions(grid: ResultGrid, panel: Panel) -> bool:
-    """Whether the panel is a plane under the discount on which the three regions are known."""
+    """Whether the panel is a plane, with the discount upwards, whose three regions are known."""
     is_known = closed_form.reciprocity_from(grid.games[panel.games.min()]) is not None
     across_is_real = all(values.dtype.kind == "f" for values in panel.axes.values())
     return (
         list(panel.axes)[1:] == ["discount"]
         and is_known
         and across_is_real
-        and not grid.has_partner
+        and not grid.has_fixed_partner
+        and not grid.preferences[panel.games.min(), panel.learner]
     )
 
 
 def _thresholds(grid: ResultGrid, panel: Panel, across: Array) -> tuple[Array, Array]:
-    """The discounts from which reciprocity, and need, can hold everybody's generosity."""
+    """The discounts from which reciprocity, and need, can keep everybody generous."""
     rules = replace(grid.games[panel.games.min()], memory=0)
     name = next(iter(panel.axes))
     games = [replace(rules, **{name: x}) for x in across.tolist()]
@@ -85,7 +87,7 @@ def regions(grid: ResultGrid, panels: Sequence[Panel]) -> Figure:
     bar.ax.yaxis.set_major_formatter(PercentFormatter(1))
     keys = [Patch(color=colour, label=name) for name, colour in _REGIONS.items()]
     lines = [
-        Line2D([], [], color="black", ls=ls, label=f"{n} from here up")
+        Line2D([], [], color="black", ls=ls, label=f"{n} works above this line")
         for ls, n in (("--", "reciprocity"), ("-", "need"))
     ]
     style.legend(figure, [*keys, *lines, *marks])
@@ -93,7 +95,10 @@ def regions(grid: ResultGrid, panels: Sequence[Panel]) -> Figure:
 
 
 def runs_to_provoke(grid: ResultGrid, learner: int) -> tuple[Array, str]:
-    """[run, 2] the games with memory and seeds that ended generous, or else all; and which."""
+    """[run, 2] the game and seed of the generous runs with memory, and a word for the title.
+
+    If no such run ended generous, all of them are taken.
+    """
     phases = np.where(grid.has_memory[:, None], grid.phase[:, learner], np.nan)
     is_any_generous = (phases == _GENEROUS).any()
     found = np.argwhere(phases == _GENEROUS if is_any_generous else ~np.isnan(phases))
@@ -116,7 +121,7 @@ def response(grid: ResultGrid, learner: int) -> Figure:
             [one.usual_generosity for one in found],
             seat,
             ls=":",
-            label=f"player_{seat}, if nobody is",
+            label=f"player_{seat}, if nobody is forced",
         )
     axes.set(xlabel="round", ylabel="chance of the equal split, as proposer", ylim=(-0.05, 1.05))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.text import Text
 
+from gathershare.envs.rules import FIELD_INFO
 from gathershare.envs.theory import Phase
 from gathershare.experiments.reporting.pictures import Drawing
 
@@ -21,23 +22,11 @@ PHASE_COLOURS = {
 SERIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 DASHES = ("-", "--", ":", "-.")
 _LETTERS_AN_INCH = 11
-_SYMBOLS = {
-    "specialization": "s",
-    "inequity": "δ",
-    "discount": "γ",
-    "abundance": "a",
-    "threshold": "θ",
-    "noise": "η",
-    "recovery": "ρ",
-    "players": "n",
-    "splits": "K",
-    "health_levels": "L",
-}
 
 
 def label(field: str) -> str:
     """The axis label of a field of `Rules`."""
-    return f"{field.replace('_', ' ')} {_SYMBOLS.get(field, '')}".strip()
+    return f"{field.replace('_', ' ')} {FIELD_INFO[field].symbol}".strip()
 
 
 def colour(series: int) -> str:

@@ -61,7 +61,8 @@ def _width() -> int:
 
 def text(*parts: str | Table) -> str:
     """Sentences and tables, one below the other, fitted to the terminal."""
-    return "\n".join(table_text(*p) if isinstance(p, Table) else wrapped(p) for p in parts)
+    shown = "\n".join(table_text(*p) if isinstance(p, Table) else wrapped(p) for p in parts)
+    return shown.replace("\n\n\n", "\n\n")  # Two tables share the blank line between them.
 
 
 def show(*parts: str | Table) -> None:

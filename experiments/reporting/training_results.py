@@ -23,11 +23,7 @@ class TrainingResults(Results):
         return summary.subject(self._grid)
 
     def _summary(self) -> Iterator[str | Table]:
-        yield summary.against_theory(self._grid)
-        yield summary.verdicts(self._grid)
-        if self._grid.has_memory.any() and not self._grid.has_partner:
-            yield summary.holding(self._grid)
-        yield from summary.caveats(self._grid)
+        yield from summary.for_terminal(self._grid)
         header, failures = summary.failures(self._grid)
         if failures:
             yield Table(header, failures[:MOST_FAILURES_SHOWN])
