@@ -1,6 +1,7 @@
 """A self-contained HTML page of tables and pictures. Every piece of text is escaped."""
 
 import base64
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
@@ -44,6 +45,15 @@ class Section:
     code: str = ""
 
 
+def _pieces(text: str) -> list[str]:
+    """Prose and code in turn. A browser may break a line after "--", so code is kept whole."""
+    if terminal.is_command(text):
+        return [piece for word in terminal.command_words(text) for piece in (" ", word)]
+    pieces = re.split(r"(`[^`]+`|(?<!\S)--\w[\w-]*)", text)
+    pieces[1::2] = [code.strip("`") for code in pieces[1::2]]
+    return pieces
+
+
 def html(
     folders: Sequence[RunFolder],
     title: str,
@@ -55,8 +65,7 @@ def html(
     source = (files("gathershare.experiments.reporting") / "page.html").read_text("utf-8")
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters["embedded"] = lambda data: base64.b64encode(data).decode()
-    environment.filters["command_words"] = terminal.command_words
-    environment.tests["command"] = terminal.is_command
+    environment.globals["pieces"] = _pieces
     versions = {
         ", ".join(f"{name} {version}" for name, version in used.items()): None
         for folder in folders

@@ -116,7 +116,7 @@ def table_text(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     groups = _column_groups(widths, _naming_columns(lines[1:]))
     is_too_wide = not all(_fits(widths, group) for group in groups)
     if len(lines) > 1 and (is_too_wide or (len(lines) == 2 and len(groups) > 1)):
-        blocks = [_turned(lines[0], row) for row in lines[1:]]
+        blocks = [list(_turned(lines[0], row)) for row in lines[1:]]
     else:
         blocks = [_aligned(lines, widths, group) for group in groups]
     return "\n" + "\n\n".join("\n".join(block) for block in blocks) + "\n"
