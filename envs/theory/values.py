@@ -33,9 +33,6 @@ def outcome_probs(states: States, table: Array) -> Array:
     return np.concatenate([offered * accepted, rejected], axis=-1)
 
 
-outcome_chances = outcome_probs
-
-
 def state_values(states: States, table: Array, players: slice = slice(None)) -> Array:
     """[..., S, player] the value of each state, in the rewards that the players feel."""
     return _values(states, table, states.reward[:, :, players])
