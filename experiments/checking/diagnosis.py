@@ -9,7 +9,7 @@ sharpness and its habit of taking action 0 are unknown, so the likelihood is ave
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from functools import lru_cache, partial, reduce
+from functools import lru_cache, partial
 from itertools import combinations, product
 from typing import NamedTuple
 
@@ -23,7 +23,8 @@ from gathershare.experiments.plan import Task
 from gathershare.experiments.planning.probes import ROUNDS, TWINS
 
 _PRIOR = 0.02  # Of each fault, against 1 for none.
-_DOUBT = 0.02  # We accuse only if the chance of no fault is below this.
+_DOUBT = 0.02  # We accuse of a fault only if the chance of doing without it is below this.
+_DOUBT_IF_SHORT = 0.001  # The same, with fewer rounds than the probes were made for.
 _ALIKE = 0.15  # Another fault is named too, if it is at least this likely beside the best.
 _MOST_EVIDENCE = 3
 _CLEAR = 0.35  # A smaller margin is too near a tie to hold against a learner or an explanation.
@@ -31,8 +32,8 @@ _BY_LUCK = 4.0  # Of many wrong explanations, one may gain this much log-likelih
 _FIRM = 0.5  # A less decisive learner may not have learned any values yet.
 _LEAST_ROUNDS = 2_000  # In fewer, a right learner may not even have begun.
 
-_SHARPNESS = np.array([0.3, 0.6, 1.2, 2.5, 5, 10, 20])
-_HABITS = np.array([0, 0, 0, -0.5, 0.5, -1.5, 1.5])  # In units of a margin.
+_SHARPNESS = (0.3, 0.6, 1.2, 2.5, 5, 10, 20)
+_HABITS = {0: 0.4, -0.5: 0.15, 0.5: 0.15, -1.5: 0.15, 1.5: 0.15}  # As margins, with their priors.
 _MARGIN_ERRORS = np.array([-0.2, 0, 0, 0.2])  # No real learner is quite value iteration.
 _SLIP = 0.01  # The chance that a run goes the other way, whatever the margin.
 _SURPRISE = 0.01  # The chance that a whole probe goes in a way that we cannot predict.
@@ -98,26 +99,25 @@ _PAIRS = tuple(
 def predicted(explanation: Explanation, probe: Task, horizon: str) -> float:
     """The margin by which an explanation favours sharing in a probe."""
     played = random_play(probe, horizon)
-    return margin(reduce(lambda so_far, change: change(so_far), explanation.changes, played))
+    for change in explanation.changes:
+        played = change(played)
+    return margin(played)
 
 
 def diagnose(seen: Sequence[Choices], rounds: int, allow: Collection[str] = ()) -> Diagnosis:
     """The diagnosis of a learner that had so many rounds in each run."""
     if rounds >= ROUNDS and _ignores_rewards(seen):
-        if "no_learning" in allow:
-            return Diagnosis("passed", allowed=["no_learning"])
-        return Diagnosis("fault", {"no_learning": [*TWINS, "probe/patient"]})
+        return _no_learning(seen, allow)
 
-    chances = _posterior(seen, allow)
-    best = max(chances, key=chances.__getitem__)
+    chances = _posterior(seen, rounds, allow)
+    best = _simplest(chances, allow, _DOUBT if rounds >= ROUNDS else _DOUBT_IF_SHORT)
     if not best.without(allow):
+        is_suspected = max(chances, key=chances.__getitem__).without(allow)
         expected = RIGHT if best.is_slow else best
-        if _follows(seen, expected):
+        if _follows(seen, expected) and not is_suspected:
             return Diagnosis("passed", allowed=expected.faults)
         return Diagnosis("undecided")
-
-    innocence = sum(chance for one, chance in chances.items() if not one.without(allow))
-    if innocence > _DOUBT or rounds < _LEAST_ROUNDS:
+    if rounds < _LEAST_ROUNDS:
         return Diagnosis("undecided")
     if _contradictions(seen, best) > 1:
         return Diagnosis("unknown")
@@ -138,10 +138,32 @@ def diagnose(seen: Sequence[Choices], rounds: int, allow: Collection[str] = ()) 
     )
 
 
-def _posterior(seen: Sequence[Choices], allow: Collection[str]) -> dict[Explanation, float]:
+def _simplest(
+    chances: Mapping[Explanation, float], allow: Collection[str], doubt: float
+) -> Explanation:
+    """The likeliest explanation among those that accuse of the fewest faults."""
+    for most in (0, 1):
+        few = [one for one in chances if len(one.without(allow)) <= most]
+        if sum(chances[one] for one in few) > doubt:
+            return max(few, key=chances.__getitem__)
+    return max(chances, key=chances.__getitem__)
+
+
+def _no_learning(seen: Sequence[Choices], allow: Collection[str]) -> Diagnosis:
+    if "no_learning" in allow:
+        return Diagnosis("passed", allowed=["no_learning"])
+    # With a gamma of 1 and no ending, values grow for ever, and the greedy action's grow fastest.
+    may_be_stuck = seen[0].horizon == "random" and set(_takes_action_0(seen)) == {0, 1}
+    alike = ["termination_ignored"] if may_be_stuck else []
+    return Diagnosis("fault", {"no_learning": [*TWINS, "probe/patient"]}, alike)
+
+
+def _posterior(
+    seen: Sequence[Choices], rounds: int, allow: Collection[str]
+) -> dict[Explanation, float]:
     """The chance of each explanation, given the choices."""
     explanations = [RIGHT, *_SLOW, *_SINGLES]
-    if _decisiveness(seen) < _FIRM:
+    if rounds < ROUNDS or _decisiveness(seen) < _FIRM:
         explanations.append(_BARELY_BEGUN)
     if _contradictions(seen, RIGHT):  # Pairs take seconds, and a flawless learner needs none.
         explanations += _PAIRS
@@ -194,6 +216,11 @@ def _action_0(probe: Task) -> int:
     return -1 if probe.wrapper and probe.wrapper.splits else 1
 
 
+def _takes_action_0(seen: Sequence[Choices]) -> list[float]:
+    """Each run's chance of action 0."""
+    return [p if _action_0(one.probe) > 0 else 1 - p for one in seen for p in one.sharing]
+
+
 def _log_likelihoods(seen: Sequence[Choices], explanations: Sequence[Explanation]) -> Array:
     by_run = leans(seen)
     shared = np.array([(1 + lean).sum() / 2 for lean in by_run])
@@ -208,7 +235,7 @@ def _log_likelihoods(seen: Sequence[Choices], explanations: Sequence[Explanation
         shares = _SLIP + (1 - 2 * _SLIP) * expit(sharpness * (margins + habit * action_0))
         foreseen = (shares**shared * (1 - shares) ** kept).mean(axis=0)
         by_probe = (1 - _SURPRISE) * foreseen + _SURPRISE * np.exp(surprise)
-        by_learner.append(np.log(by_probe).sum(axis=-1))
+        by_learner.append(np.log(by_probe).sum(axis=-1) + np.log(_HABITS[habit]))
     total: Array = logsumexp(by_learner, axis=0)
     return total
 
@@ -228,9 +255,7 @@ def _follows(seen: Sequence[Choices], explanation: Explanation) -> bool:
         if abs(ahead) > _CLEAR
     ]
     against = sum(share <= 0.5 for share in agreement)
-    return bool(
-        np.mean(agreement) >= 0.7 and against <= 1 and not _contradictions(seen, explanation)
-    )
+    return bool(np.mean(agreement) >= 0.7 and against <= 1)  # One probe may be bad luck.
 
 
 def _ignores_rewards(seen: Sequence[Choices]) -> bool:
@@ -239,7 +264,7 @@ def _ignores_rewards(seen: Sequence[Choices]) -> bool:
     if max(others) > indifferent + _BY_LUCK:
         return False
     # A slow greedy learner mostly keeps the action that it tried first, but now and then switches.
-    takes_0 = [(_action_0(one.probe) * (2 * p - 1) + 1) / 2 for one in seen for p in one.sharing]
+    takes_0 = _takes_action_0(seen)
     if set(takes_0) == {0, 1} and abs(np.mean(takes_0) - 0.5) > 0.2:
         return False
     # Twins start alike, so even the slowest learning moves them apart, towards keeping more.

@@ -67,7 +67,7 @@ def random_play(probe: Task, horizon: str) -> Experience:
     make_env = Arena(probe.rules, _GAMES * _STEPS, partners, 0, probe.wrapper)
     env = make_env("batched", games=_GAMES, horizon=horizon, observation="index")
     actions = np.random.default_rng(0).integers(2, size=(_STEPS, _GAMES, 2))
-    first, _ = env.reset(seed=0)
+    first, _ = env.reset(seed=1)  # With the seed of the actions, the two would be correlated.
     seen, rewards, terminated, truncated, infos = zip(*map(env.step, actions), strict=True)
 
     def state_in(observations: list[Array]) -> Array:

@@ -92,7 +92,7 @@ FAULTS = {
         "It loses the last reward of each episode.",
         "Look for rewards read through `env.agents`, which is empty after the last step, or for a "
         "done mask that multiplies the reward as well as the next value.",
-        (_reward(lambda e: e.reward * ~e.ended),),
+        (_reward(lambda e: e.reward * ~e.ended), _reward(lambda e: e.reward * ~e.terminated)),
     ),
     "late_rewards": Fault(
         "It pairs each action with the reward of a neighbouring step.",
@@ -102,6 +102,9 @@ FAULTS = {
             _reward(lambda e: np.roll(e.reward * ~e.ended, 1, axis=0)),
             _reward(lambda e: np.roll(e.reward, 1, axis=0)),
             _reward(lambda e: np.roll(e.reward, -1, axis=0) * ~e.ended),
+            # A return over many steps still holds a late reward, unless the episode ends first.
+            _reward(lambda e: e.reward * ~e.ended),
+            _reward(lambda e: e.reward * ~e.terminated),
         ),
     ),
     "shifted_rewards": Fault(

@@ -36,7 +36,7 @@ _EXCHANGED = {
     "gamma-0.3",
     "gamma-0.75",
 }
-"""In these action 0 is the selfish split, so that a habit of taking action 0 looks like no fault."""
+"""Here action 0 is the selfish split, so a habit of taking action 0 is not taken for a fault."""
 
 
 def _probe(
@@ -79,16 +79,12 @@ def _rung(gamma: float) -> Task:
 _ALL_FED: dict[str, Any] = {"threshold": 0.05}
 _DOUBLE_FOOD: dict[str, Any] = {"abundance": 2.0, "threshold": 1.0}
 _REVIVED: dict[str, Any] = {"noise": 0.1, "recovery": 1.0}
+_RARELY_PROPOSES: dict[str, Any] = {"specialization": -0.4}
 
 PROBES = (
+    # Keeping more is right. These ask whether the learner is paid its own reward, in full.
     _probe("pay-a", "nobody goes hungry, so keeping more costs nothing", 0.8, 0.3, **_ALL_FED),
-    _probe(
-        "pay-b",
-        "nobody goes hungry, and the two actions are exchanged",
-        0.8,
-        0.3,
-        **_ALL_FED,
-    ),
+    _probe("pay-b", "nobody goes hungry, and the two actions are exchanged", 0.8, 0.3, **_ALL_FED),
     _probe(
         "seat-1", "nobody goes hungry, and the learner has seat 1", 0.8, 0.3, seat=1, **_ALL_FED
     ),
@@ -103,9 +99,10 @@ PROBES = (
     ),
     _probe(
         "hasty",
-        "the discount is only 0.35, and keeping more pays 1.9 in place of 1",
-        0.9,
+        "the discount is only 0.35, and keeping more pays 2 in place of 1",
+        1.0,
         0.35,
+        **_RARELY_PROPOSES,
         **_DOUBLE_FOOD,
     ),
     _probe(
@@ -117,19 +114,22 @@ PROBES = (
     ),
     _probe(
         "brief",
-        "hunger soon passes, and keeping more pays 1.9 in place of 1",
-        0.9,
+        "hunger soon passes, and keeping more pays 2 in place of 1",
+        1.0,
         0.5,
-        noise=0.55,
+        noise=0.5,
         recovery=1.0,
+        **_RARELY_PROPOSES,
         **_DOUBLE_FOOD,
     ),
+    # The sign of a noisy reward is larger on average where the reward is, so clipping passes here.
     _probe(
         "noisy",
         "the discount is only 0.35, and rewards are noisy",
-        0.9,
+        1.0,
         0.35,
-        wrapper=Wrapper(reward_noise=0.8),
+        wrapper=Wrapper(reward_noise=0.9),
+        specialization=-0.2,
     ),
     _probe(
         "stingy",
@@ -137,10 +137,11 @@ PROBES = (
         0.9,
         0.5,
         partner_shares=False,
-        specialization=-0.6,
         noise=0.2,
         recovery=1.0,
+        **_RARELY_PROPOSES,
     ),
+    # Sharing is right. These ask whether it values the future, across every kind of ending.
     _probe("patient", "keeping a little more can end the game", 0.2, 0.8),
     _probe(
         "end",
