@@ -9,11 +9,9 @@ from gathershare.envs.agent import Agent
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.rules import Rules
+from gathershare.envs.theory.tabulation import FEW_QUERIES
 from gathershare.envs.views.arena import Arena, setup_of
 from gathershare.envs.views.seated import SeatedAgents
-
-_LOOKS_ON_THE_WAY = 100
-"""A short search for sampling and memory at each checkpoint. The last one gets the full search."""
 
 
 def require_can_meet(
@@ -66,7 +64,7 @@ def train_agents(
     ignored_actions = dict.fromkeys(env.possible_agents, 0)  # The seated agents choose.
     env.reset(seed=seed)
     for end in evenly_spaced(arena.budget, checkpoints):
-        yield seated.table(looks=_LOOKS_ON_THE_WAY)
+        yield seated.table(queries=FEW_QUERIES)
         for _ in range((end - arena.played) * env.steps_per_round):
             if not env.agents:
                 env.reset()
@@ -80,7 +78,7 @@ def _train_beside(
     """Train a learner that makes its own environments, with the partners seated in them."""
     seated = _seat(partners, arena)
     own_tables = algorithm.learn(arena, seed, checkpoints)
-    found = collect(arena, (seated.table(own, _LOOKS_ON_THE_WAY) for own in own_tables))
+    found = collect(arena, (seated.table(own, FEW_QUERIES) for own in own_tables))
     found.tables[-1] = seated.table(found.tables[-1])
     return found
 

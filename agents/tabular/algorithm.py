@@ -21,6 +21,8 @@ from gathershare.envs.views.arena import Arena, setup_of
 
 Q_LEARNING, WOLF, ALIGN = range(3)
 """The update rules that the kernel knows."""
+_MOST_ROUNDS_AT_ONCE = 2**20
+"""Python handles Ctrl-C only between two calls of a kernel."""
 
 
 class Period(NamedTuple):
@@ -80,12 +82,12 @@ def play_in_parts(
     remaining = [iter(schedule) for schedule in schedules]
     ends = [0] * len(schedules)
     for stop in sorted(marks | period_ends):
-        if stop <= played:
-            continue
-        for seat, periods in enumerate(remaining):
-            while ends[seat] <= played:
-                ends[seat], settings = next(periods)
-                for name, value in settings.items():
-                    seats[seat][name] = value
-        yield stop - played, stop in marks
-        played = stop
+        while played < stop:
+            for seat, periods in enumerate(remaining):
+                while ends[seat] <= played:
+                    ends[seat], settings = next(periods)
+                    for name, value in settings.items():
+                        seats[name][seat] = value
+            rounds = min(stop - played, _MOST_ROUNDS_AT_ONCE)
+            played += rounds
+            yield rounds, played in marks

@@ -26,6 +26,8 @@ from gathershare.envs.agent import Transition
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory.policies import draw_action
 
+BATCH = 16
+"""The policy at an observation stays the same for this many visits, whose gradients add up."""
 LEAST_WEIGHT = 0.001
 """The running mean of the squared errors looks back over about a thousand rounds."""
 LEAST_SQUARE = 1e-300
@@ -40,7 +42,7 @@ class Align(Tabular):
     sees_others_rewards: ClassVar[bool] = True
     rounds_a_second: ClassVar[float] = 2e7
 
-    alignment: float = setting(0.45, "[0, 1000]")
+    alignment: float = setting(0.4, "[0, 1000]")
     step_size: float = setting(0.1, "(0, 1]")
     policy_step: float = setting(0.003, "(0, 1000]")
 
@@ -86,16 +88,14 @@ class AlignAgent:
         self.discount = discount
         self.rng = rng
         self.logits: dict[int, list[float]] = defaultdict(([0.0] * actions).copy)
+        self.chances: dict[int, list[float]] = defaultdict(([1 / actions] * actions).copy)
+        self.visits: dict[int, int] = defaultdict(int)
         self.own_critic = Critic(discount, settings.step_size)
         self.others_critic = Critic(discount, settings.step_size)
         self.traces: dict[int, float] = {}  # By episode.
 
     def policy(self, observation: int) -> list[float]:
-        logits = self.logits[int(observation)]
-        largest = max(logits)
-        weights = [math.exp(logit - largest) for logit in logits]
-        total = sum(weights)
-        return [weight / total for weight in weights]
+        return self.chances[int(observation)]
 
     def act(self, observation: int) -> int:
         return draw_action(self.policy(observation), self.rng.random())
@@ -110,6 +110,16 @@ class AlignAgent:
             self.traces[transition.episode] = self.discount * (trace + own_advantage)
 
         step = self.settings.policy_step * aligned
-        logits = self.logits[transition.observation]
-        for action, chance in enumerate(self.policy(transition.observation)):
-            logits[action] += step * ((action == transition.action) - chance)
+        seen = transition.observation
+        for action, chance in enumerate(self.chances[seen]):
+            self.logits[seen][action] += step * ((action == transition.action) - chance)
+        self.visits[seen] += 1
+        if self.visits[seen] % BATCH == 0:
+            self.chances[seen] = _softmax(self.logits[seen])
+
+
+def _softmax(logits: list[float]) -> list[float]:
+    largest = max(logits)
+    weights = [math.exp(logit - largest) for logit in logits]
+    total = sum(weights)
+    return [weight / total for weight in weights]

@@ -12,7 +12,7 @@ and its indices unsigned, which spares numba's test for a negative index.
 """
 
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, cast
@@ -25,8 +25,6 @@ from gathershare.envs.core.states import States, states_of
 from gathershare.envs.views.arena import Arena, setup_of
 
 DRAW_RANGE = 2.0**32
-_BLOCK = 2**16
-"""Draws are made about this many at a time, so that they stay in the processor's cache."""
 
 F = TypeVar("F", bound=Callable[..., Any])
 unsigned = np.uint64
@@ -72,7 +70,7 @@ class GameTables(NamedTuple):
 def cached(function: F, **options: Any) -> F:
     """Compile a function, and keep the code on disk if there is anywhere to write it."""
     if numba.config.DISABLE_JIT:
-        return function
+        return np.errstate(over="ignore")(function)  # The generator's words wrap around.
     try:
         compiled = numba.njit(cache=True, nogil=True, **options)(function)
     except RuntimeError:  # Neither the install nor the home folder is writable.
@@ -163,23 +161,12 @@ def game_tables(arena: Arena) -> tuple[Shape, GameTables]:
     )
 
 
-def generator(seed: int) -> np.random.Generator:
-    """NumPy's fastest stream of draws."""
-    return np.random.Generator(np.random.SFC64(seed))
-
-
-def first_state(game: GameTables, rng: np.random.Generator) -> int:
-    """Draw the state in which play begins."""
-    return int(game.start[np.searchsorted(game.edges, rng.random() * DRAW_RANGE, side="right")])
-
-
-def blocks(arena: Arena, shape: Shape, rng: np.random.Generator, rounds: int) -> Iterator[Array]:
-    """Spend some rounds of the budget, as flat [rounds, width] draws."""
-    most = max(1, _BLOCK // shape.width)
-    for done in range(0, rounds, most):
-        count = min(most, rounds - done)
-        arena.spend(count)
-        yield rng.bit_generator.random_raw(count * shape.width // 2).view(np.uint32)
+def start(game: GameTables, seed: int) -> tuple[int, Array]:
+    """The state in which a run begins, and the four words of the generator that draws the rest."""
+    generator = np.random.SFC64(seed)
+    draw = np.random.Generator(generator).random() * DRAW_RANGE
+    state = game.start[np.searchsorted(game.edges, draw, side="right")]
+    return int(state), generator.state["state"]["state"]
 
 
 def own_rows(states: States, per_player: Array) -> Array:
@@ -189,11 +176,27 @@ def own_rows(states: States, per_player: Array) -> Array:
 
 
 @inlined
+def sfc64(a: Any, b: Any, c: Any, count: Any) -> tuple[Any, Any, tuple[Any, Any, Any, Any]]:
+    """One step of NumPy's SFC64 generator: two 32-bit draws, and its next four words.
+
+    Drawing inside a kernel is several times as fast as asking NumPy. It takes vectors too.
+    """
+    word = a + b + count
+    following = (
+        b ^ (b >> unsigned(11)),
+        c + (c << unsigned(3)),
+        (c << unsigned(24) | c >> unsigned(40)) + word,
+        count + unsigned(1),
+    )
+    return word & unsigned(2**32 - 1), word >> unsigned(32), following
+
+
+@inlined
 def pick(edges: Array, first: int, count: int, draw: int) -> int:
     """Which of `count` choices a draw falls to, given their edges from `first` on."""
     choice = 0
     for k in range(count - 1):
-        choice += np.int64(draw) >= edges[unsigned(first + k)]
+        choice += draw >= edges[unsigned(first + k)]
     return choice
 
 
@@ -223,32 +226,23 @@ def after_move(
 
 @inlined
 def advance(
-    game: GameTables,
-    shape: Shape,
-    state: int,
-    outcome: int,
-    draws: Array,
-    first: int,
-    rewards: Array,
+    game: GameTables, shape: Shape, state: int, outcome: int, draws: Array, rewards: Array
 ) -> tuple[int, float]:
-    """Pay a round into `rewards`. Returns the next state, and 0 if it begins a new episode, else 1.
-
-    `first` is where the round's draws begin.
-    """
+    """Pay a round into `rewards`. Returns the next state, and 0 after an ending or else 1."""
     n, noisy_healths = shape.players, shape.noisy_healths
     cell = (state * shape.outcomes + outcome) * n
     for player in range(n):
         rewards[unsigned(player)] = game.reward[unsigned(cell + player)]
     for player in range(shape.noisy_rewards):
-        uniform = draws[unsigned(first + n + 2 + noisy_healths + player)] / DRAW_RANGE
+        uniform = draws[n + 2 + noisy_healths + player] / DRAW_RANGE
         rewards[unsigned(player)] += game.reward_noise * (2 * uniform - 1)
-    state = game.following[unsigned(cell + pick(game.edges, 0, n, draws[unsigned(first + n)]))]
+    state = game.following[unsigned(cell + pick(game.edges, 0, n, draws[n]))]
     for k in range(noisy_healths):
-        draw = np.int64(draws[unsigned(first + n + 2 + k)])
+        draw = draws[n + 2 + k]
         shift = game.noise_shift[
             unsigned((state * noisy_healths + k) * 2 + (draw < game.recovery_below))
         ]
         state += shift * (draw < game.noise_below)
     # Look-ups rather than a branch, which the processor would mispredict at every ending.
-    restart = pick(game.edges, 0, n, draws[unsigned(first + n + 1)])
+    restart = pick(game.edges, 0, n, draws[n + 1])
     return game.resumed[unsigned(state * n + restart)], game.going[unsigned(state)]

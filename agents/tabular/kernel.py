@@ -21,7 +21,7 @@ from gathershare.agents.tabular.algorithm import (
     Tabular,
     play_in_parts,
 )
-from gathershare.agents.tabular.align import LEAST_SQUARE, LEAST_WEIGHT
+from gathershare.agents.tabular.align import BATCH, LEAST_SQUARE, LEAST_WEIGHT
 from gathershare.agents.tabular.compiled import (
     DRAW_RANGE,
     GameTables,
@@ -31,6 +31,7 @@ from gathershare.agents.tabular.compiled import (
     greedy,
     inlined,
     pick,
+    sfc64,
     unsigned,
 )
 from gathershare.envs.core.arrays import Array
@@ -60,13 +61,15 @@ _SEAT_FIELDS = [
     ("losing_factor", np.float64),
     # Alignment.
     ("alignment", np.float64),
-    ("trace", np.float64),
+    ("own_trace", np.float64),
     ("updates", np.float64),
     ("own_square", np.float64),
     ("others_square", np.float64),
 ]
 SEAT = np.dtype((np.record, _SEAT_FIELDS))
 """One seat's settings, and all that it carries from round to round besides its tables."""
+
+QSettings = tuple[float, float, float]
 
 
 class Learned(NamedTuple):
@@ -76,7 +79,7 @@ class Learned(NamedTuple):
     alphas: Array  # [observation, action] Q-learning's step sizes
     policy: Array  # [observation, action] WoLF and alignment
     average: Array  # [observation, action] WoLF's average policy
-    visits: Array  # [observation] WoLF
+    visits: Array  # [observation] WoLF and alignment
     logits: Array  # [observation, action] alignment
     own_values: Array  # [observation] alignment
     others_values: Array  # [observation] alignment
@@ -112,12 +115,12 @@ def train(
     play = _kernel(shape, min(used) if len(used) == 1 else _MIXED)
     learned = _first_tables(states_of(rules).observer.indices, shape, schedules, used)
     rewards = np.zeros(rules.players)
-    rng = compiled.generator(seed)
-    state = compiled.first_state(game, rng)
+    draws = np.zeros(shape.width, np.int64)
+    state, generator = compiled.start(game, seed)
     yield learned
     for rounds, is_checkpoint in play_in_parts(schedules, seats, checkpoints, arena.played):
-        for draws in compiled.blocks(arena, shape, rng, rounds):
-            state = play(game, draws, state, seats, learned, rewards)
+        arena.spend(rounds)
+        state = play(game, rounds, state, seats, learned, rewards, generator, draws)
         if is_checkpoint:
             yield learned
 
@@ -139,7 +142,7 @@ def _first_tables(
         alphas=from_setting("step_size") if Q_LEARNING in used else np.zeros(0),
         policy=np.full(entries if used != {Q_LEARNING} else 0, 1 / shape.actions),
         average=np.full(entries if WOLF in used else 0, 1 / shape.actions),
-        visits=np.zeros(observations if WOLF in used else 0),
+        visits=np.zeros(observations if used != {Q_LEARNING} else 0, np.int64),
         logits=np.zeros(entries if ALIGN in used else 0),
         own_values=np.zeros(observations if ALIGN in used else 0),
         others_values=np.zeros(observations if ALIGN in used else 0),
@@ -155,13 +158,23 @@ def _kernel(shape: Shape, shared_rule: int) -> Callable[..., int]:
 
     @compiled.kernel((*shape, shared_rule))
     def play(
-        game: GameTables, draws: Array, state: int, seats: Array, learned: Learned, rewards: Array
+        game: GameTables,
+        rounds: int,
+        state: int,
+        seats: Array,
+        learned: Learned,
+        rewards: Array,
+        generator: Array,
+        draws: Array,
     ) -> int:
-        """Play one round for each row of draws, and return the next state.
+        """Play some rounds, and return the next state.
 
-        Between calls, `rewards` holds those of the last round.
+        Between calls, `rewards` holds those of the last round. `draws` is room for one round's.
         """
-        for first in range(0, len(draws), width):
+        words = generator[0], generator[1], generator[2], generator[3]
+        for _ in range(rounds):
+            for k in range(0, width, 2):
+                draws[k], draws[k + 1], words = sfc64(*words)
             proposer = game.proposer[unsigned(state)]
             row = state
             outcome = 0
@@ -170,7 +183,7 @@ def _kernel(shape: Shape, shared_rule: int) -> Callable[..., int]:
                 player = proposer ^ turn if shape.answered else turn
                 seat = seats[unsigned(player)]
                 seen = row * players + player
-                draw = draws[unsigned(first + player)]
+                draw = draws[unsigned(player)]
                 reward = rewards[unsigned(player)]
                 rule = seat.update_rule if shared_rule == _MIXED else shared_rule
                 if rule == Q_LEARNING:
@@ -184,9 +197,10 @@ def _kernel(shape: Shape, shared_rule: int) -> Callable[..., int]:
                     action = pick(game.script_edges, row * actions, actions, draw)
                 seat.last_move = seen * actions + action
                 outcome, row = after_move(game, shape, player == proposer, action, outcome, row)
-            state, going = advance(game, shape, state, outcome, draws, first, rewards)
+            state, going = advance(game, shape, state, outcome, draws, rewards)
             for player in range(players):
                 seats[player].next_discount = game.discount * going
+        generator[0], generator[1], generator[2], generator[3] = words
         return state
 
     return play
@@ -196,23 +210,30 @@ def _kernel(shape: Shape, shared_rule: int) -> Callable[..., int]:
 def _q_move(seat: Any, learned: Learned, actions: int, seen: int, draw: int, reward: float) -> int:
     action, best = greedy(learned.q, seen * actions, actions)
     if draw < int(seat.epsilon * DRAW_RANGE):
-        action = int(np.uint32(draw) % np.uint32(actions))
+        action = draw % actions
     seat.epsilon *= seat.epsilon_decay
     if seat.learns and seat.last_move >= 0:
         last = unsigned(seat.last_move)
         target = reward + seat.next_discount * best
         learned.q[last], learned.alphas[last] = q_update(
-            seat, learned.q[last], learned.alphas[last], target
+            learned.q[last], learned.alphas[last], target, q_settings(seat)
         )
     return action
 
 
 @inlined
-def q_update(seat: Any, value: float, alpha: float, target: float) -> tuple[float, float]:
+def q_settings(seat: Any) -> QSettings:
+    """What `q_update` needs of a seat."""
+    return seat.bad_news, seat.step_size_decay, seat.least_step_size
+
+
+@inlined
+def q_update(value: float, alpha: float, target: float, settings: QSettings) -> tuple[float, float]:
     """An entry's value and step size after one update. It takes the lanes' vectors too."""
+    bad_news, alpha_decay, least_alpha = settings
     error = target - value
-    value = value + alpha * max(error, seat.bad_news * error)
-    return value, max(seat.least_step_size, alpha * (1 - seat.step_size_decay * alpha))
+    value = value + alpha * max(error, bad_news * error)
+    return value, max(least_alpha, alpha * (1 - alpha_decay * alpha))
 
 
 @inlined
@@ -267,8 +288,8 @@ def _align_move(
         seat.others_square += weight * (others_error**2 + LEAST_SQUARE - seat.others_square)
         own_advantage = own_error / math.sqrt(seat.own_square)
         others_advantage = others_error / math.sqrt(seat.others_square)
-        aligned = own_advantage + seat.alignment * seat.trace * others_advantage
-        seat.trace = seat.next_discount * (seat.trace + own_advantage)
+        aligned = own_advantage + seat.alignment * seat.own_trace * others_advantage
+        seat.own_trace = seat.next_discount * (seat.own_trace + own_advantage)
         _actor_step(learned, actions, seat.last_move, seat.policy_step * aligned)
     return action
 
@@ -283,20 +304,25 @@ def _critic_step(seat: Any, values: Array, before: int, reward: float, after: in
 
 @inlined
 def _actor_step(learned: Learned, actions: int, move: int, step: float) -> None:
-    """Move a softmax policy by `step` times the gradient of a move's log-probability."""
-    logits, policy = learned.logits, learned.policy
-    first = move // actions * actions
+    """Move the logits by `step` times the gradient of a move's log-probability."""
+    seen = move // actions
     for action in range(actions):
-        entry = unsigned(first + action)
-        logits[entry] += step * ((first + action == move) - policy[entry])
+        entry = unsigned(seen * actions + action)
+        learned.logits[entry] += step * ((action == move % actions) - learned.policy[entry])
+    learned.visits[unsigned(seen)] += 1
+    if learned.visits[unsigned(seen)] % BATCH == 0:
+        _softmax(learned.logits, learned.policy, seen * actions, actions)
+
+
+@inlined
+def _softmax(logits: Array, policy: Array, first: int, actions: int) -> None:
     largest = greedy(logits, first, actions)[1]
     total = 0.0
-    for action in range(actions):
-        entry = unsigned(first + action)
+    for entry in range(first, first + actions):
         policy[entry] = math.exp(logits[entry] - largest)
         total += policy[entry]
-    for action in range(actions):
-        policy[unsigned(first + action)] /= total
+    for entry in range(first, first + actions):
+        policy[entry] /= total
 
 
 @inlined

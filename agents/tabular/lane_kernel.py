@@ -15,8 +15,8 @@ from typing import Any, cast
 import numpy as np
 
 from gathershare.agents.tabular import compiled
-from gathershare.agents.tabular.compiled import DRAW_RANGE, GameTables, Shape, inlined
-from gathershare.agents.tabular.kernel import q_update
+from gathershare.agents.tabular.compiled import DRAW_RANGE, GameTables, Shape, inlined, sfc64
+from gathershare.agents.tabular.kernel import QSettings, q_settings, q_update
 from gathershare.agents.tabular.q_learning import LANE_GAME, LANES
 from gathershare.agents.tabular.vectors import Vector, gather, load, scatter, store, where
 from gathershare.envs.core.arrays import Array
@@ -96,14 +96,11 @@ def _unpacked(table: Array, index: Vector) -> Vector:
 
 @inlined
 def _two_draws(generator: Array) -> tuple[Vector, Vector]:
-    """The halves of the next word of NumPy's SFC64."""
-    a, b, c, count = load(generator, 0), load(generator, 1), load(generator, 2), load(generator, 3)
-    word = a + b + count
-    store(generator, 0, b ^ (b >> 11))
-    store(generator, 1, c + (c << 3))
-    store(generator, 2, (c << 24 | c >> 40) + word)
-    store(generator, 3, count + 1)
-    return word & (2**32 - 1), word >> 32
+    words = load(generator, 0), load(generator, 1), load(generator, 2), load(generator, 3)
+    first, second, words = sfc64(*words)
+    for row in range(4):
+        store(generator, row, words[row])
+    return first, second
 
 
 @inlined
@@ -116,13 +113,15 @@ def _choose(
 
 
 @inlined
-def _learn(lanes: Any, player: int, entries: Rows, cells: Rows, best: Vector, seat: Any) -> None:
+def _learn(
+    lanes: Any, player: int, entries: Rows, cells: Rows, best: Vector, settings: QSettings
+) -> None:
     """Update the entry of a player's last move. Before its first move that is none of `entries`."""
     last = load(lanes.moves, player)
     value, alpha = gather(lanes.q, last, entries), gather(lanes.alphas, last, entries)
     reward = gather(lanes.reward[player:], load(lanes.cell, 0), cells)
     target = reward + load(lanes.next_discount, 0) * best
-    value, alpha = q_update(seat, value, alpha, target)
+    value, alpha = q_update(value, alpha, target, settings)
     scatter(lanes.q, last, entries, value)
     scatter(lanes.alphas, last, entries, alpha)
 
@@ -183,10 +182,13 @@ def lane_kernel(
         `led` marks the lanes in which player 0 proposes.
         """
         lanes = record[0]
-        seat_0, seat_1 = seats[0], seats[1]
+        # Local copies stay in registers, while `seats` would be read again after every store.
+        epsilon_0, decay_0, learns_0 = seats[0].epsilon, seats[0].epsilon_decay, seats[0].learns
+        epsilon_1, decay_1, learns_1 = seats[1].epsilon, seats[1].epsilon_decay, seats[1].learns
+        settings = q_settings(seats[0])
         for _ in range(rounds):
-            below_0 = int(seat_0.epsilon * DRAW_RANGE)
-            below_1 = int(seat_1.epsilon * DRAW_RANGE)
+            below_0 = int(epsilon_0 * DRAW_RANGE)
+            below_1 = int(epsilon_1 * DRAW_RANGE)
             state = load(lanes.state, 0)
             draw_0, draw_1 = _two_draws(lanes.generator)
             proposer = _unpacked(lanes.proposer, state)
@@ -208,14 +210,15 @@ def lane_kernel(
                 action_1, best_1 = _choose(lanes.q, seen_1, closing, draw_1, below_1)
                 outcome = where(led, action_0, action_1)
                 move_0, move_1 = seen_0 + action_0, seen_1 + action_1
-            if seat_0.learns:
-                _learn(lanes, 0, entries_0, cells, best_0, seat_0)
-            if seat_1.learns:
-                _learn(lanes, 1, entries_1, cells, best_1, seat_1)
+            if learns_0:
+                _learn(lanes, 0, entries_0, cells, best_0, settings)
+            if learns_1:
+                _learn(lanes, 1, entries_1, cells, best_1, settings)
             store(lanes.moves, 0, move_0)
             store(lanes.moves, 1, move_1)
             _advance(lanes, noisy, (state * _OUTCOMES + outcome) * PLAYERS)
-            seat_0.epsilon *= seat_0.epsilon_decay
-            seat_1.epsilon *= seat_1.epsilon_decay
+            epsilon_0 *= decay_0
+            epsilon_1 *= decay_1
+        seats[0].epsilon, seats[1].epsilon = epsilon_0, epsilon_1
 
     return play_lanes

@@ -140,14 +140,11 @@ def _filled_record(learner: QLearning, batch: Sequence[Lane]) -> Array:
     memory = np.zeros(record_type.itemsize + _CACHE_LINE, np.uint8)
     start = -memory.ctypes.data % _CACHE_LINE  # A vector that straddles two lines is slow to read.
     record: Array = memory[start : start + record_type.itemsize].view(record_type)
-    generators = [compiled.generator(lane.seed) for lane in batch]
+    starts = [compiled.start(lane.game.tables, lane.seed) for lane in batch]
     by_lane = {name: [lane.game.fields[name] for lane in batch] for name in batch[0].game.fields}
     by_lane["q"] = [learner.initial_q(lane.game.rules) for lane in batch]
-    by_lane["state"] = [
-        compiled.first_state(lane.game.tables, rng)
-        for lane, rng in zip(batch, generators, strict=True)
-    ]
-    by_lane["generator"] = [rng.bit_generator.state["state"]["state"] for rng in generators]
+    by_lane["state"] = [state for state, _ in starts]
+    by_lane["generator"] = [generator for _, generator in starts]
     for name, values in by_lane.items():
         record[name][0, :, : len(batch)] = np.array(values).T
     record["alphas"] = learner.step_size_start

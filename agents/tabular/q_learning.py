@@ -84,7 +84,7 @@ class QLearning(Tabular):
         return self.initial_value * rules.abundance / (1 - rules.discount)
 
     def schedule(self, rules: Rules, seat: int, rounds: int) -> Schedule:
-        always = {
+        at_first = {
             "initial_q": self.initial_q(rules),
             "step_size": self.step_size_start,
             "least_step_size": self.step_size_end,
@@ -100,7 +100,7 @@ class QLearning(Tabular):
                 "epsilon_decay": decay(self.epsilon_start, self.epsilon_end, together),
                 "step_size_decay": self.step_size_decay,
             }
-            periods.append(Period(together, always | settings))
+            periods.append(Period(together, settings))
         if in_turns:
             for turn, end in enumerate(evenly_spaced(in_turns, self.turns * rules.players)):
                 has_turn = turn % rules.players == seat
@@ -110,7 +110,8 @@ class QLearning(Tabular):
                     "epsilon_decay": 1.0,
                     "step_size_decay": self.turn_step_size_decay,
                 }
-                periods.append(Period(together + end, always | settings))
+                periods.append(Period(together + end, settings))
+        periods[0] = Period(periods[0].end, {**at_first, **periods[0].settings})
         return periods
 
     def agent(self, rules: Rules, seat: int, rounds: int, rng: np.random.Generator) -> QAgent:

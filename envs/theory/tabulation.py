@@ -29,7 +29,6 @@ QUERIES = 4000
 """About how many observations the search shows in all, besides each decision twice."""
 FEW_QUERIES = 100
 """A short search, for the checkpoints along a run. The final policies get the full one."""
-LOOKS = QUERIES
 
 
 def tabulate(

@@ -12,7 +12,7 @@ from gathershare.envs.core.observations import Observer
 from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory.policies import pure_table, with_seat
-from gathershare.envs.theory.tabulation import LOOKS, tabulate
+from gathershare.envs.theory.tabulation import QUERIES, tabulate
 
 
 @dataclass
@@ -103,11 +103,11 @@ class SeatedAgents:
             else:
                 agent.learn(transition)
 
-    def table(self, others: Array | None = None, looks: int = LOOKS) -> Array:
+    def table(self, others: Array | None = None, queries: int = QUERIES) -> Array:
         """The agents' present policies, with the rows of the table `others` for the other seats."""
         table = pure_table(self._states, 0) if others is None else others
         for seat, agent in self.agents.items():
-            own = tabulate(self._states, {seat: agent.policy}, self._observers[seat].form, looks)
+            own = tabulate(self._states, {seat: agent.policy}, self._observers[seat].form, queries)
             table = with_seat(self._states, own, table, seat)
         return table
 

@@ -42,7 +42,8 @@ def records(config: dict[str, Any], least_margin: float = -1) -> list[dict[str, 
     """The results of the experiment's runs that are more than `least_margin` from a boundary."""
     runs = make_plan("train", {"seeds": 1, "checkpoints": 1} | config).runs()
     work = jobs(run for run in runs if margin(run.task.rules) > least_margin)
-    return [run.record for runs in LocalCores(None).run(work) for run in runs]
+    with LocalCores(None) as cores:
+        return [result.record for results in cores.run(work) for result in results]
 
 
 def rate(runs: list[dict[str, Any]], verdict: str) -> float:

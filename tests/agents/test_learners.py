@@ -7,6 +7,7 @@ from games import CATALOGUE, EXPLOITED, GENEROUS, SELFISH
 from gathershare.agents import Fixed, Transition, train_q_agents
 from gathershare.agents.catalogue import LEARNERS
 from gathershare.agents.tabular import kernel
+from gathershare.agents.tabular.align import Align
 from gathershare.agents.tabular.optimist import Optimist
 from gathershare.agents.tabular.q_learning import Hysteretic, QLearning
 from gathershare.agents.tabular.wolf_phc import WolfPhc
@@ -100,3 +101,19 @@ def test_tabular_learners_learn_through_a_wrapper(algo):
     arena = Arena(EXPLOITED, 200_000, wrapper=wrapper)
     table = setup_of(arena).as_played(LEARNERS[algo]().train(arena, 0))
     assert judge(states_of(EXPLOITED), table).matches_theory
+
+
+@pytest.mark.parametrize(("alignment", "reciprocal"), [(Align.alignment, 3), (0, 0)])
+def test_alignment_finds_reciprocity_where_a_naive_actor_critic_does_not(alignment, reciprocal):
+    rules = Rules(noise=0.6, recovery=1, memory=1)
+    tables = [Align(alignment).train(Arena(rules, 200_000), seed) for seed in range(3)]
+    held_by = [judge(states_of(rules), table).held_by for table in tables]
+    assert held_by.count("reciprocity") == reciprocal
+
+
+def test_alignment_does_not_depend_on_the_scale_of_rewards():
+    def table(scale):
+        return Align().train(Arena(CATALOGUE["memory"], 3000, wrapper=Wrapper(scale)), 0)
+
+    assert table(1e-6) == pytest.approx(table(1e6))
+    assert np.ptp(table(1)[table(1) % 1 > 0]) > 0.1

@@ -67,7 +67,7 @@ def agents_on_the_kernels_draws(by_seat, arena, seed):
     """The plain agents play the real environment, so the two games are compared too."""
     rules, rounds, n = arena.rules, arena.budget, len(by_seat)
     shape, _ = compiled.game_tables(arena)
-    rng = compiled.generator(seed)
+    rng = np.random.Generator(np.random.SFC64(seed))
     chance = Replay([rng.random()])
     words = rng.bit_generator.random_raw(rounds * shape.width // 2)
     draws = words.view(np.uint32).reshape(rounds, -1) / 2**32
