@@ -1,15 +1,18 @@
 """How often the learners end in an equilibrium: `python -m ... [PART ...]`."""
 
 import sys
+from collections import Counter, defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
 import numpy as np
 
+from gathershare.agents.tabular.align import Align
 from gathershare.envs.core import checks
 from gathershare.envs.rules import Rules
-from gathershare.envs.theory import closed_form
+from gathershare.envs.theory import closed_form, solve
 from gathershare.experiments.planning.experiment import make_plan
 from gathershare.experiments.running.jobs import jobs
 from gathershare.experiments.running.local_cores import LocalCores
@@ -25,6 +28,8 @@ JAX_PPO_GAMES = {
     "discount": "0.05:0.95:19",
     "inequity": "0.25,0.5,0.8",
 }
+RECIPROCITY_GAME = {"noise": 0.6, "recovery": 1, "memory": 1}
+RECIPROCITY_PLANE = RECIPROCITY_GAME | {"noise": "0:0.9:10", "discount": "0.47:0.97:11"}
 
 
 def margin(rules: Rules) -> float:
@@ -82,8 +87,34 @@ def _selection() -> Iterator[str]:
         )
 
 
+def _region(rules: Rules) -> str:
+    """What can hold generosity in a game of the reciprocity plane."""
+    if solve(replace(rules, memory=0)).phase == "generosity":
+        return "need"
+    least = solve(rules).reciprocity_from
+    return "reciprocity" if least is not None and rules.discount >= least else "nothing"
+
+
+def _endings(runs: list[dict[str, Any]]) -> str:
+    kinds = Counter(f"{run['phase']} {'Nash' if run['is_nash'] else 'not Nash'}" for run in runs)
+    counts = ", ".join(f"{count} {kind}" for kind, count in kinds.most_common())
+    return f"of {len(runs)} runs, {counts}"
+
+
+def _align() -> Iterator[str]:
+    for alignment in (0, 0.2, Align.alignment, 1):
+        learner = {"algo": "align", "set": {"alignment": alignment}}
+        runs = records(RECIPROCITY_GAME | learner | {"seeds": 100})
+        yield f"alignment {alignment}, one game: {_endings(runs)}"
+        by_region = defaultdict(list)
+        for run in records(RECIPROCITY_PLANE | learner | {"seeds": 3}):
+            by_region[_region(Rules(**run["rules"]))].append(run)
+        for region, runs in by_region.items():
+            yield f"alignment {alignment}, where {region} can hold generosity: {_endings(runs)}"
+
+
 if __name__ == "__main__":
-    parts = {"q": _q, "ppo": _ppo, "jax_ppo": _jax_ppo, "selection": _selection}
+    parts = {"q": _q, "ppo": _ppo, "jax_ppo": _jax_ppo, "selection": _selection, "align": _align}
     checks.known_keys("part", sys.argv[1:], parts)
     for part in sys.argv[1:] or parts:
         for line in parts[part]():

@@ -2,7 +2,13 @@
 
 import pytest
 
-from gathershare.experiments.measurements.learning import PLANE, PPO_GAMES, rate, records
+from gathershare.experiments.measurements.learning import (
+    PLANE,
+    PPO_GAMES,
+    RECIPROCITY_GAME,
+    rate,
+    records,
+)
 
 pytestmark = pytest.mark.slow
 
@@ -34,3 +40,8 @@ def test_optimists_match_the_theory(inequity):
     half = PLANE | {"specialization": "0:0.95:20"}  # The other half only swaps the seats.
     runs = records(half | {"algo": "optimist", "inequity": inequity})
     assert rate(runs, "matches_theory") >= 0.99
+
+
+def test_align_finds_reciprocity_in_nine_seeds_of_ten():
+    runs = records(RECIPROCITY_GAME | {"algo": "align", "seeds": 50})
+    assert sum(run["phase"] == "generosity" and run["is_nash"] for run in runs) >= 45
