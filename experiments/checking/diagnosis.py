@@ -185,7 +185,7 @@ def _evidence(seen: Sequence[Choices], best: Explanation, fault: str) -> list[st
 
 def _log_prior(explanation: Explanation, allow: Collection[str]) -> float:
     """A fault's most usual form is likelier than its others, and an allowed fault is likely."""
-    prior = 0.3 if explanation.is_slow else 1.0
+    prior = 0.15 if explanation.is_slow else 1.0
     for name, change in zip(explanation.faults, explanation.changes, strict=False):
         forms = FAULTS[name].forms
         prior *= 0.3 if name in allow else _PRIOR

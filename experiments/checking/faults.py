@@ -39,6 +39,17 @@ def _gamma(new: Callable[[Experience], float]) -> Change:
     return lambda played: replace(played, gamma=new(played))
 
 
+def _late_within_a_return(played: Experience) -> Array:
+    """A return over many steps still credits an action with its late reward, a step further on."""
+    passed_on = played.reward * ~played.ended
+    # The value of the next state holds the mean of that reward already, so add only the rest.
+    arrival = np.where(played.ended, 0, played.next_state + 1).ravel()
+    means = np.bincount(arrival, passed_on.ravel()) / np.bincount(arrival).clip(min=1)
+    rest = passed_on - means[arrival].reshape(passed_on.shape)
+    late: Array = np.roll(passed_on, 1, axis=0) + played.gamma * rest
+    return late
+
+
 def _into_next_episode(played: Experience) -> Experience:
     next_state = np.where(played.terminated, played.restarted, played.next_state)
     return _never_terminated(replace(played, next_state=next_state))
@@ -102,9 +113,8 @@ FAULTS = {
             _reward(lambda e: np.roll(e.reward * ~e.ended, 1, axis=0)),
             _reward(lambda e: np.roll(e.reward, 1, axis=0)),
             _reward(lambda e: np.roll(e.reward, -1, axis=0) * ~e.ended),
-            # A return over many steps still holds a late reward, unless the episode ends first.
-            _reward(lambda e: e.reward * ~e.ended),
-            _reward(lambda e: e.reward * ~e.terminated),
+            _reward(_late_within_a_return),
+            _reward(lambda e: e.reward * ~e.terminated),  # The same, if it crosses episodes.
         ),
     ),
     "shifted_rewards": Fault(
