@@ -1,7 +1,7 @@
 """What `q`, `hysteretic`, `wolf` and `align` have in common.
 
 Each is written twice. Its plain-Python `Agent` plays when it meets a learner of any other kind.
-Its compiled twin in `kernel` plays when all seats are tabular. Tests show that the two make the
+Its compiled twin in `moves` plays when all seats are tabular. Tests show that the two make the
 same updates.
 """
 
@@ -30,7 +30,7 @@ class Period(NamedTuple):
 
     Attributes:
         end: the rounds played when it is over.
-        settings: the fields of `kernel.SEAT` that take a new value when it begins.
+        settings: the fields of `moves.SEAT` that take a new value when it begins.
     """
 
     end: int

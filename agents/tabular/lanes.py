@@ -13,7 +13,7 @@ from gathershare.agents.learner import Checkpoints, evenly_spaced
 from gathershare.agents.tabular import compiled
 from gathershare.agents.tabular.algorithm import play_in_parts
 from gathershare.agents.tabular.compiled import GameTables, Shape
-from gathershare.agents.tabular.kernel import SEAT
+from gathershare.agents.tabular.moves import SEAT
 from gathershare.agents.tabular.q_learning import FEWEST_IN_LANES, LANES, QLearning, fits_lanes
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.observations import observer_of

@@ -1,4 +1,4 @@
-"""How often the learners end in an equilibrium: `python -m ... [PART ...]`."""
+"""How often the learners end in an equilibrium. Name parts as arguments to run only those."""
 
 import sys
 from collections import Counter, defaultdict
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from gathershare.agents.tabular.align import Align
+from gathershare.agents.tabular.q_learning import QLearning
 from gathershare.envs.core import checks
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory import closed_form, solve
@@ -87,6 +88,16 @@ def _selection() -> Iterator[str]:
         )
 
 
+def _turns() -> Iterator[str]:
+    for in_turns, seat in product((QLearning.in_turns, 0), (0, 1)):
+        meeting = {"algo": "q", "partner": "wolf", "seat": seat, "set": {"q.in_turns": in_turns}}
+        runs = records(PLANE | meeting, 0.03)
+        yield (
+            f"q with in_turns={in_turns} in seat {seat}, beside wolf: "
+            f"{rate(runs, 'is_equilibrium'):.2%} of {len(runs)} in an equilibrium"
+        )
+
+
 def _region(rules: Rules) -> str:
     """What can hold generosity in a game of the reciprocity plane."""
     if solve(replace(rules, memory=0)).phase == "generosity":
@@ -114,7 +125,14 @@ def _align() -> Iterator[str]:
 
 
 if __name__ == "__main__":
-    parts = {"q": _q, "ppo": _ppo, "jax_ppo": _jax_ppo, "selection": _selection, "align": _align}
+    parts = {
+        "q": _q,
+        "ppo": _ppo,
+        "jax_ppo": _jax_ppo,
+        "selection": _selection,
+        "turns": _turns,
+        "align": _align,
+    }
     checks.known_keys("part", sys.argv[1:], parts)
     for part in sys.argv[1:] or parts:
         for line in parts[part]():
