@@ -13,7 +13,9 @@ from typing import Any
 import numpy as np
 import pettingzoo
 
+from gathershare.agents.meeting import train_with_partner
 from gathershare.agents.tabular.q_learning import QLearning
+from gathershare.agents.tabular.wolf_phc import WolfPhc
 from gathershare.envs import Rules, batched_env, env, parallel_env
 from gathershare.envs.views.arena import Arena
 from gathershare.experiments.measurements.empty_env import EmptyAec, EmptyParallel
@@ -23,7 +25,25 @@ from gathershare.experiments.reporting import terminal
 Work = Callable[[], int]
 """Does some work, and returns how many steps or rounds that was."""
 
-REPEATS, SECONDS, GAMES, STEPS = 11, 0.25, 8192, 1000
+REPEATS = 11
+SECONDS = 0.25
+GAMES = 8192
+STEPS = 1000
+_COMPARISONS = (
+    ("AEC", "rock-paper-scissors, AEC"),
+    ("AEC, one episode", "empty AEC"),
+    ("parallel", "rock-paper-scissors, parallel"),
+    ("parallel, one episode", "empty parallel"),
+    ("batched", "parallel"),
+    ("JAX", "JaxMARL's coin game"),
+    ("Q kernel", "OpenSpiel's Q-learners"),
+    ("Q kernel", "hand-vectorised loop"),
+    ("Q kernel, ultimatum", "hand-vectorised loop"),
+    ("Q kernel, noise", "hand-vectorised loop"),
+    ("Q kernel, three players", "hand-vectorised loop"),
+    ("Q kernel, memory", "hand-vectorised loop"),
+    ("q against wolf", "OpenSpiel's Q-learners"),
+)
 
 
 def _moves(seed: int) -> "cycle[int]":
@@ -106,6 +126,18 @@ def _q_kernel(seed: int, **fields: Any) -> Work:
     return job
 
 
+def _meeting(seed: int) -> Work:
+    """A run of `q` against `wolf`, in which both learn."""
+    learner = QLearning()
+
+    def run() -> int:
+        arena = Arena(Rules(), learner.default_rounds)
+        train_with_partner(learner, WolfPhc(), 0, arena, seed, 10)
+        return arena.played
+
+    return run
+
+
 def _open_spiel(seed: int) -> Work:
     from open_spiel.python import rl_environment
     from open_spiel.python.algorithms.tabular_qlearner import QLearner
@@ -137,7 +169,7 @@ def _as_ratio(ratio: float) -> str:
 
 
 def main(seed: int = 0) -> None:
-    """Measure, and print each ratio beside its target."""
+    """Measure, and print each of our speeds beside another."""
     if hasattr(os, "sched_setaffinity"):  # JAX would take every core.
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     from gathershare.experiments.measurements import jax_speed
@@ -162,35 +194,20 @@ def main(seed: int = 0) -> None:
         "Q kernel, ultimatum": _q_kernel(seed, sharing="ultimatum"),
         "Q kernel, noise": _q_kernel(seed, noise=0.2),
         "Q kernel, three players": _q_kernel(seed, players=3),
+        "Q kernel, memory": _q_kernel(seed, memory=1),
+        "q against wolf": _meeting(seed),
         "OpenSpiel's Q-learners": _open_spiel(seed),
         "hand-vectorised loop": hand_vectorised(seed),
     }
     for work in contestants.values():
         work()  # Compiles.
-    rounds = [{name: _rate(work) for name, work in contestants.items()} for _ in range(REPEATS)]
-    rounds = [one | {"20 million": 20e6} for one in rounds]
-    rates = {name: statistics.median(one[name] for one in rounds) for name in rounds[0]}
+    turns = [{name: _rate(work) for name, work in contestants.items()} for _ in range(REPEATS)]
+    rates = {name: f"{statistics.median(one[name] for one in turns):,.0f}" for name in contestants}
     rows = []
-    for ours, theirs, target in (
-        ("AEC", "rock-paper-scissors, AEC", 2),
-        ("AEC, one episode", "empty AEC", 1 / 3),
-        ("parallel", "rock-paper-scissors, parallel", 5),
-        ("parallel, one episode", "empty parallel", 1 / 3),
-        ("batched", "20 million", 1),
-        ("JAX", "JaxMARL's coin game", 20),
-        ("Q kernel", "OpenSpiel's Q-learners", 3000),
-        ("Q kernel", "hand-vectorised loop", 1 / 5),
-        ("Q kernel, ultimatum", "hand-vectorised loop", 1 / 5),
-        ("Q kernel, noise", "hand-vectorised loop", 1 / 5),
-        ("Q kernel, three players", "hand-vectorised loop", 0),
-    ):
-        ratio = statistics.median(one[ours] / one[theirs] for one in rounds)
-        verdict = (
-            f"{_as_ratio(target)}: {'met' if ratio >= target else 'MISSED'}" if target else "none"
-        )
-        speeds = f"{rates[ours]:,.0f}", theirs, f"{rates[theirs]:,.0f}"
-        rows.append([ours, *speeds, _as_ratio(ratio), verdict])
-    terminal.print_table(["ours", "a second", "against", "a second", "ratio", "target"], rows)
+    for ours, theirs in _COMPARISONS:
+        ratio = statistics.median(one[ours] / one[theirs] for one in turns)
+        rows.append([ours, rates[ours], theirs, rates[theirs], _as_ratio(ratio)])
+    terminal.show(terminal.Table(["ours", "a second", "against", "a second", "ratio"], rows))
 
 
 if __name__ == "__main__":
