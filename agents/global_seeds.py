@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gathershare.agents.global_settings import once_imported
+from gathershare.agents.global_settings import once_imported, restored_start_method
 
 
 def seed_globals(seed: int) -> None:
@@ -26,7 +26,7 @@ def seeded_globals(seed: int) -> Iterator[None]:
     PyTorch gets one thread, which is the fastest for small networks and keeps results from
     depending on the cores.
     """
-    with ExitStack() as undo:
+    with restored_start_method(), ExitStack() as undo:
         undo.callback(random.setstate, random.getstate())
         undo.callback(np.random.set_state, np.random.get_state())
 

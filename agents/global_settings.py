@@ -1,9 +1,10 @@
 """Putting back the global settings that users' code most often changes.
 
-A worker process serves one learner only, so it has no need of this. It is for the user's own
-process, in which every learner's module is imported, and in which `workers=0` runs them all.
+A worker process serves one learner only. But the user's own process imports every learner's module,
+and with `workers=0` it runs them all.
 """
 
+import multiprocessing
 import os
 import sys
 from collections.abc import Callable, Iterator
@@ -19,7 +20,7 @@ import numpy as np
 def restored_settings() -> Iterator[None]:
     """Afterwards, restore the environment variables and the main settings of NumPy, PyTorch and
     JAX. A library that is first imported meanwhile gets back those that it started with."""
-    with ExitStack() as undo:
+    with restored_start_method(), ExitStack() as undo:
         undo.callback(_set_environment, dict(os.environ))
         undo.callback(np.seterr, **np.geterr())
 
@@ -33,6 +34,16 @@ def restored_settings() -> Iterator[None]:
 
         with once_imported("torch", keep_torch), once_imported("jax", keep_jax):
             yield
+
+
+@contextmanager
+def restored_start_method() -> Iterator[None]:
+    """Let the next run call `multiprocessing.set_start_method` too. Python allows it only once."""
+    before = multiprocessing.get_start_method(allow_none=True)
+    try:
+        yield
+    finally:
+        multiprocessing.set_start_method(before, force=True)
 
 
 def _set_environment(variables: dict[str, str]) -> None:
@@ -79,7 +90,8 @@ class _ImportHook:
         if name != self.name:
             return None
         later = sys.meta_path[sys.meta_path.index(self) + 1 :]
-        spec = next(filter(None, (finder.find_spec(name, path) for finder in later)), None)
+        specs = (finder.find_spec(name, path) for finder in later if hasattr(finder, "find_spec"))
+        spec = next(filter(None, specs), None)
         if spec is not None and spec.loader is not None:
             loader: Any = spec.loader
             run = loader.exec_module

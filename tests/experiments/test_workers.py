@@ -1,5 +1,6 @@
 """Worker processes: they never hang, leave nothing running, and keep learners apart."""
 
+import multiprocessing
 import os
 import signal
 import subprocess
@@ -20,8 +21,6 @@ from gathershare.experiments.running import local_cores, worker
 from gathershare.experiments.running.supervisor import descendants, is_alive
 from gathershare.experiments.running.worker import TimedOut, Worker, WorkerDied
 
-pytestmark = pytest.mark.usefixtures("no_figures")
-
 
 @pytest.fixture
 def one(tmp_path):
@@ -30,7 +29,7 @@ def one(tmp_path):
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch):
+def run(tmp_path, monkeypatch, no_figures):
     """Write files into an empty folder, and train there on one worker. Returns the rows."""
     monkeypatch.chdir(tmp_path)
 
@@ -192,15 +191,17 @@ def test_threads_and_helpers_end_with_their_run_and_a_tidy_run_keeps_its_worker(
 
 
 MEDDLING = """
-import os
+import multiprocessing, os
 import numpy as np
 
 os.environ["MEDDLED"] = "yes"
+multiprocessing.set_start_method("spawn")
 
 def train(make_env, rounds, seed, meddles=True):
-    assert np.geterr()["over"] == "warn"
     if meddles:
         np.seterr(over="ignore")
+    else:
+        assert np.geterr()["over"] == "warn"
     return lambda seen: 0
 """
 INNOCENT = """
@@ -216,10 +217,11 @@ def train(make_env, rounds, seed):
 @pytest.mark.parametrize("workers", [0, 1])
 def test_one_learners_settings_do_not_reach_another(run, workers, monkeypatch):
     monkeypatch.delenv("JAX_PLATFORMS", raising=False)
+    multiprocessing.set_start_method(None, force=True)  # An earlier test may have fixed it.
     files = {"theirs.py": MEDDLING, "innocent.py": INNOCENT}
     algo = ["theirs:train", "innocent:train"]
-    rows = run(files, algo=algo, set={"meddles": [True, False]}, workers=workers)
-    assert failures(rows) == [None] * 3
+    rows = run(files, algo=algo, set={"meddles": [True, False]}, seeds=2, workers=workers)
+    assert failures(rows) == [None] * 6
     assert "MEDDLED" not in os.environ
     assert np.geterr()["over"] == "warn"
 
