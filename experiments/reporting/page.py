@@ -45,6 +45,13 @@ class Section:
     code: str = ""
 
 
+def only_the_first(shown: int, count: int, what: str) -> list[str]:
+    """The note that figures leave something out, if they do."""
+    return (
+        [f"The figures show only the first {shown} of {count:,} {what}."] if count > shown else []
+    )
+
+
 def _pieces(text: str) -> list[str]:
     """Prose and code in turn. A browser may break a line after "--", so code is kept whole."""
     if terminal.is_command(text):

@@ -16,7 +16,7 @@ from gathershare.experiments.reporting import (
     solutions,
     summary,
 )
-from gathershare.experiments.reporting.page import Plot, Section
+from gathershare.experiments.reporting.page import Plot, Section, only_the_first
 from gathershare.experiments.reporting.panels import Panel, panels, slug
 from gathershare.experiments.reporting.result_grid import ResultGrid
 from gathershare.experiments.reporting.terminal import counted
@@ -109,13 +109,6 @@ def _plots(
     return list(named.values())
 
 
-def _only_the_first(shown: int, count: int, what: str) -> list[str]:
-    """The note that figures leave something out, if they do."""
-    return (
-        [f"The figures show only the first {shown} of {count:,} {what}."] if count > shown else []
-    )
-
-
 def _verdicts(grid: ResultGrid) -> Section:
     learners = len(grid.labels)
     return Section(
@@ -125,7 +118,7 @@ def _verdicts(grid: ResultGrid) -> Section:
         [
             _INTERVALS,
             *summary.caveats(grid),
-            *_only_the_first(lines.MOST_LEARNERS, learners, "learners"),
+            *only_the_first(lines.MOST_LEARNERS, learners, "learners"),
         ],
         [Plot("learners", partial(lines.learners, grid))] if learners > 1 else [],
     )
@@ -138,7 +131,7 @@ def _on_a_grid(grid: ResultGrid, every: list[Panel]) -> Iterator[Section]:
         "Learned against exact phases",
         _CELLS if is_plane else "",
         [summary.against_theory(grid)],
-        _only_the_first(MOST_PANELS, len(every), "panels"),
+        only_the_first(MOST_PANELS, len(every), "panels"),
         _plots("phases", figures.phases, grid, every, every),
     )
     yield Section(
@@ -161,7 +154,7 @@ def _on_single_games(grid: ResultGrid, every: list[Panel]) -> Iterator[Section]:
         yield Section(
             "Paths",
             _PATHS,
-            notes=_only_the_first(flow.MOST_PATHS, grid.seeds, "seeds"),
+            notes=only_the_first(flow.MOST_PATHS, grid.seeds, "seeds"),
             plots=_plots("paths", flow.paths, grid, fitting, every),
         )
 
@@ -189,7 +182,7 @@ def _curves(grid: ResultGrid) -> Section:
     points = [curve.most_points for curve in grid.curves]
     if max(points) <= 1:
         return Section(heading, f"Only the final policies are known. {_HOW_TO_GET_A_CURVE}")
-    notes = _only_the_first(lines.MOST_CURVES, len(grid.labels), "learners")
+    notes = only_the_first(lines.MOST_CURVES, len(grid.labels), "learners")
     if 1 in points:
         notes.append(f"A single point is a learner's final policies. {_HOW_TO_GET_A_CURVE}")
     files = {"generosity": "generosity", "food": "value", "distance": grid.distance_name.lower()}

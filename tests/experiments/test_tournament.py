@@ -119,7 +119,7 @@ def test_the_figure_of_a_plane_shows_who_spreads_and_what_they_eat(tmp_path):
     found = tournament(["equal", "unequal"], **grid, **QUICK | {"seeds": 1}, out=tmp_path)
     figure = found.figures()["evolution"]
     _, who, food, _ = (axes.collections[0].get_array() for axes in figure.axes[:4])
-    assert [set(row) for row in who.tolist()] == [{1}, {0}]
+    assert who.tolist() == [[1, 1], [0, 0]]
     assert (food[0, 0], food[1, 0]) == pytest.approx((SELFISH, 0.5))
     legend = {text.get_text() for text in figure.legends[0].get_texts()}
-    assert {"equal spreads", "unequal spreads", "exact boundary"} < legend
+    assert {"equal", "unequal", "exact boundary"} < legend

@@ -1,5 +1,6 @@
 """A tournament's figures: the table of food, a population over time, and who spreads where."""
 
+from collections import Counter
 from collections.abc import Sequence
 from textwrap import fill
 from typing import Any
@@ -20,10 +21,17 @@ from gathershare.experiments.reporting.tournament import replicator, words
 from gathershare.experiments.reporting.tournament.reading import Tournament
 from gathershare.experiments.reporting.tournament.standings import Standings
 
+MOST_SHARES = 6
 # Paul Tol's muted colours, so that no learner is taken for a phase in the plot beside it.
 _LEARNER_COLOURS = ("#44aa99", "#aa4499", "#332288", "#999933", "#cc6677", "#117733", "#882255")
-_NOBODYS_COLOUR = "#e4e4e4"
-_STRIPES = 12
+_TIE_COLOURS = ("#99ddff", "#ffaabb", "#eedd88", "#bbaaee", "#bbee99", "#ee8866")
+_NOBODYS_COLOUR, _RARE_TIES_COLOUR = "#eeeeee", "#777777"
+_PLANE_TITLES = (
+    "The paper's phases",
+    "Who spreads",
+    "What the population then eats",
+    "Its gain over the paper's players",
+)
 
 
 def _colour(learner: int) -> str:
@@ -114,48 +122,73 @@ def over_planes(tournament: Tournament, panels: Sequence[Panel]) -> Figure:
     plots = _rows(figure, panels, 4)
     exact = ExactPhases.of([game.rules for game in tournament.games])
     eaten = [_eaten(tournament, panel) for panel in panels]
-    food_scale = Normalize(0, np.ma.masked_invalid(eaten).max() or 1)
+    food_scale = Normalize()
+    food_scale.autoscale(np.ma.masked_invalid(eaten))
     gains = np.ma.masked_invalid([evolved - in_paper for evolved, in_paper in eaten])
-    widest = max(np.abs(gains).filled(0).max(), 0.01 * food_scale.vmax)
+    widest = max(np.abs(gains).filled(0).max(), 0.01 * (food_scale.vmax or 1))
+    keys = _keys_of_spreading(tournament)
     marks: dict[str, Any] = {}
     for row, panel, (evolved, _), gain in zip(plots, panels, eaten, gains, strict=True):
         for axes in row:
             borders = planes.frame(axes, panel)
         planes.fill_phases(row[0], panel, exact)
-        found = _spreading(row[1], tournament, panel)
+        found = _spreading(row[1], tournament, panel, keys)
         food_mesh = row[2].pcolormesh(*borders, evolved.T, cmap="Greens", norm=food_scale)
         gain_mesh = row[3].pcolormesh(*borders, gain.T, cmap="PuOr_r", vmin=-widest, vmax=widest)
-        titles = "The paper's phases", "Who spreads", "Food a round then", "Less the paper's food"
-        for axes, title in zip(row, titles, strict=True):
+        for axes, title in zip(row, _PLANE_TITLES, strict=True):
             _set_title(axes, title, panel)
             found += planes.draw_boundaries(axes, panel, exact)
             axes.label_outer()
         marks |= {mark.get_label(): mark for mark in found}
     figure.colorbar(food_mesh, ax=plots[:, 2], shrink=0.6, aspect=25)
     figure.colorbar(gain_mesh, ax=plots[:, 3], shrink=0.6, aspect=25)
-    style.legend(figure, [*style.phase_patches(), *marks.values()], columns=6)
+    patches = [Patch(facecolor=colour, label=name) for name, colour in dict(keys.values()).items()]
+    style.legend(figure, [*style.phase_patches(), *patches, *marks.values()], columns=6)
     return figure
 
 
-def _spreading(axes: Axes, tournament: Tournament, panel: Panel) -> list[Any]:
-    """Colour each game by who spreads in it, in stripes if several do. Returns the legend."""
-    names = [*tournament.names, "nobody"]
-    colours = [*map(_colour, range(len(tournament.names))), _NOBODYS_COLOUR]
+def _keys_of_spreading(tournament: Tournament) -> dict[tuple[int, ...], tuple[str, str]]:
+    """A name and a colour for each set of learners that spreads in some game."""
+    counts = Counter(game.spreading for game in tournament.games if game.evolved)
+    ties = [spreading for spreading, _ in counts.most_common() if len(spreading) > 1]
+    keys = {}
+    for spreading in sorted(counts.keys() - ties):
+        is_one = len(spreading) == 1
+        colour = _colour(spreading[0]) if is_one else _NOBODYS_COLOUR
+        keys[spreading] = words.who(tournament.names, spreading), colour
+    for tie, colour in zip(ties, _TIE_COLOURS, strict=False):
+        keys[tie] = words.who(tournament.names, tie), colour
+    return keys | dict.fromkeys(ties[len(_TIE_COLOURS) :], ("other ties", _RARE_TIES_COLOUR))
 
-    def colour_number(game: Standings, stripe: int) -> int | None:
-        shown = game.spreading or (len(names) - 1,)
-        return shown[stripe * len(shown) // _STRIPES] if game.evolved else None
 
-    by_stripe = [[colour_number(game, k) for game in tournament.games] for k in range(_STRIPES)]
-    cells = np.stack([_at(panel, stripe) for stripe in by_stripe], axis=1)  # [x, stripe, y]
-    across, up = planes.frame(axes, panel)
-    stripes = np.linspace(across[:-1], across[1:], _STRIPES, endpoint=False).T
-    look: dict[str, Any] = {"cmap": ListedColormap(colours), "vmin": -0.5, "vmax": len(names) - 0.5}
-    axes.pcolormesh([*stripes.flat, across[-1]], up, np.vstack(cells).T, rasterized=True, **look)
+def _spreading(
+    axes: Axes, tournament: Tournament, panel: Panel, keys: dict[tuple[int, ...], tuple[str, str]]
+) -> list[Any]:
+    """Colour each game by who spreads in it. Returns the legend's entry for the dots."""
+    places = list(keys)
+    cells = _at(panel, [game.evolved and places.index(game.spreading) for game in tournament.games])
+    colours = ListedColormap([colour for _, colour in keys.values()])
+    borders = planes.frame(axes, panel)
+    axes.pcolormesh(*borders, cells.T, cmap=colours, vmin=-0.5, vmax=len(keys) - 0.5)
     disagree = _at(panel, [game.do_seeds_agree for game in tournament.games]) == 0
-    dots = planes.mark_cells(axes, panel, disagree, "seeds disagree", 0.4, marker="o", mfc="white")
-    shown = np.unique(cells[~np.isnan(cells)]).astype(int)
-    return [*(Patch(facecolor=colours[k], label=f"{names[k]} spreads") for k in shown), *dots]
+    return planes.mark_cells(axes, panel, disagree, "seeds disagree", 0.3, marker="o", mfc="white")
+
+
+def shares_over_planes(tournament: Tournament, panels: Sequence[Panel]) -> Figure:
+    """For each plane of games, the evolved share of each of the first few learners."""
+    names = tournament.names[:MOST_SHARES]
+    figure = Drawing(figsize=(3 * len(names) + 1, 3.2 * len(panels)), layout="constrained")
+    exact = ExactPhases.of([game.rules for game in tournament.games])
+    for row, panel in zip(_rows(figure, panels, len(names)), panels, strict=True):
+        for learner, axes in enumerate(row):
+            shares = _shares(tournament, panel, learner)
+            mesh = axes.pcolormesh(*planes.frame(axes, panel), shares.T, cmap="Blues", clim=(0, 1))
+            planes.draw_boundaries(axes, panel, exact)
+            _set_title(axes, fill(names[learner], 32), panel)
+            axes.label_outer()
+    bar = figure.colorbar(mesh, ax=figure.axes, shrink=0.6, label="share of the population")
+    bar.ax.yaxis.set_major_formatter(PercentFormatter(1))
+    return figure
 
 
 def _rows(figure: Figure, panels: Sequence[Panel], columns: int) -> Any:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from gathershare.experiments.reporting import glossary
-from gathershare.experiments.reporting.page import Plot, Section
+from gathershare.experiments.reporting.page import Plot, Section, only_the_first
 from gathershare.experiments.reporting.panels import slices, slug
 from gathershare.experiments.reporting.tournament import figures, words
 from gathershare.experiments.reporting.tournament.reading import Tournament
@@ -15,8 +15,8 @@ _OPENING = (
     "each eats, who exploits whom, and who would spread in a population."
 )
 _PLANES = (
-    "In the figure each cell is one game, and the black lines are the paper's boundaries for "
-    "players who care only about their own food. A cell has stripes if several learners spread."
+    "In the figures each cell is one game, and the black lines are the paper's boundaries for "
+    "players who care only about their own food. Learners who eat the same spread together."
 )
 
 
@@ -48,10 +48,13 @@ def _evolution_over_the_grid(tournament: Tournament) -> Iterator[Section]:
     panels = list(slices(tournament.points, tournament.varied))
     if not panels[0].axes or not any(game.evolved for game in tournament.games):
         return
-    is_plane = len(panels[0].axes) == 2
-    draw = figures.over_planes if is_plane else figures.along_lines
-    notes = [_PLANES] if is_plane else []
-    if len(panels) > _MOST_PANELS:
-        notes.append(f"The figure shows only the first {_MOST_PANELS} of {len(panels):,} rows.")
-    plot = Plot("evolution", partial(draw, tournament, panels[:_MOST_PANELS]), is_wide=True)
-    yield Section("Evolution in each game", words.EVOLUTION, notes=notes, plots=[plot])
+    shown = panels[:_MOST_PANELS]
+    if len(panels[0].axes) == 2:
+        notes = [_PLANES]
+        drawings = {"evolution": figures.over_planes, "shares": figures.shares_over_planes}
+    else:
+        notes = []
+        drawings = {"evolution": figures.along_lines}
+    notes += only_the_first(len(shown), len(panels), "slices of the grid")
+    plots = [Plot(name, partial(draw, tournament, shown), True) for name, draw in drawings.items()]
+    yield Section("Evolution in each game", words.EVOLUTION, notes=notes, plots=plots)

@@ -164,6 +164,11 @@ def _of_many_games(games: Sequence[Standings]) -> TablesAndNotes:
     return [Table(header, rows)], notes
 
 
+def who(names: Sequence[str], learners: Sequence[int]) -> str:
+    """Some learners, by their numbers, in words."""
+    return " + ".join(names[k] for k in learners) or "nobody"
+
+
 def _outcomes(phase: Phase | None, games: Sequence[Standings]) -> Iterator[list[str]]:
     """One row for each set of learners that spreads in some of these games, the commonest first."""
     for spreading, count in Counter(game.spreading for game in games).most_common():
@@ -172,7 +177,7 @@ def _outcomes(phase: Phase | None, games: Sequence[Standings]) -> Iterator[list[
         in_paper = [game.paper.food for game in won if game.paper]
         yield [
             phase or "not known",
-            ", ".join(games[0].names[k] for k in spreading) or "nobody",
+            who(games[0].names, spreading),
             f"{count:,}",
             _food(float(eaten)),
             _food(float(np.mean(in_paper))) if in_paper else "-",
