@@ -61,7 +61,7 @@ def run_experiment(kind: str, config: Any, flags: Mapping[str, Any], ray: str | 
             return results
         try:
             _complete(folder, plan, executor)
-            results.write_files(path, isinstance(executor, LocalCores) and executor.workers > 1)
+            results.write_files(path, executor.helper())
             folder.update_manifest(finished=True)
         except (KeyboardInterrupt, OSError) as error:
             out = shlex.quote(str(path))

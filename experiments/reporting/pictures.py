@@ -1,4 +1,4 @@
-"""From figures to their files. This imports little, so that a second process starts on it soon."""
+"""From matplotlib figures to PNG and PDF files."""
 
 import io
 from pathlib import Path
@@ -20,10 +20,11 @@ class Drawing(Figure):
 
 
 class Picture(NamedTuple):
-    """A drawn figure."""
+    """A drawn figure. One that is only shown has no `pdf`."""
 
     png: bytes
     description: str
+    pdf: bytes = b""
 
 
 def picture(figure: Figure, dpi: int = _DPI) -> Picture:
@@ -43,16 +44,26 @@ def _lay_out(figure: Figure) -> None:
         figure.set_layout_engine(None)
 
 
-def save(figure: Figure, folder: Path, name: str) -> Picture:
-    """Write a figure as PNG and PDF. The PDF's fonts are TrueType, as conferences ask."""
-    folder.mkdir(parents=True, exist_ok=True)
+def render(figure: Figure) -> Picture:
+    """A figure as PNG and PDF. The PDF's fonts are TrueType, as conferences ask."""
     _lay_out(figure)
     drawn = picture(figure)
-    with replacing(folder / f"{name}.png", "wb") as file:
-        file.write(drawn.png)
-    with (
-        matplotlib.rc_context({"pdf.fonttype": 42}),
-        replacing(folder / f"{name}.pdf", "wb") as file,
-    ):
-        figure.savefig(file, format="pdf", dpi=200, metadata={"CreationDate": None})
-    return drawn
+    pdf = io.BytesIO()
+    with matplotlib.rc_context({"pdf.fonttype": 42}):
+        figure.savefig(pdf, format="pdf", dpi=200, metadata={"CreationDate": None})
+    return drawn._replace(pdf=pdf.getvalue())
+
+
+def write(rendered: Picture, folder: Path, name: str) -> None:
+    """Write what `render` gave as two files."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for suffix, data in (("png", rendered.png), ("pdf", rendered.pdf)):
+        with replacing(folder / f"{name}.{suffix}", "wb") as file:
+            file.write(data)
+
+
+def save(figure: Figure, folder: Path, name: str) -> Picture:
+    """Write a figure as PNG and PDF."""
+    rendered = render(figure)
+    write(rendered, folder, name)
+    return rendered

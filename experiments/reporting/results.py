@@ -2,7 +2,6 @@
 
 import html
 from abc import ABC, abstractmethod
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from os import PathLike
@@ -17,6 +16,7 @@ from gathershare.experiments.reporting import page, terminal
 from gathershare.experiments.reporting.page import Plot, Section
 from gathershare.experiments.reporting.saving import Saver
 from gathershare.experiments.reporting.terminal import Table
+from gathershare.experiments.running.worker import Worker
 from gathershare.experiments.storing import csv_files, run_folder
 from gathershare.experiments.storing.files import replacing
 from gathershare.experiments.storing.rows import Layout, Row
@@ -111,9 +111,9 @@ class Results(ABC):
             (type(self)([RunFolder(path)]) if is_own else self).write_files(path)
         return path / "report.html"
 
-    def write_files(self, path: Path, with_helper: bool = False) -> None:
+    def write_files(self, path: Path, helper: Worker | None = None) -> None:
         """`report`, for a caller who holds the folder's lock."""
-        with Saver(with_helper) as saver:
+        with Saver(helper) as saver:
             saved = saver.save(self._plots, path / "figures", lambda: self._write_tables(path))
         settings = [Section("Settings", code=folder.config_text) for folder in self._folders]
         with replacing(path / "report.html") as file:
@@ -134,14 +134,19 @@ class Results(ABC):
     @property
     def failed_throughout(self) -> list[str]:
         """The learners of which every run failed."""
-        outcomes: dict[Learner, set[bool]] = defaultdict(set)
+        learners = list(dict.fromkeys(one for f in self._folders for one in f.plan.learners))
+        failed: set[Learner] = set()
+        succeeded: set[Learner] = set()
         for folder in self._folders:
             for run, result in folder.results():
-                if not result.record.get("skipped"):
-                    outcomes[run.learner].add(bool(result.record["failure"]))
-        learners = list(dict.fromkeys(one for f in self._folders for one in f.plan.learners))
+                if result.record["failure"]:
+                    failed.add(run.learner)
+                elif not result.record.get("skipped"):
+                    succeeded.add(run.learner)
+                if len(succeeded) == len(learners):
+                    return []
         named = zip(labels(learners), learners, strict=True)
-        return [label for label, learner in named if outcomes[learner] == {True}]
+        return [label for label, learner in named if learner in failed - succeeded]
 
     def __str__(self) -> str:
         missing = self.missing

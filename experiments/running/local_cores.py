@@ -4,7 +4,7 @@ import math
 import os
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Generator, Iterable
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import redirect_stdout, suppress
 from itertools import groupby, islice
@@ -33,6 +33,10 @@ class Executor(ABC):
     @abstractmethod
     def run(self, jobs: Iterable[Job]) -> Generator[list[Result], None, None]:
         """Each job's results, as it finishes. Only a few jobs are held in memory at a time."""
+
+    def helper(self) -> Worker | None:
+        """After the last job: a worker that can help with the report, if there is a spare core."""
+        return None
 
 
 class ThisProcess(Executor):
@@ -64,8 +68,20 @@ class LocalCores(Executor):
 
     def __exit__(self, *_: object) -> None:
         self._threads.shutdown(wait=False, cancel_futures=True)
-        with ThreadPoolExecutor(self.workers) as closing:  # All at once: each may take a second.
-            closing.map(Worker.close, self._all)
+        self._for_each(Worker.close, self._all)
+
+    def helper(self) -> Worker | None:
+        """The other workers are stopped, to free their memory."""
+        if self.workers == 1:
+            return None
+        helper = self._idle.get()
+        self._for_each(Worker.stop, [worker for worker in self._all if worker is not helper])
+        helper.dedicate_to("")
+        return helper
+
+    def _for_each(self, action: Callable[[Worker], None], workers: list[Worker]) -> None:
+        with ThreadPoolExecutor(self.workers) as threads:  # All at once: each may take a second.
+            threads.map(action, workers)
 
     def run(self, jobs: Iterable[Job]) -> Generator[list[Result], None, None]:
         waiting = iter(jobs)

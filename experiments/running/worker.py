@@ -71,13 +71,10 @@ class Worker:
 
     def do(self, job: Job) -> list[Result]:
         """A job's results. It is tried again if the process dies, which may not be its fault."""
-        user_code = job.user_code
-        if user_code != self._user_code:
-            self.stop()  # One learner's global settings must not reach another.
-            self._user_code = user_code
+        self.dedicate_to(job.user_code)
         for _ in range(2):
             try:
-                return self._run_users(job) if user_code else self.call(job.run, job.timeout)
+                return self._run(job)
             except ImportsTimedOut as error:
                 return job.failed(str(error))
             except TimedOut:
@@ -85,11 +82,22 @@ class Worker:
             except WorkerDied:
                 continue
         reason = "its process died twice (a crash, or out of memory)"
-        if not user_code:
+        if not job.user_code:
             raise OSError(f"run {job.runs[0].number} could not be finished: {reason}.")
         return job.failed(reason)
 
-    def _run_users(self, job: Job) -> list[Result]:
+    def dedicate_to(self, user_code: str) -> None:
+        """Replace a process that has served another learner, whose global settings it still has.
+
+        `user_code` is as in a `Job`: empty for our own code.
+        """
+        if user_code != self._user_code:
+            self.stop()
+            self._user_code = user_code
+
+    def _run(self, job: Job) -> list[Result]:
+        if not job.user_code:
+            return self.call(job.run, job.timeout)
         run = partial(worker_loop.watching_for_leftovers, job.run)
         results, has_leftovers = self.call(run, job.timeout)
         if has_leftovers:

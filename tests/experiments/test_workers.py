@@ -17,6 +17,9 @@ import psutil
 import pytest
 
 from gathershare.experiments import train
+from gathershare.experiments.reporting import style
+from gathershare.experiments.reporting.page import Plot
+from gathershare.experiments.reporting.saving import Saver
 from gathershare.experiments.running import local_cores, worker
 from gathershare.experiments.running.supervisor import descendants, is_alive
 from gathershare.experiments.running.worker import TimedOut, Worker, WorkerDied
@@ -137,6 +140,25 @@ def test_workers_last_for_several_calls_of_run_and_no_longer():
     with local_cores.LocalCores(1) as executor:
         assert list(executor.run([Job()])) == list(executor.run([Job()]))
     assert descendants(psutil.Process()) <= before
+
+
+@pytest.mark.parametrize("helper_dies", [False, True])
+def test_a_helper_does_not_change_the_figures(one, tmp_path, helper_dies):
+    def line():
+        figure, axes = style.canvas("A line", size=(2, 2))
+        axes.plot([0, 1])
+        return figure
+
+    def die(function):
+        raise WorkerDied
+
+    if helper_dies:
+        one.call = die
+    with Saver(one) as saver:
+        saver.save([Plot("sent", line), Plot("kept", line)], tmp_path, lambda: None)
+    for suffix in ("png", "pdf"):
+        sent, kept = ((tmp_path / f"{name}.{suffix}").read_bytes() for name in ("sent", "kept"))
+        assert sent == kept
 
 
 SLOW_TO_IMPORT = """
