@@ -26,6 +26,7 @@ _EFFICIENCY = (
     "needed are the smallest budget at which nine runs in ten are solved in that sense."
 )
 _TASKS = "This is each task's score at the largest budget, as a mean over the seeds that ran it."
+_FAILED = "These runs raised an error, crashed or ran out of time. Each scores 0."
 
 
 def sections(card: Json) -> Iterator[Section]:
@@ -34,7 +35,16 @@ def sections(card: Json) -> Iterator[Section]:
     if card["unfinished"]:
         yield Section("Not scored yet", f"Runs are missing for {', '.join(card['unfinished'])}.")
     if card["learners"]:
-        yield _scores(card)
+        yield from _scores(card)
+        yield from _details(card)
+    if card["failures"]:
+        yield Section("Failed runs", _FAILED, [tables.failures(card)])
+
+
+def _scores(card: Json) -> Iterator[Section]:
+    suite = suites.named(card["suite"], card["draw"])
+    text = _LADDER_SCORES if suite.has_ladders else _SCORES
+    yield Section("Scores", text, [tables.overall(card)], list(wording.score_notes(card)))
     if card["comparisons"]:
         yield Section(
             "Who is better",
@@ -43,28 +53,19 @@ def sections(card: Json) -> Iterator[Section]:
             [wording.comparison_note(card)],
             [Plot("comparisons", partial(figures.comparisons, card))],
         )
-    for name, learner in wording.learners(card).items():
-        notes = [wording.CHECK, learner["check"]] if learner["check"] else []
-        yield Section(f"Diagnosis of {name}", "", [tables.diagnoses(learner)], notes)
-    if card["failures"]:
-        yield Section("Failed runs", tables=[tables.failures(card)])
-    if card["learners"] and len(card["budgets"]) > 1:
-        plots = [Plot("budgets", partial(figures.by_budget, card))]
-        yield Section("Sample efficiency", _EFFICIENCY, tables.efficiency(card), plots=plots)
-    if card["learners"]:
-        yield Section("Tasks", _TASKS, [tables.tasks(card)])
-
-
-def _scores(card: Json) -> Section:
-    suite = suites.named(card["suite"], card["draw"])
     plots = [Plot("scores", partial(figures.by_group, card))]
     if suite.has_ladders:
         plots.insert(0, Plot("ladders", partial(figures.ladders, card), is_wide=True))
     groups = next(iter(card["learners"].values()))["groups"]
-    return Section(
-        "Scores",
-        _LADDER_SCORES if suite.has_ladders else _SCORES,
-        [tables.overall(card), tables.by_group(card)],
-        [*wording.score_notes(card), *(f"{group}: {suite.groups[group]}" for group in groups)],
-        plots,
-    )
+    meanings = [f"{group}: {suite.groups[group]}" for group in groups]
+    yield Section("Scores by group", "", [tables.by_group(card)], meanings, plots)
+
+
+def _details(card: Json) -> Iterator[Section]:
+    for name, learner in wording.learners(card).items():
+        notes = [f"{wording.CHECK} `{learner['check']}`"] if learner["check"] else []
+        yield Section(f"Diagnosis of {name}", "", [tables.diagnoses(learner)], notes)
+    if len(card["budgets"]) > 1:
+        plots = [Plot("budgets", partial(figures.by_budget, card))]
+        yield Section("Sample efficiency", _EFFICIENCY, tables.efficiency(card), plots=plots)
+    yield Section("Tasks", _TASKS, [tables.tasks(card)])
