@@ -26,6 +26,12 @@ def pytest_runtest_setup(item):
         pytest.skip("Ray needs a network namespace with loopback alone: run `make test-slow`")
 
 
+@pytest.fixture(autouse=True)
+def wide_terminal(monkeypatch):
+    """No line is broken, whatever terminal the tests run in."""
+    monkeypatch.setenv("COLUMNS", "10000")
+
+
 @pytest.fixture
 def cli(capsys, tmp_path, monkeypatch):
     """Run a command line in an empty folder. Returns its exit code, output and errors."""

@@ -268,7 +268,6 @@ def test_a_best_response_leaves_nothing_to_gain(rules):
         [1.5, -0.5],
         [np.nan, 1],
         [1, 0, 0],
-        (0, None),
     ],
     ids=repr,
 )

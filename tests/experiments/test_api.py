@@ -1,6 +1,7 @@
 import importlib
 import json
 import random
+import re
 import shutil
 
 import pytest
@@ -157,14 +158,16 @@ def test_against_a_partner_the_learner_is_judged_by_its_own_regret(cli, tmp_path
     (row,) = train(partner="a", run=0, out="b", **stubborn).rows
     assert (row["regret"], row["is_best_response"], row["nash_conv"] > 0) == (0, True, True)
     assert load("b").curves()[0]["regret"] == 0
-    assert {"curve_regret"} < set(load("b").figures())
+    assert "curve_regret" in load("a").figures()
+    assert not load("b").figures()  # One point is no curve.
 
 
 def test_several_folders_make_one_report_and_a_shared_run_counts_once(cli, tmp_path):
     train(discount=[0.3, 0.6], noise=[0, 0.1], seeds=2, out="a", **HERE)
     train(algo="q,wolf", discount=[0.6, 0.9], seeds=1, out="b", **HERE)
     code, out, _ = cli("report a b --out both")
-    assert (code, out.split("mean NashConv")[1].split()[1:3]) == (0, ["q", "9"])
+    assert code == 0
+    assert re.search(r"^ q +9 ", out, re.MULTILINE)
     both = load(["a", "b"])
     assert [row["folder"] for row in both.rows] == ["a"] * 8 + ["b"] * 4
     assert both.policies(both.rows[-1])[0].rules.discount == 0.9

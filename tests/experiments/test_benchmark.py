@@ -169,9 +169,8 @@ def test_bad_input_starts_no_work(cli, tmp_path, words, message):
 
 @pytest.mark.usefixtures("no_figures")
 def test_the_learner_of_the_how_to_page(cli, tmp_path):
-    (code,) = re.findall(
-        r"```python\n(.*?)```", (ROOT / "docs/how-to/your-learner.md").read_text(), re.S
-    )
+    page = (ROOT / "docs/how-to/your-learner.md").read_text()
+    code = re.search(r"```python\n(.*?)```", page, re.S)[1]
     (tmp_path / "my_learner.py").write_text(code)
     code, out, _ = cli("benchmark my_learner:train --groups patience --seeds 1 --rounds 30000")
     assert code == 0

@@ -90,8 +90,10 @@ def test_other_folders_are_refused(cli, run, tmp_path):
     assert "not a run folder" in cli("report nowhere")[2]
     with locked(run):
         assert "another process is writing" in in_process(f"{PLANE} --out run", tmp_path).stderr
+    manifest = (run / "run.json").read_text()
     RunFolder(run).update_manifest(format_version=4)
     assert "upgrade gathershare" in cli("report run")[2]
+    (run / "run.json").write_text(manifest)
     (run / "runs.sqlite").write_bytes(b"not a database" * 100)
     assert "damaged" in cli("evaluate run")[2]
 

@@ -194,7 +194,8 @@ import psutil
 
 def train(make_env, rounds, seed):
     assert threading.active_count() == 1
-    assert not Path("helper").exists() or not psutil.pid_exists(int(Path("helper").read_text()))
+    running = [p.pid for p in psutil.process_iter(["status"]) if p.info["status"] != "zombie"]
+    assert not Path("helper").exists() or int(Path("helper").read_text()) not in running
     with open("workers", "a") as log:
         print(os.getpid(), file=log)
     if rounds == 100:
