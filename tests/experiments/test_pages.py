@@ -37,7 +37,9 @@ def test_users_text_stays_text_in_every_figure_and_on_the_page(tmp_path):
 
 def test_a_command_on_a_page_breaks_only_between_its_flags():
     command = "gathershare train --task crowd/2a --set 'tag=<a b>'"
-    section = Section("Repeat", "Use `--rounds <n>` or --all-runs.", [Table(["a", "b"], [["", command]])])
+    section = Section(
+        "Repeat", "Use `--rounds <n>` or --all-runs.", [Table(["a", "b"], [["", command]])]
+    )
     shown = page.html([], "", "", [section], {})
     whole = re.findall('<code class="whole">(.*?)</', shown)
     assert list(map(html.unescape, whole)) == [
