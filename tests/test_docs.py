@@ -76,6 +76,8 @@ def test_the_tutorial_runs_and_shows_what_it_says(tmp_path):
         "generosity [5.0, 5.0]",
         "[('selfishness', 3.9)]",
         "[5.0, 5.0] reciprocity",
+        "Found truncation_as_termination.",
+        "0.569 and 0.327",
     ):
         assert claim in printed
     assert "Nash from the start: True - in every state: False" in printed
