@@ -29,7 +29,7 @@ def require_can_meet(
     if isinstance(algorithm, JaxAlgorithm):
         raise BadInput(
             f"{names[0]} trains inside JAX, where no partner can learn beside it; "
-            "give it a partner who does not learn, such as generous"
+            "give it a partner who does not learn, such as equal"
         )
     algorithm.require_playable(rules)
     partner.require_playable(rules)
