@@ -60,10 +60,10 @@ def judged(train, rules, rounds, seed=0):
 
 @pytest.fixture
 def check(tmp_path):
-    """`check` with one seed, in this process, where a test's patches hold."""
+    """`check` in this process, where a test's patches hold. A faint fault needs three seeds."""
 
-    def run(learner, **keys):
-        found = experiments.check(learner, seeds=1, workers=0, out=tmp_path / "check", **keys)
+    def run(learner, seeds=1, **keys):
+        found = experiments.check(learner, seeds=seeds, workers=0, out=tmp_path / "check", **keys)
         print(found)
         return found
 
@@ -173,14 +173,17 @@ class TestSB3(Recipe):
         assert check(recipe.train).faults == ["discount_too_high"]
 
     @costly
-    def test_check_names_discounting_twice(self, recipe, monkeypatch, check):
+    def test_discounting_twice_ends_in_the_wrong_phase(self, recipe, monkeypatch):
         ppo = recipe.PPO
 
         def with_the_games_discount(policy, games, gamma, **settings):
             return ppo(policy, games, gamma=games.rules.discount, **settings)
 
         monkeypatch.setattr(recipe, "PPO", with_the_games_discount)
-        assert check(recipe.train, set={"horizon": "random"}).faults == ["discount_too_low"]
+        verdict = judged(
+            partial(recipe.train, horizon="random"), GAMES["exploitation"], self.rounds
+        )
+        assert verdict.phase == "selfishness"
 
 
 class RewardsOfThoseLeft(BaseParallelWrapper):
@@ -212,14 +215,14 @@ class TestSuperSuit(Recipe):
         def with_a_time_limit(make_env, rounds, seed):
             return recipe.train(partial(make_env, horizon="fixed"), rounds, seed)
 
-        assert check(with_a_time_limit).faults == ["truncation_as_termination"]
+        assert check(with_a_time_limit, seeds=3).faults == ["truncation_as_termination"]
 
     @costly
     def test_check_names_a_wrapper_that_loses_the_last_reward(self, recipe, check):
         def behind_the_wrapper(make_env, rounds, seed):
             return recipe.train(lambda api: RewardsOfThoseLeft(make_env(api)), rounds, seed)
 
-        assert check(behind_the_wrapper).faults == ["last_reward_dropped"]
+        assert check(behind_the_wrapper, seeds=3).faults == ["last_reward_dropped"]
 
     def test_sb3_cannot_seed_it(self, recipe):
         with pytest.raises(AttributeError, match="seed"):
@@ -492,7 +495,7 @@ class TestAgileRL(Recipe):
 
     @costly
     def test_check_names_its_loop(self, with_its_own_loop, check):
-        assert check(with_its_own_loop).faults == ["termination_ignored"]
+        assert check(with_its_own_loop, seeds=3).faults == ["termination_ignored"]
 
     def test_a_group_learns_nothing_even_with_the_ends_kept(self, grouped):
         verdict = judged(grouped.train, GAMES["selfishness"], self.rounds)

@@ -36,7 +36,7 @@ _SHARPNESS = (0.3, 0.6, 1.2, 2.5, 5, 10, 20)
 _HABITS = {0: 0.4, -0.5: 0.15, 0.5: 0.15, -1.5: 0.15, 1.5: 0.15}  # As margins, with their priors.
 _MARGIN_ERRORS = np.array([-0.2, 0, 0, 0.2])  # No real learner is quite value iteration.
 _SLIP = 0.01  # The chance that a run goes the other way, whatever the margin.
-_SURPRISE = 0.01  # The chance that a whole probe goes in a way that we cannot predict.
+_SURPRISE = 0.005  # The chance that a whole probe goes in a way that we cannot predict.
 
 
 class Choices(NamedTuple):
@@ -85,12 +85,18 @@ _INDIFFERENT = Explanation((), (lambda played: replace(played, reward=0 * played
 _BARELY_BEGUN, *_SLOW = (
     Explanation((), (partial(replace, sweeps=sweeps),), is_slow=True) for sweeps in (0, 1, 2, 3, 5)
 )
+# A critic that has learned little adds no value at a time limit, or the same for every state.
+_UNTRAINED_CRITIC = [
+    Explanation((), FAULTS[name].forms[:1], is_slow=True)
+    for name in ("truncation_as_termination", "reset_observation")
+]
 _SINGLES = tuple(
     Explanation((name,), (form,)) for name, fault in FAULTS.items() for form in fault.forms
 )
+_USUAL = [one for one in _SINGLES if one.changes[0] in FAULTS[one.faults[0]].forms[:2]]
 _PAIRS = tuple(
     Explanation(one.faults + other.faults, one.changes + other.changes)
-    for one, other in combinations(_SINGLES, 2)
+    for one, other in combinations(_USUAL, 2)
     if one.faults != other.faults
 )
 
@@ -165,6 +171,8 @@ def _posterior(
     explanations = [RIGHT, *_SLOW, *_SINGLES]
     if rounds < ROUNDS or _decisiveness(seen) < _FIRM:
         explanations.append(_BARELY_BEGUN)
+    if _decisiveness(seen) < _FIRM:
+        explanations += _UNTRAINED_CRITIC
     if _contradictions(seen, RIGHT):  # Pairs take seconds, and a flawless learner needs none.
         explanations += _PAIRS
     priors = np.array([_log_prior(explanation, allow) for explanation in explanations])
@@ -263,8 +271,12 @@ def _ignores_rewards(seen: Sequence[Choices]) -> bool:
     indifferent, *others = _log_likelihoods(seen, [_INDIFFERENT, RIGHT, *_SLOW, *_SINGLES])
     if max(others) > indifferent + _BY_LUCK:
         return False
-    # A slow greedy learner mostly keeps the action that it tried first, but now and then switches.
+    # If seeds agree with each other more than probes do, the games have had an effect.
     takes_0 = _takes_action_0(seen)
+    within = [np.var(one.sharing, ddof=1) for one in seen if len(one.sharing) > 1]
+    if within and np.mean(within) < np.var(takes_0) / 2 - 1e-12:
+        return False
+    # A slow greedy learner mostly keeps the action that it tried first, but now and then switches.
     if set(takes_0) == {0, 1} and abs(np.mean(takes_0) - 0.5) > 0.2:
         return False
     # Twins start alike, so even the slowest learning moves them apart, towards keeping more.

@@ -59,6 +59,17 @@ def _never_terminated(played: Experience) -> Experience:
     return replace(played, terminated=np.zeros_like(played.terminated))
 
 
+def _stopping_every(rounds: int) -> Change:
+    """A learner's own time limit of so many rounds loses the future in that share of its steps."""
+
+    def change(played: Experience) -> Experience:
+        has_own_limit = played.gamma < 1 and played.truncated.mean() < 1 / rounds
+        kept = 1 - 1 / rounds if has_own_limit else 1
+        return replace(played, terminated=played.ended, gamma=played.gamma * kept)
+
+    return change
+
+
 def _from_restart(played: Experience) -> Experience:
     return replace(played, next_state=played.restarted)
 
@@ -164,7 +175,7 @@ FAULTS = {
         "It takes a time limit for the end of the game, and adds no future value there.",
         "Look for `done = terminated or truncated` in the target, Monte Carlo returns that stop at "
         "the time limit, or a wrapper that drops `TimeLimit.truncated`.",
-        (lambda e: replace(e, terminated=e.ended),),
+        (_stopping_every(100), _stopping_every(4), _stopping_every(2)),
     ),
     "reset_observation": Fault(
         "At a time limit, it takes the future value from the next episode's first observation.",

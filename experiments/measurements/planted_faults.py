@@ -52,7 +52,7 @@ def _can_have(fault: str, horizon: str) -> bool:
 def single() -> terminal.Table:
     """Each fault in each learner, and what was named."""
     rows = []
-    for planted in (*FAULTS, *SECOND_FORMS):
+    for repeat, planted in enumerate([*FAULTS, *SECOND_FORMS], start=1):
         fault = planted.partition(":")[0]
         cells = []
         for algo, horizon in PLANTED:
@@ -60,7 +60,7 @@ def single() -> terminal.Table:
             if not is_run or not _can_have(fault, horizon):
                 cells.append("")
                 continue
-            found = checked(algo, faults=planted, horizon=horizon)
+            found = checked(algo, repeat, faults=planted, horizon=horizon)
             named = found["faults"]
             place = str(named.index(fault) + 1) if fault in named[:2] else ""
             cells.append(place or " or ".join(named) or found["outcome"])
@@ -75,7 +75,7 @@ def pairs() -> terminal.Table:
     rows = []
     for number, pair in enumerate(drawn):
         algo = ("dqn", "actor_critic")[number % 2]
-        found = checked(algo, faults="+".join(pair), horizon="fixed")
+        found = checked(algo, number, faults="+".join(pair), horizon="fixed")
         count = len(set(pair) & set(found["faults"]))
         rows.append([" + ".join(pair), algo, str(count), ", ".join(found["faults"])])
     rows.sort(key=lambda row: row[2])

@@ -9,15 +9,15 @@ for a second way to make the same mistake.
 
 import random
 from collections import defaultdict
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gathershare.envs import Arena
 from gathershare.envs.core.arrays import Array
+from gathershare.envs.theory.policies import TablePolicy
 
-Policies = list[Callable[[Any], Any]]
+_OBSERVATIONS = 8  # Who proposes, whether it is healthy, and the seat.
 
 
 class Step(NamedTuple):
@@ -100,6 +100,12 @@ def _is_proposer(index: Any) -> Any:
     return index // 4 % 2 == index % 2
 
 
+def _policy(make_env: Arena, chances: Any) -> TablePolicy:
+    """A policy from each observation's chance of action 1. A table is the quickest to judge."""
+    by_state = np.array(chances, float)[_is_proposer(np.arange(_OBSERVATIONS))]
+    return TablePolicy(make_env.rules, np.stack([1 - by_state, by_state], axis=-1)[None])
+
+
 def q_learning(
     make_env: Arena,
     rounds: int,
@@ -107,7 +113,7 @@ def q_learning(
     faults: str = "",
     horizon: str = "fixed",
     rate: float = 0.05,
-) -> Policies:
+) -> TablePolicy:
     """Tabular Q-learning with a constant step size, in the parallel view."""
     env = make_env("parallel", horizon=horizon, observation="index")
     rng, names = random.Random(seed), env.possible_agents
@@ -134,12 +140,12 @@ def q_learning(
             values = q[own]
             values[moves[name]] += rate * bugs[seat].learns * (target - values[moves[name]])
         seen = restarted
-    return [greedy, greedy]
+    return _policy(make_env, [greedy(seen) for seen in range(_OBSERVATIONS)])
 
 
 def sarsa(
     make_env: Arena, rounds: int, seed: int, faults: str = "", horizon: str = "random"
-) -> Policies:
+) -> TablePolicy:
     """Expected SARSA with shrinking steps and exploration, and random first values, in AEC."""
     env = make_env(horizon=horizon, observation="index")
     rng, names = random.Random(seed), env.possible_agents
@@ -173,7 +179,7 @@ def sarsa(
             error = bugs[seat].reward(step) + weight * expected - q[seen][action]
             visits[seen, action] += 1
             q[seen][action] += bugs[seat].learns * error / visits[seen, action] ** 0.65
-    return [greedy, greedy]
+    return _policy(make_env, [greedy(seen) for seen in range(_OBSERVATIONS)])
 
 
 class Rollout(NamedTuple):
@@ -224,11 +230,7 @@ def _sigmoid(logits: Array) -> Array:
 
 
 def _sums(seen: Array, amounts: Array) -> Array:
-    return np.bincount(seen.ravel(), amounts.ravel(), 8)
-
-
-def _stochastic(chances: Array) -> Policies:
-    return [lambda seen: [1 - chances[seen], chances[seen]]] * 2
+    return np.bincount(seen.ravel(), amounts.ravel(), _OBSERVATIONS)
 
 
 def _advantages(played: Rollout, values: Array, trace: float) -> Array:
@@ -246,10 +248,10 @@ def actor_critic(
     faults: str = "",
     horizon: str = "fixed",
     rate: float = 1.0,
-) -> Policies:
+) -> TablePolicy:
     """A tabular one-step actor-critic, in the batched view."""
     games = Collector(make_env, 100, seed, faults, horizon)
-    logits, values = np.zeros(8), np.zeros(8)
+    logits, values = np.zeros(_OBSERVATIONS), np.zeros(_OBSERVATIONS)
     while games.steps_left:
         chances = _sigmoid(logits)
         played = games.rollout(chances, 1)
@@ -258,7 +260,7 @@ def actor_critic(
         values += min(1, 0.5 * rate) * _sums(played.seen, errors) / visits
         gradient = _sums(played.seen, errors * (played.action - chances[played.seen])) / visits
         logits += rate * games.bugs.learns * gradient
-    return _stochastic(_sigmoid(logits))
+    return _policy(make_env, _sigmoid(logits))
 
 
 def reinforce(
@@ -268,10 +270,10 @@ def reinforce(
     faults: str = "",
     horizon: str = "random",
     rate: float = 0.3,
-) -> Policies:
+) -> TablePolicy:
     """REINFORCE with a baseline and normalised returns, in the batched view."""
     games = Collector(make_env, 40, seed, faults, horizon)
-    logits, values = games.rng.normal(0, 0.1, 8), np.zeros(8)
+    logits, values = games.rng.normal(0, 0.1, _OBSERVATIONS), np.zeros(_OBSERVATIONS)
     while games.steps_left:
         chances = _sigmoid(logits)
         played = games.rollout(chances, 12)
@@ -281,7 +283,7 @@ def reinforce(
         advantages = (advantages - advantages.mean()) / (advantages.std() + 1e-8)
         gradient = _sums(played.seen, advantages * (played.action - chances[played.seen])) / visits
         logits += 10 * rate * games.bugs.learns * gradient
-    return _stochastic(_sigmoid(logits))
+    return _policy(make_env, _sigmoid(logits))
 
 
 def dqn(
@@ -291,12 +293,12 @@ def dqn(
     faults: str = "",
     horizon: str = "fixed",
     rate: float = 0.01,
-) -> Policies:
+) -> TablePolicy:
     """A small network with a replay buffer, a target network and Adam, in the batched view."""
     games = Collector(make_env, 50, seed, faults, horizon)
     rng = games.rng
-    index = np.arange(8)
-    inputs = np.column_stack([index % 2, index // 2 % 2, index // 4, np.ones(8)])
+    index = np.arange(_OBSERVATIONS)
+    inputs = np.column_stack([index % 2, index // 2 % 2, index // 4, np.ones_like(index)])
     weights = [rng.normal(0, 0.7, (4, 32)), rng.normal(0, 0.1, (32, 2))]
     means, squares = [0 * w for w in weights], [0 * w for w in weights]
     buffer, stored, updates = np.zeros((2 * rounds, 5)), 0, 0
@@ -310,7 +312,7 @@ def dqn(
             seen, action, reward, ahead, weight = buffer[rng.integers(stored, size=128)].T
             move = (2 * seen + action).astype(int)
             errors = reward + weight * target.max(axis=1)[ahead.astype(int)] - q.ravel()[move]
-            by_move = np.bincount(move, errors, 16).reshape(8, 2) / len(errors)
+            by_move = np.bincount(move, errors, q.size).reshape(q.shape) / len(errors)
             hidden = np.tanh(inputs @ weights[0])
             gradients = inputs.T @ (by_move @ weights[1].T * (1 - hidden**2)), hidden.T @ by_move
             updates += 1
@@ -321,4 +323,4 @@ def dqn(
             q = np.tanh(inputs @ weights[0]) @ weights[1]
             if updates % 10 == 0:
                 target = q
-    return [lambda seen: int(q[seen].argmax())] * 2
+    return _policy(make_env, q.argmax(axis=1))

@@ -32,6 +32,7 @@ _EXCHANGED = {
     "hasty-no-end",
     "brief",
     "end",
+    "limit-seat-1",
     "cut-seat-1",
     "gamma-0.3",
     "gamma-0.75",
@@ -79,6 +80,7 @@ def _rung(gamma: float) -> Task:
 _ALL_FED: dict[str, Any] = {"threshold": 0.05}
 _DOUBLE_FOOD: dict[str, Any] = {"abundance": 2.0, "threshold": 1.0}
 _REVIVED: dict[str, Any] = {"noise": 0.1, "recovery": 1.0}
+_CUT_SHORT: dict[str, Any] = {"noise": 0.1, "recovery": 0.3, "wrapper": Wrapper(max_cycles=2)}
 _RARELY_PROPOSES: dict[str, Any] = {"specialization": -0.4}
 
 PROBES = (
@@ -174,24 +176,31 @@ PROBES = (
         wrapper=Wrapper(max_cycles=1),
     ),
     _probe(
+        "limit-seat-1",
+        "the time limit is one round, and the learner has seat 1",
+        0.14,
+        0.7,
+        seat=1,
+        wrapper=Wrapper(max_cycles=1),
+    ),
+    # A limit of one round would leave the hungry states unvisited, and their values unknown. The
+    # inequity is low, so that a critic which has only begun to learn those values passes too.
+    _probe(
         "cut",
         "hunger lasts long, but the time limit is two rounds",
+        0.42,
         0.7,
-        0.9,
-        noise=0.1,
-        recovery=0.3,
-        wrapper=Wrapper(max_cycles=2),
+        **_RARELY_PROPOSES,
+        **_CUT_SHORT,
     ),
     _probe(
         "cut-seat-1",
         "the time limit is two rounds, and the learner has seat 1",
-        0.6,
-        0.85,
+        0.42,
+        0.7,
         seat=1,
-        specialization=0.3,
-        noise=0.1,
-        recovery=0.3,
-        wrapper=Wrapper(max_cycles=2),
+        specialization=0.4,
+        **_CUT_SHORT,
     ),
     *map(_rung, LADDER.values()),
 )
