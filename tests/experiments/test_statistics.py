@@ -7,7 +7,8 @@ import pytest
 from scipy import stats
 
 from gathershare.experiments.planning import suites
-from gathershare.experiments.reporting.scorecard import statistics
+from gathershare.experiments.planning.experiment import make_plan
+from gathershare.experiments.reporting.scorecard import baselines, scores, statistics
 from gathershare.experiments.reporting.scorecard.statistics import Sample, compare, holm, interval
 
 SEEDS = suites.named("frontier").seeds
@@ -93,6 +94,23 @@ def test_error_rates_with_skewed_scores(learner, groups, seeds):
     assert np.mean([compare(sample, steady).p < 0.05 for sample in samples]) <= 0.05
     pairs = zip(samples[::2], samples[1::2], strict=True)
     assert np.mean([compare(*pair).p < 0.05 for pair in pairs]) <= 0.05
+
+
+@pytest.mark.slow
+def test_error_rates_with_the_baselines_own_scores():
+    """Each baseline's seeds stand for all its possible seeds. `pytest -rP` prints the rates."""
+    suite, rng = suites.named("frontier"), np.random.default_rng(0)
+    plan = make_plan("benchmark", {"algo": "q", "suite": "frontier"})
+    for name, runs in baselines.load(suite, plan).items():
+        real = scores.samples(suite, runs.score[..., -1])["overall"]
+        picks = rng.integers(SEEDS, size=(2000, *real.values.shape))
+        samples = [Sample(np.take_along_axis(real.values, seeds, axis=2)) for seeds in picks]
+        covered = np.mean([low <= real.mean <= high for _, low, high in map(interval, samples)])
+        pairs = zip(samples[::2], samples[1::2], strict=True)
+        told_apart = np.mean([compare(*pair).p < 0.05 for pair in pairs])
+        print(f"{name}: covered {covered:.1%}, told apart from itself {told_apart:.1%}")
+        assert covered >= 0.9
+        assert told_apart <= 0.05
 
 
 @pytest.mark.parametrize("learner", ["coin flips", "skewed"])
