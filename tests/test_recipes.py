@@ -415,7 +415,7 @@ class TestTianshou(Recipe):
             recipe.learn(both, games, moves, batch=make_env.players * 512)
             return [recipe.frozen(learner) for learner in learners]
 
-        assert check(train).faults == ["off_turn_rewards_dropped"]
+        assert check(train, seeds=3).faults == ["off_turn_rewards_dropped"]
 
 
 class TestSkrl(Recipe):

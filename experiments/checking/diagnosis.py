@@ -125,7 +125,7 @@ def diagnose(seen: Sequence[Choices], rounds: int, allow: Collection[str] = ()) 
         return Diagnosis("undecided")
     if rounds < _LEAST_ROUNDS:
         return Diagnosis("undecided")
-    if _contradictions(seen, best) > 1:
+    if not _fits(seen, best):
         return Diagnosis("unknown")
 
     accused = best.without(allow)
@@ -229,11 +229,23 @@ def _takes_action_0(seen: Sequence[Choices]) -> list[float]:
     return [p if _action_0(one.probe) > 0 else 1 - p for one in seen for p in one.sharing]
 
 
-def _log_likelihoods(seen: Sequence[Choices], explanations: Sequence[Explanation]) -> Array:
+def _shared_and_kept(seen: Sequence[Choices]) -> tuple[Array, Array]:
+    """For each probe, how many runs chose each split. A hesitant run counts partly for both."""
     by_run = leans(seen)
     shared = np.array([(1 + lean).sum() / 2 for lean in by_run])
-    kept = np.array([len(lean) for lean in by_run]) - shared
-    surprise = betaln(shared + 0.5, kept + 0.5) - betaln(0.5, 0.5)
+    return shared, np.array([len(lean) for lean in by_run]) - shared
+
+
+def _log_likelihoods_unexplained(seen: Sequence[Choices]) -> Array:
+    """For each probe, the log-likelihood if its chance of sharing could be anything."""
+    shared, kept = _shared_and_kept(seen)
+    by_probe: Array = betaln(shared + 0.5, kept + 0.5) - betaln(0.5, 0.5)
+    return by_probe
+
+
+def _log_likelihoods(seen: Sequence[Choices], explanations: Sequence[Explanation]) -> Array:
+    shared, kept = _shared_and_kept(seen)
+    surprise = _log_likelihoods_unexplained(seen)
     action_0 = np.array([_action_0(one.probe) for one in seen])
     margins = np.array([_margins(seen, explanation) for explanation in explanations])
     margins = margins + _MARGIN_ERRORS[:, None, None]  # [error, explanation, probe]
@@ -253,6 +265,13 @@ def _contradictions(seen: Sequence[Choices], explanation: Explanation) -> int:
     margins = _margins(seen, explanation)
     mean_leans = np.array([lean.mean() for lean in leans(seen)])
     return int(((np.abs(margins) > _CLEAR) & (mean_leans * np.sign(margins) < -0.5)).sum())
+
+
+def _fits(seen: Sequence[Choices], explanation: Explanation) -> bool:
+    """Whether an explanation is seldom contradicted, and predicts better than none at all."""
+    [explained] = _log_likelihoods(seen, [explanation])
+    unexplained = _log_likelihoods_unexplained(seen).sum()
+    return bool(explained > unexplained and _contradictions(seen, explanation) <= 1)
 
 
 def _follows(seen: Sequence[Choices], explanation: Explanation) -> bool:

@@ -79,8 +79,8 @@ FAULTS = {
     "no_learning": Fault(
         "Its policy does not depend on the rewards.",
         "Look for a step size of 0, a missing optimiser step, a returned policy that is a copy "
-        "from before training, or observations paired with other steps' advantages. A warm-up "
-        "that lasts longer than the budget looks the same.",
+        "from before training, or observations paired with other steps' advantages. A long "
+        "warm-up or a tiny step size looks the same; raise --rounds to rule those out.",
         (),  # It has no preference to predict, so `diagnosis` tests for it directly.
     ),
     "other_seats_reward": Fault(
