@@ -71,7 +71,8 @@ def random_play(probe: Task, horizon: str) -> Experience:
     seen, rewards, terminated, truncated, infos = zip(*map(env.step, actions), strict=True)
 
     def state_in(observations: list[Array]) -> Array:
-        return np.array(observations)[..., seat] // 2
+        state: Array = np.array(observations)[..., seat] // 2
+        return state
 
     state = state_in([first, *seen[:-1]])
     return Experience(

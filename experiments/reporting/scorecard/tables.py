@@ -22,7 +22,8 @@ def _by_learner(learners: dict[str, Json], columns: dict[str, Callable[[Json], s
 def _rounds_played(learner: Json) -> str:
     if learner["rounds_played"] is None:
         return "-"
-    return f"{learner['rounds_played']:,.0f}" + " (declared)" * learner["rounds_declared"]
+    declared = " (declared)" if learner["rounds_declared"] else ""
+    return f"{learner['rounds_played']:,.0f}{declared}"
 
 
 def overall(card: Json) -> Table:

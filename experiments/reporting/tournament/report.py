@@ -36,7 +36,8 @@ def sections(tournament: Tournament) -> Iterator[Section]:
         if place < _MOST_PANELS:
             food = [Plot(f"food{suffix}", partial(figures.food, tournament, games, title))]
             if len(games) == 1 and games[0].evolved:
-                over_time = [Plot(f"population{suffix}", partial(figures.over_time, *games, title))]
+                draw = partial(figures.over_time, games[0], title)
+                over_time = [Plot(f"population{suffix}", draw)]
         yield Section(f"Food{where}", words.FOOD, [words.food(tournament, games)], plots=food)
         tables, notes = words.exploitations(games)
         yield Section(f"Who exploits whom{where}", words.EXPLOITS, tables, notes)

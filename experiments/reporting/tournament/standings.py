@@ -51,7 +51,8 @@ class Standings:
     @cached_property
     def food_by_seed(self) -> Array:
         """[a, b, seed] what a eats beside b, as the mean of both seatings, or else NaN."""
-        return _from_both_seats(self.seat_food).mean(axis=-1)
+        food: Array = _from_both_seats(self.seat_food).mean(axis=-1)
+        return food
 
     @cached_property
     def food(self) -> Array:

@@ -66,7 +66,8 @@ def for_terminal(tournament: Tournament) -> Iterator[str | Table]:
             yield f"\n{title}:"
         yield food(tournament, games)
         for tables, sentences in (exploitations(games), evolution(games)):
-            yield from (*tables, *sentences)
+            yield from tables
+            yield from sentences
     yield from caveats(tournament)
 
 
@@ -149,7 +150,8 @@ def _of_one_game(game: Standings) -> TablesAndNotes:
 
 
 def _of_many_games(games: Sequence[Standings]) -> TablesAndNotes:
-    rows, notes = [], []
+    rows: list[list[str]] = []
+    notes = []
     for phase in (*Phase, None):
         if alike := [game for game in games if (game.paper and game.paper.phase) == phase]:
             rows += _outcomes(phase, alike)
