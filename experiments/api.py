@@ -60,11 +60,8 @@ def check(
         keys: `rounds`, `seeds`, `set`, `out` and so on, as for `train`. `allow` lists faults that
             are deliberate choices of yours.
     """
-    from gathershare.experiments.checking.faults import require_known
     from gathershare.experiments.pipeline import run_experiment
-    from gathershare.experiments.planning import parsing
 
-    require_known(parsing.items(keys.get("allow") or []))
     return cast("CheckResults", run_experiment("check", config, {"algo": algo, **keys}, ray))
 
 

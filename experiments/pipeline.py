@@ -13,6 +13,7 @@ from rich import progress
 from gathershare.envs.core import checks
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.preferences import PREFERENCES
+from gathershare.experiments.checking.faults import FAULTS
 from gathershare.experiments.judging import verdicts
 from gathershare.experiments.loading import results_in
 from gathershare.experiments.messages import say
@@ -44,6 +45,7 @@ def run_experiment(kind: str, config: Any, flags: Mapping[str, Any], ray: str | 
         resume.keep_traceback(files.folder_for(given.get("out"), name), error.traceback)
         raise
     require_runnable(plan)
+    checks.known_keys("fault", plan.config.get("allow", ()), FAULTS)
     executor = _executor(plan, given.get("workers"), ray)
     if lacks_version:
         say(

@@ -222,7 +222,7 @@ class TestSuperSuit(Recipe):
         def behind_the_wrapper(make_env, rounds, seed):
             return recipe.train(lambda api: RewardsOfThoseLeft(make_env(api)), rounds, seed)
 
-        assert check(behind_the_wrapper, seeds=3).faults == ["last_reward_dropped"]
+        assert check(behind_the_wrapper, seeds=3).faults == ["last_reward_dropped", "late_rewards"]
 
     def test_sb3_cannot_seed_it(self, recipe):
         with pytest.raises(AttributeError, match="seed"):

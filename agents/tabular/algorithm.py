@@ -77,11 +77,11 @@ def play_in_parts(
     Before each part, this writes the settings of any period that begins into `seats`. Then it
     yields the part's number of rounds, and whether it ends at a checkpoint.
     """
-    marks = set(evenly_spaced(schedules[0][-1].end, checkpoints))
+    checkpoint_rounds = set(evenly_spaced(schedules[0][-1].end, checkpoints))
     period_ends = {period.end for schedule in schedules for period in schedule}
     remaining = [iter(schedule) for schedule in schedules]
     ends = [0] * len(schedules)
-    for stop in sorted(marks | period_ends):
+    for stop in sorted(checkpoint_rounds | period_ends):
         while played < stop:
             for seat, periods in enumerate(remaining):
                 while ends[seat] <= played:
@@ -90,4 +90,4 @@ def play_in_parts(
                         seats[name][seat] = value
             rounds = min(stop - played, _MOST_ROUNDS_AT_ONCE)
             played += rounds
-            yield rounds, played in marks
+            yield rounds, played in checkpoint_rounds

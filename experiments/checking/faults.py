@@ -4,13 +4,12 @@ To add one, write its change to the experience here, plant it in `measurements/p
 and see whether the probes tell it from the others.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from gathershare.envs.core import checks
 from gathershare.envs.core.arrays import Array
 from gathershare.experiments.checking.experience import Experience
 
@@ -184,8 +183,3 @@ FAULTS = {
         (_from_restart,),
     ),
 }
-
-
-def require_known(names: Collection[str]) -> None:
-    """Refuse a name that is no fault's."""
-    checks.known_keys("fault", names, FAULTS)

@@ -7,7 +7,7 @@ from typing import Any
 
 from gathershare.experiments.checking import diagnosis
 from gathershare.experiments.checking.diagnosis import Choices, Diagnosis
-from gathershare.experiments.checking.faults import FAULTS, require_known
+from gathershare.experiments.checking.faults import FAULTS
 from gathershare.experiments.plan import Learner, Plan, Result, Run, Task
 from gathershare.experiments.planning.probes import LADDER, LADDER_DISCOUNT
 from gathershare.experiments.planning.settings import repeat_command
@@ -26,7 +26,6 @@ _LEAVE_THE_LADDER_ALONE = {
 def findings(plan: Plan, results: Iterable[tuple[Run, Result]]) -> dict[str, Any]:
     """All that a check found."""
     allow = plan.config["allow"]
-    require_known(allow)
     learner, rounds = plan.learners[0], plan.run(0).rounds
     records: dict[Task, list[Record]] = defaultdict(list)
     for run, result in results:

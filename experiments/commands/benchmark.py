@@ -8,7 +8,6 @@ import argparse
 from typing import Any
 
 from gathershare.agents.catalogue import LEARNERS
-from gathershare.envs.core.errors import BadInput
 from gathershare.experiments import api
 from gathershare.experiments.commands import game_flags, run_flags
 from gathershare.experiments.planning import config_file
@@ -48,18 +47,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    words = [*arguments.learners, *(arguments.algo or ())]
-    configs = [
-        word
-        for word in words
-        if word.endswith(".toml") or (word not in LEARNERS and config_file.exists(word))
-    ]
-    if len(configs) > 1:
-        raise BadInput(f"give one config, not {' and '.join(configs)}")
+    config, learners = run_flags.config_and_learners(arguments, LEARNERS)
     keys = game_flags.given(arguments, KEYS["benchmark"])
-    keys["algo"] = run_flags.names_in([word for word in words if word not in configs]) or None
-    keys["set"] = run_flags.settings_in(arguments.set)
-    config = next(iter(configs), None)
+    keys |= {"algo": learners, "set": run_flags.settings_in(arguments.set)}
     if arguments.list:
         _list_tasks(config, keys)
         return 0

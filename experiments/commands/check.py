@@ -8,7 +8,7 @@ import argparse
 
 from gathershare.agents.catalogue import LEARNERS
 from gathershare.experiments import api
-from gathershare.experiments.checking.faults import FAULTS, require_known
+from gathershare.experiments.checking.faults import FAULTS
 from gathershare.experiments.commands import game_flags, run_flags
 from gathershare.experiments.planning.experiment import KEYS
 from gathershare.experiments.reporting import terminal
@@ -17,7 +17,12 @@ _EXIT_CODES = {"passed": 0, "undecided": 3}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("learner", nargs="?", help="the learner, as for --algo")
+    parser.add_argument(
+        "learners",
+        nargs="*",
+        metavar="learner",
+        help="one learner, as for --algo, or a TOML config",
+    )
     run_flags.add(parser, ", ".join(LEARNERS))
     parser.add_argument(
         "--allow",
@@ -29,12 +34,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    config, learners = run_flags.config_and_learners(arguments, LEARNERS)
     keys = game_flags.given(arguments, KEYS["check"])
-    keys["algo"] = run_flags.names_in([arguments.learner or "", *(arguments.algo or ())]) or None
-    keys["set"] = run_flags.settings_in(arguments.set)
-    keys["allow"] = run_flags.names_in(arguments.allow or [])
-    require_known(keys["allow"])
-    found = api.check(ray=arguments.ray, **keys)
+    keys |= {"algo": learners, "set": run_flags.settings_in(arguments.set)}
+    keys["allow"] = run_flags.names_in(arguments.allow or []) or None
+    found = api.check(config=config, ray=arguments.ray, **keys)
     if arguments.json:
         terminal.print_json(found.findings)
     else:

@@ -3,10 +3,12 @@
 import argparse
 import json
 import sys
+from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
 from gathershare.envs.core import checks
 from gathershare.envs.core.errors import BadInput
+from gathershare.experiments.planning import config_file
 
 if TYPE_CHECKING:
     from gathershare.experiments.reporting.results import Results
@@ -40,6 +42,22 @@ def add(parser: argparse.ArgumentParser, learners: str) -> None:
 def names_in(words: list[str]) -> list[str]:
     """Learners, whether spaces or commas stand between them."""
     return [name.strip() for word in words for name in word.split(",") if name.strip()]
+
+
+def config_and_learners(
+    arguments: argparse.Namespace, built_in: Collection[str]
+) -> tuple[str | None, list[str] | None]:
+    """Sort a command's words. A `built_in` name is a learner, even if a config has it too."""
+
+    def is_config(word: str) -> bool:
+        return word.endswith(".toml") or (word not in built_in and config_file.exists(word))
+
+    words = [*arguments.learners, *(arguments.algo or ())]
+    configs = [word for word in words if is_config(word)]
+    if len(configs) > 1:
+        raise BadInput(f"give one config, not {' and '.join(configs)}")
+    learners = names_in([word for word in words if word not in configs])
+    return next(iter(configs), None), learners or None
 
 
 def settings_in(assignments: list[str] | None) -> dict[str, Any] | None:

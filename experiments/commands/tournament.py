@@ -7,10 +7,8 @@ is a built-in learner, module:name for a function or an agent class of yours, or
 import argparse
 
 from gathershare.agents.catalogue import LEARNERS
-from gathershare.envs.core.errors import BadInput
 from gathershare.experiments import api
 from gathershare.experiments.commands import game_flags, run_flags
-from gathershare.experiments.planning import config_file
 from gathershare.experiments.planning.experiment import KEYS
 from gathershare.experiments.planning.policy_sources import SCRIPTED
 from gathershare.experiments.reporting import terminal
@@ -28,18 +26,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     game_flags.add(parser, "Each takes a value, a list a,b,c or start:stop:count.")
 
 
-def _is_config(word: str) -> bool:
-    is_entrant = word in LEARNERS or word in SCRIPTED
-    return word.endswith(".toml") or (not is_entrant and config_file.exists(word))
-
-
 def run(arguments: argparse.Namespace) -> int:
-    words = [*arguments.learners, *(arguments.algo or ())]
-    configs = [word for word in words if _is_config(word)]
-    if len(configs) > 1:
-        raise BadInput(f"give one config, not {' and '.join(configs)}")
-    config = next(iter(configs), None)
-    learners = run_flags.names_in([word for word in words if word not in configs]) or None
+    config, learners = run_flags.config_and_learners(arguments, [*LEARNERS, *SCRIPTED])
     keys = game_flags.given(arguments, KEYS["tournament"])
     keys |= {"algo": learners, "set": run_flags.settings_in(arguments.set)}
     results = api.tournament(config=config, ray=arguments.ray, **keys)

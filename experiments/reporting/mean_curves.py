@@ -63,13 +63,13 @@ class MeanCurve:
         """From the first round at which every run has a point. Without sides, players' means."""
         if not self._sums:
             return None
-        marks = [np.frombuffer(kind.rounds) for kind in self._sums]
-        rounds = np.unique(np.concatenate(marks))
-        rounds = rounds[rounds >= max(own[0] for own in marks)]
+        checkpoints = [np.frombuffer(kind.rounds) for kind in self._sums]
+        rounds = np.unique(np.concatenate(checkpoints))
+        rounds = rounds[rounds >= max(own[0] for own in checkpoints)]
         if len(rounds) > _MOST_POINTS:
             rounds = np.linspace(rounds[0], rounds[-1], _MOST_POINTS)
         totals: dict[int, Array] = {}
-        for (kind, curve), own in zip(self._sums.items(), marks, strict=True):
+        for (kind, curve), own in zip(self._sums.items(), checkpoints, strict=True):
             points = curve[np.searchsorted(own, rounds, side="right") - 1]
             seats = points[:, 1:].reshape(len(rounds), 2, kind.players)
             sides = _sides(seats, kind.learners_seat) if by_side else seats.mean(axis=-1)

@@ -129,11 +129,25 @@ def test_a_policy_that_never_changes_is_no_learning(tmp_path, no_figures):
     assert found.faults == ["no_learning"]
 
 
-def test_an_unknown_fault_cannot_be_allowed(cli, tmp_path):
-    code, _, error = cli("check q --allow summed_reward")
+@pytest.mark.parametrize("words", ["q --allow summed_reward", "mine.toml"])
+def test_an_unknown_fault_is_refused_before_any_run(cli, tmp_path, words):
+    (tmp_path / "mine.toml").write_text('version = 2\nalgo = "q"\nallow = ["summed_reward"]')
+    code, _, error = cli(f"check {words}")
     assert code == 2
     assert "summed_rewards" in error
-    assert not list(tmp_path.iterdir())
+    assert not (tmp_path / "runs").exists()
+
+
+def test_the_folders_config_repeats_the_check(cli, tmp_path, no_figures):
+    first = cli("check q --seeds 1 --allow clipped_rewards --workers 0 --json --out a")
+    assert cli("check a/config.toml --workers 0 --json --out b")[:2] == first[:2]
+    assert "clipped_rewards" in (tmp_path / "b/config.toml").read_text()
+
+
+def test_two_learners_cannot_share_a_check(cli):
+    code, _, error = cli("check q wolf")
+    assert code == 2
+    assert "one learner" in error
 
 
 def test_the_manual_has_an_entry_for_every_fault():
