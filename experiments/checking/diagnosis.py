@@ -25,6 +25,7 @@ from gathershare.experiments.planning.probes import ROUNDS, TWINS
 _PRIOR = 0.02  # Of each fault, against 1 for none.
 _DOUBT = 0.02  # We accuse of a fault only if the chance of doing without it is below this.
 _DOUBT_IF_SHORT = 0.001  # The same, with fewer rounds than the probes were made for.
+_DOUBT_OF_SECOND = 0.1  # The same for a second fault, as the learner is faulty in any case.
 _ALIKE = 0.15  # Another fault is named too, if it is at least this likely beside the best.
 _MOST_EVIDENCE = 3
 _CLEAR = 0.35  # A smaller margin is too near a tie to hold against a learner or an explanation.
@@ -148,9 +149,9 @@ def _simplest(
     chances: Mapping[Explanation, float], allow: Collection[str], doubt: float
 ) -> Explanation:
     """The likeliest explanation among those that accuse of the fewest faults."""
-    for most in (0, 1):
+    for most, least_chance in enumerate((doubt, _DOUBT_OF_SECOND)):
         few = [one for one in chances if len(one.without(allow)) <= most]
-        if sum(chances[one] for one in few) > doubt:
+        if sum(chances[one] for one in few) > least_chance:
             return max(few, key=chances.__getitem__)
     return max(chances, key=chances.__getitem__)
 
