@@ -1,6 +1,6 @@
 """How often `check` names a planted fault, and accuses a right learner: `python -m ... [PART ...]`.
 
-The parts are `single`, `pairs` and `right`. Together they take about 20 minutes on one core.
+The parts are `single`, `pairs` and `right`. Together they take about half an hour on one core.
 """
 
 import random
