@@ -138,7 +138,10 @@ def _regret_with_stranger(task: Task, table: Array) -> float:
 
 
 def _gap_closed(task: Task, verdict: Verdict) -> float:
-    """How far from selfish to generous values, less the NashConv as a share of always sharing's."""
+    """The values, from 0 for never sharing to 1 for always, minus a penalty for NashConv.
+
+    The penalty is 1 for policies that can be exploited as much as those that always share.
+    """
     extremes = np.array([_table_of(task, Fixed(share)) for share in (0, 1)])
     found = measure(states_of(task.rules), extremes)
     selfish, generous = found.values.sum(axis=-1)
