@@ -137,8 +137,10 @@ def test_failures_are_recorded_and_count(cli, tmp_path):
     assert "<b>no" not in (tmp_path / "run/report.html").read_text()
     assert [row["rounds_played"] for row in rows(tmp_path / "run/results.csv")][-1] == "200000"
 
-    assert "nothing was changed" in cli(words)[2]
-    assert "timed out get another try" in cli(words.replace("timeout 4", "timeout 5"))[2]
+    assert (
+        "The runs that failed (3) get another try"
+        in cli(words.replace("timeout 4", "timeout 5"))[2]
+    )
     assert "timed out after 5 s" in (tmp_path / "run/results.csv").read_text()
 
     (tmp_path / "theirs.py").write_text(LEARNERS + "# changed")

@@ -30,26 +30,40 @@ CHANCES = {
 }
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("chances", CHANCES)
-@pytest.mark.parametrize("name", suites.NAMES)
-def test_error_rates_at_each_suites_default_seeds(name, chances):
+def simulation(name, chances):
+    """A function that gives the samples of a learner with these chances of solving the tasks."""
     suite, rng = suites.named(name), np.random.default_rng(0)
     chance = CHANCES[chances](rng, len(suite.tasks))[:, None]
 
-    def simulated(seeds):
+    def simulated(seeds=suite.seeds):
         return scores.samples(suite, (rng.random((1, len(chance), seeds)) < chance) * 1.0)
 
+    return simulated
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("chances", CHANCES)
+@pytest.mark.parametrize("name", suites.NAMES)
+def test_intervals_cover_at_each_suites_default_seeds(name, chances):
+    simulated = simulation(name, chances)
     truth = {group: sample.mean for group, sample in simulated(50_000).items()}
-    covered, differences = Counter(), 0
+    covered = Counter()
     for _ in range(200):
-        ours, equal = simulated(suite.seeds), simulated(suite.seeds)
-        found = {group: statistics.interval(sample) for group, sample in ours.items()}
+        found = {group: statistics.interval(sample) for group, sample in simulated().items()}
         assert all(share.high > share.low for share in found.values())
         covered.update(k for k, share in found.items() if share.low <= truth[k] <= share.high)
-        differences += statistics.compare(ours["overall"], equal["overall"]).p < 0.05
     assert min(covered[group] for group in truth) >= 0.9 * 200
-    assert differences <= 0.05 * 200
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("chances", CHANCES)
+@pytest.mark.parametrize("name", suites.NAMES)
+def test_equal_learners_are_seldom_told_apart_at_each_suites_default_seeds(name, chances):
+    simulated = simulation(name, chances)
+    trials = 4_000  # A few hundred cannot tell a rate of 3% from one of 5%.
+    pairs = ((simulated()["overall"], simulated()["overall"]) for _ in range(trials))
+    differences = sum(statistics.compare(*pair).p < 0.05 for pair in pairs)
+    assert differences <= 0.05 * trials
 
 
 def perfect_runs(names, **keys):
