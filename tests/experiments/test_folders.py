@@ -72,7 +72,8 @@ def test_a_folder_in_which_the_release_was_interrupted_carries_on(cli, old):
 
 def test_a_released_benchmark_keeps_its_seeds_and_does_every_run(cli, old):
     old("frontier_v2")
-    assert cli("benchmark q --suite frontier --groups precision,disguise --workers 0 --out old")
+    words = "benchmark q --suite frontier --groups precision,disguise --workers 0 --out old"
+    assert cli(words)[0] == 0
     found = load("old").rows
     assert len(found) == 20 * 3
     assert all(row["phase"] for row in found)
