@@ -9,7 +9,7 @@ from typing import Any
 
 from gathershare.agents.catalogue import LEARNERS
 from gathershare.experiments import api
-from gathershare.experiments.commands import game_flags, run_flags
+from gathershare.experiments.commands import run_flags
 from gathershare.experiments.planning import config_file
 from gathershare.experiments.planning.experiment import KEYS
 from gathershare.experiments.reporting import terminal
@@ -48,8 +48,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     config, learners = run_flags.config_and_learners(arguments, LEARNERS)
-    keys = game_flags.given(arguments, KEYS["benchmark"])
-    keys |= {"algo": learners, "set": run_flags.settings_in(arguments.set)}
+    keys = run_flags.given(arguments, KEYS["benchmark"], learners)
     if arguments.list:
         _list_tasks(config, keys)
         return 0
@@ -68,8 +67,7 @@ def _list_tasks(config: str | None, flags: dict[str, Any]) -> None:
     from gathershare.experiments.pipeline import plan_for
 
     keys, _ = config_file.keys_of(config, default_name="benchmark")
-    given = {key: value for key, value in flags.items() if value is not None}
-    plan = plan_for("benchmark", {"algo": "q"} | keys, given)
+    plan = plan_for("benchmark", {"algo": "q"} | keys, flags)
     for suite in runs.draws_of(plan):
         draw = f", draw {suite.draw}" if suite.has_ladders else ""
         terminal.show(f"The {suite.name} suite{draw}:", tables.task_list(suite))

@@ -9,7 +9,7 @@ import argparse
 from gathershare.agents.catalogue import LEARNERS
 from gathershare.experiments import api
 from gathershare.experiments.checking.faults import FAULTS
-from gathershare.experiments.commands import game_flags, run_flags
+from gathershare.experiments.commands import run_flags
 from gathershare.experiments.planning.experiment import KEYS
 from gathershare.experiments.reporting import terminal
 
@@ -35,8 +35,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     config, learners = run_flags.config_and_learners(arguments, LEARNERS)
-    keys = game_flags.given(arguments, KEYS["check"])
-    keys |= {"algo": learners, "set": run_flags.settings_in(arguments.set)}
+    keys = run_flags.given(arguments, KEYS["check"], learners)
     keys["allow"] = run_flags.names_in(arguments.allow or []) or None
     found = api.check(config=config, ray=arguments.ray, **keys)
     if arguments.json:

@@ -18,7 +18,6 @@ from typing import Any, NamedTuple
 
 from gathershare.agents import equilibrium_policy
 from gathershare.envs.core.errors import BadInput
-from gathershare.envs.core.observations import FORMS
 from gathershare.envs.core.states import states_of
 from gathershare.envs.preferences import PREFERENCES, BySeat
 from gathershare.envs.rules import Rules
@@ -49,13 +48,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help=f"one policy for all seats, or one for each seat. Each is {policy_sources.HELP}",
     )
     parser.add_argument("--run", type=int, help="the number of one run of the folder (default all)")
-    parser.add_argument(
-        "--observation",
-        type=str.lower,
-        choices=FORMS,
-        default="box",
-        help="the form of observation that a policy written in Python reads (default box)",
-    )
+    game_flags.add_observation(parser, "a policy written in Python", default="box")
     parser.add_argument("--json", action="store_true", help="print JSON")
     parser.add_argument(
         "--out", help="the folder for cross-play's table and heat map (default a new one)"

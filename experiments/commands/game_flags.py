@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from gathershare.envs.core.errors import BadInput
+from gathershare.envs.core.observations import FORMS
 from gathershare.envs.preferences import PREFERENCES, BySeat, preferences_by_seat
 from gathershare.envs.rules import FIELD_INFO, FIELDS, Rules, field_help
 from gathershare.experiments.planning import parsing
@@ -34,6 +35,17 @@ def add_preferences(parser: argparse.ArgumentParser) -> None:
     )
     for name in PREFERENCES:
         group.add_argument(f"--{name}", metavar="X", help=_PREFERENCE_HELP[name])
+
+
+def add_observation(parser: argparse.ArgumentParser, reader: str, default: str | None) -> None:
+    """Add `--observation`. Give no `default` where a config may set it instead."""
+    parser.add_argument(
+        "--observation",
+        type=str.lower,
+        choices=FORMS,
+        default=default,
+        help=f"the form of observation that {reader} reads (default box)",
+    )
 
 
 def preferences(arguments: argparse.Namespace, rules: Rules, base: BySeat = ()) -> BySeat:

@@ -9,7 +9,6 @@ import numpy as np
 from gathershare.envs import env
 from gathershare.envs.core import checks
 from gathershare.envs.core.arrays import Array
-from gathershare.envs.core.observations import FORMS
 from gathershare.envs.core.states import States, states_of
 from gathershare.envs.theory import policies as tables
 from gathershare.envs.theory import responses
@@ -28,13 +27,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--run", type=int, default=0, help="which run of the partner's folder (default 0)"
     )
-    parser.add_argument(
-        "--observation",
-        type=str.lower,
-        choices=FORMS,
-        default="box",
-        help="the form of observation that a partner written in Python reads (default box)",
-    )
+    game_flags.add_observation(parser, "a partner written in Python", default="box")
     parser.add_argument("--seat", type=int, default=0, help="your seat (default 0)")
     parser.add_argument("--rounds", default=20, help="how many rounds to play in all (default 20)")
     parser.add_argument(

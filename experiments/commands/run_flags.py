@@ -3,11 +3,12 @@
 import argparse
 import json
 import sys
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import TYPE_CHECKING, Any
 
 from gathershare.envs.core import checks
 from gathershare.envs.core.errors import BadInput
+from gathershare.experiments.commands import game_flags
 from gathershare.experiments.planning import config_file
 
 if TYPE_CHECKING:
@@ -60,7 +61,16 @@ def config_and_learners(
     return next(iter(configs), None), learners or None
 
 
-def settings_in(assignments: list[str] | None) -> dict[str, Any] | None:
+def given(
+    arguments: argparse.Namespace, keys: Iterable[str], learners: list[str] | None
+) -> dict[str, Any]:
+    """The flags that were set, as config keys. `learners` become `algo`."""
+    flags = game_flags.given(arguments, keys)
+    flags |= {"algo": learners, "set": _settings_in(arguments.set)}
+    return {key: value for key, value in flags.items() if value is not None}
+
+
+def _settings_in(assignments: list[str] | None) -> dict[str, Any] | None:
     """The `--set` flags as a config's `set` table."""
     found: dict[str, Any] = {}
     for assignment in assignments or ():

@@ -28,8 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     config, learners = run_flags.config_and_learners(arguments, [*LEARNERS, *SCRIPTED])
-    keys = game_flags.given(arguments, KEYS["tournament"])
-    keys |= {"algo": learners, "set": run_flags.settings_in(arguments.set)}
+    keys = run_flags.given(arguments, KEYS["tournament"], learners)
     results = api.tournament(config=config, ray=arguments.ray, **keys)
     if arguments.json:
         terminal.print_json({"tournaments": results.tournaments})

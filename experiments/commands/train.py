@@ -3,7 +3,6 @@
 import argparse
 
 from gathershare.agents.catalogue import LEARNERS
-from gathershare.envs.core.observations import FORMS
 from gathershare.experiments import api
 from gathershare.experiments.commands import game_flags, run_flags
 from gathershare.experiments.planning import config_file, policy_sources
@@ -24,12 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--seat", help="the learner's seat against a partner (default 0)")
     parser.add_argument("--run", help="which run of a partner's folder (default 0)")
-    parser.add_argument(
-        "--observation",
-        type=str.lower,
-        choices=FORMS,
-        help="the form of observation that a partner's function reads (default box)",
-    )
+    game_flags.add_observation(parser, "a partner's function", default=None)
     game_flags.add(parser, "Each takes a value, a list a,b,c or start:stop:count.")
 
 
@@ -37,11 +31,7 @@ def run(arguments: argparse.Namespace) -> int:
     config, words = arguments.config, arguments.algo
     if config is None and words and len(words) > 1 and config_file.exists(words[-1]):
         config = words.pop()  # As in `--algo q phase_diagram`.
-    keys = game_flags.given(arguments, KEYS["train"])
-    keys |= {
-        "algo": words and run_flags.names_in(words),
-        "set": run_flags.settings_in(arguments.set),
-    }
+    keys = run_flags.given(arguments, KEYS["train"], words and run_flags.names_in(words))
     results = api.train(config, ray=arguments.ray, **keys)
     print(results)
     print(f"Report:   {results.folder / 'report.html'}")
