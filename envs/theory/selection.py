@@ -53,7 +53,7 @@ class Theory(NamedTuple):
 
 def has_theory(rules: Rules, preferences: BySeat = ()) -> bool:
     """Whether we can say which pure equilibrium of the game pays most."""
-    return _has_closed_form(rules, preferences) or _can_try_all(rules)
+    return has_closed_form(rules, preferences) or _can_try_all(rules)
 
 
 def _can_try_all(rules: Rules) -> bool:
@@ -62,7 +62,8 @@ def _can_try_all(rules: Rules) -> bool:
     return bool(len(_endings(rules)) ** rules.players <= MAX_PROFILES)
 
 
-def _has_closed_form(rules: Rules, preferences: BySeat) -> bool:
+def has_closed_form(rules: Rules, preferences: BySeat) -> bool:
+    """Whether the formulas in `closed_form` hold for players with these preferences."""
     return closed_form.has_theory(rules) and not any(preferences)
 
 
@@ -71,7 +72,7 @@ def theory_of(rules: Rules, preferences: BySeat = ()) -> Theory:
     """The theory's answer for one game, as players with these preferences feel it."""
     if not has_theory(rules, preferences):
         return Theory()
-    if _has_closed_form(rules, preferences):
+    if has_closed_form(rules, preferences):
         generosity = closed_form.theory_generosity(rules)
         assert generosity is not None
         return Theory((generosity,), closed_form.contested(rules))
@@ -89,7 +90,7 @@ def phase_map(
     """
     shape = np.broadcast_shapes(*map(np.shape, fields.values()))
     phase, contested = np.full(shape, UNKNOWN), np.zeros(shape, bool)
-    if _has_closed_form(rules, preferences) and rules.players == 2:
+    if has_closed_form(rules, preferences) and rules.players == 2:
         phase[...], contested[...] = closed_form.two_player_phases(rules, fields)
     elif _can_try_all(rules):
         flat = {name: np.broadcast_to(values, shape).ravel() for name, values in fields.items()}
@@ -110,7 +111,7 @@ def phase_changes(rules: Rules, preferences: BySeat = ()) -> dict[Phase, float] 
     Without a closed form, we try a thousand discounts and bisect between them. The result is then
     `None` unless the phase only ever rises with the discount.
     """
-    if _has_closed_form(rules, preferences):
+    if has_closed_form(rules, preferences):
         return closed_form.phase_changes(rules)
 
     def phase_at(discount: Any) -> Array:

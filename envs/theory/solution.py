@@ -91,7 +91,7 @@ def solve(
     tables, complete = equilibria.find_pure(states, seed)
     theory = selection.theory_of(rules, felt)
     found = [_described(states, table) for table in tables]
-    has_closed_form = closed_form.has_theory(rules) and not felt
+    has_closed_form = selection.has_closed_form(rules, felt)
     # The plain ultimatum's equilibria with rejections are mere ties, so they go last.
     found.sort(
         key=lambda e: (e.generosity != theory.generosity, e.rejects and not felt, -sum(e.values))

@@ -46,7 +46,7 @@ def tabulate(
     tabulator = _Tabulator(states, policies, observation)
     search = not all(map(keeps_no_state, policies.values()))
     if search:
-        queries_a_round = states.rules.players * (1 + states.observer.answered)
+        queries_a_round = states.rules.players * states.observer.steps_per_round
         rng = np.random.default_rng(0)
         rounds = max(1, queries // (10 * queries_a_round))
         tabulator.play(rng, 4 * rounds, exploring=0.0, show_idle=True)

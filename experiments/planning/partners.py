@@ -17,6 +17,7 @@ from gathershare.envs.theory.policies import TablePolicy
 from gathershare.experiments.plan import Partner, labels
 from gathershare.experiments.planning import parsing, policy_sources
 from gathershare.experiments.planning.learners import Learners
+from gathershare.experiments.planning.pairings import is_scripted
 from gathershare.experiments.planning.user_code import Source
 from gathershare.experiments.planning.user_functions import is_agent_class, name_of
 
@@ -47,7 +48,7 @@ def _learns(entry: Any, learners: Learners) -> bool:
         return _is_agent(entry, name_of(entry))
     if os.path.exists(os.path.expanduser(entry)) and entry not in policy_sources.SCRIPTED:
         return False
-    if ".zip" in entry or parsing.word(entry, policy_sources.SCRIPTED) in policy_sources.SCRIPTED:
+    if ".zip" in entry or is_scripted(entry):
         return False
     ((name, target),) = learners.targets(entry)
     if ":" not in target:

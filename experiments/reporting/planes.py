@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.preferences import BySeat
 from gathershare.envs.rules import COUNTS, FIELD_INFO, Rules
-from gathershare.envs.theory import Phase, closed_form, selection
+from gathershare.envs.theory import Phase, selection
 from gathershare.experiments.reporting import style
 from gathershare.experiments.reporting.exact_phases import PHASES, ExactPhases
 from gathershare.experiments.reporting.panels import Panel, edges
@@ -44,7 +44,7 @@ def _phase_map(
     rules: Rules, preferences: BySeat, limits: tuple[tuple[str, float, float], ...]
 ) -> tuple[Array, Array, Array, Array]:
     """Fine steps across and up a plane, and the [y, x] phases and contested games there."""
-    has_formula = closed_form.has_theory(rules) and not preferences
+    has_formula = selection.has_closed_form(rules, preferences)
     points = _POINTS_BY_FORMULA if has_formula else _POINTS_BY_SEARCH
     x, y = (_inside(low, high, points) for _, low, high in limits)
     fields = {limits[0][0]: x[None, :], limits[1][0]: y[:, None]}

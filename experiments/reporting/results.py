@@ -27,7 +27,13 @@ if TYPE_CHECKING:
 
     from gathershare.experiments.reporting.pictures import Picture
 
-MOST_FAILURES_SHOWN = 10
+_MOST_FAILURES_SHOWN = 10
+
+
+def first_failures(failures: Table) -> Iterator[Table]:
+    """What the terminal shows of a table of failures: its first rows, or nothing if it has none."""
+    if failures.rows:
+        yield Table(failures.header, failures.rows[:_MOST_FAILURES_SHOWN])
 
 
 class Results(ABC):

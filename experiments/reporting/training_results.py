@@ -6,7 +6,7 @@ from functools import cached_property
 from gathershare.experiments.reporting import summary
 from gathershare.experiments.reporting.page import Section
 from gathershare.experiments.reporting.result_grid import ResultGrid
-from gathershare.experiments.reporting.results import MOST_FAILURES_SHOWN, Results
+from gathershare.experiments.reporting.results import Results, first_failures
 from gathershare.experiments.reporting.terminal import Table
 
 
@@ -24,9 +24,7 @@ class TrainingResults(Results):
 
     def _summary(self) -> Iterator[str | Table]:
         yield from summary.for_terminal(self._grid)
-        header, failures = summary.failures(self._grid)
-        if failures:
-            yield Table(header, failures[:MOST_FAILURES_SHOWN])
+        yield from first_failures(summary.failures(self._grid))
 
     def _make_sections(self) -> Iterator[Section]:
         from gathershare.experiments.reporting import training_report  # It imports matplotlib.

@@ -5,7 +5,7 @@ from functools import cached_property
 from pathlib import Path
 
 from gathershare.experiments.reporting.page import Section
-from gathershare.experiments.reporting.results import MOST_FAILURES_SHOWN, Results
+from gathershare.experiments.reporting.results import Results, first_failures
 from gathershare.experiments.reporting.scorecard import Json, card, exports, runs, tables, wording
 from gathershare.experiments.reporting.terminal import Table
 
@@ -32,9 +32,7 @@ class BenchmarkResults(Results):
         scorecard = self.scorecard
         for name, learner in wording.learners(scorecard).items():
             yield from _diagnoses(name, learner)
-        if scorecard["failures"]:
-            header, failures = tables.failures(scorecard)
-            yield Table(header, failures[:MOST_FAILURES_SHOWN])
+        yield from first_failures(tables.failures(scorecard))
         if scorecard["learners"]:
             yield tables.overall(scorecard)
             yield from wording.score_notes(scorecard)

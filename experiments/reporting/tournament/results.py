@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from gathershare.experiments.reporting.page import Section
-from gathershare.experiments.reporting.results import MOST_FAILURES_SHOWN, Results
+from gathershare.experiments.reporting.results import Results, first_failures
 from gathershare.experiments.reporting.terminal import Table
 from gathershare.experiments.reporting.tournament import words
 from gathershare.experiments.reporting.tournament.reading import Tournament
@@ -38,9 +38,7 @@ class TournamentResults(Results):
 
     def _summary(self) -> Iterator[str | Table]:
         yield from words.for_terminal(self._tournament)
-        header, failures = words.failures(self._tournament)
-        if failures:
-            yield Table(header, failures[:MOST_FAILURES_SHOWN])
+        yield from first_failures(words.failures(self._tournament))
 
     def _make_sections(self) -> Iterator[Section]:
         from gathershare.experiments.reporting.tournament import report  # It imports matplotlib.

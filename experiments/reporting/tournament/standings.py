@@ -57,8 +57,7 @@ class Standings:
     @cached_property
     def food(self) -> Array:
         """[a, b] the mean over the seeds that have both seatings. NaN if none has."""
-        mean: Array = np.ma.masked_invalid(self.food_by_seed).mean(axis=-1).filled(np.nan)
-        return mean
+        return mean_of_known(self.food_by_seed, axis=-1)
 
     @cached_property
     def exploitations(self) -> list[Exploitation]:
@@ -154,8 +153,7 @@ class Standings:
         """[a, b, a's seat] means over the seeds that `food` counts."""
         by_seat = _from_both_seats(self.seat_food)
         by_seat[np.isnan(self.food_by_seed)] = np.nan
-        means: Array = np.ma.masked_invalid(by_seat).mean(axis=2).filled(np.nan)
-        return means
+        return mean_of_known(by_seat, axis=2)
 
     def _by_name(self, numbers: Array, levels: int = 1) -> Any:
         """An array as dicts by learner, for its first `levels` axes."""
@@ -163,6 +161,12 @@ class Standings:
             return np.where(np.isnan(numbers), None, numbers).tolist()  # type: ignore[call-overload]
         parts = (self._by_name(part, levels - 1) for part in numbers)
         return dict(zip(self.names, parts, strict=True))
+
+
+def mean_of_known(numbers: Array | Sequence[Array], axis: int) -> Array:
+    """`np.nanmean`, without its warning where all are NaN."""
+    mean: Array = np.ma.masked_invalid(numbers).mean(axis=axis).filled(np.nan)
+    return mean
 
 
 def _from_both_seats(by_seat: Array) -> Array:

@@ -11,7 +11,7 @@ from gathershare.experiments.reporting import terminal
 from gathershare.experiments.reporting.panels import slices
 from gathershare.experiments.reporting.terminal import Table, counted
 from gathershare.experiments.reporting.tournament.reading import Tournament
-from gathershare.experiments.reporting.tournament.standings import Standings
+from gathershare.experiments.reporting.tournament.standings import Standings, mean_of_known
 
 TablesAndNotes = tuple[list[Table], list[str]]
 
@@ -73,17 +73,13 @@ def for_terminal(tournament: Tournament) -> Iterator[str | Table]:
 
 def mean_food(games: Sequence[Standings]) -> Array:
     """[a, b] food a round, as the mean over the games that have the pair."""
-    return _mean([game.food for game in games])
-
-
-def _mean(by_game: Sequence[Array]) -> Array:
-    mean: Array = np.ma.masked_invalid(by_game).mean(axis=0).filled(np.nan)
-    return mean
+    return mean_of_known([game.food for game in games], axis=0)
 
 
 def food(tournament: Tournament, games: Sequence[Standings]) -> Table:
     """What each learner eats beside each other one."""
-    means, by_seed = mean_food(games), _mean([game.food_by_seed for game in games])
+    means = mean_food(games)
+    by_seed = mean_of_known([game.food_by_seed for game in games], axis=0)
 
     def cell(a: int, b: int) -> str:
         seeds = by_seed[a, b][~np.isnan(by_seed[a, b])]
