@@ -30,7 +30,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 
 bench: .venv-jaxmarl/.installed
-	.ci/offline .venv-jaxmarl/bin/python -m gathershare.experiments.measurements.speed
+	.ci/offline .venv-jaxmarl/bin/python docs/measurements/speed.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

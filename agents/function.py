@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 
 from gathershare.agents.global_seeds import seed_globals, seeded_globals
 from gathershare.agents.learner import Algorithm
+from gathershare.envs.arena.arena import Arena
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.theory.tabulation import FEW_QUERIES
-from gathershare.envs.views.arena import Arena, setup_of
 
 _YIELDS_ALL_KEPT = 100
 _SPARE_YIELDS = 100_000
@@ -34,15 +34,14 @@ class UserFunction(Algorithm):
         """The function checks its own settings."""
 
     def learn(self, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
-        setup = setup_of(arena)
         with seeded_globals(seed), self.opened() as train:
             seed_globals(seed)  # Again, since a library draws only the first time it is imported.
             policies = train(arena, arena.budget, seed, **self.settings)
             if isinstance(policies, Generator):
                 policies = yield from self._follow(policies, arena, checkpoints)
-            if setup.uncounted and not arena.declared:
+            if arena.uncounted and not arena.declared:
                 raise BadInput("rounds in JAX cannot be counted: call make_env.declare(rounds)")
-            yield setup.table_of(policies)
+            yield arena.table_of(policies)
 
     def _follow(
         self, training: Generator[Any, None, Any], arena: Arena, checkpoints: int
@@ -67,4 +66,4 @@ class UserFunction(Algorithm):
             if checkpoints > 1 and (kept < _YIELDS_ALL_KEPT or checkpoint > last_checkpoint):
                 kept += 1
                 last_checkpoint = checkpoint
-                yield setup_of(arena).table_of(latest, FEW_QUERIES)
+                yield arena.table_of(latest, FEW_QUERIES)

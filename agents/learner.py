@@ -9,10 +9,10 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from gathershare.envs.agent import Agent
-from gathershare.envs.core import checks
+from gathershare.envs.arena.arena import Arena
+from gathershare.envs.core import validation
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.rules import Rules
-from gathershare.envs.views.arena import Arena
 
 
 def setting(default: float, interval: str) -> Any:
@@ -54,11 +54,11 @@ class Algorithm(ABC):
             value = getattr(self, name)
             allowed = entry.metadata
             if "interval" in allowed:
-                vars(self)[name] = checks.number(name, value, allowed["interval"])
+                vars(self)[name] = validation.number(name, value, allowed["interval"])
             elif "words" in allowed:
-                checks.choice(name, value, allowed["words"])
+                validation.choice(name, value, allowed["words"])
             else:
-                vars(self)[name] = checks.integer(name, value, 1, 2**16)
+                vars(self)[name] = validation.integer(name, value, 1, 2**16)
 
     def require_installed(self) -> None:  # noqa: B027
         """Raise `BadInput` if the algorithm needs a package that is missing."""

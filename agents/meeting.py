@@ -6,12 +6,12 @@ from gathershare.agents.deep.jax_learner import JaxAlgorithm
 from gathershare.agents.learner import Algorithm, Checkpoints, collect, evenly_spaced
 from gathershare.agents.tabular.algorithm import Tabular
 from gathershare.envs.agent import Agent
+from gathershare.envs.arena.arena import Arena, rules_of
+from gathershare.envs.arena.partners import SeatedAgents
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory.tabulation import FEW_QUERIES
-from gathershare.envs.views.arena import Arena, setup_of
-from gathershare.envs.views.seated import SeatedAgents
 
 
 def require_can_meet(
@@ -39,7 +39,7 @@ def train_with_partner(
     algorithm: Algorithm, partner: Algorithm, seat: int, arena: Arena, seed: int, checkpoints: int
 ) -> Checkpoints:
     """Train `algorithm` in one seat and `partner` in each other. The tables hold every seat."""
-    rules = setup_of(arena).rules
+    rules = rules_of(arena)
     require_can_meet(algorithm, partner, rules)
     others = [k for k in range(rules.players) if k != seat]
     if isinstance(algorithm, Tabular) and isinstance(partner, Tabular):
@@ -84,7 +84,6 @@ def _train_beside(
 
 
 def _seat(agents: Mapping[int, Agent], arena: Arena) -> SeatedAgents:
-    setup = setup_of(arena)
-    setup.seat(agents)
-    assert setup.seated is not None
-    return setup.seated
+    arena.seat(agents)
+    assert arena.seated is not None
+    return arena.seated

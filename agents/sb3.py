@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from stable_baselines3.common.callbacks import BaseCallback
 
-from gathershare.envs.core import checks
+from gathershare.envs.core import validation
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.rules import Rules, checked
 from gathershare.envs.theory.policies import Policy
@@ -28,7 +28,7 @@ class VerdictCallback(BaseCallback):
         self.policies = list(policies)
         if not any(policy is None for policy in self.policies):
             raise BadInput("policies needs None in the seat of the model that is training")
-        self.every = checks.integer("every", every, 1)
+        self.every = validation.integer("every", every, 1)
         self._due = 0
 
     def _on_training_start(self) -> None:

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from gathershare.envs.core import checks
+from gathershare.envs.core import validation
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.dynamics import dynamics
 from gathershare.envs.core.errors import BadInput
@@ -44,8 +44,8 @@ class Fixed:
     rules: Rules | None = field(default=None, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
-        checks.number("generosity", self.generosity, "[0, 1]")
-        checks.number("accept_unequal", self.accept_unequal, "[0, 1]")
+        validation.number("generosity", self.generosity, "[0, 1]")
+        validation.number("accept_unequal", self.accept_unequal, "[0, 1]")
 
     def for_game(self, rules: Rules) -> "Fixed":
         """The same player, knowing the game's actions and observations."""
@@ -92,9 +92,11 @@ class MemoryOne:
         if grid.ndim != 2 or not 2 <= grid.shape[0] == grid.shape[1]:
             raise BadInput(
                 "chances must be a square table, [own last split][the other's last split], "
-                f"not {checks.shown(self.chances)}"
+                f"not {validation.shown(self.chances)}"
             )
-        rows = [tuple(checks.number("each of chances", x, "[0, 1]") for x in row) for row in grid]
+        rows = [
+            tuple(validation.number("each of chances", x, "[0, 1]") for x in row) for row in grid
+        ]
         vars(self)["chances"] = tuple(rows)
 
     def for_game(self, rules: Rules) -> "MemoryOne":
@@ -148,6 +150,6 @@ def best_response(
     `preferences` are as for `solve`.
     """
     states = states_of(checked(rules), preferences_by_seat(rules, preferences))
-    seat = checks.integer("seat", seat, 0, rules.players - 1)
+    seat = validation.integer("seat", seat, 0, rules.players - 1)
     table = tabulate(states, by_seat(partner, rules, without=seat), observation)
     return TablePolicy(rules, responses.best_response(states, table, seat).table, seat)

@@ -9,10 +9,10 @@ from gathershare.agents.global_seeds import seed_globals, seeded_globals
 from gathershare.agents.learner import Algorithm, agent_rng
 from gathershare.agents.meeting import train_agents
 from gathershare.envs.agent import Agent
+from gathershare.envs.arena.arena import Arena, rules_of
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.rules import Rules
-from gathershare.envs.views.arena import Arena, setup_of
 
 _METHODS = "act", "learn", "policy"
 
@@ -54,7 +54,6 @@ class UserAgent(Algorithm):
             }
 
     def learn(self, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
-        setup = setup_of(arena)
-        seats = [seat for seat in range(setup.rules.players) if seat not in setup.partner_seats]
-        with self.agents(setup.rules, seats, arena.budget, seed) as agents:
+        seats = [seat for seat in range(rules_of(arena).players) if seat not in arena.partner_seats]
+        with self.agents(rules_of(arena), seats, arena.budget, seed) as agents:
             yield from train_agents(agents, arena, seed, checkpoints)

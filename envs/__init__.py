@@ -3,15 +3,15 @@
 import gymnasium
 import pettingzoo
 
+from gathershare.envs.apis.aec import GatheringSharing
+from gathershare.envs.apis.batched import BatchedEnv
+from gathershare.envs.apis.jax_loader import jax_env
+from gathershare.envs.apis.parallel import ParallelGatheringSharing
+from gathershare.envs.arena.arena import Arena
 from gathershare.envs.core.errors import BudgetSpent
 from gathershare.envs.core.observations import read_observation
 from gathershare.envs.preferences import Preferences
 from gathershare.envs.rules import Rules
-from gathershare.envs.views.aec import GatheringSharing
-from gathershare.envs.views.arena import Arena
-from gathershare.envs.views.batched import BatchedEnv
-from gathershare.envs.views.jax_loader import jax_env
-from gathershare.envs.views.parallel import ParallelGatheringSharing
 
 __all__ = [
     "Arena",
@@ -36,6 +36,11 @@ if hasattr(pettingzoo, "register"):  # PettingZoo has a registry from 1.27 on.
     pettingzoo.register("parallel", "gathershare/gathering_sharing-v0", parallel_env)
 gymnasium.register(
     "gathershare/GatheringSharing-v0",
-    entry_point="gathershare.envs.views.single_seat:SingleSeatEnv",
-    vector_entry_point="gathershare.envs.views.single_seat_vector:VectorEnv",
+    entry_point="gathershare.envs.apis.single_seat:SingleSeatEnv",
+    vector_entry_point="gathershare.envs.apis.single_seat_vector:VectorEnv",
+)
+gymnasium.register(
+    "gathershare/GatheringSharingMulti-v0",
+    entry_point="gathershare.envs.apis.all_seats:AllSeatsEnv",
+    disable_env_checker=True,  # The checker expects one reward, not a list.
 )

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from gathershare.envs.core import checks
+from gathershare.envs.core import validation
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.rules import Rules, player_names
@@ -34,7 +34,7 @@ class Preferences:
 
     def __post_init__(self) -> None:
         for name, weight in vars(self).items():
-            vars(self)[name] = checks.number(name, weight, "[-1000, 1000]")
+            vars(self)[name] = validation.number(name, weight, "[-1000, 1000]")
 
     def __bool__(self) -> bool:
         """Whether the player feels anything but its own food."""
@@ -74,7 +74,7 @@ def preferences_by_seat(rules: Rules, preferences: Any = (), **weights: Any) -> 
         weights: `altruism`, `envy` or `guilt`, each as one number for all seats, a list by seat
             or a dict by agent name. These replace the same weights in `preferences`.
     """
-    checks.known_keys("preference", weights, PREFERENCES)
+    validation.known_keys("preference", weights, PREFERENCES)
     if isinstance(preferences, Mapping) and not any(map(_is_seat, preferences)):
         seats = list(preferences_by_seat(rules, **_named(preferences)))
     elif isinstance(preferences, tuple | list) and not preferences:
@@ -94,7 +94,7 @@ def _is_seat(key: object) -> bool:
 
 
 def _named(weights: Mapping[str, Any]) -> Mapping[str, Any]:
-    checks.known_keys("preference", weights, PREFERENCES)
+    validation.known_keys("preference", weights, PREFERENCES)
     return weights
 
 
@@ -105,7 +105,7 @@ def _one_players(given: object) -> Preferences:
         return Preferences(**_named(given or {}))
     raise BadInput(
         "a player's preferences must be a Preferences, or a dict such as {'envy': 2}, "
-        f"not {checks.shown(given)}"
+        f"not {validation.shown(given)}"
     )
 
 
@@ -113,7 +113,7 @@ def _each_seat(name: str, given: Any, rules: Rules) -> Sequence[Any]:
     """One entry for each seat. It is `None` for a seat that a dict leaves out."""
     if isinstance(given, Mapping):
         names = player_names(rules)
-        checks.known_keys("player", given, names)
+        validation.known_keys("player", given, names)
         return [given.get(player) for player in names]
     if isinstance(given, np.ndarray):
         given = given.tolist()

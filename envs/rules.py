@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gathershare.envs.core import checks
+from gathershare.envs.core import validation
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.sharing import SHARING
 
@@ -124,7 +124,9 @@ class Rules:
         values = vars(self)
         for name, info in FIELD_INFO.items():
             if info.counts:
-                values[name] = checks.integer(name, values[name], info.counts[0], info.counts[-1])
+                values[name] = validation.integer(
+                    name, values[name], info.counts[0], info.counts[-1]
+                )
         values["specialization"], values["weights"] = _turn_taking(
             self.players, self.specialization, self.weights
         )
@@ -133,8 +135,8 @@ class Rules:
         for name, info in FIELD_INFO.items():
             is_unused = name == "specialization" and self.weights is not None
             if info.interval and not is_unused:
-                values[name] = checks.number(name, values[name], info.interval)
-        checks.choice("sharing", self.sharing, SHARING)
+                values[name] = validation.number(name, values[name], info.interval)
+        validation.choice("sharing", self.sharing, SHARING)
         if SHARING[self.sharing].answered and self.players != 2:
             raise BadInput(
                 f"sharing={self.sharing!r} is a game for two players, not {self.players}"
@@ -202,9 +204,9 @@ def _turn_taking(
     if not is_list or len(weights) != players:
         raise BadInput(
             f"weights must list one probability for each of the {players} players, "
-            f"not {checks.shown(weights)}"
+            f"not {validation.shown(weights)}"
         )
-    probs = tuple(checks.number("each of weights", weight, "[0, 1]") for weight in weights)
+    probs = tuple(validation.number("each of weights", weight, "[0, 1]") for weight in weights)
     if abs(math.fsum(probs) - 1) > 1e-6:
         raise BadInput(f"weights must add up to 1, not {math.fsum(probs):.10g}")
     return None, probs
@@ -212,7 +214,7 @@ def _turn_taking(
 
 def resolve(rules: Rules | None, settings: Mapping[str, Any]) -> Rules:
     """The game meant by a caller who gave either `rules=` or its fields as keywords."""
-    checks.known_keys("setting", settings, FIELDS + _VIEW_OPTIONS)
+    validation.known_keys("setting", settings, FIELDS + _VIEW_OPTIONS)
     if rules is None:
         return Rules(**settings)
     if settings:
@@ -223,7 +225,7 @@ def resolve(rules: Rules | None, settings: Mapping[str, Any]) -> Rules:
 def checked(rules: object) -> Rules:
     """`rules`, which must be a `Rules`."""
     if not isinstance(rules, Rules):
-        raise BadInput(f"rules must be a Rules, not {checks.shown(rules)}")
+        raise BadInput(f"rules must be a Rules, not {validation.shown(rules)}")
     return rules
 
 

@@ -7,10 +7,10 @@ import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv as BaseVecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
+from gathershare.envs.apis.single_seat_vector import VectorEnv
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.rules import Rules
-from gathershare.envs.views.single_seat_vector import VectorEnv
 
 __all__ = ["VecEnv"]
 

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 if TYPE_CHECKING:
-    from gathershare.experiments.checking.results import CheckResults
+    from gathershare.experiments.checking.check_results import CheckResults
     from gathershare.experiments.reporting.results import Results
-    from gathershare.experiments.reporting.tournament.results import TournamentResults
+    from gathershare.experiments.tournaments.tournament_results import TournamentResults
 
 Place: TypeAlias = str | PathLike[str]
 
@@ -84,9 +84,14 @@ def tournament(
 
 def load(folder: Place | Sequence[Place], *more: Place) -> "Results":
     """The results in one run folder or several. Loading runs nobody's code."""
-    from gathershare.experiments.loading import results_in
+    from gathershare.envs.core.errors import BadInput
+    from gathershare.experiments.kinds import kind_named
     from gathershare.experiments.storing.run_folder import RunFolder
 
     places = [folder, *more] if isinstance(folder, str | PathLike) else [*folder, *more]
     paths = {Path(place).expanduser().resolve(): Path(place).expanduser() for place in places}
-    return results_in([RunFolder(path) for path in paths.values()])
+    folders = [RunFolder(path) for path in paths.values()]
+    kinds = list(dict.fromkeys(folder.plan.kind for folder in folders))
+    if len(kinds) != 1:
+        raise BadInput(f"give folders of one kind, not of {' and '.join(kinds) or 'none'}")
+    return cast("Results", kind_named(kinds[0]).results(folders))

@@ -2,7 +2,6 @@
 
 import os
 import shlex
-from collections import defaultdict
 from collections.abc import Generator, Mapping
 from contextlib import closing
 from pathlib import Path
@@ -10,18 +9,15 @@ from typing import Any
 
 from rich import progress
 
-from gathershare.envs.core import checks
+from gathershare.envs.core import validation
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.preferences import PREFERENCES
-from gathershare.experiments.checking.faults import FAULTS
 from gathershare.experiments.judging import verdicts
-from gathershare.experiments.loading import results_in
+from gathershare.experiments.kinds import kind_named, make_plan
 from gathershare.experiments.messages import say
-from gathershare.experiments.plan import FELT, Plan, Result, Run
+from gathershare.experiments.plan import FELT, Plan, Result
 from gathershare.experiments.planning import config_file, parsing
-from gathershare.experiments.planning.experiment import CONFIG_VERSION, make_plan, require_runnable
-from gathershare.experiments.planning.user_code import BrokenImport
-from gathershare.experiments.planning.user_functions import Given
+from gathershare.experiments.planning.planner import CONFIG_VERSION, require_runnable
 from gathershare.experiments.reporting import terminal
 from gathershare.experiments.reporting.results import Results
 from gathershare.experiments.running import resume
@@ -30,11 +26,13 @@ from gathershare.experiments.running.local_cores import Executor, LocalCores, Th
 from gathershare.experiments.running.ray_cluster import RayCluster
 from gathershare.experiments.storing import files
 from gathershare.experiments.storing.run_folder import RunFolder
+from gathershare.experiments.user_code.functions import Given
+from gathershare.experiments.user_code.imports import BrokenImport
 
 
 def run_experiment(kind: str, config: Any, flags: Mapping[str, Any], ray: str | None) -> Results:
     """Do the runs of an experiment that its folder lacks, and write the folder's files."""
-    keys, name = config_file.keys_of(config, default_name="run" if kind == "train" else kind)
+    keys, name = config_file.keys_of(config, kind_named(kind).folder_name or kind)
     flags = {key: value for key, value in flags.items() if value is not None}
     given = keys | flags
     # The first release let a file leave its version out, and that file must repeat its numbers.
@@ -45,7 +43,6 @@ def run_experiment(kind: str, config: Any, flags: Mapping[str, Any], ray: str | 
         resume.keep_traceback(files.folder_for(given.get("out"), name), error.traceback)
         raise
     require_runnable(plan)
-    checks.known_keys("fault", plan.config.get("allow", ()), FAULTS)
     executor = _executor(plan, given.get("workers"), ray)
     if lacks_version:
         say(
@@ -57,7 +54,7 @@ def run_experiment(kind: str, config: Any, flags: Mapping[str, Any], ray: str | 
 
     path = files.folder_for(given.get("out"), name)
     with executor, resume.resume(path, plan, executor) as folder:
-        results = results_in([folder])
+        results: Results = kind_named(kind).results([folder])
         if folder.manifest["finished"] and (path / "results.csv").exists():
             say(f"{path} is finished already; nothing was changed.")
             return results
@@ -79,7 +76,7 @@ def plan_for(kind: str, config: Mapping[str, Any], flags: Mapping[str, Any]) -> 
     given = {**config, **flags}
     out = given.get("out")
     if not isinstance(out, str | os.PathLike | None):
-        raise BadInput(f"out must be text, not {checks.shown(out)}")
+        raise BadInput(f"out must be text, not {validation.shown(out)}")
     if (stored := resume.stored_plan(out)) and stored.kind == kind:
         config = {**stored.released_defaults, **config}
         if stored.config["version"] == 1:
@@ -141,7 +138,7 @@ def _complete(folder: RunFolder, plan: Plan, executor: Executor) -> None:
     with bar:
         line = bar.add_task("", total=plan.size, completed=len(done))
         if plan.stops_early:
-            finished = _climb(folder, plan, executor)
+            finished = _in_stages(folder, plan, executor)
         else:
             missing = (run for run in plan.runs() if run.number not in done)
             finished = executor.run(jobs(missing, plan.timeout))
@@ -154,24 +151,21 @@ def _complete(folder: RunFolder, plan: Plan, executor: Executor) -> None:
                     _show_failure(folder.path, results[0])
 
 
-def _climb(
+def _in_stages(
     folder: RunFolder, plan: Plan, executor: Executor
 ) -> Generator[list[Result], None, None]:
-    """Climb all ladders together, one task at a time. A climb stops at its first score of 0."""
-    scores = {run.number: result.record["score"] for run, result in folder.results()}
-    climbs: dict[tuple[Any, ...], list[Run]] = defaultdict(list)
-    for run in plan.runs():
-        climbs[run.learner, run.task.draw, run.task.group, run.seed].append(run)
-    going = list(climbs.values())
-    while going:
-        missing = [climb[0] for climb in going if climb[0].number not in scores]
-        for results in executor.run(jobs(missing, plan.timeout)):
-            scores |= {result.number: result.record["score"] for result in results}
-            yield results
-        above = [run for first, *rest in going if not scores[first.number] for run in rest]
-        if skipped := [verdicts.skipped(run) for run in above if run.number not in scores]:
+    """Do the runs that the plan's kind asks for, as it sees the results of the earlier ones."""
+    records = {run.number: result.record for run, result in folder.results()}
+    stages = kind_named(plan.kind).stages
+    assert stages is not None
+    for stage in stages(plan, records):
+        if skipped := [verdicts.skipped(run) for run in stage.skipped if run.number not in records]:
+            records |= {result.number: result.record for result in skipped}
             yield skipped
-        going = [rest for first, *rest in going if scores[first.number] and rest]
+        missing = [run for run in stage.runs if run.number not in records]
+        for results in executor.run(jobs(missing, plan.timeout)):
+            records |= {result.number: result.record for result in results}
+            yield results
 
 
 def _show_failure(path: Path, result: Result) -> None:

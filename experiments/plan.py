@@ -13,10 +13,10 @@ from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 from gathershare.agents.learner import Algorithm
+from gathershare.envs.arena.perturbation import Perturbation
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.preferences import BySeat, Preferences
 from gathershare.envs.rules import Rules, later_fields
-from gathershare.envs.views.wrapper import Wrapper
 
 FELT = "felt_"
 """What goes before the name of a social preference, if a function has a keyword of that name."""
@@ -37,7 +37,7 @@ class Learner:
     name: str
     algo: str
     settings: dict[str, Any]
-    kind: Literal["built-in", "function", "class", "scripted"] = "built-in"
+    kind: Literal["built-in", "function", "class", "program", "scripted"] = "built-in"
     preferences: Preferences = field(default_factory=Preferences)
     given_rules: bool = False
     sees_others_rewards: bool = False
@@ -50,6 +50,11 @@ class Learner:
     def is_built_in(self) -> bool:
         """Whether all of its code is ours."""
         return self.kind in ("built-in", "scripted")
+
+    @property
+    def read_from_moves(self) -> bool:
+        """Whether its policies are estimated from its late moves, as a program's are."""
+        return self.kind == "program"
 
     @property
     def runnable(self) -> Algorithm:
@@ -111,6 +116,19 @@ def labels(learners: Sequence[Learner]) -> list[str]:
     ]
 
 
+def marked(label: str, learner: Learner | None) -> str:
+    """A learner's label, with whatever sets its results apart from an ordinary learner's."""
+    if learner is None:
+        return label
+    if learner.given_rules:
+        return f"{label} (given the rules)"
+    if learner.sees_others_rewards:
+        return f"{label} (sees the other's rewards)"
+    if learner.read_from_moves:
+        return f"{label} (estimated from its moves)"
+    return label
+
+
 @dataclass(frozen=True, eq=False)
 class Partner:
     """Who plays every seat but the learner's: a fixed `policy`, or another `learner`.
@@ -153,26 +171,25 @@ class Task:
         stranger: the player that the learned policies meet, where that is the goal. A plan that
             was read from a folder has none.
         draw: the seed from which its suite was drawn, if it was.
+        group: what the task tests.
+        seed_name: what its runs' seeds are made from. Twins share it.
     """
 
     rules: Rules
     id: str = ""
     partner: Partner | None = None
-    wrapper: Wrapper | None = None
+    perturbation: Perturbation | None = None
     goal: str = ""
     level: str = field(default="", compare=False)
     stranger: Any = field(default=None, compare=False)
     draw: int | None = None
+    group: str = field(default="", compare=False)
+    seed_name: str = field(default="", compare=False)
 
     @property
-    def group(self) -> str:
-        """What the task tests."""
-        return self.id.split("/")[0]
-
-    @property
-    def rung(self) -> str:
-        """The id that a task shares with its twin: `crowd/2` for `crowd/2a` and `crowd/2b`."""
-        return self.id.rstrip("ab")
+    def is_scored(self) -> bool:
+        """Whether it is from a suite, and so has a goal by which its runs are scored."""
+        return bool(self.goal)
 
 
 class Suite(NamedTuple):
@@ -228,13 +245,13 @@ class Run(NamedTuple):
     @property
     def judged_preferences(self) -> BySeat:
         """Those of the game in which it is judged. A suite's task is always the plain game."""
-        return () if self.task.id else self.preferences
+        return () if self.task.is_scored else self.preferences
 
     @property
     def random_seed(self) -> int:
         """The seed of its draws. Twins share one, so that it cannot tell them apart."""
-        if self.task.id:
-            return seed_from(self.task.rung, self.seed)
+        if self.task.is_scored:
+            return seed_from(self.task.seed_name, self.seed)
         algo = self.learner.algo if self.learner.is_built_in else "function"
         return run_seed(self.task.rules, algo, self.seed)
 
@@ -273,10 +290,10 @@ class Plan:
     """All that an experiment is to run. A run folder stores it whole.
 
     Attributes:
-        kind: the command: "train", "benchmark", "check" or "tournament".
+        kind: one of `kinds.KINDS`.
         config: the keys that repeat the experiment, with the defaults filled in.
         table: a row for each run: its place in `tasks` and in `learners`, its budget and its seed.
-        stops_early: whether a seed's climb up a ladder ends at its first score of 0.
+        stops_early: whether results decide which further runs are done; see `Kind.stages`.
         released_defaults: keys whose defaults were different when its folder was started.
         omitted_columns: what a folder of an earlier format leaves out of `results.csv`.
     """

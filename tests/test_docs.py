@@ -7,7 +7,7 @@ import pytest
 from conftest import ROOT
 from nbclient import NotebookClient
 
-from gathershare.experiments.cli import COMMANDS
+from gathershare.experiments.cli import COMMANDS, module_of
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 WITH_EXAMPLES = [page for page in PAGES if "```python" in page.read_text()]
@@ -58,7 +58,7 @@ def test_the_reference_has_every_public_name_and_no_other(module):
 @pytest.mark.parametrize("command", COMMANDS)
 def test_the_reference_has_every_flag_and_no_other(command):
     parser = argparse.ArgumentParser(add_help=False)
-    import_module(f"gathershare.experiments.commands.{command}").configure(parser)
+    import_module(module_of(command)).configure(parser)
     flags = {flag for flag in parser._option_string_actions if "_" not in flag}
     listed = set()
     for cell, commands in re.findall(r"^\| (`--.*?) \| (.*?) \|", REFERENCE, re.MULTILINE):

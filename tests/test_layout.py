@@ -8,25 +8,28 @@ from conftest import ROOT
 LAYERS = [
     ["envs.core", "envs.rules", "envs.preferences", "envs.agent"],
     ["envs.theory"],
-    ["envs.views", "envs"],
+    ["envs.arena.perturbation"],
+    ["envs.apis", "envs.sb3", "envs.jax"],
+    ["envs.arena", "envs"],
     ["agents.learner", "agents.global_seeds", "agents.global_settings", "agents.q_agent"],
     ["agents.tabular"],
     ["agents.deep"],
     ["agents"],
-    ["experiments.plan", "experiments.packing", "experiments.messages"],
+    ["experiments.plan", "experiments.packing", "experiments.messages", "experiments.kinds"],
+    ["experiments.user_code"],
     ["experiments.planning"],
     ["experiments.judging"],
     ["experiments.storing"],
     ["experiments.running"],
     ["experiments.reporting"],
-    ["experiments.reporting.scorecard"],
-    ["experiments.reporting.tournament"],
+    ["experiments.pipeline"],
+    ["experiments.api", "experiments.cli.game_flags", "experiments.cli.run_flags"],
+    ["experiments.training"],
+    ["experiments.benchmarks"],
+    ["experiments.tournaments"],
     ["experiments.checking"],
-    ["experiments"],
     ["experiments.paper"],
-    ["experiments.measurements"],
-    ["experiments.commands"],
-    ["experiments.launcher"],
+    ["experiments.cli", "experiments.launcher", "experiments"],
 ]
 PLACES = {name: place for place, names in enumerate(LAYERS) for name in names}
 SOURCES = [path for top in ("envs", "agents", "experiments") for path in (ROOT / top).rglob("*.py")]
@@ -41,7 +44,10 @@ def layer_of(module):
 
 
 def imports_of(path):
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+    """Those that can run. An import for annotations alone does not count."""
+    tree = ast.parse(path.read_text("utf-8"))
+    tree.body = [node for node in tree.body if not ast.unparse(node).startswith("if TYPE_CHECKING")]
+    for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):

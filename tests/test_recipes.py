@@ -22,8 +22,8 @@ from pettingzoo.utils import BaseParallelWrapper, aec_to_parallel
 from gathershare import experiments
 from gathershare.agents import Fixed
 from gathershare.envs import Arena, BudgetSpent, Rules, env, jax_env, parallel_env, read_observation
+from gathershare.envs.arena.perturbation import Perturbation
 from gathershare.envs.theory import evaluate, solve
-from gathershare.envs.views.wrapper import Wrapper
 
 pytestmark = pytest.mark.recipe
 costly = pytest.mark.skipif(
@@ -138,7 +138,7 @@ class Recipe(Library):
     def test_learns_beside_a_partner_with_three_players_and_hidden_rules(self, recipe):
         rules = Rules(inequity=0.8, discount=0.2, players=3, splits=3)
         partner = Fixed(1.0)
-        make_env = Arena(rules, 2_000, partners={0: partner}, wrapper=Wrapper())
+        make_env = Arena(rules, 2_000, partners={0: partner}, wrapper=Perturbation())
         policies = recipe.train(make_env, 2_000, seed=0)
         verdict = evaluate(rules, [partner, policies[1], policies[2]])
         assert max(verdict.generosity[1:]) < CLEARLY

@@ -17,9 +17,9 @@ from jax._src import xla_bridge
 from jax.extend.backend import clear_backends
 from threadpoolctl import threadpool_limits
 
+from gathershare.envs.apis.jax_env import stack
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
-from gathershare.envs.views.jax_env import stack
 
 
 class PureFunctions(Protocol):

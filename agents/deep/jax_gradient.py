@@ -17,11 +17,11 @@ from typing import ClassVar
 
 from gathershare.agents.deep.jax_learner import JaxAlgorithm
 from gathershare.agents.learner import Checkpoints, setting
+from gathershare.envs.arena.arena import Arena, rules_of
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.observations import Observer
 from gathershare.envs.core.states import require_listable
 from gathershare.envs.rules import Rules
-from gathershare.envs.views.arena import Arena, setup_of
 
 _WIDEST_BATCH = 16
 _MOVES_IN_A_BATCH = 2**16
@@ -63,7 +63,7 @@ class Gradient(JaxAlgorithm):
         from gathershare.agents.deep.jax_gradient_loop import Ascent, train_runs
 
         ascent = Ascent(self.step_size, self._look_ahead())
-        width = self.batch_width(setup_of(arenas[0]).rules)
+        width = self.batch_width(rules_of(arenas[0]))
         return train_runs(
             ascent, self.steps, self.initial_spread, arenas, seeds, checkpoints, width
         )

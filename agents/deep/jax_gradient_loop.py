@@ -10,15 +10,14 @@ import numpy as np
 
 from gathershare.agents.deep.jax_batches import logits_at
 from gathershare.agents.learner import Checkpoints, evenly_spaced
+from gathershare.envs.apis.jax_values import ExactValues, exact_values, logit_table
+from gathershare.envs.arena.arena import Arena, rules_of
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import states_of
-from gathershare.envs.views.arena import Arena, setup_of
-from gathershare.envs.views.jax_values import ExactValues, exact_values, logit_table
-from gathershare.envs.views.setup import Setup
 
 
 class Inputs(NamedTuple):
-    """What a run is given. The logits are by true split, whatever the wrapper."""
+    """What a run is given. The logits are by true split, whatever the perturbation."""
 
     values: ExactValues
     first_logits: Any
@@ -58,24 +57,24 @@ class Ascent:
         return naive + self.look_ahead * shaped
 
 
-def values_a_round(setup: Setup) -> ExactValues:
+def values_a_round(arena: Arena) -> ExactValues:
     """Felt values in units of abundance. A fixed partner's logits change nothing."""
-    rules = setup.rules
+    rules = rules_of(arena)
     with jax.enable_x64(True):
         values = exact_values(rules)
-    felt = states_of(rules, setup.preferences).reward
+    felt = states_of(rules, arena.preferences).reward
     values = replace(values, pay=felt * (1 - rules.discount) / rules.abundance)
-    if setup.script is None:
+    if arena.script is None:
         return values
-    scripted = setup.scripted[states_of(rules).mover] & values.follows_logits
-    fixed = np.where(scripted[..., None], setup.script, values.fixed)
+    scripted = arena.scripted[states_of(rules).mover] & values.follows_logits
+    fixed = np.where(scripted[..., None], arena.script, values.fixed)
     return replace(values, follows_logits=values.follows_logits & ~scripted, fixed=fixed)
 
 
-def _tables(setup: Setup, logits: Array) -> Array:
+def _tables(arena: Arena, logits: Array) -> Array:
     """Tables over the learner's actions, from [checkpoint, ...] logits by split."""
-    by_action = logits[..., setup.wrapper.split(np.arange(setup.rules.splits))]
-    states = states_of(setup.rules)
+    by_action = logits[..., arena.perturbation.split(np.arange(rules_of(arena).splits))]
+    states = states_of(rules_of(arena))
     return np.array([logit_table(states, checkpoint) for checkpoint in by_action])
 
 
@@ -89,15 +88,14 @@ def train_runs(
     width: int,
 ) -> list[Checkpoints]:
     """Take `steps` steps from logits that are drawn with the standard deviation `spread`."""
-    setups = [setup_of(arena) for arena in arenas]
     budget = arenas[0].budget
     runs = []
-    for own, seed in zip(setups, seeds, strict=True):
+    for own, seed in zip(arenas, seeds, strict=True):
         values = values_a_round(own)
         runs.append(Inputs(values, np.random.default_rng(seed).normal(0, spread, values.shape)))
     checkpoints = min(checkpoints, steps, budget)
     found = logits_at(ascent, runs, [0, *evenly_spaced(steps, checkpoints)], width, x64=True)
     return [
         Checkpoints([0, *evenly_spaced(budget, checkpoints)], _tables(own, logits))
-        for own, logits in zip(setups, found, strict=True)
+        for own, logits in zip(arenas, found, strict=True)
     ]

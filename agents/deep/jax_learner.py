@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from gathershare.agents.learner import Algorithm, Checkpoints
+from gathershare.envs.arena.arena import Arena, rules_of
 from gathershare.envs.core.arrays import Array
-from gathershare.envs.core.checks import require_extra
 from gathershare.envs.core.errors import BadInput
+from gathershare.envs.core.validation import require_extra
 from gathershare.envs.rules import Rules
-from gathershare.envs.views.arena import Arena, setup_of
 
 _BATCHES_AT_ONCE = 4
 
@@ -53,11 +53,11 @@ class JaxAlgorithm(Algorithm):
         self, arenas: Sequence[Arena], seeds: Sequence[int], checkpoints: int
     ) -> list[Checkpoints]:
         self.require_installed()
-        kinds = {(arena.budget, arena.played, setup_of(arena).rules.shape) for arena in arenas}
+        kinds = {(arena.budget, arena.played, rules_of(arena).shape) for arena in arenas}
         if len(kinds) != 1 or arenas[0].played:
             raise BadInput("runs that learn together need unused arenas of one budget and shape")
         for arena in arenas:
-            self.require_playable(setup_of(arena).rules)
+            self.require_playable(rules_of(arena))
         return self.train_runs(arenas, seeds, checkpoints)
 
     def _spend_up_to(self, arena: Arena, total: int) -> None:

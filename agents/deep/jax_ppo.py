@@ -10,11 +10,11 @@ from typing import ClassVar
 from gathershare.agents.deep.jax_learner import JaxAlgorithm
 from gathershare.agents.deep.ppo import PpoSettings
 from gathershare.agents.learner import Checkpoints
+from gathershare.envs.arena.arena import Arena, rules_of
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.observations import Observer
 from gathershare.envs.core.states import require_listable
 from gathershare.envs.rules import Rules
-from gathershare.envs.views.arena import Arena, setup_of
 
 _WIDEST_BATCH = 8
 _NUMBERS_IN_A_BATCH = 2**18
@@ -46,9 +46,7 @@ class JaxPpo(JaxAlgorithm, PpoSettings):
     ) -> list[Checkpoints]:
         from gathershare.agents.deep.jax_ppo_loop import train_runs
 
-        return train_runs(
-            self, arenas, seeds, checkpoints, self.batch_width(setup_of(arenas[0]).rules)
-        )
+        return train_runs(self, arenas, seeds, checkpoints, self.batch_width(rules_of(arenas[0])))
 
     def _network_numbers(self, rules: Rules) -> int:
         """The inputs, hidden units and outputs of one pass over all the observations."""

@@ -21,11 +21,11 @@ from scipy.special import softmax
 from gathershare.agents.deep.jax_batches import logits_at
 from gathershare.agents.deep.ppo import PpoSettings
 from gathershare.agents.learner import Checkpoints, evenly_spaced
+from gathershare.envs.apis.jax_game import DRAW_RANGE, JaxGame, State, draw, pick
+from gathershare.envs.arena.arena import Arena, rules_of
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import States, states_of
 from gathershare.envs.theory.policies import pure_table
-from gathershare.envs.views.arena import Arena, setup_of
-from gathershare.envs.views.jax_game import DRAW_RANGE, JaxGame, State, draw, pick
 
 VALUE_WEIGHT = 0.5
 OPTIMISER = optax.chain(optax.clip_by_global_norm(0.5), optax.scale_by_adam(eps=1e-5))
@@ -296,11 +296,10 @@ class Training:
 
 def inputs_of(settings: PpoSettings, arena: Arena, seed: int, updates: int) -> Inputs:
     """An arena's game, and all that the seed decides."""
-    setup = setup_of(arena)
     rng = np.random.default_rng(seed)
-    rules = setup.rules
-    game = JaxGame.of(rules, "fixed", settings.max_cycles, "box", setup)
-    unit = 1.0 if setup.hides_rules else rules.abundance
+    rules = rules_of(arena)
+    game = JaxGame.of(rules, "fixed", settings.max_cycles, "box", arena)
+    unit = 1.0 if arena.hides_rules else rules.abundance
     game = replace(game, tables=replace(game.tables, pay=game.tables.pay / unit))
     sizes = game.observer.size, settings.hidden, rules.splits
     players = [new_actor_critic(rng, *sizes) for _ in range(rules.players)]
@@ -325,7 +324,7 @@ def train_runs(
 ) -> list[Checkpoints]:
     """Train for as many whole rollouts as the budget holds."""
     budget = arenas[0].budget
-    rules = setup_of(arenas[0]).rules
+    rules = rules_of(arenas[0])
     games, rollout_rounds, updates = settings.rollouts_in(budget)
     training = Training(replace(settings, games=games, rollout_rounds=rollout_rounds))
     runs = [inputs_of(settings, *each, updates) for each in zip(arenas, seeds, strict=True)]

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from gathershare.agents.learner import Algorithm, setting
+from gathershare.envs.arena.arena import Arena
 from gathershare.envs.core.arrays import Array
-from gathershare.envs.core.checks import require_extra
-from gathershare.envs.views.arena import Arena
+from gathershare.envs.core.validation import require_extra
 
 
 @dataclass(frozen=True)

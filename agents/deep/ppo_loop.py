@@ -17,11 +17,11 @@ from stable_baselines3.common.logger import Logger
 from gathershare.agents.deep.ppo import PpoSettings
 from gathershare.agents.global_seeds import seeded_globals
 from gathershare.agents.learner import decay, evenly_spaced
+from gathershare.envs.apis.batched import BatchedEnv
+from gathershare.envs.arena.arena import Arena, rules_of
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import States, states_of
 from gathershare.envs.theory.policies import pure_table
-from gathershare.envs.views.arena import Arena, setup_of
-from gathershare.envs.views.batched import BatchedEnv
 
 
 class Team:
@@ -116,7 +116,7 @@ def learn(settings: PpoSettings, arena: Arena, seed: int, checkpoints: int) -> I
     """Train for as many whole rollouts as the budget holds."""
     games, rollout_rounds, updates = settings.rollouts_in(arena.budget)
     env = arena("batched", games=games, horizon="fixed", max_cycles=settings.max_cycles)
-    states = states_of(setup_of(arena).rules)
+    states = states_of(rules_of(arena))
     reports = evenly_spaced(updates, checkpoints)
     entropy_decay = decay(settings.entropy_start, settings.entropy_end, updates)
     with seeded_globals(seed):

@@ -15,9 +15,9 @@ import numpy as np
 
 from gathershare.agents.learner import Algorithm, agent_rng, evenly_spaced
 from gathershare.envs.agent import Agent
+from gathershare.envs.arena.arena import Arena, rules_of
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.rules import Rules
-from gathershare.envs.views.arena import Arena, setup_of
 
 Q_LEARNING, WOLF, ALIGN = range(3)
 """The update rules that the kernel knows."""
@@ -65,7 +65,7 @@ class Tabular(Algorithm):
     def learn(self, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
         from gathershare.agents.tabular import kernel
 
-        players = setup_of(arena).rules.players
+        players = rules_of(arena).players
         return kernel.learn([self] * players, arena, seed, checkpoints)
 
 

@@ -1,7 +1,7 @@
 """The game as compiled learners play it: its tables, and one step through them.
 
-The games have no time limit, whatever a wrapper's `max_cycles`: they restart only when no reward
-can come again.
+The games have no time limit, whatever a perturbation's `max_cycles`: they restart only when no
+reward can come again.
 
 A round uses one row of 32-bit draws: one for each player, one for the next proposer, one for the
 proposer of a restart, with noise one for each tracked health, and with noisy rewards one more for
@@ -20,9 +20,9 @@ from typing import Any, NamedTuple, TypeVar, cast
 import numba
 import numpy as np
 
+from gathershare.envs.arena.arena import Arena, rules_of
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import States, states_of
-from gathershare.envs.views.arena import Arena, setup_of
 
 DRAW_RANGE = 2.0**32
 
@@ -119,18 +119,17 @@ def _scaled(chances: Any) -> Array:
 
 def game_tables(arena: Arena) -> tuple[Shape, GameTables]:
     """The arena's game."""
-    setup = setup_of(arena)
-    rules = setup.rules
-    states = states_of(rules, setup.preferences)
-    wrapper = setup.wrapper
+    rules = rules_of(arena)
+    states = states_of(rules, arena.preferences)
+    perturbation = arena.perturbation
     game, observer = states.dynamics, states.observer
     strides = rules.health_levels ** np.arange(observer.tracked)[::-1, None]
     shifts = (np.array([0, rules.health_levels - 1]) - states.health.T[:, :, None]) * strides
     noisy = observer.tracked * (rules.noise > 0)
-    scripted = setup.script is not None
+    scripted = arena.script is not None
     by_action = np.arange(states.outcomes)
-    by_action[: rules.splits] = wrapper.split(by_action[: rules.splits])
-    script: Any = [] if setup.script is None else setup.script[..., by_action[: rules.splits]]
+    by_action[: rules.splits] = perturbation.split(by_action[: rules.splits])
+    script: Any = [] if arena.script is None else arena.script[..., by_action[: rules.splits]]
     shape = Shape(
         players=rules.players,
         actions=rules.splits,
@@ -138,12 +137,12 @@ def game_tables(arena: Arena) -> tuple[Shape, GameTables]:
         answered=observer.answered,
         scripted=scripted,
         outcomes=states.outcomes,
-        noisy_rewards=rules.players if wrapper.reward_noise else 0,
+        noisy_rewards=rules.players if perturbation.reward_noise else 0,
     )
     return shape, GameTables(
         proposer=states.proposer,
         outcome=states.outcome.ravel(),
-        reward=wrapper.reward_scale * states.reward[:, by_action].ravel(),
+        reward=perturbation.reward_scale * states.reward[:, by_action].ravel(),
         following=states.arrival[states.after[:, by_action]].ravel(),
         edges=_scaled(game.proposer_edges),
         start=states.start,
@@ -154,9 +153,9 @@ def game_tables(arena: Arena) -> tuple[Shape, GameTables]:
         noise_shift=shifts.ravel(),
         noise_below=_scaled(game.noise_prob).item(),
         recovery_below=_scaled(game.recovery_prob).item(),
-        scripted=setup.scripted,
+        scripted=arena.scripted,
         script_edges=_scaled(np.cumsum(script, axis=-1)),
-        reward_noise=float(wrapper.reward_scale * wrapper.reward_noise),
+        reward_noise=float(perturbation.reward_scale * perturbation.reward_noise),
         discount=rules.discount,
     )
 

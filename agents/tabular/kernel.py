@@ -31,10 +31,10 @@ from gathershare.agents.tabular.moves import (
     q_move,
     wolf_move,
 )
+from gathershare.envs.arena.arena import Arena, rules_of
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import states_of
 from gathershare.envs.theory.policies import pure_table
-from gathershare.envs.views.arena import Arena, setup_of
 
 _MIXED = -1
 """In place of an update rule, where the seats have different ones."""
@@ -44,7 +44,7 @@ def learn(
     algorithms: Sequence[Tabular], arena: Arena, seed: int, checkpoints: int
 ) -> Iterator[Array]:
     """Train one algorithm in each seat. Yields the policy table at the start and at checkpoints."""
-    states = states_of(setup_of(arena).rules)
+    states = states_of(rules_of(arena))
     by_seat = -1, states.rules.players, states.rules.splits
     is_greedy = np.array([algorithm.update_rule == Q_LEARNING for algorithm in algorithms])
     is_mixed = states.has_food & ~is_greedy[states.mover]
@@ -61,7 +61,7 @@ def train(
     algorithms: Sequence[Tabular], arena: Arena, seed: int, checkpoints: int
 ) -> Iterator[Learned]:
     """The same, but it yields the live tables, which the next rounds will change."""
-    rules = setup_of(arena).rules
+    rules = rules_of(arena)
     shape, game = compiled.game_tables(arena)
     schedules = [each.schedule(rules, seat, arena.budget) for seat, each in enumerate(algorithms)]
     seats = np.zeros(rules.players, SEAT)

@@ -15,12 +15,12 @@ from gathershare.agents.tabular.algorithm import play_in_parts
 from gathershare.agents.tabular.compiled import GameTables, Shape
 from gathershare.agents.tabular.moves import SEAT
 from gathershare.agents.tabular.q_learning import FEWEST_IN_LANES, LANES, QLearning, fits_lanes
+from gathershare.envs.arena.arena import Arena, rules_of
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.observations import observer_of
 from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory.policies import pure_table
-from gathershare.envs.views.arena import Arena, setup_of
 
 _CACHE_LINE = 64
 
@@ -73,12 +73,11 @@ def batches(arenas: Sequence[Arena], seeds: Sequence[int]) -> Iterator[list[Lane
     games: dict[tuple[Any, ...], LaneGame | None] = {}
     by_kernel = defaultdict(list)
     for place, (arena, seed) in enumerate(zip(arenas, seeds, strict=True)):
-        setup = setup_of(arena)
-        if arena.played or setup.script is not None or setup.wrapper.changes_play:
+        if arena.played or arena.script is not None or arena.perturbation.changes_play:
             continue
-        key = setup.rules, setup.preferences
+        key = rules_of(arena), arena.preferences
         if key not in games:
-            games[key] = _lane_game(arena) if fits_lanes(setup.rules) else None
+            games[key] = _lane_game(arena) if fits_lanes(rules_of(arena)) else None
         if game := games[key]:
             by_kernel[game.kernel.play, arena.budget].append(Lane(place, game, seed))
     for lanes in by_kernel.values():
@@ -111,7 +110,7 @@ def _lane_game(arena: Arena) -> LaneGame | None:
     kernel = _kernel(shape, tuple(states), tuple(tables.proposer[states].tolist()))
     if kernel is None:
         return None
-    return LaneGame(setup_of(arena).rules, tables, kernel, kernel.game_fields(tables))
+    return LaneGame(rules_of(arena), tables, kernel, kernel.game_fields(tables))
 
 
 @cache

@@ -23,10 +23,10 @@ from typing import ClassVar
 import numpy as np
 
 from gathershare.agents.learner import Algorithm, evenly_spaced, setting
+from gathershare.envs.arena.arena import Arena, rules_of
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import states_of
 from gathershare.envs.theory.policies import pure_table
-from gathershare.envs.views.arena import Arena, setup_of
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Optimist(Algorithm):
         from gathershare.agents.tabular import compiled
         from gathershare.agents.tabular.optimist_model import Model
 
-        states = states_of(setup_of(arena).rules)
+        states = states_of(rules_of(arena))
         rng = np.random.default_rng([seed, 2])
         games = min(self.games, max(1, arena.budget // (2 * self.periods)))
         env = arena("batched", games=games, horizon="fixed", observation="index")

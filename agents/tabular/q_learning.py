@@ -31,9 +31,9 @@ from gathershare.agents.learner import Checkpoints, decay, evenly_spaced, option
 from gathershare.agents.q_agent import QAgent
 from gathershare.agents.tabular.algorithm import Q_LEARNING, Period, Schedule, Tabular
 from gathershare.envs.agent import Transition
+from gathershare.envs.arena.arena import Arena
 from gathershare.envs.core.observations import observer_of
 from gathershare.envs.rules import Rules
-from gathershare.envs.views.arena import Arena
 
 LANES = 8
 """How many runs the lane kernel plays at once: one 512-bit register's worth. More are slower."""

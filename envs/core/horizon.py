@@ -2,7 +2,7 @@
 
 import warnings
 
-from gathershare.envs.core import checks
+from gathershare.envs.core import validation
 from gathershare.envs.core.sharing import SHARING
 from gathershare.envs.rules import Rules
 
@@ -12,10 +12,10 @@ LEAST_SPLIT_DISCOUNT = 0.01
 
 def checked(horizon: str, max_cycles: int | None) -> tuple[str, int]:
     """The horizon and its number of rounds, validated."""
-    checks.choice("horizon", horizon, ("random", "fixed"))
+    validation.choice("horizon", horizon, ("random", "fixed"))
     if max_cycles is None:
         return horizon, DEFAULT_CYCLES
-    max_cycles = checks.integer("max_cycles", max_cycles, 1)
+    max_cycles = validation.integer("max_cycles", max_cycles, 1)
     if horizon == "random":
         warnings.warn(
             "max_cycles has no effect with horizon='random'; pass horizon='fixed' for a time limit",

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gathershare.envs.core import checks, horizon
+from gathershare.envs.core import horizon, validation
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.dynamics import dynamics
 from gathershare.envs.core.observations import Observer, Position
@@ -22,7 +22,7 @@ class Games:
     def __init__(
         self, count: int, rules: Rules, ending: str, max_cycles: int | None, observation: str
     ) -> None:
-        self.count = checks.integer("the number of games", count, 1)
+        self.count = validation.integer("the number of games", count, 1)
         self.rules = rules
         self.horizon, self.max_cycles = horizon.checked(ending, max_cycles)
         self.observer = observer = Observer(rules, observation)
@@ -48,7 +48,7 @@ class Games:
     def reset(self, seed: int | None) -> None:
         """Start every game. Without a seed, the stream of draws continues."""
         if seed is not None or not self.started:
-            self.rng = np.random.default_rng(checks.seed(seed))
+            self.rng = np.random.default_rng(validation.seed(seed))
         self.started, self.offers = True, None
         self.proposer = self._proposers(self.count)
         self.health = np.full((self.observer.tracked, self.count), self.rules.health_levels - 1)

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from gathershare.envs.core import checks
+from gathershare.envs.core import validation
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.sharing import SHARING
@@ -40,7 +40,7 @@ class Observer:
     """Writes and reads the observations of one game, in one form."""
 
     def __init__(self, rules: Rules, form: str = "box") -> None:
-        self.form = checks.choice("observation", form, FORMS)
+        self.form = validation.choice("observation", form, FORMS)
         self.players, self.splits, self.levels = rules.players, rules.splits, rules.health_levels
         self.answered = SHARING[rules.sharing].answered
         self.steps_per_round = 1 + self.answered  # In the views where all players act at once.
@@ -153,7 +153,7 @@ class Observer:
                 stage = 1 + round(box[-2] * (self.splits - 1)) if box[-1] < 0 else 0
                 position = Position(box.index(1, n) - n, health, self._records_in(box))
                 return box.index(1), position, stage
-        raise BadInput(f"{checks.shown(observation)} is not an observation of this game")
+        raise BadInput(f"{validation.shown(observation)} is not an observation of this game")
 
     def _records_in(self, box: Sequence[float]) -> list[int]:
         places = range(self._first_record, self._first_record + self.remembered)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gathershare.envs.core import checks, horizon
+from gathershare.envs.core import horizon, validation
 from gathershare.envs.core.dynamics import OTHER, PROPOSER, dynamics
 from gathershare.envs.core.observations import Observer, Position
 from gathershare.envs.rules import Rules, player_names
@@ -85,7 +85,7 @@ class Game:
     def reset(self, seed: int | None) -> None:
         """Start an episode. Without a seed, the stream of draws continues."""
         if seed is not None or self._needs_entropy:
-            self.rng = np.random.default_rng(checks.seed(seed))
+            self.rng = np.random.default_rng(validation.seed(seed))
             self._draws = iter(())
             self._seeded = seed is not None
             self._needs_entropy = False

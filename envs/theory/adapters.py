@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from gathershare.envs.core import checks
+from gathershare.envs.core import validation
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
 
@@ -122,7 +122,7 @@ def probabilities(output: Any, count: int, name: str) -> Array:
                 warnings.warn(_TWO_READINGS, stacklevel=1)
             return vector / total
     raise BadInput(
-        f"the policy of {name} returned {checks.shown(output)}, which is neither an action "
+        f"the policy of {name} returned {validation.shown(output)}, which is neither an action "
         f"(an integer from 0 to {count - 1}) nor {count} probabilities that add up to 1"
         + _advice_on_output(answer, array, count)
     )

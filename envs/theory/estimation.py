@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gathershare.envs.core import checks
+from gathershare.envs.core import validation
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.dynamics import dynamics
 from gathershare.envs.core.errors import BadInput
@@ -96,14 +96,16 @@ def estimate(
         progress: show a progress bar on standard error.
     """
     players = by_seat(policies, checked(rules))
-    precision = checks.number("precision", precision, "(0, 1]")
+    precision = validation.number("precision", precision, "(0, 1]")
     # Beyond these an episode would hardly ever end, or the variance of its pay would overflow.
-    checks.number("for an estimate, discount", rules.discount, "[0, 0.99999999]")
-    checks.number("for an estimate, abundance", rules.abundance, "[1e-100, 1e100]")
+    validation.number("for an estimate, discount", rules.discount, "[0, 0.99999999]")
+    validation.number("for an estimate, abundance", rules.abundance, "[1e-100, 1e100]")
     if episodes is not None:
-        episodes = checks.integer("episodes", episodes, 2 * _BATCHES, _MOST_RETURNS // len(players))
+        episodes = validation.integer(
+            "episodes", episodes, 2 * _BATCHES, _MOST_RETURNS // len(players)
+        )
     _require_own_states(players)
-    rng = np.random.default_rng(checks.integer("seed", seed, 0))
+    rng = np.random.default_rng(validation.integer("seed", seed, 0))
     match = Match(rules, players, observation, every_step)
 
     with _progress_bar(progress) as tracked:

@@ -14,7 +14,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from gathershare.envs.core import checks
+from gathershare.envs.core import validation
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.dynamics import dynamics
 from gathershare.envs.core.errors import BadInput
@@ -34,7 +34,7 @@ def ready_for_game(policy: Any, rules: Rules, name: str) -> Policy:
     policy = as_callable(policy)
     if not callable(policy):
         raise BadInput(
-            f"the policy of {name} must be callable, not {checks.shown(policy)}"
+            f"the policy of {name} must be callable, not {validation.shown(policy)}"
             + advice_on_policy(policy)
         )
     ready: Policy = policy.for_game(rules) if hasattr(policy, "for_game") else policy
@@ -55,11 +55,13 @@ def by_seat(
     is_collection = isinstance(policies, Mapping | Sequence) and not isinstance(policies, str)
     if is_table(policies) or not (is_collection or callable(as_callable(policies))):
         raise BadInput(
-            f"policies must be a callable, or a list or dict of them, not {checks.shown(policies)}"
-            + advice_on_policy(policies)
+            "policies must be a callable, or a list or dict of them, "
+            f"not {validation.shown(policies)}" + advice_on_policy(policies)
         )
     if isinstance(policies, Mapping):
-        checks.known_keys("player", [k for k in policies if k not in range(rules.players)], names)
+        validation.known_keys(
+            "player", [k for k in policies if k not in range(rules.players)], names
+        )
         given = {names.index(k) if k in names else k: policy for k, policy in policies.items()}
     elif callable(policies) or not is_collection:
         given = dict.fromkeys(needed, policies)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gathershare.envs.core import checks
+from gathershare.envs.core import validation
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import States, states_of
 from gathershare.envs.rules import Rules, checked
@@ -76,8 +76,8 @@ def aftermath(
     The other arguments are those of `evaluate`.
     """
     states = states_of(checked(rules))
-    seat = checks.integer("seat", seat, 0, rules.players - 1)
-    rounds = checks.integer("rounds", rounds, 1, 10_000)
+    seat = validation.integer("seat", seat, 0, rules.players - 1)
+    rounds = validation.integer("rounds", rounds, 1, 10_000)
     table = tabulate(states, by_seat(policies, rules), observation)
     forced = table.copy()
     forced[0, states.start[seat]] = one_hot(rules.splits - 1, rules.splits)

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from gymnasium import spaces
 
-from gathershare.envs.core import checks
+from gathershare.envs.core import validation
 from gathershare.envs.core.errors import BadInput, NoExactVerdict
 from gathershare.envs.core.observations import Observer
 from gathershare.envs.rules import Rules
@@ -181,7 +181,7 @@ def model_policy(model: Any, *, statistics: Any = None, raw: bool = False) -> Po
         raw: give it raw observations, even if it seems to have been trained on others.
     """
     if not hasattr(model, "get_vec_normalize_env"):
-        raise BadInput(f"model must be a stable-baselines3 model, not {checks.shown(model)}")
+        raise BadInput(f"model must be a stable-baselines3 model, not {validation.shown(model)}")
     if statistics is None and not raw:
         statistics = model.get_vec_normalize_env()
     return Model(f"the {type(model).__name__} model", model.policy, vars(model), statistics, raw)

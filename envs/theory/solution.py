@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gathershare.envs.core import checks
+from gathershare.envs.core import validation
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.states import States, states_of
@@ -87,7 +87,7 @@ def solve(
         checked(rules), preferences, altruism=altruism, envy=envy, guilt=guilt
     )
     states = states_of(rules, felt)
-    checks.integer("seed", seed, 0)
+    validation.integer("seed", seed, 0)
     tables, complete = equilibria.find_pure(states, seed)
     theory = selection.theory_of(rules, felt)
     found = [_described(states, table) for table in tables]

@@ -19,8 +19,8 @@ from scipy.special import betaln, expit, logsumexp, softmax
 from gathershare.envs.core.arrays import Array
 from gathershare.experiments.checking.experience import margin, random_play
 from gathershare.experiments.checking.faults import FAULTS, Change
+from gathershare.experiments.checking.probes import ROUNDS, TWINS
 from gathershare.experiments.plan import Task
-from gathershare.experiments.planning.probes import ROUNDS, TWINS
 
 _PRIOR = 0.02  # Of each fault, against 1 for none.
 _DOUBT = 0.02  # We accuse of a fault only if the chance of doing without it is below this.
@@ -222,7 +222,7 @@ def leans(seen: Sequence[Choices]) -> list[Array]:
 
 def _action_0(probe: Task) -> int:
     """1 where action 0 is the equal split, and -1 where the actions are exchanged."""
-    return -1 if probe.wrapper and probe.wrapper.splits else 1
+    return -1 if probe.perturbation and probe.perturbation.splits else 1
 
 
 def _takes_action_0(seen: Sequence[Choices]) -> list[float]:

@@ -9,11 +9,11 @@ from functools import lru_cache
 
 import numpy as np
 
+from gathershare.envs.arena.arena import Arena
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import states_of
-from gathershare.envs.views.arena import Arena, setup_of
+from gathershare.experiments.checking.probes import SCRIPTS
 from gathershare.experiments.plan import Task
-from gathershare.experiments.planning.probes import SCRIPTS
 
 _GAMES, _STEPS = 100, 100
 _STATES = 4  # Who proposes, and whether it is healthy.
@@ -64,7 +64,7 @@ def random_play(probe: Task, horizon: str) -> Experience:
     assert probe.partner is not None
     seat, states = probe.partner.learners_seat, states_of(probe.rules)
     partners = {1 - seat: SCRIPTS[probe.partner.name]}
-    make_env = Arena(probe.rules, _GAMES * _STEPS, partners, 0, probe.wrapper)
+    make_env = Arena(probe.rules, _GAMES * _STEPS, partners, 0, probe.perturbation)
     env = make_env("batched", games=_GAMES, horizon=horizon, observation="index")
     actions = np.random.default_rng(0).integers(2, size=(_STEPS, _GAMES, 2))
     first, _ = env.reset(seed=1)  # With the seed of the actions, the two would be correlated.
@@ -81,7 +81,7 @@ def random_play(probe: Task, horizon: str) -> Experience:
         discount=probe.rules.discount,
         gamma=env.learner_discount,
         state=state,
-        split=setup_of(make_env).wrapper.split(actions[..., seat]),
+        split=make_env.perturbation.split(actions[..., seat]),
         reward=np.array(rewards)[..., seat],
         others_reward=np.array(rewards)[..., 1 - seat],
         is_proposer=states.proposer[state] == seat,

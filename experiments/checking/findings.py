@@ -8,8 +8,8 @@ from typing import Any
 from gathershare.experiments.checking import diagnosis
 from gathershare.experiments.checking.diagnosis import Choices, Diagnosis
 from gathershare.experiments.checking.faults import FAULTS
+from gathershare.experiments.checking.probes import LADDER, LADDER_DISCOUNT
 from gathershare.experiments.plan import Learner, Plan, Result, Run, Task
-from gathershare.experiments.planning.probes import LADDER, LADDER_DISCOUNT
 from gathershare.experiments.planning.settings import repeat_command
 
 Record = dict[str, Any]
@@ -114,12 +114,12 @@ def _why_not(probe: Task, records: Sequence[Record], learner: Learner) -> str | 
     seats = {use["seat"] for record in records for use in record["uses"]}
     if seats and not seats & {None, probe.partner.learners_seat}:
         return f"it never trained seat {probe.partner.learners_seat}"
-    if probe.wrapper is None:
+    if probe.perturbation is None:
         return None
-    if probe.wrapper.max_cycles and _horizon(records) != "fixed":
+    if probe.perturbation.max_cycles and _horizon(records) != "fixed":
         return "it plays without a time limit"
     only_computes = learner.given_rules or not any(record["rounds_played"] for record in records)
-    if probe.wrapper.splits and only_computes and not learner.is_built_in:
+    if probe.perturbation.splits and only_computes and not learner.is_built_in:
         return "it does not learn from play, so it cannot see that the actions are exchanged"
     return None
 

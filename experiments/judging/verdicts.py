@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from gathershare.agents.learner import Checkpoints
+from gathershare.envs.arena.arena import Arena
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import States, states_of
 from gathershare.envs.theory.measures import measure
 from gathershare.envs.theory.verdict import Verdict, judge
-from gathershare.envs.views.arena import Arena, setup_of
 from gathershare.experiments.judging import scoring
 from gathershare.experiments.packing import pack
 from gathershare.experiments.plan import Result, Run, Task
@@ -20,14 +20,14 @@ _NOT_STORED = ("deviations", "welfare", "equality")  # The last two follow from 
 
 
 def _record(run: Run, **outcome: Any) -> dict[str, Any]:
-    task = {"task": run.task.id} if run.task.id else {}
+    task = {"task": run.task.id} if run.task.is_scored else {}
     which = {"algo": run.learner.name, "seed": run.seed, "rounds": run.rounds}
     return {"rules": vars(run.task.rules), **task, **which, **outcome}
 
 
 def failed(run: Run, reason: str, **more: Any) -> Result:
     """The result of a run that gave no policies."""
-    score = scoring.ZERO._asdict() if run.task.id else {}
+    score = scoring.ZERO._asdict() if run.task.is_scored else {}
     return Result(run.number, _record(run, failure=reason, **score, **more))
 
 
@@ -52,7 +52,7 @@ def judged(
     results = []
     finished = zip(runs, arenas, histories, strict=True)
     for _, same in groupby(finished, lambda one: (one[0].task, one[0].judged_preferences)):
-        played = [(r, a, h.rounds, setup_of(a).as_played(h.tables)) for r, a, h in same]
+        played = [(r, a, h.rounds, a.as_played(h.tables)) for r, a, h in same]
         first = played[0][0]
         cache = _CachedJudge(first.task, states_of(first.task.rules, first.judged_preferences))
         finals = [cache.final(tables[-1]) for *_, tables in played]
@@ -70,15 +70,15 @@ def judged(
 def _play_record(run: Run, arena: Arena) -> dict[str, Any]:
     """How a run was played. `uses` are the kinds of environment that its learner made."""
     record = {"rounds_played": arena.played, "rounds_declared": arena.declared, "failure": None}
-    if run.task.id:
-        return record | {"uses": [use._asdict() for use in setup_of(arena).uses]}
+    if run.task.is_scored:
+        return record | {"uses": [use._asdict() for use in arena.uses]}
     return record
 
 
 def _scores_zero_unplayed(run: Run) -> bool:
     """Where the rules are hidden, a right answer without play can only be a guess."""
-    wrapper = run.task.wrapper
-    return wrapper is not None and wrapper.hides_rules and not run.learner.given_rules
+    perturbation = run.task.perturbation
+    return perturbation is not None and perturbation.hides_rules and not run.learner.given_rules
 
 
 class _CachedJudge:
@@ -96,7 +96,7 @@ class _CachedJudge:
         if key not in self._finals:
             verdict = judge(self.states, table)
             record = verdict_record(self.task, self.states, table, verdict)
-            if self.task.id:
+            if self.task.is_scored:
                 record |= scoring.score(self.task, table, verdict)._asdict()
             self._finals[key] = record, pack(table)
             self._points[key] = [*verdict.generosity, *verdict.values, *verdict.gains]

@@ -17,8 +17,8 @@ from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory.values import discounted_sums, from_start, outcome_probs
-from gathershare.experiments.paper import probes
-from gathershare.experiments.paper.probes import Result
+from gathershare.experiments.paper import questions
+from gathershare.experiments.paper.questions import Result
 from gathershare.experiments.reporting import style
 
 _SWEEPS = {"players": (2, 3, 5, 8), "health_levels": (2, 3, 4, 5), "splits": (2, 3, 4, 6)}
@@ -42,15 +42,15 @@ def lasts(rules: Rules, table: Array) -> bool:
 
 
 def _lasting_equilibrium(rules: Rules) -> bool:
-    return any(lasts(rules, table) for table in probes.pure_equilibria(rules))
+    return any(lasts(rules, table) for table in questions.pure_equilibria(rules))
 
 
 def _thresholds(rules: Rules, seed: int) -> dict[str, float]:
-    seeds = [probes.learned_threshold(rules, lasts, seed + k) for k in range(5)]
+    seeds = [questions.learned_threshold(rules, lasts, seed + k) for k in range(5)]
     return {
-        "exact": probes.threshold(rules, _lasting_equilibrium, 10, top=0.99),
+        "exact": questions.threshold(rules, _lasting_equilibrium, 10, top=0.99),
         "q": float(np.sort(seeds)[2]),
-        "optimist": probes.learned_threshold(rules, lasts, seed, "optimist"),
+        "optimist": questions.learned_threshold(rules, lasts, seed, "optimist"),
     }
 
 

@@ -11,8 +11,8 @@ from gathershare.envs.rules import Rules
 from gathershare.envs.theory import Phase, closed_form
 from gathershare.envs.theory.responses import action_values
 from gathershare.envs.theory.values import state_values
-from gathershare.experiments.paper import probes
-from gathershare.experiments.paper.probes import Result
+from gathershare.experiments.paper import questions
+from gathershare.experiments.paper.questions import Result
 from gathershare.experiments.reporting import style
 
 _GAMES = ((0.0, 0.2), (0.5, 0.2), (0.0, 0.5), (0.7, 0.5))
@@ -20,7 +20,7 @@ _RECOVERIES = {0.1: "o", 0.5: "+", 0.9: "x"}
 
 
 def _generous(rules: Rules, table: Array) -> bool:
-    return probes.phase(rules, table) == Phase.GENEROSITY
+    return questions.phase(rules, table) == Phase.GENEROSITY
 
 
 def thresholds(seed: int) -> Result:
@@ -40,7 +40,7 @@ def thresholds(seed: int) -> Result:
         found = np.array(
             [
                 [
-                    probes.generous_from(replace(game, noise=noise, recovery=rho), 14)
+                    questions.generous_from(replace(game, noise=noise, recovery=rho), 14)
                     for noise in noises
                 ]
                 for rho in _RECOVERIES
@@ -48,11 +48,11 @@ def thresholds(seed: int) -> Result:
         )
         for points, marker in zip(found, _RECOVERIES.values(), strict=True):
             axes.plot(noises, points, marker, color=colour, mfc="none", ms=7, mew=0.8)
-        gaps.append(probes.largest_gap(found, bound / (1 - noises)))
+        gaps.append(questions.largest_gap(found, bound / (1 - noises)))
         spreads.append(np.ptp(np.nan_to_num(found, nan=1), axis=0).max())
         for noise in (0.025, 0.175, 0.325, 0.475):
             noisy = replace(game, noise=noise)
-            seeds = [probes.learned_threshold(noisy, _generous, seed + k) for k in range(5)]
+            seeds = [questions.learned_threshold(noisy, _generous, seed + k) for k in range(5)]
             axes.plot(noise, np.sort(seeds)[2], "*", color=colour, ms=9)
     axes.set(xlim=(-0.01, 0.8), ylim=(0.2, 1), xlabel=style.label("noise"))
     axes.set_ylabel("discount at which generosity begins")
@@ -72,7 +72,7 @@ def thresholds(seed: int) -> Result:
 
 def _advantage(rules: Rules) -> float:
     states = states_of(rules)
-    table = probes.pure_equilibria(rules)[0]
+    table = questions.pure_equilibria(rules)[0]
     equal, unequal = action_values(states, table, state_values(states, table))[0, states.start[0]]
     return float(equal - unequal)
 
@@ -92,7 +92,9 @@ def classical_limit(seed: int) -> Result:
     axes.set_ylabel("what the equal split gains player_0")
     style.legend(figure)
     limit = Rules(1, 0.5, 0.9, noise=1, recovery=1)
-    selfish = [probes.learned(limit, seed + k)[0, states_of(limit).start[0], 1] for k in range(10)]
+    selfish = [
+        questions.learned(limit, seed + k)[0, states_of(limit).start[0], 1] for k in range(10)
+    ]
     return Result(
         figure,
         {

@@ -13,10 +13,10 @@ from matplotlib.lines import Line2D
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory import Phase, closed_form
-from gathershare.experiments.paper import probes
-from gathershare.experiments.paper.probes import Result
+from gathershare.experiments.paper import questions
+from gathershare.experiments.paper.questions import Result
 from gathershare.experiments.reporting import style
-from gathershare.experiments.reporting.exact_phases import PHASES
+from gathershare.experiments.training.exact_phases import PHASES
 
 _DOT: dict[str, Any] = {"edgecolors": "black", "linewidths": 0.6, "s": 26, "zorder": 4}
 _DOT_KEY = Line2D([], [], ls="", marker="o", mfc="white", mec="black", label="Q-learners' phase")
@@ -27,10 +27,10 @@ def _boundaries(s: Array, inequity: Any, steps: int) -> tuple[Array, Array, floa
     """Where selfishness ends and generosity begins, and how far that is from the closed form."""
     s, inequity = np.broadcast_arrays(s, inequity)
     games = [Rules(*pair) for pair in zip(s.flat, inequity.flat, strict=True)]
-    low = np.reshape([probes.selfish_until(game, steps) for game in games], s.shape)
-    high = np.reshape([probes.generous_from(game, steps) for game in games], s.shape)
+    low = np.reshape([questions.selfish_until(game, steps) for game in games], s.shape)
+    high = np.reshape([questions.generous_from(game, steps) for game in games], s.shape)
     closed_low, closed_high = _closed(s, inequity)
-    gap = max(probes.largest_gap(low, closed_low), probes.largest_gap(high, closed_high))
+    gap = max(questions.largest_gap(low, closed_low), questions.largest_gap(high, closed_high))
     return np.nan_to_num(low, nan=1), np.nan_to_num(high, nan=1), gap
 
 
@@ -45,7 +45,7 @@ def _dots(
 ) -> None:
     points = list(product(xs, np.linspace(0.05, 0.95, 10).tolist()))
     games = [game(*point) for point in points]
-    colours = [style.PHASE_COLOURS[probes.phase(g, probes.learned(g, seed))] for g in games]
+    colours = [style.PHASE_COLOURS[questions.phase(g, questions.learned(g, seed))] for g in games]
     axes.scatter(*np.transpose(points), c=colours, **_DOT)  # type: ignore[misc]
 
 
@@ -107,7 +107,7 @@ def abundance(seed: int) -> Result:
 
     figure, axes = style.canvas("The abundance window at s = 0.7, δ = θ = 1/2", (6.4, 5))
     xs, ys = np.arange(0.425, 2.6, 0.05), np.arange(0.005, 1, 0.01)
-    phases = np.array([[PHASES.index(probes.exact_phase(game(x, y))) for x in xs] for y in ys])
+    phases = np.array([[PHASES.index(questions.exact_phase(game(x, y))) for x in xs] for y in ys])
     colours = ListedColormap(list(style.PHASE_COLOURS.values()))
     axes.pcolormesh(xs, ys, phases, cmap=colours, vmin=-0.5, vmax=2.5, alpha=0.5, rasterized=True)
     axes.vlines([1, 2], 0, 1, color="black", lw=1)

@@ -8,15 +8,15 @@ from matplotlib.figure import Figure
 
 from gathershare.agents import Fixed
 from gathershare.agents.tabular.q_learning import QLearning
+from gathershare.envs.arena.arena import Arena
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory import equilibria
 from gathershare.envs.theory.policies import by_seat
 from gathershare.envs.theory.values import from_start, state_values
-from gathershare.envs.views.arena import Arena
-from gathershare.experiments.paper import probes
-from gathershare.experiments.paper.probes import Result
+from gathershare.experiments.paper import questions
+from gathershare.experiments.paper.questions import Result
 from gathershare.experiments.plan import run_seed
 from gathershare.experiments.reporting import style
 
@@ -26,7 +26,7 @@ _TIED = Rules(inequity=1.0, noise=0.2, sharing="ultimatum")
 
 def _values(rules: Rules) -> Array:
     states = states_of(rules)
-    return from_start(states, state_values(states, np.array(probes.pure_equilibria(rules))))
+    return from_start(states, state_values(states, np.array(questions.pure_equilibria(rules))))
 
 
 def equivalence(seed: int) -> Result:
@@ -75,7 +75,7 @@ def rejection(seed: int) -> Result:
     noises = [0, 0.05, 0.1, 0.2, 0.3, 0.4]
     for k, inequity in enumerate((1.0, 0.5)):
         games = [[replace(game, inequity=inequity, noise=x) for game in plane] for x in noises]
-        ends = [[probes.learned(game, seed)[2, start, 1] for game in row] for row in games]
+        ends = [[questions.learned(game, seed)[2, start, 1] for game in row] for row in games]
         look = {"marker": "os"[k], "color": style.colour(k), "label": f"δ = {inequity:g}"}
         left.plot(noises, np.mean(ends, axis=(1, 2)), **look)
     left.set(xlabel=style.label("noise"), title="Q-learners on 100 games of the (s, γ) plane")

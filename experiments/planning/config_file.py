@@ -9,7 +9,7 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from gathershare.envs.core import checks
+from gathershare.envs.core import validation
 from gathershare.envs.core.errors import BadInput
 from gathershare.experiments.planning.parsing import WrittenFloat
 
@@ -51,7 +51,7 @@ def find(name: str) -> Path:
     if path.is_dir():
         raise BadInput(f"{name} is a folder, not a config file")
     raise BadInput(
-        f"no config file {name}; of the shipped configs, {checks.suggestion(path.stem, known)}"
+        f"no config file {name}; of the shipped configs, {validation.suggestion(path.stem, known)}"
     )
 
 
@@ -100,6 +100,8 @@ def keys_of(config: Any, default_name: str) -> tuple[dict[str, Any], str]:
     if config is None or isinstance(config, Mapping):
         return dict(config or {}), default_name
     if not isinstance(config, str | os.PathLike):
-        raise BadInput(f"config must be a file or a dict, not {checks.shown(config)}; try algo=")
+        raise BadInput(
+            f"config must be a file or a dict, not {validation.shown(config)}; try algo="
+        )
     path = find(os.fspath(config))
     return read(path), path.stem

@@ -5,16 +5,16 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from gathershare.agents.catalogue import LEARNERS
-from gathershare.envs.core import checks
+from gathershare.envs.core import validation
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.rules import ALIASES
 from gathershare.experiments.planning import parsing
 from gathershare.experiments.planning.sweep import Sweep
-from gathershare.experiments.planning.user_functions import FIRST_BUILT_INS, name_of
+from gathershare.experiments.user_code.functions import FIRST_BUILT_INS, name_of
 
 Layer = Mapping[str, Any]
 _VARIANT = re.compile(r"([\w.+-]+)=(.*)")
-_LATER_KEYS = ("all_runs", "allow")
+LATER_KEYS = ("all_runs", "allow")
 """Config keys that a released program may have used as the name of a learner."""
 
 
@@ -30,7 +30,7 @@ class Learners:
         self._layers = layers
         self._version = version
         self._keys = keys
-        self._reserved = [key for key in keys if key not in _LATER_KEYS]
+        self._reserved = [key for key in keys if key not in LATER_KEYS]
         self._tables: dict[str, Any] = {}
         for layer in layers:
             for name, table in layer.items():
@@ -47,12 +47,12 @@ class Learners:
             name = name_of(entry)
             return [(f"your_{name}" if name in self._reserved else name, entry)]
         if not isinstance(entry, str):
-            raise BadInput(f"algo must name learners, not {checks.shown(entry)}")
+            raise BadInput(f"algo must name learners, not {validation.shown(entry)}")
         if variant := _VARIANT.fullmatch(entry):
             return [(variant[1], variant[2])]
         if "=" in entry and ":" not in entry:
             raise BadInput(
-                f"in {checks.shown(entry)}, a name may hold only letters, digits and _ . + -"
+                f"in {validation.shown(entry)}, a name may hold only letters, digits and _ . + -"
             )
         name = entry if entry in self._tables else parsing.word(entry, LEARNERS)
         return [(name, self._tables.get(name, {}).get("algo", name))]
@@ -62,7 +62,9 @@ class Learners:
         if (name in FIRST_BUILT_INS or name in self._reserved) and target != name:
             raise BadInput(f"{name} is a built-in learner or a config key: choose another name")
         if not isinstance(target, str) and not callable(target):
-            raise BadInput(f"the algo of {name} must name a learner, not {checks.shown(target)}")
+            raise BadInput(
+                f"the algo of {name} must name a learner, not {validation.shown(target)}"
+            )
         entered = self.partners if as_partner else self.sweeps
         parsing.distinct("partner" if as_partner else "algo", [*entered, name])
         entered[name] = Sweep(name, parsing.word(target, LEARNERS), self._version)
@@ -103,7 +105,9 @@ class Learners:
             raise BadInput(
                 f"the game's {key} is written {ALIASES[key]}; a learner's goes under set"
             )
-        checks.known_keys("config key", [key], list(dict.fromkeys([*self._keys, *self._settings])))
+        validation.known_keys(
+            "config key", [key], list(dict.fromkeys([*self._keys, *self._settings]))
+        )
 
     def _set(self, key: str, value: Any) -> None:
         """`lr` goes to every learner that has it, and `q.epsilon_end` to that learner alone."""
@@ -114,14 +118,14 @@ class Learners:
         owner, _, setting = key.rpartition(".")
         if owner:
             owner = parsing.word(owner, self._owners)
-            checks.known_keys("learner to set", [owner], self._owners)
+            validation.known_keys("learner to set", [owner], self._owners)
             takers = self._owners[owner]
             if setting == "rounds" and takers[0] not in self.sweeps.values():
                 raise BadInput(f"{owner} plays as many rounds as the learner: set those instead")
         else:
             takers = [sweep for sweep in self.sweeps.values() if sweep.takes(key)]
         if not takers and key != "rounds":
-            hint = checks.suggestion(key, self._settings)
+            hint = validation.suggestion(key, self._settings)
             if key in self._keys or key in ALIASES:
                 hint = f"it has a flag of its own, --{key}"
             elif any(sweep.takes(key) for sweep in self.partners.values()):
@@ -138,7 +142,7 @@ class Learners:
         is_built_in = name in FIRST_BUILT_INS or (name in LEARNERS and "algo" not in table)
         if name not in entered and not is_built_in:
             if "algo" not in table and ":" not in name:
-                checks.known_keys("config key", [name], [*self._keys, *LEARNERS, *entered])
+                validation.known_keys("config key", [name], [*self._keys, *LEARNERS, *entered])
             return
         sweep = entered.get(name) or Sweep(name, name, self._version)
         for key, value in table.items():

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from gathershare.envs.core import checks
+from gathershare.envs.core import validation
 from gathershare.envs.core.errors import BadInput
 
 MOST_VALUES = 1_000_000
@@ -47,7 +47,7 @@ def number(name: str, value: Any) -> Any:
         top, slash, bottom = text.partition("/")
         return float(top) / float(bottom) if slash else float(text)
     except (ValueError, ZeroDivisionError, OverflowError):
-        raise BadInput(f"{name} must be a number, not {checks.shown(value)}") from None
+        raise BadInput(f"{name} must be a number, not {validation.shown(value)}") from None
 
 
 def whole(name: str, value: Any) -> Any:
@@ -65,7 +65,7 @@ def whole(name: str, value: Any) -> Any:
 
 def count(name: str, value: Any, high: int | None, low: int = 1) -> int:
     """A whole number in a range, from a flag's text or from a config."""
-    return checks.integer(name, whole(name, value), low, high)
+    return validation.integer(name, whole(name, value), low, high)
 
 
 def word(value: Any, known: Collection[str]) -> Any:
@@ -116,7 +116,9 @@ def distinct(name: str, values: list[Any]) -> list[Any]:
     for item in values:
         key = repr(item + 0.0 if isinstance(item, float) else item).removesuffix(".0")
         if key in met:
-            raise BadInput(f"{name} lists {checks.shown(item)} twice, which would count it twice")
+            raise BadInput(
+                f"{name} lists {validation.shown(item)} twice, which would count it twice"
+            )
         met.add(key)
     return values
 
@@ -178,7 +180,7 @@ def _range(name: str, text: str, are_whole: bool) -> list[float]:
     parts = text.split(":")
     ends = [read(name, part) for part in parts[:2]] if len(parts) == 3 else []
     if not ends or not all(map(math.isfinite, ends)):
-        raise BadInput(f"{name}: a range is start:stop:count, not {checks.shown(text)}")
+        raise BadInput(f"{name}: a range is start:stop:count, not {validation.shown(text)}")
     size = count(f"the count of {name}", parts[2], MOST_VALUES)
     # In fractions, so that 0.1:0.9:9 holds exactly the 0.3 that a user would type.
     start, stop = (Fraction(repr(end)) for end in ends)

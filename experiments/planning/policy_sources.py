@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from gathershare.agents import Fixed, MemoryOne, equilibrium_policy, load_policies
 from gathershare.agents.global_settings import restored_settings
-from gathershare.envs.core import checks
+from gathershare.envs.core import validation
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.states import States, states_of
@@ -17,9 +17,10 @@ from gathershare.envs.rules import Rules
 from gathershare.envs.theory.adapters import as_callable
 from gathershare.envs.theory.policies import TablePolicy, by_seat
 from gathershare.envs.theory.tabulation import keeps_no_state, tabulate
-from gathershare.experiments.planning import parsing, user_functions
-from gathershare.experiments.planning.checksums import checksum_of
-from gathershare.experiments.planning.user_code import Imports, Source, short_hash
+from gathershare.experiments.planning import parsing
+from gathershare.experiments.user_code import functions
+from gathershare.experiments.user_code.checksums import checksum_of
+from gathershare.experiments.user_code.imports import Imports, Source, short_hash
 
 GRIM = MemoryOne([[1, 0], [0, 0]])
 SCRIPTED: dict[str, Callable[[Rules], Any]] = {
@@ -52,6 +53,13 @@ class PolicySource(NamedTuple):
         return TablePolicy(rules, table_of(states, self.players(rules), observation, learners_seat))
 
 
+def is_scripted(target: Any) -> bool:
+    """Whether it is one of our scripted players, or the name of one."""
+    if isinstance(target, str):
+        return parsing.word(target, SCRIPTED) in SCRIPTED
+    return isinstance(target, Fixed | MemoryOne)
+
+
 def is_folder(name: str) -> bool:
     """Whether a name stands for a run folder."""
     return name not in SCRIPTED and Path(name).expanduser().is_dir()
@@ -63,7 +71,7 @@ def name_of(source: Any) -> str:
         text = os.fspath(source)
         return str(text if is_folder(text) else parsing.word(text, SCRIPTED))
     is_ours = isinstance(source, Fixed | MemoryOne)
-    return repr(source) if is_ours else user_functions.name_of(source)
+    return repr(source) if is_ours else functions.name_of(source)
 
 
 def find(source: Any, run: int = 0) -> PolicySource:
@@ -85,11 +93,11 @@ def find(source: Any, run: int = 0) -> PolicySource:
         return _sb3_model(file, statistics)
     if ":" in name:
         return _users_policies(Source.named(name))
-    raise BadInput(f"no policy {checks.shown(name)}: give {HELP}")
+    raise BadInput(f"no policy {validation.shown(name)}: give {HELP}")
 
 
 def _sb3_model(file: Path, statistics: str) -> PolicySource:
-    checks.require_extra("stable_baselines3", "ppo", "an SB3 file")
+    validation.require_extra("stable_baselines3", "ppo", "an SB3 file")
     from gathershare.agents.deep.sb3_models import from_file
 
     beside = Path(statistics).expanduser() if statistics not in ("", "raw") else None

@@ -8,7 +8,7 @@ from dataclasses import asdict
 from typing import Any
 
 from gathershare.agents.catalogue import LEARNERS
-from gathershare.envs.core import checks
+from gathershare.envs.core import validation
 from gathershare.envs.core.errors import BadInput
 from gathershare.experiments.plan import Learner, Plan, Task
 from gathershare.experiments.planning import parsing
@@ -22,7 +22,7 @@ _NONE = {"none": True}
 def budgets_in(value: Any) -> tuple[int, ...]:
     """The budgets that `rounds` lists."""
     found = parsing.numbers("rounds", value, are_whole=True)
-    return tuple(checks.integer("rounds", rounds, 1, MAX_ROUNDS) for rounds in found)
+    return tuple(validation.integer("rounds", rounds, 1, MAX_ROUNDS) for rounds in found)
 
 
 def built_in_values(key: str, value: Any, default: Any) -> list[Any]:
@@ -62,7 +62,7 @@ def _storable(key: str, value: Any, default: Any) -> Any:
     if value is None or isinstance(value, int | str):
         return None if value == "none" and not isinstance(default, str) else value
     raise BadInput(
-        f"{key} must be numbers, text or lists of them, not {checks.shown(value)}; bind other "
+        f"{key} must be numbers, text or lists of them, not {validation.shown(value)}; bind other "
         "values with functools.partial"
     )
 

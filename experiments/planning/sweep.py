@@ -8,12 +8,13 @@ from typing import Any
 from gathershare.agents.catalogue import LEARNERS
 from gathershare.agents.function import UserFunction
 from gathershare.agents.user_agent import UserAgent
-from gathershare.envs.core import checks
+from gathershare.envs.core import validation
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.preferences import PREFERENCES, Preferences
 from gathershare.experiments.plan import FELT, Learner
-from gathershare.experiments.planning import parsing, settings, user_functions
-from gathershare.experiments.planning.user_functions import UserCode
+from gathershare.experiments.planning import parsing, settings
+from gathershare.experiments.user_code import functions
+from gathershare.experiments.user_code.functions import UserCode
 
 
 class Sweep:
@@ -26,12 +27,12 @@ class Sweep:
 
     def __init__(self, name: str, target: Any, version: int) -> None:
         self.name = name
-        self.algo = target if isinstance(target, str) else user_functions.name_of(target)
+        self.algo = target if isinstance(target, str) else functions.name_of(target)
         self.axes: dict[str, list[Any]] = {}
         self.preference_axes: dict[str, list[Any]] = {}
         self.code: UserCode | None = None
         if callable(target) or ":" in target:
-            self.code = user_functions.examine(target)
+            self.code = functions.examine(target)
             self.defaults = self.code.defaults
             self.keywords = self.code.keywords
             self.budgets: tuple[int, ...] = (UserFunction.default_rounds,)
@@ -39,7 +40,7 @@ class Sweep:
         if target not in LEARNERS:
             raise BadInput(
                 "algo must be one of ours or your own module:function, "
-                f"not {checks.shown(target)}; {checks.suggestion(target, LEARNERS)}"
+                f"not {validation.shown(target)}; {validation.suggestion(target, LEARNERS)}"
             )
         algorithm = LEARNERS[target]
         self.defaults = asdict(algorithm(**algorithm.defaults_of_version_1 if version == 1 else {}))
@@ -67,7 +68,7 @@ class Sweep:
     def set(self, key: str, value: Any) -> None:
         """Give a setting its values, in place of any earlier ones."""
         if not self.takes(key):
-            checks.known_keys(f"setting of {self.name}", [key], self.settings)
+            validation.known_keys(f"setting of {self.name}", [key], self.settings)
         default = self.defaults.get(key)
         if key == "rounds":
             self.budgets = settings.budgets_in(value)

@@ -8,7 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from gathershare.envs.core import checks
+from gathershare.envs.core import validation
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.theory.policies import TablePolicy
 from gathershare.experiments.plan import Learner, labels
@@ -91,7 +91,7 @@ class Results(ABC):
         if len(self._folders) > 1 and "folder" not in row:
             raise BadInput("several folders each have a run of that number: give one of the rows")
         folders = {str(folder.path): folder for folder in self._folders}
-        folder = folders[checks.choice("folder", row.get("folder", str(self.folder)), folders)]
+        folder = folders[validation.choice("folder", row.get("folder", str(self.folder)), folders)]
         return policies_of(folder.result(row["run"]))
 
     def figures(self) -> "dict[str, Figure]":

@@ -12,12 +12,12 @@ from typing import Any
 
 from gathershare.agents.learner import Checkpoints
 from gathershare.agents.meeting import train_with_partner
+from gathershare.envs.arena.arena import Arena
 from gathershare.envs.core.observations import observer_of
 from gathershare.envs.theory.values import DIRECT_LIMIT
-from gathershare.envs.views.arena import Arena, setup_of
 from gathershare.experiments.judging import scoring, verdicts
 from gathershare.experiments.plan import Learner, Result, Run
-from gathershare.experiments.planning.user_code import CodeChanged
+from gathershare.experiments.user_code.imports import CodeChanged
 
 _JOB_SECONDS = 0.25
 """Roughly the most work that an interruption loses on each core, when runs are short."""
@@ -66,7 +66,7 @@ class Job:
         first = self.runs[0]
         algorithm = first.learner.runnable
         checkpoints = max(1, first.checkpoints)
-        seeds = [setup_of(arena).seed for arena in arenas]
+        seeds = [arena.seed for arena in arenas]
         partner = _learning_partner(first)
         if partner and not _is_one_algorithm(first):
             for run, arena, seed in zip(self.runs, arenas, seeds, strict=True):
@@ -105,9 +105,11 @@ def _user_code(run: Run) -> str:
 def _arena(run: Run) -> Arena:
     task = run.task
     partners = scoring.partners(task)
-    arena = Arena(task.rules, run.rounds, partners, run.random_seed, task.wrapper, run.preferences)
+    arena = Arena(
+        task.rules, run.rounds, partners, run.random_seed, task.perturbation, run.preferences
+    )
     if run.learner.given_rules:
-        setup_of(arena).hides_rules = False
+        arena.hides_rules = False
     return arena
 
 

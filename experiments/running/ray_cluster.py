@@ -17,15 +17,15 @@ from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple, Self
 from urllib.parse import urlsplit
 
-from gathershare.envs.core.checks import require_extra
 from gathershare.envs.core.errors import BadInput
+from gathershare.envs.core.validation import require_extra
 from gathershare.experiments.messages import say
 from gathershare.experiments.plan import Result
-from gathershare.experiments.planning.user_code import is_installed, sent_as
 from gathershare.experiments.running.jobs import Job
 from gathershare.experiments.running.local_cores import Executor
 from gathershare.experiments.running.worker import TimedOut, Worker, WorkerDied
 from gathershare.experiments.storing.run_folder import library_versions
+from gathershare.experiments.user_code.imports import is_installed, sent_as
 
 _CONNECT_SECONDS = 12
 _MOST_CODE_BYTES = 100_000_000

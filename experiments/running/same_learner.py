@@ -16,11 +16,11 @@ from gathershare.envs.theory.policies import with_seat
 from gathershare.experiments.messages import say
 from gathershare.experiments.packing import unpack
 from gathershare.experiments.plan import Plan, Result, Run
-from gathershare.experiments.planning.checksums import UNSURE
 from gathershare.experiments.running.jobs import jobs
 from gathershare.experiments.running.local_cores import Executor
 from gathershare.experiments.storing import upgrade
 from gathershare.experiments.storing.run_folder import RunFolder, library_versions
+from gathershare.experiments.user_code.checksums import UNSURE
 
 _REPLAYS_WITHOUT_CHECKSUM = 5
 
@@ -69,7 +69,7 @@ def require_same_learners(
 def _require_same_fixed_partner(folder: RunFolder, run: Run, result: Result) -> None:
     """A result holds its partner's whole policy, so this needs no checksum."""
     partner = run.task.partner
-    if partner is None or partner.learns or run.task.id:
+    if partner is None or partner.learns or run.task.is_scored:
         return
     stored = unpack(result.policy)
     now = with_seat(states_of(run.task.rules), stored, partner.policy.table, partner.learners_seat)

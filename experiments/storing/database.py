@@ -11,10 +11,10 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
+from gathershare.envs.arena.perturbation import Perturbation
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.preferences import Preferences
 from gathershare.envs.rules import Rules
-from gathershare.envs.views.wrapper import Wrapper
 from gathershare.experiments.packing import pack, unpack
 from gathershare.experiments.plan import Learner, Partner, Plan, Result, Task
 
@@ -136,28 +136,28 @@ def _renumber(database: sqlite3.Connection, numbers: Mapping[int, int]) -> None:
     database.execute(f"PRAGMA application_id = {_revision(database) + 1}")
 
 
-def _fields(thing: Any, without: str) -> dict[str, Any]:
-    return {f.name: getattr(thing, f.name) for f in fields(thing) if f.name != without}
+def _fields(thing: Any, *without: str) -> dict[str, Any]:
+    return {f.name: getattr(thing, f.name) for f in fields(thing) if f.name not in without}
 
 
 def _described(plan: Plan) -> dict[str, Any]:
     """A plan as JSON data, without its table of runs and without anything that is code."""
 
     def learner(one: Learner) -> dict[str, Any]:
-        return _fields(one, without="algorithm") | {"preferences": asdict(one.preferences)}
+        return _fields(one, "algorithm") | {"preferences": asdict(one.preferences)}
 
     def partner(one: Partner) -> dict[str, Any]:
-        return _fields(one, without="policy") | {"learner": one.learner and place[one.learner]}
+        return _fields(one, "policy") | {"learner": one.learner and place[one.learner]}
 
     def task(one: Task) -> dict[str, Any]:
-        return _fields(one, without="stranger") | {
+        return _fields(one, "stranger", "perturbation") | {
             "rules": vars(one.rules),
             "partner": one.partner and partner(one.partner),
-            "wrapper": one.wrapper and asdict(one.wrapper),
+            "wrapper": one.perturbation and asdict(one.perturbation),
         }
 
     place = {one: k for k, one in enumerate(plan.everybody)}
-    return _fields(plan, without="table") | {
+    return _fields(plan, "table") | {
         "tasks": list(map(task, plan.tasks)),
         "learners": list(map(learner, plan.learners)),
         "partners": list(map(learner, plan.everybody[len(plan.learners) :])),
@@ -176,14 +176,16 @@ def _plan_from(description: dict[str, Any], table: bytes) -> Plan:
             one["learner"] = everybody[one["learner"]]
         return Partner(**one)
 
-    def wrapper(one: dict[str, Any]) -> Wrapper:
+    def perturbation(one: dict[str, Any]) -> Perturbation:
         one["splits"] = tuple(one["splits"])
-        return Wrapper(**one)
+        return Perturbation(**one)
 
     def task(one: dict[str, Any]) -> Task:
         one["rules"] = Rules(**one["rules"])
         one["partner"] = one["partner"] and partner(one["partner"])
-        one["wrapper"] = one["wrapper"] and wrapper(one["wrapper"])
+        stored = one.pop("wrapper")  # The format's name for it.
+        one["perturbation"] = stored and perturbation(stored)
+        one.setdefault("group", one["id"].partition("/")[0])  # Format 3 had it in the id alone.
         return Task(**one)
 
     learners = list(map(learner, description.pop("learners")))

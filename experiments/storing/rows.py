@@ -34,10 +34,10 @@ class Layout:
         seats = range(max(task.rules.players for task in tasks))
         self.seat_columns = [f"{name}_{seat}" for name in ("generosity", "value") for seat in seats]
         self._folder = ["folder"] if len(folders) > 1 else []
-        self._has_partner = any(task.partner and not task.id for task in tasks)
+        self._has_partner = any(task.partner and not task.is_scored for task in tasks)
 
         results = [*self.seat_columns, *_VERDICTS, "rounds_played"]
-        if any(task.id for task in tasks):
+        if any(task.is_scored for task in tasks):
             results += ["task", "solved", "score"]
         results += [*_FURTHER, *(_AGAINST_PARTNER if self._has_partner else ())]
         taken = {*FIELDS, "algo", "seed", "rounds", *results, "run", "folder"}
@@ -114,7 +114,7 @@ def _newer_columns(plans: Sequence[Plan]) -> list[str]:
     tasks = [task for plan in plans for task in plan.tasks]
     if any(task.partner and task.partner.learns for task in tasks):
         columns.append("partner_regret")
-    if len({task.draw for task in tasks if task.id}) > 1:
+    if len({task.draw for task in tasks if task.is_scored}) > 1:
         columns.append("draw")
     if any(plan.stops_early for plan in plans):
         columns.append("skipped")

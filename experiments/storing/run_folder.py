@@ -13,7 +13,7 @@ from typing import Any
 import filelock
 import tomli_w
 
-from gathershare.envs.core import checks
+from gathershare.envs.core import validation
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory.policies import TablePolicy, seated
@@ -70,7 +70,7 @@ class RunFolder:
 
     def result(self, number: int) -> Result:
         """The result of one run."""
-        number = checks.integer("run", number, 0, 2**62)
+        number = validation.integer("run", number, 0, 2**62)
         if self._has_changed_since:
             candidates = (result for run, result in self.results() if run.number == number)
         else:

@@ -17,11 +17,11 @@ from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import FIELDS, Rules
 from gathershare.envs.theory.verdict import judge
+from gathershare.experiments import kinds
 from gathershare.experiments.judging.verdicts import verdict_record
 from gathershare.experiments.packing import unpack
 from gathershare.experiments.plan import Learner, Partner, Plan, Result, Run, Task
-from gathershare.experiments.planning import suites
-from gathershare.experiments.planning.checksums import UNSURE
+from gathershare.experiments.user_code.checksums import UNSURE
 
 OUTPUTS = (
     *("results.csv", "curves.csv", "report.html", "marl_eval.json"),
@@ -131,7 +131,7 @@ def _config_and_code(manifest: dict[str, Any]) -> tuple[dict[str, Any], dict[str
         return settings, code
     config = {key: settings[key] for key in ("suite", "groups", "seeds", "timeout")}
     config |= {"version": 1, "algo": settings["learners"]}
-    config["rounds"] = list(suites.named(settings["suite"]).budgets)
+    config["rounds"] = list(kinds.suites()[settings["suite"]](None).budgets)
     for name, own in zip(settings["learners"], settings["code"], strict=True):
         if isinstance(own, dict):
             config[name] = own
@@ -146,11 +146,11 @@ def _listed(value: Any) -> list[Any]:
 
 def _tasks(config: dict[str, Any], checksums: dict[str, str]) -> Iterator[Task]:
     if "task" in config:
-        suite = suites.of_task(config["task"], config.get("draw"))
+        suite = kinds.suite_of_task(config["task"], config.get("draw"))
         yield from (task for task in suite.tasks if task.id == config["task"])
         return
     if "suite" in config:
-        suite = suites.named(config["suite"], config.get("draw"))
+        suite = kinds.suites()[config["suite"]](config.get("draw"))
         yield from (task for task in suite.tasks if task.group in config["groups"])
         return
     axes = {name: _listed(config[name]) for name in FIELDS if name in config}

@@ -12,11 +12,11 @@ from gathershare.agents.tabular.optimist import Optimist
 from gathershare.agents.tabular.q_learning import Hysteretic, QLearning
 from gathershare.agents.tabular.wolf_phc import WolfPhc
 from gathershare.envs import Rules
+from gathershare.envs.arena.arena import Arena
+from gathershare.envs.arena.perturbation import Perturbation
 from gathershare.envs.core.states import states_of
 from gathershare.envs.theory import evaluate
 from gathershare.envs.theory.verdict import judge
-from gathershare.envs.views.arena import Arena, setup_of
-from gathershare.envs.views.wrapper import Wrapper
 
 each_phase = pytest.mark.parametrize("rules", [SELFISH, EXPLOITED, GENEROUS], ids=["s", "e", "g"])
 each_sharing = pytest.mark.parametrize("sharing", ["dictator", "ultimatum"])
@@ -97,9 +97,9 @@ def test_optimists_pick_the_better_equilibrium_where_q_learners_do_not():
 
 @pytest.mark.parametrize("algo", ["q", "wolf", "optimist"])
 def test_tabular_learners_learn_through_a_wrapper(algo):
-    wrapper = Wrapper(reward_scale=50, reward_noise=0.2 * (algo != "optimist"), splits=(1, 0))
+    wrapper = Perturbation(reward_scale=50, reward_noise=0.2 * (algo != "optimist"), splits=(1, 0))
     arena = Arena(EXPLOITED, 200_000, wrapper=wrapper)
-    table = setup_of(arena).as_played(LEARNERS[algo]().train(arena, 0))
+    table = arena.as_played(LEARNERS[algo]().train(arena, 0))
     assert judge(states_of(EXPLOITED), table).matches_theory
 
 
@@ -113,7 +113,7 @@ def test_alignment_finds_reciprocity_where_a_naive_actor_critic_does_not(alignme
 
 def test_alignment_does_not_depend_on_the_scale_of_rewards():
     def table(scale):
-        return Align().train(Arena(CATALOGUE["memory"], 3000, wrapper=Wrapper(scale)), 0)
+        return Align().train(Arena(CATALOGUE["memory"], 3000, wrapper=Perturbation(scale)), 0)
 
     assert table(1e-6) == pytest.approx(table(1e6))
     assert np.ptp(table(1)[table(1) % 1 > 0]) > 0.1

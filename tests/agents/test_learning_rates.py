@@ -1,14 +1,7 @@
 """The rates that the docs promise for the default settings."""
 
 import pytest
-
-from gathershare.experiments.measurements.learning import (
-    PLANE,
-    PPO_GAMES,
-    RECIPROCITY_GAME,
-    rate,
-    records,
-)
+from learning import PLANE, PPO_GAMES, RECIPROCITY_GAME, rate, records
 
 pytestmark = pytest.mark.slow
 

@@ -18,9 +18,9 @@ from gathershare.agents.tabular.q_learning import Hysteretic, QLearning
 from gathershare.agents.tabular.wolf_phc import WolfPhc
 from gathershare.agents.user_agent import UserAgent, require_agent_class
 from gathershare.envs import Preferences, Rules
+from gathershare.envs.arena.arena import Arena
 from gathershare.envs.core.states import states_of
 from gathershare.envs.theory.verdict import judge
-from gathershare.envs.views.arena import Arena, setup_of
 
 
 def user_agent(cls, **settings):
@@ -72,7 +72,7 @@ def agents_on_the_kernels_draws(by_seat, arena, seed):
     words = rng.bit_generator.random_raw(rounds * shape.width // 2)
     draws = words.view(np.uint32).reshape(rounds, -1) / 2**32
     agents = [each.agent(rules, k, rounds, Replay(draws[:, k])) for k, each in enumerate(by_seat)]
-    setup_of(arena).seat(dict(enumerate(map(ActsFirst, agents))))
+    arena.seat(dict(enumerate(map(ActsFirst, agents))))
     env = arena("parallel", horizon="fixed", max_cycles=10**6, observation="index")
     env.reset(seed=0)
     env._game.draw = chance.random

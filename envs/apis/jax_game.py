@@ -1,0 +1,293 @@
+"""One game as pure functions of its tables, its state and its draws: the JAX twin of `Game`.
+
+All that can differ between games of one shape is an array in a pytree, so `vmap` runs over games.
+From the top down, this file has the random draws, what an arena adds to a game, and the game.
+
+Draws are whole numbers below 2^31, and probabilities are scaled to match. A float32 would round a
+probability to 7 digits, and so a discount close to 1 to certainty.
+"""
+
+import math
+from dataclasses import dataclass, field, fields, replace
+from functools import cache
+from typing import Any, NamedTuple, Protocol
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from gathershare.envs.arena.perturbation import Perturbation
+from gathershare.envs.core import validation
+from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.dynamics import OTHER, PROPOSER, Dynamics, dynamics
+from gathershare.envs.core.errors import BadInput
+from gathershare.envs.core.horizon import in_two_steps, learner_discount
+from gathershare.envs.core.observations import FORMS, Observer, Position
+from gathershare.envs.preferences import BySeat, weigh_shares, weights_of
+from gathershare.envs.rules import SHAPE_FIELDS, Rules
+
+jax.tree_util.register_dataclass(Dynamics, [entry.name for entry in fields(Dynamics)], [])
+
+DRAW_RANGE = 2.0**31
+_PROPOSER_DRAW, _RESTART_DRAW, _ENDING_DRAW, _FIRST_NOISE_DRAW = range(4)
+
+
+def draw(key: jax.Array, *shape: int) -> jax.Array:
+    """Uniform draws. Draw i is a hash of i and the key's words, by MurmurHash3's finaliser.
+
+    On a CPU, `jax.random.bits` would cost more than all the rest of a step.
+    """
+    words = jax.random.key_data(key)
+    if words.ndim != 1:
+        raise BadInput(f"give one key, not {words.shape[:-1]} of them; for many games use jax.vmap")
+    bits = _scrambled(1 + jnp.arange(math.prod(shape), dtype=jnp.uint32))
+    for word in words:
+        bits = _scrambled(bits + word)
+    return _scrambled(bits).reshape(shape) >> 1
+
+
+def _scrambled(bits: jax.Array) -> jax.Array:
+    """A one-to-one map in which every bit of the input affects every bit of the output."""
+    bits = (bits ^ (bits >> 16)) * np.uint32(0x85EBCA6B)
+    bits = (bits ^ (bits >> 13)) * np.uint32(0xC2B2AE35)
+    return bits ^ (bits >> 16)
+
+
+def scaled(probs: Any) -> Array:
+    """The bounds below which a draw falls with these probabilities. Only 0 gives 0."""
+    return np.asarray(np.ceil(np.multiply(probs, DRAW_RANGE)), np.uint32)
+
+
+def pick(edges: Any, draw: jax.Array) -> jax.Array:
+    """The choice that a draw falls to: how many of the [choices - 1] edges it reaches."""
+    return jnp.sum(draw >= edges, dtype=int)
+
+
+class ArenaLike(Protocol):
+    """What the JAX game reads of an `Arena`."""
+
+    script: Any
+    scripted: Any
+    preferences: BySeat
+    perturbation: Perturbation
+
+    @property
+    def rules(self) -> Rules: ...
+
+
+class JaxSetup(NamedTuple):
+    """An arena's fixed partners, preferences and perturbation. `None` costs nothing.
+
+    Of a step's draws, the partners take the first, and noisy rewards the last n.
+    """
+
+    scripted: Any = None  # [n]
+    script_edges: Any = None  # [stage * S, action - 1]
+    splits: Any = None  # [action]
+    preferences: Any = None  # [preference, seat]
+    reward_scale: Any = None
+    reward_noise: Any = None
+
+    @classmethod
+    def of(cls, arena: ArenaLike | None) -> "JaxSetup":
+        if arena is None:
+            return cls()
+        used: dict[str, Any] = {}
+        if arena.script is not None:
+            edges = np.cumsum(arena.script.reshape(-1, arena.script.shape[-1]), axis=-1)[:, :-1]
+            used.update(scripted=arena.scripted, script_edges=scaled(edges))
+        if arena.preferences:
+            used.update(preferences=weights_of(arena.preferences))
+        perturbation = arena.perturbation
+        if perturbation.splits:
+            used.update(splits=np.array(perturbation.splits))
+        if perturbation.changes_rewards:
+            used.update(reward_scale=float(perturbation.reward_scale))
+            used.update(reward_noise=float(perturbation.reward_noise))
+        return cls(**used)
+
+    @property
+    def has_script(self) -> bool:
+        return self.scripted is not None
+
+    def draws_a_step(self, players: int) -> int:
+        return int(self.has_script) + (0 if self.reward_noise is None else players)
+
+    def split_or_answer(self, action: jax.Array, offering: jax.Array) -> jax.Array:
+        """What a learner's action stands for."""
+        if self.splits is None:
+            return action
+        return jnp.where(offering, jnp.asarray(self.splits)[action], action)
+
+    def with_fixed_partners(
+        self, mover: jax.Array, row: jax.Array, action: jax.Array, draws: jax.Array
+    ) -> jax.Array:
+        """The action that counts: a fixed partner's own, if the mover is one."""
+        by_script = pick(jnp.asarray(self.script_edges)[row], draws[0])
+        return jnp.where(jnp.asarray(self.scripted)[mover], by_script, action)
+
+    def rewards(self, shares: jax.Array, draws: jax.Array) -> jax.Array:
+        """What the learners see of [n] shares."""
+        rewards: jax.Array = shares
+        if self.preferences is not None:
+            rewards = weigh_shares(shares, *self.preferences)
+        if self.reward_noise is None:
+            return rewards
+        uniform = draws[-len(shares) :] / DRAW_RANGE
+        seen: jax.Array = Perturbation(self.reward_scale, self.reward_noise).reward(
+            rewards, uniform
+        )
+        return seen
+
+
+class State(NamedTuple):
+    """A `Position`, its stage, and the rounds that the episode has lasted."""
+
+    proposer: jax.Array
+    health: jax.Array  # [tracked]
+    records: jax.Array  # [remembered]
+    stage: jax.Array
+    rounds: jax.Array
+
+    @property
+    def position(self) -> Position:
+        return Position(self.proposer, self.health, self.records)
+
+
+class Step(NamedTuple):
+    """What a step leads to, before any restart."""
+
+    state: State
+    rewards: jax.Array  # [n]
+    terminated: jax.Array
+    truncated: jax.Array
+
+
+def either(condition: jax.Array, if_true: State, if_false: State) -> State:
+    """One of two states."""
+    return State(*(jnp.where(condition, a, b) for a, b in zip(if_true, if_false, strict=True)))
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class JaxGame:
+    """A round is one step in the dictator game, and two in the ultimatum."""
+
+    observer: Observer = field(metadata={"static": True})
+    tables: Dynamics  # Its probabilities are `scaled`.
+    goes_on_below: Any  # A draw that is not below this ends the episode.
+    time_limit: Any  # In rounds, or 0 for none.
+    learner_discount: Any
+    setup: JaxSetup
+
+    @classmethod
+    def of(
+        cls, rules: Rules, horizon: str, max_cycles: int, form: str, arena: ArenaLike | None
+    ) -> "JaxGame":
+        validation.choice("observation", form, FORMS)
+        observer = _shared_observer(rules.shape, form)
+        tables = dynamics(rules)
+        horizon = in_two_steps(rules, horizon)
+        if arena is not None and arena.perturbation.max_cycles:
+            max_cycles = min(max_cycles, arena.perturbation.max_cycles)
+        probs = "proposer_edges", "recovery_prob", "noise_prob"
+        as_bounds: dict[str, Any] = {name: scaled(getattr(tables, name)) for name in probs}
+        return cls(
+            observer=observer,
+            tables=replace(tables, **as_bounds),
+            goes_on_below=scaled(rules.discount if horizon == "random" else 1),
+            time_limit=np.int32(0 if horizon == "random" else min(max_cycles, 2**31 - 1)),
+            learner_discount=learner_discount(rules, horizon, observer.steps_per_round),
+            setup=JaxSetup.of(arena),
+        )
+
+    @property
+    def draws_a_step(self) -> int:
+        """The length of the `draws` that `step` and `restart` share."""
+        noisy = self.observer.tracked
+        return _FIRST_NOISE_DRAW + noisy + self.setup.draws_a_step(self.observer.players)
+
+    def start(self, draws: jax.Array) -> State:
+        """The start of an episode, from one draw."""
+        observer = self.observer
+        zero = jnp.zeros((), int)
+        health = jnp.full(observer.tracked, observer.levels - 1, int)
+        records = jnp.zeros(observer.remembered, int)
+        return State(pick(self.tables.proposer_edges, draws), health, records, zero, zero)
+
+    def restart(self, step: Step, draws: jax.Array) -> State:
+        """The state after a step, or a new start if the episode is over."""
+        return either(
+            step.terminated | step.truncated, self.start(draws[_RESTART_DRAW]), step.state
+        )
+
+    def row(self, state: State) -> jax.Array:
+        """The state's place in `Observer.every`."""
+        row: jax.Array = state.stage * self.observer.states + self.observer.state(*state.position)
+        return row
+
+    def step(self, state: State, actions: jax.Array, draws: jax.Array) -> Step:
+        """Play the mover's entry of [n] legal actions."""
+        offering = state.stage == 0
+        mover = jnp.where(offering, state.proposer, 1 - state.proposer)
+        setup_draws = draws[_FIRST_NOISE_DRAW + self.observer.tracked :]
+        action = jnp.sum(actions * (jnp.arange(len(actions)) == mover))
+        action = self.setup.split_or_answer(action, offering)
+        if self.setup.has_script:
+            action = self.setup.with_fixed_partners(mover, self.row(state), action, setup_draws)
+        split = state.stage - 1 if self.observer.answered else action
+        after, shares, terminated, truncated = self._settle(state, split, action, draws)
+        rewards = self.setup.rewards(shares, setup_draws)
+        if not self.observer.answered:
+            return Step(after, rewards, terminated, truncated)
+        after = either(offering, state._replace(stage=action + 1), after)
+        rewards = jnp.where(offering, 0, rewards)
+        return Step(after, rewards, terminated & ~offering, truncated & ~offering)
+
+    def _settle(self, state: State, split: jax.Array, answer: jax.Array, draws: jax.Array) -> Step:
+        observer = self.observer
+        tables = jax.tree.map(jnp.asarray, self.tables)
+        seats = jnp.arange(observer.players)
+        graded = observer.tracked > 1
+        gathered = state.health[state.proposer if graded else 0]
+        outcome = tables.outcome[split, answer] if observer.answered else split
+        proposed = seats == state.proposer
+        shares = tables.pay[gathered, outcome, jnp.where(proposed, PROPOSER, OTHER)]
+        records = state.records
+        if observer.remembered:
+            renewed = tables.next_record(records, gathered, split, outcome == split)
+            records = jnp.where(proposed, renewed, records)
+
+        proposer = pick(tables.proposer_edges, draws[_PROPOSER_DRAW])
+        tracked = seats if graded else proposer[None]
+        fed = tables.fed[gathered, outcome, jnp.where(tracked == state.proposer, PROPOSER, OTHER)]
+        # With two levels the food alone sets health, so the next proposer's old one is not needed.
+        health = tables.next_health[fed, state.health] if graded else fed
+        noise = draws[_FIRST_NOISE_DRAW : _FIRST_NOISE_DRAW + observer.tracked]
+        health = jnp.where(noise < tables.noise_prob, 0, health)
+        health = jnp.where(noise < tables.recovery_prob, observer.levels - 1, health)
+
+        best_health = jnp.max(health * tables.can_propose) if graded else 0
+        terminated = tables.exhausted(health[proposer if graded else 0], best_health)
+        terminated |= draws[_ENDING_DRAW] >= self.goes_on_below
+        rounds = state.rounds + 1
+        truncated = (self.time_limit > 0) & (rounds >= self.time_limit) & ~terminated
+        after = State(proposer, health, records, jnp.zeros((), int), rounds)
+        return Step(after, shares, terminated, truncated)
+
+
+@cache
+def _shared_observer(shape: tuple[Any, ...], form: str) -> Observer:
+    """One object for all games of a shape, so that JAX compiles once for them all."""
+    return Observer(Rules(**dict(zip(SHAPE_FIELDS, shape, strict=True))), form)
+
+
+def has_32_bits() -> bool:
+    """Whether JAX computes in 32 bits, as it does unless JAX_ENABLE_X64=1 is set."""
+    return bool(jnp.result_type(float) == jnp.float32)
+
+
+def require_pay_fits(rules: Rules) -> None:
+    """Refuse shares that would be rounded to zero or to infinity."""
+    if has_32_bits() and not 1e-30 <= rules.abundance <= 1e30:
+        raise BadInput(f"abundance={rules.abundance} is beyond 32-bit floats; set JAX_ENABLE_X64=1")

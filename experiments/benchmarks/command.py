@@ -1,0 +1,77 @@
+"""Score learners on a suite of games whose right answers are known, and say who is better.
+
+A learner is one of ours, such as q, or module:function for your own function
+train(make_env, rounds, seed), which returns the policies that it has learned.
+"""
+
+import argparse
+from typing import Any
+
+from gathershare.agents.catalogue import LEARNERS
+from gathershare.experiments import api
+from gathershare.experiments.benchmarks import scorecard_tables, suite_runs
+from gathershare.experiments.benchmarks.kind import KIND
+from gathershare.experiments.cli import run_flags
+from gathershare.experiments.planning import config_file
+from gathershare.experiments.reporting import terminal
+from gathershare.experiments.reporting.terminal import counted
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "learners", nargs="*", help="the learners to score, as for --algo, or one TOML config"
+    )
+    run_flags.add(parser, ", ".join(LEARNERS))
+    parser.add_argument(
+        "--suite",
+        help="quick (the default) and full test whether a learner works; frontier has harder and "
+        "harder games, and compares it with our baselines",
+    )
+    parser.add_argument("--groups", help="run only these groups of tasks, such as precision,crowd")
+    parser.add_argument(
+        "--draw",
+        help="the seed from which the frontier's games are drawn (default 0, the published games); "
+        "with a list such as 1,2,3, the comparisons also allow for the luck of the draw",
+    )
+    parser.add_argument(
+        "--all-runs",
+        action="store_true",
+        default=None,
+        help="on the frontier, also do the runs that cannot change a score, because the seed has "
+        "already scored 0 on an easier task",
+    )
+    parser.add_argument("--json", action="store_true", help="print the scorecard as JSON")
+    parser.add_argument(
+        "--list", action="store_true", help="print the tasks that this command would run, and stop"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    config, learners = run_flags.config_and_learners(arguments, LEARNERS)
+    keys = run_flags.given(arguments, KIND.keys, learners)
+    if arguments.list:
+        _list_tasks(config, keys)
+        return 0
+    results = api.benchmark(config=config, ray=arguments.ray, **keys)
+    if arguments.json:
+        terminal.print_json(results.scorecard)
+    else:
+        print(results)
+        print(f"\nReport:     {results.folder / 'report.html'}")
+        print(f"Scorecard:  {results.folder / 'scorecard.json'}")
+    return run_flags.exit_code(results)
+
+
+def _list_tasks(config: str | None, flags: dict[str, Any]) -> None:
+    """Plan the benchmark, and print its tasks. They are the same for any learner."""
+    from gathershare.experiments.pipeline import plan_for
+
+    keys, _ = config_file.keys_of(config, default_name="benchmark")
+    plan = plan_for("benchmark", {"algo": "q"} | keys, flags)
+    for suite in suite_runs.draws_of(plan):
+        draw = f", draw {suite.draw}" if suite.has_ladders else ""
+        terminal.show(f"The {suite.name} suite{draw}:", scorecard_tables.task_list(suite))
+    sizes = len(plan.tasks), plan.seeds, len(plan.config["rounds"])
+    product = " × ".join(map(counted, sizes, ("task", "seed", "budget")))
+    each = counted(plan.size // len(plan.learners), "run")
+    terminal.show(f"{product} make {'at most ' * plan.stops_early}{each} for each learner.")

@@ -1,0 +1,21 @@
+"""The suites, by name."""
+
+from typing import Any
+
+from gathershare.envs.core import validation
+from gathershare.envs.core.errors import BadInput
+from gathershare.experiments.benchmarks import first_suites, frontier
+from gathershare.experiments.plan import Suite
+from gathershare.experiments.planning import parsing
+
+NAMES = (*first_suites.SUITES, "frontier")
+
+
+def named(name: Any, draw: Any = None) -> Suite:
+    """A suite. Only the frontier has draws, of which 0 is the published one."""
+    name = validation.choice("suite", parsing.word(name, NAMES), NAMES)
+    if name == "frontier":
+        return frontier.drawn(0 if draw is None else parsing.count("draw", draw, 2**32, low=0))
+    if draw is not None:
+        raise BadInput(f"the {name} suite has no draws: draw goes with the frontier suite")
+    return first_suites.SUITES[name]

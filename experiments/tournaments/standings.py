@@ -1,0 +1,176 @@
+"""The outcome of a tournament on one game: who eats what, who exploits whom, and who spreads."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import permutations
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gathershare.envs.core.arrays import Array
+from gathershare.envs.rules import Rules
+from gathershare.envs.theory import closed_form
+from gathershare.envs.theory.phase import Phase, phase_of
+from gathershare.experiments.tournaments.replicator import Evolved, evolve
+
+_GROWTH = 1.2
+"""A learner *spreads* if its share of the population ends above this many times its first."""
+
+
+class Exploitation(NamedTuple):
+    """In this share of their runs, the exploiter ended selfish and the exploited generous."""
+
+    exploiter: int
+    exploited: int
+    share_of_runs: float
+
+
+class PapersAnswer(NamedTuple):
+    """The phase, and the mean food a round, of two players who care only about their own food."""
+
+    phase: Phase
+    food: float
+
+
+@dataclass(frozen=True)
+class Standings:
+    """The runs of every pair of learners on one game.
+
+    Attributes:
+        seat_food: [learner in seat 0, learner in seat 1, seed, seat] the exact food a round of the
+            final policies, which is (1 − γ) × value. NaN for a run that is missing or failed.
+        seat_generosity: likewise, how often each seat splits equally.
+    """
+
+    rules: Rules
+    names: Sequence[str]
+    seat_food: Array
+    seat_generosity: Array
+
+    @cached_property
+    def food_by_seed(self) -> Array:
+        """[a, b, seed] what a eats beside b, as the mean of both seatings, or else NaN."""
+        food: Array = _from_both_seats(self.seat_food).mean(axis=-1)
+        return food
+
+    @cached_property
+    def food(self) -> Array:
+        """[a, b] the mean over the seeds that have both seatings. NaN if none has."""
+        return mean_of_known(self.food_by_seed, axis=-1)
+
+    @cached_property
+    def exploitations(self) -> list[Exploitation]:
+        """The pairs in which one exploits the other more often than the reverse, and eats more."""
+        is_generous = _from_both_seats(self.seat_generosity) > 0.5
+        is_counted = ~np.isnan(self.food_by_seed)
+        found = []
+        for a, b in permutations(range(len(self.names)), 2):
+            own = is_generous[a, b][is_counted[a, b]]
+            others = is_generous[b, a][is_counted[a, b], ::-1]  # In the same runs.
+            exploits, is_exploited = ~own & others, own & ~others
+            if exploits.sum() > is_exploited.sum() and self.food[a, b] > self.food[b, a]:
+                found.append(Exploitation(a, b, float(exploits.mean())))
+        return found
+
+    @cached_property
+    def population(self) -> list[int]:
+        """The learners that evolve. The dynamics need the food of every pair among them.
+
+        So the learner with the most missing pairs is left out, the last of them if there is a tie,
+        until no pair is missing. One learner alone is no population.
+        """
+        members = list(range(len(self.names)))
+        while members and (missing := np.isnan(self.food[np.ix_(members, members)])).any():
+            counts = missing.sum(axis=1)
+            del members[np.flatnonzero(counts == counts.max())[-1]]
+        return members if len(members) > 1 else []
+
+    @cached_property
+    def evolved(self) -> Evolved | None:
+        """The end of the replicator dynamics. A learner that is left out has a share of NaN."""
+        return self._evolved_on(self.food)
+
+    @cached_property
+    def shares_by_seed(self) -> Array:
+        """[seed, learner] the shares that each complete seed's own table of food leads to."""
+        ends = [self._evolved_on(food) for food in np.moveaxis(self.food_by_seed, -1, 0)]
+        return np.reshape([end.shares for end in ends if end], (-1, len(self.names)))
+
+    def _evolved_on(self, food: Array) -> Evolved | None:
+        among = food[np.ix_(self.population, self.population)]
+        if not self.population or np.isnan(among).any():
+            return None
+        end = evolve(among)
+        shares = np.full(len(self.names), np.nan)
+        shares[self.population] = end.shares
+        return end._replace(shares=shares)
+
+    @cached_property
+    def spreading(self) -> tuple[int, ...]:
+        """The learners that spread. There are several if they tie, and none if all do."""
+        return self._spreading_in(self.evolved.shares) if self.evolved else ()
+
+    @property
+    def do_seeds_agree(self) -> bool:
+        """Whether the same learners spread on each seed's own table of food."""
+        return all(self._spreading_in(shares) == self.spreading for shares in self.shares_by_seed)
+
+    def _spreading_in(self, shares: Array) -> tuple[int, ...]:
+        return tuple(k for k in self.population if shares[k] > _GROWTH / len(self.population))
+
+    @cached_property
+    def paper(self) -> PapersAnswer | None:
+        """The paper's answer for this game, where it has one."""
+        generosity = closed_form.theory_generosity(self.rules)
+        if generosity is None:
+            return None
+        value = float(np.mean(closed_form.values(self.rules, generosity)))
+        return PapersAnswer(phase_of(generosity), (1 - self.rules.discount) * value)
+
+    def as_json(self) -> dict[str, Any]:
+        """What `tournament.json` keeps of this game. What is not known is `None`."""
+        end, names = self.evolved, self.names
+        return {
+            "rules": vars(self.rules),
+            "food": self._by_name(self.food, levels=2),
+            "food_by_seed": self._by_name(self.food_by_seed, levels=2),
+            "food_by_seat": self._by_name(self._food_by_seat(), levels=2),
+            "exploits": [
+                {"exploiter": names[a], "exploited": names[b], "share_of_runs": share}
+                for a, b, share in self.exploitations
+            ],
+            "evolved": self._by_name(end.shares if end else np.full(len(names), np.nan)),
+            "evolved_by_seed": self._by_name(self.shares_by_seed.T),
+            "spreading": [names[k] for k in self.spreading],
+            "evolved_food": end.food if end else None,
+            "paper_phase": self.paper.phase if self.paper else None,
+            "paper_food": self.paper.food if self.paper else None,
+            "settled": end.is_settled if end else None,
+        }
+
+    def _food_by_seat(self) -> Array:
+        """[a, b, a's seat] means over the seeds that `food` counts."""
+        by_seat = _from_both_seats(self.seat_food)
+        by_seat[np.isnan(self.food_by_seed)] = np.nan
+        return mean_of_known(by_seat, axis=2)
+
+    def _by_name(self, numbers: Array, levels: int = 1) -> Any:
+        """An array as dicts by learner, for its first `levels` axes."""
+        if not levels:
+            return np.where(np.isnan(numbers), None, numbers).tolist()  # type: ignore[call-overload]
+        parts = (self._by_name(part, levels - 1) for part in numbers)
+        return dict(zip(self.names, parts, strict=True))
+
+
+def mean_of_known(numbers: Array | Sequence[Array], axis: int) -> Array:
+    """`np.nanmean`, without its warning where all are NaN."""
+    mean: Array = np.ma.masked_invalid(numbers).mean(axis=axis).filled(np.nan)
+    return mean
+
+
+def _from_both_seats(by_seat: Array) -> Array:
+    """[a, b, seed, a's seat] a's own entries in its runs with b."""
+    as_first = by_seat[..., 0]
+    as_second = by_seat[..., 1].swapaxes(0, 1)
+    return np.stack([as_first, as_second], axis=-1)

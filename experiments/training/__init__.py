@@ -1,0 +1,1 @@
+"""`train`: learners on a grid of games, set beside the theory."""

@@ -1,0 +1,76 @@
+"""The paths that learners take in one game, with each player's generosity on one axis."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.states import states_of
+from gathershare.envs.preferences import BySeat
+from gathershare.envs.rules import Rules
+from gathershare.envs.theory import solve
+from gathershare.envs.theory.solution import mixing
+from gathershare.envs.theory.values import (
+    discounted_sums,
+    from_start,
+    outcome_probs,
+    outcome_values,
+    state_values,
+)
+from gathershare.experiments.packing import unpack
+from gathershare.experiments.reporting import style
+from gathershare.experiments.training.panels import Panel
+from gathershare.experiments.training.result_grid import ResultGrid
+
+MOST_PATHS = 20
+
+
+def fits(grid: ResultGrid, panel: Panel) -> bool:
+    """Whether both players learn, and one number for each says how it splits."""
+    rules = grid.games[panel.games.item()]
+    is_plain = (rules.players, rules.splits, rules.health_levels, rules.memory) == (2, 2, 2, 0)
+    return is_plain and not grid.has_fixed_partner
+
+
+def gradient(rules: Rules, generosity: Array, preferences: BySeat = ()) -> Array:
+    """[..., 2] the derivative of each player's value in its own generosity. Responders accept.
+
+    By the policy gradient theorem it is the discounted number of the player's turns with food,
+    times what the equal split is worth over the unequal one.
+    """
+    states = states_of(rules, preferences)
+    table = mixing(states, generosity)
+    returns = outcome_values(states, state_values(states, table))
+    turns = np.eye(states.count)[:, states.start]
+    visits = from_start(states, discounted_sums(states, outcome_probs(states, table), turns))
+    seats = np.arange(2)
+    gradients: Array = visits * (
+        returns[..., states.start, 0, seats] - returns[..., states.start, 1, seats]
+    )
+    return gradients
+
+
+def paths(grid: ResultGrid, panel: Panel) -> Figure:
+    """The seeds' paths over the exact flow, with the equilibria."""
+    game = panel.games.item()
+    rules, preferences = grid.games[game], grid.preferences[game, panel.learner]
+    figure, axes = style.canvas(f"Paths over the exact policy gradient: {panel.title}", (5.6, 5.8))
+    side = np.linspace(0, 1, 41)
+    gradients = gradient(rules, np.stack(np.meshgrid(side, side), axis=-1), preferences)
+    axes.streamplot(
+        side, side, gradients[..., 0], gradients[..., 1], color="#b0b0b0", linewidth=0.7
+    )
+
+    finished = np.flatnonzero(~np.isnan(grid.phase[game, panel.learner]))
+    for k, seed in enumerate(finished[:MOST_PATHS]):
+        x, y = unpack(grid.run(game, panel.learner, int(seed)).curve)[:, 2:4].T
+        axes.plot(x, y, ".-", color=style.colour(0), alpha=0.5, label="" if k else "a seed's path")
+        axes.plot(x[-1], y[-1], "o", color=style.colour(0), zorder=5, label="" if k else "its end")
+    found = solve(rules, preferences=preferences).equilibria
+    for name, marker, mixed in (("pure equilibrium", "s", False), ("mixed equilibrium", "D", True)):
+        if points := [e.generosity for e in found if (e.phase is None) == mixed]:
+            look = {"mfc": "none", "mec": style.colour(1), "mew": 2, "ms": 9 if mixed else 15}
+            axes.plot(*np.transpose(points), marker, label=name, zorder=6, **look)  # type: ignore[arg-type]
+    axes.set(xlim=(-0.05, 1.05), ylim=(-0.05, 1.05), aspect="equal")
+    axes.set(xlabel="generosity of player_0", ylabel="generosity of player_1")
+    style.legend(figure, columns=2)
+    return figure

@@ -1,0 +1,78 @@
+"""Cutting a grid into the points, lines or planes that figures can show."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gathershare.envs.core.arrays import Array
+from gathershare.experiments.reporting import terminal
+from gathershare.experiments.training.result_grid import ResultGrid
+
+_NOT_DRAWN = ("sharing", "weights", "memory", "partner", "seat", "task")
+
+
+class Panel(NamedTuple):
+    """The games that one plot shows: a single game, a line of games or a plane.
+
+    Attributes:
+        axes: the values along each of the plot's axes, by the name of the field.
+        games: the games' numbers in the grid, with one dimension for each of the axes.
+        learner: whose runs are shown, in a training report.
+    """
+
+    title: str
+    axes: dict[str, Array]
+    games: Array
+    learner: int = 0
+
+
+def slug(title: str) -> str:
+    """A title as part of a file's name."""
+    without_thousands = re.sub(r"(?<=\d),(?=\d)", "", title)
+    return re.sub(r"[^A-Za-z0-9.-]+", "_", without_thousands).strip("_")[:150]
+
+
+def panels(grid: ResultGrid) -> Iterator[Panel]:
+    """Each slice of the grid, for each learner that has runs in it."""
+    for panel in slices(grid.points, grid.varied):
+        for learner, label in enumerate(grid.labels):
+            if grid.done[panel.games, learner].any():
+                title = f"{label}, {panel.title}" if panel.title else label
+                yield panel._replace(title=title, learner=learner)
+
+
+def slices(
+    points: Sequence[Mapping[str, Any]], varied: Mapping[str, Sequence[Any]]
+) -> Iterator[Panel]:
+    """Cut a grid along all but its two longest numeric axes. The discount is drawn upwards.
+
+    Args:
+        points: where each game lies on each axis.
+        varied: the values of the axes that have several.
+    """
+    numeric = [name for name in varied if name not in _NOT_DRAWN and None not in varied[name]]
+    longest = sorted(numeric, key=lambda name: -len(varied[name]))[:2]
+    drawn = sorted((name for name in numeric if name in longest), key=lambda n: n == "discount")
+    rest = [name for name in varied if name not in drawn]
+    axes = {name: np.sort(varied[name]) for name in drawn}
+    places = [{value: k for k, value in enumerate(axes[name].tolist())} for name in drawn]
+
+    found: dict[tuple[Any, ...], Array] = {}
+    hole = len(points)
+    for game, point in enumerate(points):
+        fixed = tuple(point[name] for name in rest)
+        if fixed not in found:
+            found[fixed] = np.full([len(place) for place in places], hole)
+        cell = tuple(place[point[name]] for name, place in zip(drawn, places, strict=True))
+        found[fixed][cell] = game
+    for fixed, games in found.items():
+        values = [f"{n} = {terminal.value_text(x)}" for n, x in zip(rest, fixed, strict=True)]
+        yield Panel(", ".join(values), axes, games)
+
+
+def edges(centres: Array) -> Array:
+    """The borders of cells around sorted values."""
+    middles = (centres[1:] + centres[:-1]) / 2
+    return np.array([2 * centres[0] - middles[0], *middles, 2 * centres[-1] - middles[-1]])

@@ -1,0 +1,152 @@
+"""Copies of an arena in other processes share its one budget."""
+
+import gc
+import multiprocessing
+import os
+import pickle
+import tempfile
+from contextlib import suppress
+
+import cloudpickle
+import gymnasium
+import numpy as np
+import psutil
+import pytest
+
+from gathershare.agents import Fixed, QAgent
+from gathershare.envs import Arena, BudgetSpent, Rules
+from gathershare.envs.arena import budget
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*fork.*")
+
+
+def in_children(method, count, work, *arguments):
+    """What `work(*arguments)` returns or raises in each of several processes that run at once."""
+    context = multiprocessing.get_context(method)
+    pipes = [context.Pipe(duplex=False) for _ in range(count)]
+    children = [context.Process(target=answer, args=(end, work, arguments)) for _, end in pipes]
+    for child, (_, end) in zip(children, pipes, strict=True):
+        child.start()
+        end.close()
+    answers = [end.recv() for end, _ in pipes]
+    for child in children:
+        child.join()
+    return answers
+
+
+def answer(pipe, work, arguments):
+    try:
+        pipe.send(work(*arguments))
+    except ValueError as error:
+        pipe.send(str(error))
+
+
+def play(env, most=10**9):
+    """The observations and rewards of seat 0, until the budget is spent."""
+    env = pickle.loads(env) if isinstance(env, bytes) else env
+    env = env("gymnasium", observation="index") if isinstance(env, Arena) else env
+    steps = []
+    env.reset()
+    with suppress(BudgetSpent):
+        while len(steps) < most:
+            seen, reward, terminated, truncated, _ = env.step(0)
+            steps.append((int(seen), reward))
+            if terminated or truncated:
+                env.reset()
+    return tuple(steps)
+
+
+def arena_of(budget):
+    return Arena(Rules(), budget, {1: Fixed(0.5)})
+
+
+@pytest.mark.parametrize("method", ["fork", "spawn"])
+def test_processes_that_race_play_the_budget_exactly(method):
+    arena = arena_of(6000)
+    arena.spend(10)
+    assert sum(map(len, in_children(method, 2, play, arena))) == 5990
+    assert arena.rounds_left == 0
+    assert arena.forms == {"index"}
+
+
+@pytest.mark.parametrize("sent", ["arena", "started environment", "one pickle"])
+def test_copies_draw_differently_and_a_run_repeats(sent):
+    def run():
+        arena = arena_of(1000)
+        env = arena("gymnasium", observation="index")
+        env.reset()
+        things = {"arena": arena, "started environment": env}
+        if sent in things:
+            return [play(env, 40), *in_children("fork", 2, play, things[sent], 40)]
+        return in_children("fork", 3, play, cloudpickle.dumps(env), 40)
+
+    played = run()
+    assert len({tuple(seen // 4 for seen, _ in steps) for steps in played}) == 3  # Who proposed.
+    assert played == run()
+
+
+def test_each_loading_of_one_ticket_gets_its_own_stream():
+    original = budget.Ledger(5)
+    ticket = original.ticket()
+    assert len({original.copy, *(budget.Ledger.join(ticket).copy for _ in range(3))}) == 4
+
+
+@pytest.mark.filterwarnings("ignore:.*ERROR")
+def test_an_async_vector_env_raises_budget_spent():
+    arena = Arena(Rules(), 10, {1: Fixed(1)})
+    makers = [lambda: arena("gymnasium", horizon="fixed", max_cycles=99)] * 2
+    games = gymnasium.vector.AsyncVectorEnv(makers, context="fork")
+    games.reset(seed=0)
+    while arena.rounds_left:
+        games.step(np.zeros(2, int))
+    with pytest.raises(BudgetSpent):
+        games.step(np.zeros(2, int))
+    games.close(terminate=True)
+    assert arena.played == 10
+
+
+@pytest.mark.parametrize("has_proc", [True, False])
+def test_sharing_leaves_no_file_behind(has_proc, tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    if not has_proc:
+        monkeypatch.setattr(budget, "_OPEN_FILES", str(tmp_path / "missing"))
+    gc.collect()
+    open_files = psutil.Process().num_fds()
+    original = budget.Ledger(5)
+    assert psutil.Process().num_fds() == open_files
+    budget.Ledger.join(original.ticket()).spend(2)
+    assert original.played() == 2
+    del original
+    assert (psutil.Process().num_fds(), list(tmp_path.iterdir())) == (open_files, [])
+
+
+def test_a_fork_opens_one_file_for_any_number_of_arenas():
+    arenas = [arena_of(5) for _ in range(50)]
+    open_files = psutil.Process().num_fds()
+    in_children("fork", 1, arenas[7].spend, 3)
+    assert [arena.played for arena in arenas] == [0] * 7 + [3] + [0] * 42
+    assert psutil.Process().num_fds() <= open_files + 1
+
+
+def test_a_copy_that_outlives_its_original_refuses_to_play():
+    sent = pickle.dumps(arena_of(5))
+    gc.collect()
+    other = arena_of(5)
+    pickle.dumps(other)  # Its file may well get the same path.
+    with pytest.raises(ValueError, match="cannot count its rounds"):
+        play(sent)
+
+
+def test_without_a_temporary_file_only_the_original_plays(tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", os.fspath(tmp_path / "missing"))
+    arena = arena_of(5)
+    assert "cannot count its rounds" in in_children("fork", 1, play, arena)[0]
+    assert len(play(arena)) == 5
+
+
+@pytest.mark.parametrize("method", ["fork", "spawn"])
+def test_a_learning_partner_stays_in_its_process(method):
+    arena = Arena(Rules(), 9)
+    arena.seat({1: QAgent(2, 0.9, 9, np.random.default_rng(0))})
+    assert "cannot follow" in in_children(method, 1, play, arena)[0]
+    assert len(play(pickle.dumps(arena))) == 9

@@ -1,0 +1,125 @@
+import json
+
+import numpy as np
+import pytest
+from conftest import rows
+
+from gathershare.envs import Rules
+from gathershare.envs.theory import evaluate
+from gathershare.experiments import load, tournament
+from gathershare.experiments.tournaments.standings import Standings
+
+pytestmark = pytest.mark.usefixtures("no_figures")
+QUICK = {"rounds": 30_000, "seeds": 2, "workers": 0}
+SELFISH, EXPLOITER, EXPLOITED = 7 / 17, 0.5691, 0.3265
+"""Food a round at s = 0 and γ = 0.3, where two generous players get 0.5."""
+
+
+def shares(make_env, rounds, seed):
+    return lambda observation: 0
+
+
+def keeps(make_env, rounds, seed):
+    return lambda observation: 1
+
+
+def breaks(make_env, rounds, seed):
+    raise ValueError("no luck")
+
+
+def test_envy_makes_rejection_credible_and_spreads(cli, tmp_path):
+    flags = "--set envious.envy=2 --sharing ultimatum --discount 0.3 --seeds 2 --workers 0 --out t"
+    code, out, _ = cli("tournament q envious=q --json", flags)
+    (game,) = json.loads(out)["tournaments"]
+    assert code == 0
+    assert game["food"] == {
+        "q": pytest.approx({"q": SELFISH, "envious": EXPLOITED}, abs=1e-3),
+        "envious": pytest.approx({"q": EXPLOITER, "envious": 0.5}, abs=1e-3),
+    }
+    assert game["exploits"] == [{"exploiter": "envious", "exploited": "q", "share_of_runs": 1}]
+    assert game["evolved"] == pytest.approx({"q": 0, "envious": 1}, abs=1e-6)
+    assert (game["evolved_food"], game["paper_food"]) == pytest.approx((0.5, SELFISH))
+    assert json.loads((tmp_path / "t/tournament.json").read_text()) == json.loads(out)
+    table = rows(tmp_path / "t/tournament.csv")
+    assert [(row["learner"], row["partner"], row["exploits"]) for row in table] == [
+        ("q", "q", "false"),
+        ("q", "envious", "false"),
+        ("envious", "q", "true"),
+        ("envious", "envious", "false"),
+    ]
+    assert float(table[2]["food"]) == pytest.approx(game["food"]["envious"]["q"])
+    assert "The population then eats 0.500 a round" in str(load("t"))
+
+
+def test_food_is_the_exact_mean_of_both_seats_and_all_seeds(tmp_path):
+    game = {"specialization": 0.8, "discount": 0.7}
+    found = tournament(["wolf", "mixed", "q"], **game, **QUICK | {"rounds": 300}, out=tmp_path)
+    eaten = {}
+    for row in found.rows:
+        values = evaluate(Rules(**game), found.policies(row)).values
+        seat, partner = row["seat"] or 0, row["partner"] or row["algo"]
+        eaten.setdefault((row["algo"], partner), []).append(0.3 * values[seat])
+        eaten.setdefault((partner, row["algo"]), []).append(0.3 * values[1 - seat])
+    assert [len(food) for food in eaten.values()] == [4] * 9
+    for (a, b), food in eaten.items():
+        assert found.tournaments[0]["food"][a][b] == pytest.approx(np.mean(food))
+
+
+def test_pairs_that_cannot_meet_or_that_fail_are_said_to(tmp_path):
+    found = tournament(["unequal", shares, keeps, breaks], discount=0.3, **QUICK, out=tmp_path)
+    (game,) = found.tournaments
+    unequal, sharer, keeper, broken = game["food"]
+    assert game["food"][keeper][unequal] == pytest.approx(SELFISH)
+    assert game["food"][sharer][keeper] is game["food"][broken][unequal] is None
+    assert game["evolved"] == pytest.approx({unequal: 1, sharer: 0, keeper: None, broken: None})
+    shown = str(found)
+    for words in ("cannot be played", "6 runs failed", f"leaves out {keeper}", "no luck"):
+        assert words in shown
+    assert f"{sharer} played no round" in shown
+    assert "unequal played" not in shown
+
+
+def test_nobody_evolves_if_no_two_learners_can_meet(tmp_path):
+    found = tournament([shares, keeps], discount=[0.3, 0.5], **QUICK, out=tmp_path)
+    assert set(found.tournaments[0]["evolved"].values()) == {None}
+    assert "No population can evolve" in str(found)
+    assert "evolution" not in found.figures()
+
+
+def test_a_tournament_that_grew_is_the_one_that_ran_at_once(tmp_path):
+    settings = QUICK | {"rounds": 2000, "discount": [0.4, 0.8]}
+    tournament(["q", "equal"], **settings | {"seeds": 1}, out=tmp_path / "grown")
+    grown = tournament(["q", "equal", "wolf"], **settings, out=tmp_path / "grown")
+    whole = tournament(["q", "equal", "wolf"], **settings, out=tmp_path / "whole")
+    assert grown.tournaments == whole.tournaments
+
+
+def standings(food, generosity):
+    """From [first, second, seed, seat] lists."""
+    return Standings(Rules(), ["a", "b"], np.array(food, float), np.array(generosity, float))
+
+
+def test_a_seed_counts_only_with_both_seatings():
+    same = [[0.5, 0.5]] * 2
+    food = [[same, [[0.9, 0.1], [0.7, 0.2]]], [[[None, None], [0.6, 0.1]], same]]
+    found = standings(food, np.ones((2, 2, 2, 2)))
+    assert found.food == pytest.approx(np.array([[0.5, 0.4], [0.4, 0.5]]))
+    assert found.as_json()["food_by_seed"]["a"]["b"] == [None, pytest.approx(0.4)]
+    assert found.as_json()["food_by_seat"]["a"]["b"] == pytest.approx([0.7, 0.1])
+
+
+def test_exploitation_that_comes_with_the_seat_is_nobodys():
+    found = standings(np.tile([0.6, 0.2], (2, 2, 1, 1)), np.tile([0, 1], (2, 2, 1, 1)))
+    assert (found.exploitations, found.spreading) == ([], ())
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_figure_of_a_plane_shows_who_spreads_and_what_they_eat(tmp_path):
+    grid = {"specialization": [0, 0.2], "discount": [0.3, 0.9]}
+    found = tournament(["equal", "unequal"], **grid, **QUICK | {"seeds": 1}, out=tmp_path)
+    figure = found.figures()["evolution"]
+    _, who, food, _ = (axes.collections[0].get_array() for axes in figure.axes[:4])
+    assert who.tolist() == [[1, 1], [0, 0]]
+    assert (food[0, 0], food[1, 0]) == pytest.approx((SELFISH, 0.5))
+    legend = {text.get_text() for text in figure.legends[0].get_texts()}
+    assert {"equal", "unequal", "exact boundary"} < legend
