@@ -16,12 +16,16 @@ WITH_EXAMPLES = [page for page in PAGES if "```python" in page.read_text()]
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 @pytest.mark.usefixtures("no_figures")
 def test_examples_run_and_print_what_they_say(page, capsys, tmp_path, monkeypatch):
-    """A comment that begins with an arrow is the output of its line."""
+    """A comment that begins with an arrow is the output of its line. A page's tests are run too."""
     monkeypatch.chdir(tmp_path)
     (tmp_path / "runs").mkdir()
     (tmp_path / "runs/mine").symlink_to(ROOT / "tests/stored/train_v1")
     code = "\n".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL))
-    exec(code, {})
+    names = {}
+    exec(code, names)
+    for name, test in names.items():
+        if name.startswith("test_"):
+            test(*[tmp_path] * test.__code__.co_argcount)
     assert capsys.readouterr().out.splitlines() == re.findall(r"# → (.*)", code)
 
 

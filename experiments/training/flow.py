@@ -1,5 +1,7 @@
 """The paths that learners take in one game, with each player's generosity on one axis."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -65,6 +67,37 @@ def paths(grid: ResultGrid, panel: Panel) -> Figure:
         x, y = unpack(grid.run(game, panel.learner, int(seed)).curve)[:, 2:4].T
         axes.plot(x, y, ".-", color=style.colour(0), alpha=0.5, label="" if k else "a seed's path")
         axes.plot(x[-1], y[-1], "o", color=style.colour(0), zorder=5, label="" if k else "its end")
+    found = solve(rules, preferences=preferences).equilibria
+    for name, marker, mixed in (("pure equilibrium", "s", False), ("mixed equilibrium", "D", True)):
+        if points := [e.generosity for e in found if (e.phase is None) == mixed]:
+            look = {"mfc": "none", "mec": style.colour(1), "mew": 2, "ms": 9 if mixed else 15}
+            axes.plot(*np.transpose(points), marker, label=name, zorder=6, **look)  # type: ignore[arg-type]
+    axes.set(xlim=(-0.05, 1.05), ylim=(-0.05, 1.05), aspect="equal")
+    axes.set(xlabel="generosity of player_0", ylabel="generosity of player_1")
+    style.legend(figure, columns=2)
+    return figure
+
+
+def can_draw(rules: Rules) -> bool:
+    """Whether there are two players, and one number for each says how it splits."""
+    is_small = (rules.players, rules.splits, rules.health_levels, rules.memory) == (2, 2, 2, 0)
+    return is_small and states_of(rules).has_food.sum() == 2  # Each has one decision.
+
+
+def draw(rules: Rules, preferences: BySeat, paths: Sequence[Array], title: str) -> Figure:
+    """Paths of [checkpoint, seat] generosity over the exact policy gradient and the equilibria."""
+    figure, axes = style.canvas(title, (4.4, 4.9))
+    side = np.linspace(0, 1, 41)
+    gradients = gradient(rules, np.stack(np.meshgrid(side, side), axis=-1), preferences)
+    axes.streamplot(
+        side, side, gradients[..., 0], gradients[..., 1], color="#b0b0b0", linewidth=0.7
+    )
+
+    blue = style.colour(0)
+    for k, path in enumerate(paths[:MOST_PATHS]):
+        x, y = path.T
+        axes.plot(x, y, ".-", color=blue, alpha=0.5, label="" if k else "a run's path")
+        axes.plot(x[-1], y[-1], "o", color=blue, zorder=5, label="" if k else "its end")
     found = solve(rules, preferences=preferences).equilibria
     for name, marker, mixed in (("pure equilibrium", "s", False), ("mixed equilibrium", "D", True)):
         if points := [e.generosity for e in found if (e.phase is None) == mixed]:
