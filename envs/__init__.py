@@ -3,10 +3,9 @@
 import gymnasium
 import pettingzoo
 
-from gathershare.envs.apis.aec import GatheringSharing
 from gathershare.envs.apis.batched import BatchedEnv
 from gathershare.envs.apis.jax_loader import jax_env
-from gathershare.envs.apis.parallel import ParallelGatheringSharing
+from gathershare.envs.apis.pettingzoo_envs import GatheringSharing, ParallelGatheringSharing
 from gathershare.envs.arena.arena import Arena
 from gathershare.envs.core.errors import BudgetSpent
 from gathershare.envs.core.observations import read_observation

@@ -7,7 +7,7 @@ import gymnasium
 from gymnasium import spaces
 
 from gathershare.envs.apis import rendering
-from gathershare.envs.apis.parallel import ParallelGatheringSharing
+from gathershare.envs.apis.pettingzoo_envs import ParallelGatheringSharing
 from gathershare.envs.core.errors import BadInput
 
 
