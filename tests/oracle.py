@@ -57,55 +57,95 @@ def is_paid(rules, split, answer):
     }[rules.sharing]
 
 
+class Game:
+    """Every state, with its pay and moves, and what the policies do there."""
+
+    def __init__(self, rules, policies, preferences=()):
+        n, splits, self.observer = rules.players, rules.splits, Observer(rules)
+        self.rules, self.answered = rules, rules.sharing != "dictator"
+        answers = (True, False) if self.answered else (True,)
+        histories = list(product(product(range(splits), answers), repeat=n * rules.memory))
+        healths = list(product(range(rules.health_levels), repeat=n))
+        self.states = states = list(product(range(n), healths, histories))
+        number = {state: k for k, state in enumerate(states)}
+        self.start = [number[proposer, healths[-1], histories[0]] for proposer in range(n)]
+        self.proposers = np.array([state[0] for state in states])
+        self.pay = pay = np.zeros((len(states), splits, 2, n))  # [state, split, rejected, seat]
+        self.reward = np.zeros(pay.shape)
+        self.paid = np.array([[is_paid(rules, k, a) for a in range(splits)] for k in range(splits)])
+        self.moves = np.zeros((len(states), splits, 2, len(states)))
+        self.offer, self.accept = np.zeros((len(states), splits)), np.ones((len(states), splits))
+        for k, (proposer, health, records) in enumerate(states):
+            self.offer[k] = policies[proposer](self.observation(k, proposer, 0))
+            for split, accepted in product(range(splits), answers):
+                cell, after = (k, split, int(not accepted)), list(records)
+                if records and any(shares(rules, proposer, health, 0)):
+                    after[proposer] = split, accepted
+                pay[cell] = shares(rules, proposer, health, split if accepted else None)
+                mine = [felt(pay[cell], seat, own) for seat, own in enumerate(preferences)]
+                self.reward[cell] = mine or pay[cell]
+                for state, chance in successors(rules, health, pay[cell]).items():
+                    self.moves[cell][number[*state, tuple(after)]] = chance
+                if not accepted:
+                    answer = policies[1 - proposer](self.observation(k, 1 - proposer, split + 1))
+                    self.accept[k, split] = answer @ self.paid[split]
+
+    def observation(self, k, seat, stage):
+        proposer, health, records = self.states[k]
+        codes = [split + self.rules.splits * (not accepted) for split, accepted in records]
+        shown = health if self.observer.tracked > 1 else [health[proposer]]
+        return self.observer.one(seat, Position(proposer, shown, codes), stage)
+
+    def solve(self, seat, best=False, food=False):
+        """By value iteration: [state] values, [state, split] and [state, split, answer] ones."""
+        values, mine = np.zeros(len(self.states)), self.proposers == seat
+        reward = (self.pay if food else self.reward)[..., seat]
+        for _ in range(int(30 / (1 - self.rules.discount))):
+            worth = reward + self.rules.discount * (self.moves @ values)
+            answered = np.where(self.paid, worth[..., :1], worth[..., 1:])
+            offered = self.accept * worth[..., 0] + (1 - self.accept) * worth[..., 1]
+            if best and self.answered:
+                offered[~mine] = answered.max(axis=-1)[~mine]
+            values = np.where(mine & best, offered.max(axis=1), (self.offer * offered).sum(axis=1))
+        return values, offered, answered
+
+    def visits(self):
+        """[state] discounted rounds, leaving out states from which no play leads to any food."""
+        ends = self.offer[..., None] * np.stack([self.accept, 1 - self.accept], axis=-1)
+        moves = np.einsum("ska,skat->st", ends, self.moves)
+        alive = self.pay.any(axis=(1, 2, 3))
+        for _ in self.states:
+            alive = alive | (self.moves.sum(axis=(1, 2)) @ alive > 0)
+        now, total = np.bincount(self.start, self.rules.chances, len(self.states)), 0
+        for _ in range(int(30 / (1 - self.rules.discount))):
+            total, now = total + now, self.rules.discount * now @ moves
+        return total * alive
+
+
 def judge(rules, policies, preferences=()):
-    """Food values from the start, and the felt NashConv and worst gain, by value iteration."""
-    n, splits, observer = rules.players, rules.splits, Observer(rules)
-    answers = (True, False) if rules.sharing != "dictator" else (True,)
-    histories = list(product(product(range(splits), answers), repeat=n * rules.memory))
-    states = list(product(range(n), product(range(rules.health_levels), repeat=n), histories))
-    number = {state: k for k, state in enumerate(states)}
-    pay = np.zeros((len(states), splits, 2, n))  # [state, split, paid or rejected, seat]
-    reward = np.zeros(pay.shape)
-    paid = np.array([[is_paid(rules, k, a) for a in range(splits)] for k in range(splits)])
-    moves = np.zeros((len(states), splits, 2, len(states)))
-    offer, accept = np.zeros((len(states), splits)), np.ones((len(states), splits))
-    for k, (proposer, health, records) in enumerate(states):
-        codes = [split + splits * (not accepted) for split, accepted in records]
-        seen = Position(proposer, health if rules.health_levels > 2 else [health[proposer]], codes)
-        offer[k] = policies[proposer](observer.one(proposer, seen, 0))
-        for split, accepted in product(range(splits), answers):
-            cell, after = (k, split, int(not accepted)), list(records)
-            if records and health[proposer]:
-                after[proposer] = split, accepted
-            pay[cell] = shares(rules, proposer, health, split if accepted else None)
-            mine = [felt(pay[cell], seat, own) for seat, own in enumerate(preferences)]
-            reward[cell] = mine or pay[cell]
-            for state, chance in successors(rules, health, pay[cell]).items():
-                moves[cell][number[*state, tuple(after)]] = chance
-            if not accepted:
-                other = 1 - proposer
-                answer = policies[other](observer.one(other, seen, split + 1))
-                accept[k, split] = answer @ paid[split]
-    proposers = np.array([state[0] for state in states])
-
-    def solve(seat, best, reward=reward):
-        values, mine = np.zeros(len(states)), proposers == seat
-        for _ in range(int(30 / (1 - rules.discount))):
-            worth = reward[..., seat] + rules.discount * (moves @ values)
-            offered = accept * worth[..., 0] + (1 - accept) * worth[..., 1]
-            if best and rules.sharing != "dictator":
-                offered[~mine] = np.where(paid, worth[..., :1], worth[..., 1:]).max(axis=-1)[~mine]
-            values = np.where(mine & best, offered.max(axis=1), (offer * offered).sum(axis=1))
-        return values, offered
-
-    start = [
-        number[proposer, (rules.health_levels - 1,) * n, histories[0]] for proposer in range(n)
-    ]
+    """Food values from the start, and the felt NashConv and worst gain."""
+    game = Game(rules, policies, preferences)
     values, nash_conv, worst = [], 0, 0
-    for seat in range(n):
-        (own, own_offered), (best, best_offered) = solve(seat, False), solve(seat, True)
-        food = solve(seat, False, pay)[0] if preferences else own
-        values.append(food[start] @ rules.chances)
-        nash_conv += (best - own)[start] @ rules.chances
+    for seat in range(rules.players):
+        (own, own_offered, _), (best, best_offered, _) = game.solve(seat), game.solve(seat, True)
+        food = game.solve(seat, food=True)[0] if preferences else own
+        values.append(food[game.start] @ rules.chances)
+        nash_conv += (best - own)[game.start] @ rules.chances
         worst = max(worst, (best - own).max(), (best_offered - own_offered).max())
     return values, nash_conv, worst
+
+
+def value_rows(rules, policies, preferences=()):
+    """{observation: [(visits, value, action values) of each state that shows it]}."""
+    game, found = Game(rules, policies, preferences), {}
+    visits = game.visits()
+    for seat in range(rules.players):
+        values, offered, answered = game.solve(seat)
+        for k, proposer in enumerate(game.proposers):
+            rows = [(visits[k], values[k], offered[k] if seat == proposer else values[k])]
+            for split in range(rules.splits * game.answered):
+                worth = offered[k, split] if seat == proposer else answered[k, split]
+                rows.append((visits[k] * game.offer[k, split], offered[k, split], worth))
+            for stage, row in enumerate(rows):
+                found.setdefault(tuple(game.observation(k, seat, stage)), []).append(row)
+    return found

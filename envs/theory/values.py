@@ -4,7 +4,9 @@ Small games are solved directly, a whole batch of tables at once. Large ones nev
 Krylov method works on the afterstates, and its answer is checked against the equation.
 """
 
-from functools import lru_cache
+from collections.abc import Callable
+from functools import cache, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -95,37 +97,56 @@ def _transitions(states: States) -> Array:
     return moves
 
 
+def state_visits(states: States, table: Array) -> Array:
+    """[S] the discounted number of rounds that are played from each state, from the start on."""
+    probs = states.rules.discount * outcome_probs(states, table)
+    start = np.bincount(states.start, states.chances, states.count)
+    if states.count > DIRECT_LIMIT:
+        visits = _fixed_point(lambda mass: states.arrivals(mass[:, None] * probs), start)
+    else:
+        moves = np.einsum("so,sot->ts", probs, _transitions(states))
+        visits = np.linalg.solve(np.eye(states.count) - moves, start)
+    return np.where(states.exhausted, 0.0, visits.clip(min=0))
+
+
 def _iterated(states: States, probs: Array, rewards: Array) -> Array:
     from scipy.sparse import csr_array
-    from scipy.sparse.linalg import LinearOperator, lgmres
-    from threadpoolctl import threadpool_limits
 
-    size = len(states.arrival)
-    discount = states.rules.discount
     rows, outcomes = np.nonzero(probs)
     leads_to = csr_array(
-        (discount * probs[rows, outcomes], (rows, states.after[rows, outcomes])),
-        shape=(states.count, size),
+        (states.rules.discount * probs[rows, outcomes], (rows, states.after[rows, outcomes])),
+        shape=(states.count, len(states.arrival)),
     )
-
-    def left_side(ahead: Array) -> Array:
-        difference: Array = ahead - states.expect(leads_to @ ahead)
-        return difference
 
     def sums(reward: Array) -> Array:
         scale = np.abs(reward).max() or 1.0
         target = states.expect(reward / scale)
-        ahead = np.zeros(size)
-        for _ in range(50):
-            residual = target - left_side(ahead)
-            # The values are then off by at most this residual over 1 - γ.
-            if np.abs(residual).max() <= 1e-14 * max(1.0, np.abs(ahead).max()):
-                values: Array = reward + scale * (leads_to @ ahead)
-                return values
-            ahead += lgmres(operator, residual, rtol=1e-8, atol=0, inner_m=40, maxiter=20)[0]
-        raise ArithmeticError(f"the values did not converge at discount {discount}")
+        ahead = _fixed_point(lambda ahead: states.expect(leads_to @ ahead), target)
+        values: Array = reward + scale * (leads_to @ ahead)
+        return values
 
-    operator = LinearOperator((size, size), left_side, dtype=float)
+    return np.stack([sums(reward) for reward in rewards.T], axis=-1)
+
+
+def _fixed_point(step: Callable[[Array], Array], target: Array) -> Array:
+    """The x for which x = target + step(x), where `step` is linear and discounts."""
+    from scipy.sparse.linalg import LinearOperator, lgmres
+
+    operator = LinearOperator((len(target),) * 2, lambda x: x - step(x), dtype=float)
+    x = np.zeros(len(target))
     # NumPy and SciPy each bring a pool of BLAS threads, and here the two only slow each other.
-    with threadpool_limits(1, user_api="blas"):
-        return np.stack([sums(reward) for reward in rewards.T], axis=-1)
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        for _ in range(50):
+            residual = target - operator @ x
+            # Then x is off by at most this residual over 1 - γ.
+            if np.abs(residual).max() <= 1e-14 * max(1.0, np.abs(x).max()):
+                return x
+            x += lgmres(operator, residual, rtol=1e-8, atol=0, inner_m=40, maxiter=20)[0]
+    raise ArithmeticError("the values did not converge: the discount is too close to 1")
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
