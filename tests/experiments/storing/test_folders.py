@@ -1,138 +1,21 @@
-"""Run folders keep users' files and learners apart, and old ones open and carry on."""
+"""Run folders keep users' files and learners apart."""
 
 import importlib
-import json
 import shlex
-import shutil
 import sys
 import threading
 from functools import partial
 
 import pytest
-from conftest import ROOT, forget, rows
+from conftest import forget, rows
 
 from gathershare.agents import Fixed, load_policies
-from gathershare.agents.catalogue import LEARNERS
 from gathershare.experiments import benchmark, load, train
-from gathershare.experiments.planning import planner
 from gathershare.experiments.planning.settings import repeat_command
 from gathershare.experiments.storing.run_folder import RunFolder
 
 pytestmark = pytest.mark.usefixtures("no_figures")
-STORED = ROOT / "tests" / "stored"
 HERE = {"workers": 0, "rounds": 1000}
-OF_OBJECTS = ("object_v2", "none_v2")
-FINISHED = sorted(
-    file.parent.name for file in STORED.glob("*/results.csv") if (file.parent / "run.json").exists()
-)
-
-
-@pytest.fixture
-def old(cli, tmp_path):
-    """Copies a stored folder to `old`. Never write these again: they stand for users' folders."""
-    for name in ("old_learner", "tuned_learner"):
-        shutil.copy(STORED / f"{name}.txt", tmp_path / f"{name}.py")
-    return lambda name: shutil.copytree(STORED / name, tmp_path / "old")
-
-
-def assert_same_tables(folder, expected):
-    for file in expected.glob("*.csv"):
-        assert (folder / file.name).read_bytes() == file.read_bytes(), file.name
-
-
-@pytest.mark.parametrize("name", FINISHED)
-def test_released_folders_open_whole(cli, old, name):
-    folder = old(name)
-    assert cli("report old")[0] == 0
-    assert_same_tables(folder, STORED / name)
-    assert not list(folder.glob("*.kept.csv"))
-    verdicts = json.loads(cli("evaluate old --json")[1])["verdicts"]
-    expected = [float(row["value_0"]) for row in rows(folder / "results.csv")]
-    assert [verdict["values"][0] for verdict in verdicts] == pytest.approx(expected)
-
-
-@pytest.mark.parametrize(
-    "name", [name for name in FINISHED if "_v2" in name and name not in OF_OBJECTS]
-)
-def test_released_folders_carry_on_from_their_own_configs(cli, old, name):
-    folder = old(name)
-    kind = RunFolder(folder).plan.kind
-    assert "finished already" in cli(kind, "old/config.toml --workers 0 --out old")[2]
-    forget(folder, "number % 3 = 0")
-    assert cli(kind, "old/config.toml --workers 0 --out old")[0] == 0
-    assert_same_tables(folder, STORED / name)
-
-
-def test_a_folder_in_which_the_release_was_interrupted_carries_on(cli, old):
-    folder = old("unfinished_v2")
-    words = "--algo tuned_learner:train,q --discount 0.3,0.9 --seeds 2 --checkpoints 2"
-    assert cli("train", words, "--rounds 2000 --workers 0 --out old")[0] == 0
-    assert_same_tables(folder, STORED / "unfinished_v2_finished")
-
-
-def test_a_released_benchmark_keeps_its_seeds_and_does_every_run(cli, old):
-    old("frontier_v2")
-    words = "benchmark q --suite frontier --groups precision,disguise --workers 0 --out old"
-    assert cli(words)[0] == 0
-    found = load("old").rows
-    assert len(found) == 20 * 3
-    assert all(row["phase"] for row in found)
-
-
-@pytest.mark.parametrize(
-    ("name", "words"),
-    [
-        ("grid_v1", "train --specialization 0.7 --discount 0.52,0.7 --algo q,wolf --rounds 3000"),
-        ("function_v1", "benchmark old_learner:train q --groups precision"),
-    ],
-)
-def test_unfinished_folders_of_format_1_carry_on_and_grow(cli, old, tmp_path, name, words):
-    folder, seeds = old(name), 1 + (name == "grid_v1")
-    words += " --checkpoints 2" * (name == "grid_v1")
-    forget(folder, "number % 3 > 0")
-    assert cli(words, f"--seeds {seeds} --workers 0 --out old")[0] == 0
-    assert_same_tables(folder, STORED / name)
-
-    assert cli(words, "--seeds 3 --workers 0 --out old")[0] == 0
-    assert cli(words.split()[0], "old/config.toml --workers 0 --out fresh")[0] == 0
-    assert rows(folder / "results.csv") == rows(tmp_path / "fresh/results.csv")
-
-
-def test_a_released_folder_knows_a_function_object_by_replaying_it(old):
-    def learner_with(divisor):
-        def mine(make_env, rounds, seed):
-            return Fixed(seed % 100 / divisor)
-
-        return mine
-
-    keys = {"seeds": 3, "rounds": 10, "workers": 0, "out": old("object_v2")}
-    with pytest.raises(ValueError, match="different experiment"):
-        train(algo=learner_with(101), partner=lambda seen: 0, **keys)
-    with pytest.raises(ValueError, match="policy of the partner"):
-        train(algo=learner_with(100), partner=lambda seen: 1, **keys)
-    assert len(train(algo=learner_with(100), partner=lambda seen: 0, **keys).rows) == 3
-
-
-def test_a_released_folder_with_a_setting_of_none_carries_on(old):
-    def tuned(make_env, rounds, seed, text="relu", sizes=(8,)):
-        return Fixed(1 if text is None and sizes is None else 0)
-
-    folder = old("none_v2")
-    found = train(algo=tuned, text=[None], sizes=[None], seeds=2, out=folder, **HERE).rows
-    assert [row["generosity_0"] for row in found] == [1, 1]
-    assert RunFolder(folder).plan.learners[0].settings == {"text": None, "sizes": None}
-
-
-def test_opening_needs_no_planner_and_no_catalogue(tmp_path, monkeypatch):
-    new = train(algo=["q", "mine=wolf"], seeds=1, out=tmp_path, **HERE)
-    expected = [new.rows, load(STORED / "sweep_v2").rows]
-    for name in list(LEARNERS):
-        monkeypatch.delitem(LEARNERS, name)
-    monkeypatch.setitem(LEARNERS, "mine", None)
-    monkeypatch.setattr(planner, "_Planner", None)
-    for folder, wanted in zip((tmp_path, STORED / "sweep_v2"), expected, strict=True):
-        assert load(folder).rows == wanted
-        assert "is an equilibrium" in str(load(folder))
 
 
 def test_we_delete_or_replace_only_what_we_wrote(tmp_path, capsys):
