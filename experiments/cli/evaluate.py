@@ -1,8 +1,9 @@
 """Say exactly how far policies are from equilibrium.
 
 Name a run folder to judge its runs on the games, and with the preferences, that they were trained
-with; flags change these. Name several folders to play their policies against one another
-(cross-play). Any other policies are judged on the game that the flags set.
+with; flags change these. Add --run N to learn why that run ended where it did. Name several folders
+to play their policies against one another (cross-play). Any other policies are judged on the game
+that the flags set.
 
 Loading an SB3 file runs the pickled code inside it, so load only files that you trust. Run folders
 hold no such code.
@@ -27,7 +28,8 @@ from gathershare.envs.theory.verdict import judge
 from gathershare.experiments.cli import game_flags
 from gathershare.experiments.planning import parsing, policy_sources
 from gathershare.experiments.reporting import terminal, verdict_words
-from gathershare.experiments.storing.run_folder import RunFolder, policies_of
+from gathershare.experiments.storing.run_folder import RunFolder, place_for_output, policies_of
+from gathershare.experiments.training.explanation import Explanation
 
 _MOST_SHOWN = 8
 
@@ -39,6 +41,7 @@ class Case(NamedTuple):
     rules: Rules
     preferences: BySeat
     policies: Any
+    explanation: Explanation | None = None
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -47,11 +50,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         help=f"one policy for all seats, or one for each seat. Each is {policy_sources.HELP}",
     )
-    parser.add_argument("--run", type=int, help="the number of one run of the folder (default all)")
+    parser.add_argument("--run", type=int, help="explain this one run of the folder")
     game_flags.add_observation(parser, "a policy written in Python", default="box")
     parser.add_argument("--json", action="store_true", help="print JSON")
     parser.add_argument(
-        "--out", help="the folder for cross-play's table and heat map (default a new one)"
+        "--out",
+        help="the folder for the figures of one run, or for cross-play's table and heat map",
     )
     by_play = parser.add_argument_group(
         "estimates, for policies that sample their actions or have a memory"
@@ -80,8 +84,8 @@ def run(arguments: argparse.Namespace) -> None:
         )
     if arguments.run is not None and len(folders) != 1:
         raise BadInput("--run goes with one run folder")
-    if arguments.out and len(folders) < 2:
-        raise BadInput("--out goes with cross-play, which takes several run folders")
+    if arguments.out and len(folders) < 2 and arguments.run is None:
+        raise BadInput("--out goes with --run, or with cross-play, which takes several folders")
     if not arguments.estimate and (
         arguments.episodes or arguments.every_step or arguments.seed is not None
     ):
@@ -125,14 +129,35 @@ def _stored_runs(arguments: argparse.Namespace) -> Iterator[Case]:
         record = result.record
         label = {"run": result.number, "algo": record["algo"], "seed": record["seed"]}
         rules = game_flags.one_game(arguments, Rules(**record["rules"]))
-        stored = folder.plan.run(result.number).judged_preferences
+        run = folder.plan.run(result.number)
+        if run.learner.read_from_moves:
+            label["read_from_moves"] = True
+        preferences = game_flags.preferences(arguments, rules, run.judged_preferences)
         saved = policies_of(result) if result.policy or arguments.run is not None else None
-        yield Case(label, rules, game_flags.preferences(arguments, rules, stored), saved)
+        is_own_game = (rules, preferences) == (run.task.rules, run.judged_preferences)
+        if arguments.out and not is_own_game:
+            raise BadInput("--out draws a run in its own game: leave out the flags that change it")
+        is_explained = arguments.run is not None and is_own_game
+        explanation = Explanation(run, result) if is_explained else None
+        yield Case(label, rules, preferences, saved, explanation)
+
+
+def _draw(explanation: Explanation, out: str) -> list[str]:
+    """Write a run's figures, and give their paths."""
+    from gathershare.experiments.reporting import pictures
+
+    figures = explanation.figures()
+    if not figures:
+        raise BadInput("this run kept no learning curve to draw: only those of `train` do")
+    folder = place_for_output(out, "run")
+    for name, figure in figures.items():
+        pictures.save(figure, folder, name)
+    return [str(folder / f"{name}.png") for name in figures]
 
 
 def _judge(arguments: argparse.Namespace) -> None:
     documents, verdicts, failed = [], [], 0
-    for label, rules, preferences, policies in _cases(arguments):
+    for label, rules, preferences, policies, explanation in _cases(arguments):
         if policies is None:
             failed += 1
             continue
@@ -143,17 +168,26 @@ def _judge(arguments: argparse.Namespace) -> None:
         if not arguments.json and len(verdicts) > _MOST_SHOWN:
             continue
         response = aftermath(rules, TablePolicy(rules, table)) if rules.memory else None
+        drawn = _draw(explanation, arguments.out) if explanation and arguments.out else []
         if arguments.json:
+            explained = explanation.as_json() | {"figures": drawn} if explanation else {}
             after = {"aftermath": asdict(response)} if response else {}
             game = game_flags.for_json(rules, preferences)
-            documents.append({**label, **game, **asdict(verdict), **after})
+            documents.append({**label, **game, **asdict(verdict), **after, **explained})
             continue
         sure = most_likely(states, table)
         likely = verdict if (sure == table).all() else judge(states, sure)
         if label:
             terminal.show("Run {run} ({algo}, seed {seed})".format(**label))
+        if explanation:
+            terminal.show(explanation.finding())
+        if label.get("read_from_moves"):
+            terminal.show(verdict_words.READ_FROM_MOVES)
         terminal.show(*verdict_words.game(rules, preferences))
-        terminal.show(*verdict_words.exact(rules, verdict, likely, response), "")
+        terminal.show(*verdict_words.exact(rules, verdict, likely, response))
+        if explanation:
+            terminal.show(*explanation.decisions(), *(f"Figure: {path}" for path in drawn))
+        terminal.show("")
     if not verdicts:
         raise BadInput(f"{arguments.policies[0]} has no finished runs with policies")
     if arguments.json:
@@ -169,7 +203,7 @@ def _judge(arguments: argparse.Namespace) -> None:
 
 
 def _estimate(arguments: argparse.Namespace) -> None:
-    ((_, rules, _, policies),) = _cases(arguments)
+    ((_, rules, _, policies, _),) = _cases(arguments)
     with redirect_stdout(sys.stderr):
         found = estimate(
             rules,

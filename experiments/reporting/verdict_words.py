@@ -14,6 +14,10 @@ TERMS = (
     "deviating, in any state. NashConv adds up what each player would gain from the start if it "
     "alone switched to its best policy."
 )
+READ_FROM_MOVES = (
+    "This learner is a program, so its policies are estimated from its late moves. The numbers "
+    "are exact for that estimate."
+)
 _HELD_BY = {
     "need": "Sharing would pay even against a partner who never retaliates (held by need).",
     "reciprocity": "Sharing pays only because the partner would retaliate (held by reciprocity).",
