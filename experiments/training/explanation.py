@@ -19,7 +19,7 @@ _MOST_DECISIONS_SHOWN = 12
 _LAST_PART = 0.25
 _MOVE = 0.1
 """A run is still moving if, in the last part of its rounds, a player's generosity changes by this
-much, or its distance from equilibrium falls by this share, or was once only this share of its peak."""
+much, or its NashConv falls by this share, or was for a while below this share of its peak."""
 
 _ENDINGS = {
     "equilibrium": "It ended in an equilibrium: nobody gains by acting otherwise.",

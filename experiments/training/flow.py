@@ -70,7 +70,7 @@ def paths(grid: ResultGrid, panel: Panel) -> Figure:
     found = solve(rules, preferences=preferences).equilibria
     for name, marker, mixed in (("pure equilibrium", "s", False), ("mixed equilibrium", "D", True)):
         if points := [e.generosity for e in found if (e.phase is None) == mixed]:
-            look = {"mfc": "none", "mec": style.colour(1), "mew": 2, "ms": 9 if mixed else 15}
+            look = {"mfc": "none", "mec": "black", "mew": 1.5, "ms": 8 if mixed else 11}
             axes.plot(*np.transpose(points), marker, label=name, zorder=6, **look)  # type: ignore[arg-type]
     axes.set(xlim=(-0.05, 1.05), ylim=(-0.05, 1.05), aspect="equal")
     axes.set(xlabel="generosity of player_0", ylabel="generosity of player_1")
@@ -93,15 +93,15 @@ def draw(rules: Rules, preferences: BySeat, paths: Sequence[Array], title: str) 
         side, side, gradients[..., 0], gradients[..., 1], color="#b0b0b0", linewidth=0.7
     )
 
-    blue = style.colour(0)
+    green = style.colour(2)  # The first two colours are the players', in a run's curves.
     for k, path in enumerate(paths[:MOST_PATHS]):
         x, y = path.T
-        axes.plot(x, y, ".-", color=blue, alpha=0.5, label="" if k else "a run's path")
-        axes.plot(x[-1], y[-1], "o", color=blue, zorder=5, label="" if k else "its end")
+        axes.plot(x, y, ".-", color=green, alpha=0.5, label="" if k else "a run's path")
+        axes.plot(x[-1], y[-1], "o", color=green, zorder=5, label="" if k else "its end")
     found = solve(rules, preferences=preferences).equilibria
     for name, marker, mixed in (("pure equilibrium", "s", False), ("mixed equilibrium", "D", True)):
         if points := [e.generosity for e in found if (e.phase is None) == mixed]:
-            look = {"mfc": "none", "mec": style.colour(1), "mew": 2, "ms": 9 if mixed else 15}
+            look = {"mfc": "none", "mec": "black", "mew": 1.5, "ms": 8 if mixed else 11}
             axes.plot(*np.transpose(points), marker, label=name, zorder=6, **look)  # type: ignore[arg-type]
     axes.set(xlim=(-0.05, 1.05), ylim=(-0.05, 1.05), aspect="equal")
     axes.set(xlabel="generosity of player_0", ylabel="generosity of player_1")
