@@ -1,5 +1,8 @@
-"""How every page opens: what the game is, what the page shows, and the terms that it uses."""
+"""The terms that pages use, and the marks beside learners' names."""
 
+from collections.abc import Iterable
+
+from gathershare.experiments.plan import Learner, marked
 from gathershare.experiments.reporting.page import Section
 
 _GAME = (
@@ -29,6 +32,27 @@ TERMS = {
         "In the default game, two players who always share get 0.5 each."
     ),
 }
+_MARKS = {
+    "(given the rules)": "was handed the rules of the game, which other learners must find out.",
+    "(sees the other's rewards)": "was shown the other players' rewards as well as its own.",
+    "(estimated from its moves)": (
+        "is a program, whose policy we cannot ask for. We estimated it from the moves that the "
+        "program made late in training, so every number about it is an estimate too."
+    ),
+}
+
+
+def marks(learners: Iterable[Learner]) -> list[str]:
+    """A sentence for each mark that one of these learners has."""
+    used = {marked("", learner).strip() for learner in learners}
+    return [f"A learner marked {mark} {means}" for mark, means in _MARKS.items() if mark in used]
+
+
+def terms(*more: str) -> Section:
+    """A folded section for the end of a page. `more` are keys of `TERMS`."""
+    used = dict.fromkeys(["generosity", "phase", "discount", "NashConv", *more])
+    notes = [TERMS[term] for term in used]
+    return Section("The game, and the terms on this page", _GAME, notes=notes, is_folded=True)
 
 
 def opening(shows: str, *more_terms: str) -> Section:

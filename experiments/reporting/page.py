@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import jinja2
 
 from gathershare.experiments.reporting import terminal
-from gathershare.experiments.reporting.terminal import Table
+from gathershare.experiments.reporting.terminal import Best, Table
 from gathershare.experiments.storing.run_folder import RunFolder
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ class Plot(NamedTuple):
 
 @dataclass(frozen=True)
 class Section:
-    """A heading and what stands under it, in this order."""
+    """A heading and what stands under it, in this order. A folded one opens with a click."""
 
     heading: str
     text: str = ""
@@ -43,6 +43,22 @@ class Section:
     notes: Sequence[str] = ()
     plots: Sequence[Plot] = ()
     code: str = ""
+    is_folded: bool = False
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether it has nothing to say. Text that only introduces empty tables says nothing."""
+        has_rows = any(table.rows for table in self.tables)
+        has_text = self.text and not self.tables
+        return not (has_rows or has_text or self.notes or self.plots or self.code)
+
+
+class Opening(NamedTuple):
+    """How a page and a summary begin: what was found, what to beware of, and what was run."""
+
+    finding: str
+    warnings: Sequence[str]
+    subject: str
 
 
 def only_the_first(shown: int, count: int, what: str) -> list[str]:
@@ -64,15 +80,16 @@ def _pieces(text: str) -> list[str]:
 def html(
     folders: Sequence[RunFolder],
     title: str,
-    subject: str,
+    opening: Opening,
     sections: Sequence[Section],
     pictures: Mapping[str, "Picture"],
 ) -> str:
-    """The page, with those plots that have a picture. It says at the top if runs are missing."""
+    """The page, with those plots that have a picture."""
     source = (files("gathershare.experiments.reporting") / "page.html").read_text("utf-8")
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters["embedded"] = lambda data: base64.b64encode(data).decode()
     environment.globals["pieces"] = _pieces
+    environment.tests["best"] = lambda cell: isinstance(cell, Best)
     versions = {
         ", ".join(f"{name} {version}" for name, version in used.items()): None
         for folder in folders
@@ -80,10 +97,8 @@ def html(
     }
     return environment.from_string(source).render(
         title=title,
-        subject=subject,
-        sections=sections,
+        opening=opening,
+        sections=[section for section in sections if not section.is_empty],
         pictures=pictures,
-        done=sum(folder.finished_runs for folder in folders),
-        total=sum(folder.plan.size for folder in folders),
         versions=versions,
     )

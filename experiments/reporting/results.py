@@ -12,8 +12,9 @@ from gathershare.envs.core import validation
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.theory.policies import TablePolicy
 from gathershare.experiments.plan import Learner, labels
-from gathershare.experiments.reporting import page, terminal
-from gathershare.experiments.reporting.page import Plot, Section
+from gathershare.experiments.reporting import glossary, page, paper_tables, terminal
+from gathershare.experiments.reporting.page import Opening, Plot, Section
+from gathershare.experiments.reporting.paper_tables import PaperTable
 from gathershare.experiments.reporting.saving import Saver
 from gathershare.experiments.reporting.terminal import Table
 from gathershare.experiments.running.worker import Worker
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from gathershare.experiments.reporting.pictures import Picture
+    from gathershare.experiments.reporting.runs import Runs
 
 _MOST_FAILURES_SHOWN = 10
 
@@ -44,17 +46,25 @@ class Results(ABC):
     def __init__(self, folders: Sequence[RunFolder]) -> None:
         self._folders = list(folders)
 
+    def _finding(self) -> str:
+        """The answer, in a sentence or two. The page and the terminal's summary open with it."""
+        return ""
+
     @abstractmethod
     def _subject(self) -> str:
         """What was run, on one line."""
 
     @abstractmethod
     def _summary(self) -> Iterator[str | Table]:
-        """What the terminal shows."""
+        """What the terminal shows below the finding."""
 
     @abstractmethod
     def _make_sections(self) -> Iterator[Section]:
-        """The report's page, from top to bottom."""
+        """The page below the finding. The first has no heading, and holds the one best figure."""
+
+    def _paper_tables(self) -> Sequence[PaperTable]:
+        """What goes into `tables.tex` and `tables.md`, if this kind writes them."""
+        return ()
 
     def _write_own_files(self, path: Path) -> None:  # noqa: B027
         """Write what this kind has besides the CSV files, once every run is finished."""
@@ -108,6 +118,8 @@ class Results(ABC):
 
         They go into the run folder or, for several or with `out`, into a folder of their own.
         """
+        if len(self._folders) > 1:
+            self._opening()  # Folders that cannot share a report are refused before it is begun.
         is_own = len(self._folders) == 1 and (
             not out or Path(out).expanduser().resolve() == self.folder.resolve()
         )
@@ -121,7 +133,9 @@ class Results(ABC):
         """`report`, for a caller who holds the folder's lock."""
         with Saver(helper) as saver:
             saved = saver.save(self._plots, path / "figures", lambda: self._write_tables(path))
-        settings = [Section("Settings", code=folder.config_text) for folder in self._folders]
+        settings = [
+            Section("Settings", code=folder.config_text, is_folded=True) for folder in self._folders
+        ]
         with replacing(path / "report.html") as file:
             file.write(self._html([*self._sections, *settings], saved))
 
@@ -130,6 +144,9 @@ class Results(ABC):
             return
         with_curves = any(folder.plan.config.get("checkpoints") for folder in self._folders)
         csv_files.write_all(self._layout, path, with_curves)
+        if tables := self._paper_tables():
+            explained = [PaperTable(one, " ".join([text, *self._marks])) for one, text in tables]
+            paper_tables.write(explained, path)
         self._write_own_files(path)
 
     @property
@@ -155,9 +172,8 @@ class Results(ABC):
         return [label for label, learner in named if learner in failed - succeeded]
 
     def __str__(self) -> str:
-        missing = self.missing
-        unfinished = [f"This is unfinished: {missing:,} runs are still to do."] if missing else []
-        return terminal.text(self._subject(), *unfinished, *self._summary())
+        finding, warnings, subject = self._opening()
+        return terminal.text(*filter(None, [finding, *warnings, subject]), *self._summary())
 
     def __repr__(self) -> str:
         return f"<Results of {', '.join(str(folder.path) for folder in self._folders)}>"
@@ -171,6 +187,27 @@ class Results(ABC):
         # A frame keeps our styles out of the notebook's.
         look = "width: 100%; height: 48rem; border: 0"
         return f'<iframe title="gathershare results" style="{look}" srcdoc="{document}"></iframe>'
+
+    @cached_property
+    def _stored_runs(self) -> "Runs":
+        from gathershare.experiments.reporting.runs import Runs  # pandas is slow to import.
+
+        return Runs(self._folders)
+
+    @property
+    def _marks(self) -> list[str]:
+        return glossary.marks(one for folder in self._folders for one in folder.plan.everybody)
+
+    def _opening(self) -> Opening:
+        warnings = self._marks
+        if missing := self.missing:
+            warnings.insert(
+                0,
+                f"Unfinished: {missing:,} runs are still to do, and the runs of an unfinished "
+                "experiment are not a random sample. If its command has stopped, run it again "
+                "with the same --out.",
+            )
+        return Opening(self._finding(), warnings, self._subject())
 
     @cached_property
     def _layout(self) -> Layout:
@@ -187,4 +224,4 @@ class Results(ABC):
     def _html(self, sections: list[Section], pictures: Mapping[str, "Picture"]) -> str:
         title = self._folders[0].plan.title if len(self._folders) == 1 else ""
         title = title or self._usual_title
-        return page.html(self._folders, title, self._subject(), sections, pictures)
+        return page.html(self._folders, title, self._opening(), sections, pictures)

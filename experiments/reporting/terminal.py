@@ -42,6 +42,18 @@ class Table(NamedTuple):
     rows: list[list[str]]
 
 
+class Best(str):
+    """The best cell of its column. A page and a paper's table show it in bold."""
+
+
+def first_rows(table: Table, most: int = 10) -> Iterator[str | Table]:
+    """What the terminal shows of a table that may be long. Of an empty one it shows nothing."""
+    if table.rows:
+        yield Table(table.header, table.rows[:most])
+    if len(table.rows) > most:
+        yield f"The report has {counted(len(table.rows) - most, 'more row')}."
+
+
 def console(stderr: bool = False) -> Console:
     """A console for progress bars, and for the messages that are printed beside them."""
     return Console(

@@ -40,7 +40,7 @@ def test_a_command_on_a_page_breaks_only_between_its_flags():
     section = Section(
         "Repeat", "Use `--rounds <n>` or --all-runs.", [Table(["a", "b"], [["", command]])]
     )
-    shown = page.html([], "", "", [section], {})
+    shown = page.html([], "", page.Opening("", [], ""), [section], {})
     whole = re.findall('<code class="whole">(.*?)</', shown)
     assert list(map(html.unescape, whole)) == [
         "--rounds <n>",

@@ -1,0 +1,60 @@
+"""Whether two learners can be told apart: the paired t-test, and Holm's correction."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+SIGNIFICANCE = 0.05
+
+
+class Difference(NamedTuple):
+    """One mean less another, with its 95% interval and its two-sided p-value."""
+
+    difference: float
+    low: float
+    high: float
+    p: float
+
+
+def t_test(difference: float, error: float, degrees_of_freedom: int) -> Difference:
+    """Student's test of a difference that has this standard error."""
+    from scipy.special import stdtr, stdtrit
+
+    if not error:
+        return Difference(difference, difference, difference, 0.0 if difference else 1.0)
+    margin = float(stdtrit(degrees_of_freedom, 1 - SIGNIFICANCE / 2)) * error
+    p = 2 * float(stdtr(degrees_of_freedom, -abs(difference) / error))
+    return Difference(difference, difference - margin, difference + margin, p)
+
+
+def paired_test(first: Any, second: Any) -> Difference:
+    """The paired t-test of two arrays of one shape. A pair with a NaN is left out.
+
+    Runs often end in one of just two outcomes, so a few pairs can agree exactly by luck, and the
+    t-test would be certain. Two equal learners do that with a chance of up to 2 / 4^pairs, so no
+    p-value is lower than that. It takes three pairs to tell anything apart.
+    """
+    first, second = np.asarray(first, float), np.asarray(second, float)
+    is_rounding_error = np.isclose(first, second, rtol=1e-9, atol=1e-12)
+    gaps = np.where(is_rounding_error, 0.0, first - second)
+    gaps = gaps[~np.isnan(gaps)]
+    pairs = len(gaps)
+    if pairs < 2:
+        return Difference(float(gaps[0]) if pairs else np.nan, -np.inf, np.inf, 1.0)
+    found = t_test(float(gaps.mean()), float(gaps.std(ddof=1)) / pairs**0.5, pairs - 1)
+    return found._replace(p=max(found.p, 2 * 0.25**pairs))
+
+
+def holm(p_values: Sequence[float]) -> list[float]:
+    """Holm's correction, after which the chance of even one false difference is at most 5%."""
+    order = np.argsort(p_values, kind="stable")
+    factors = np.arange(len(order), 0, -1)
+    corrected = np.empty(len(order))
+    corrected[order] = np.maximum.accumulate(np.take(p_values, order) * factors)
+    return [min(1.0, float(p)) for p in corrected]
+
+
+def p_text(p: float) -> str:
+    """A p-value as papers print it."""
+    return "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
