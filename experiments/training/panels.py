@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gathershare.envs.core.arrays import Array
+from gathershare.envs.rules import FIELDS
+from gathershare.experiments.plan import Plan
 from gathershare.experiments.reporting import terminal
-from gathershare.experiments.training.result_grid import ResultGrid
 
 _NOT_DRAWN = ("sharing", "weights", "memory", "partner", "seat", "task")
 
@@ -34,7 +35,15 @@ def slug(title: str) -> str:
     return re.sub(r"[^A-Za-z0-9.-]+", "_", without_thousands).strip("_")[:150]
 
 
-def panels(grid: ResultGrid) -> Iterator[Panel]:
+def varied_axes(points: Sequence[Mapping[str, Any]], plans: Sequence[Plan]) -> dict[str, list[Any]]:
+    """The values on each axis that has several. A field that only follows another is no axis."""
+    chosen = {key for plan in plans for key in plan.config}
+    axes = [axis for axis in points[0] if axis in chosen or axis not in FIELDS]
+    values = {axis: list(dict.fromkeys(point[axis] for point in points)) for axis in axes}
+    return {axis: own for axis, own in values.items() if len(own) > 1}
+
+
+def panels(grid: Any) -> Iterator[Panel]:
     """Each slice of the grid, for each learner that has runs in it."""
     for panel in slices(grid.points, grid.varied):
         for learner, label in enumerate(grid.labels):

@@ -1,14 +1,13 @@
 """Training runs, from one folder or several, as the arrays that tables and figures read."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
-from gathershare.envs.rules import FIELDS
 from gathershare.envs.theory.phase import phase_of
 from gathershare.envs.theory.verdict import welfare_and_equality
 from gathershare.experiments.packing import unpack
@@ -17,6 +16,7 @@ from gathershare.experiments.reporting.rounds_played import RoundsPlayed
 from gathershare.experiments.storing.run_folder import RunFolder
 from gathershare.experiments.training.exact_phases import PHASES, ExactPhases, exact_phase
 from gathershare.experiments.training.mean_curves import MeanCurve
+from gathershare.experiments.training.panels import varied_axes
 
 MOST_SEATS_SHOWN = 4
 GIVEN_RULES = " (given the rules)"
@@ -30,14 +30,6 @@ def marked(label: str, learner: Learner | None) -> str:
     if learner is not None and learner.sees_others_rewards:
         return label + SEES_REWARDS
     return label
-
-
-def varied_axes(points: Sequence[Mapping[str, Any]], plans: Sequence[Plan]) -> dict[str, list[Any]]:
-    """The values on each axis that has several. A field that only follows another is no axis."""
-    chosen = {key for plan in plans for key in plan.config}
-    axes = [axis for axis in points[0] if axis in chosen or axis not in FIELDS]
-    values = {axis: list(dict.fromkeys(point[axis] for point in points)) for axis in axes}
-    return {axis: own for axis, own in values.items() if len(own) > 1}
 
 
 class _Entries(NamedTuple):
