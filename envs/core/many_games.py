@@ -29,6 +29,7 @@ class Games:
         self.answered = observer.answered
         self.dynamics = dynamics(rules)
         self.started, self._limited = False, self.horizon == "fixed"
+        self._seeded = False
         self.offers: Array | None = None
         self._seats = np.arange(rules.players)[:, None]
         self._listed = None
@@ -47,13 +48,17 @@ class Games:
 
     def reset(self, seed: int | None) -> None:
         """Start every game. Without a seed, the stream of draws continues."""
-        if seed is not None or not self.started:
+        if seed is not None or not (self.started or self._seeded):
             self.rng = np.random.default_rng(validation.seed(seed))
         self.started, self.offers = True, None
         self.proposer = self._proposers(self.count)
         self.health = np.full((self.observer.tracked, self.count), self.rules.health_levels - 1)
         self.records = np.zeros((self.observer.remembered, self.count), np.intp)
         self.rounds = np.zeros(self.count, np.intp)
+
+    def use_rng(self, rng: np.random.Generator) -> None:
+        """Make all further draws with this generator, until a `reset` is given a seed."""
+        self.rng, self._seeded = rng, True
 
     def require_started(self) -> None:
         """Refuse to go on before the first `reset`."""

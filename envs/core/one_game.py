@@ -93,6 +93,11 @@ class Game:
         self.start_over()
         self.proposer = bisect_right(self._edges, self.draw())
 
+    def use_rng(self, rng: np.random.Generator) -> None:
+        """Make all further draws with this generator, until a `reset` is given a seed."""
+        self.rng, self._draws = rng, iter(())
+        self._seeded, self._needs_entropy = True, False
+
     def draw(self) -> float:
         """The next uniform draw. Making many at once gives the same ones, sooner."""
         for draw in self._draws:
@@ -105,6 +110,9 @@ class Game:
         """Refuse to go on before the first `reset`."""
         if not self.started:
             raise RuntimeError("the game has not started: call reset() first")
+
+    def require_budget(self) -> None:
+        """Raise `BudgetSpent` if no round may be played. Only a game in an arena has a budget."""
 
     @property
     def totals(self) -> list[float]:
