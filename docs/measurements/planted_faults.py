@@ -1,131 +1,169 @@
-"""How often `check` names a planted fault, and accuses a right learner: `python -m ... [PART ...]`.
+"""How often `check` finds a planted bug, and how often it accuses a right learner.
 
-The parts are `single`, `pairs` and `right`. Together they take about half an hour on one core.
+    PYTHONPATH=tests/planted python docs/measurements/planted_faults.py [PART ...]
+
+Each result is kept in the folder `--out`, so the same command carries on after an interruption.
+Give a new folder once `check` or a learner has changed.
 """
 
-import random
-import sys
+import argparse
+import contextlib
+import io
+import json
+import tempfile
+import zlib
 from collections import Counter
-from collections.abc import Iterator
-from itertools import combinations
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
+from unittest import mock
 
+import planted_harm
+import planted_kinds
 import planted_learners
 
-from gathershare.envs.core import validation
-from gathershare.experiments.checking.faults import FAULTS
-from gathershare.experiments.checking.findings import findings
-from gathershare.experiments.checking.probes import ROUNDS, SEEDS
-from gathershare.experiments.kinds import make_plan
-from gathershare.experiments.reporting import terminal
-from gathershare.experiments.running.jobs import jobs
+from gathershare.experiments import check
+from gathershare.experiments.reporting.saving import Saver
 
-FIRST_SEED = 1000  # The diagnosis was tuned on lower seeds.
-PLANTED = (
+NAMED_IN = (
     ("dqn", "fixed"),
     ("dqn", "random"),
     ("actor_critic", "fixed"),
     ("actor_critic", "random"),
     ("reinforce", "random"),
-    ("q_learning", "fixed"),
-    ("sarsa", "random"),
+    ("q_table", "fixed"),
+    ("ppo", "fixed"),
 )
-BATCHED = PLANTED[:5]
-"""These are ten times as quick as the others, so they are checked more often."""
+"""The learners and horizons in which the fourteen named faults are planted."""
 NEED_FIXED_HORIZON = {"discount_too_high", "truncation_as_termination", "reset_observation"}
-SECOND_FORMS = ("other_seats_reward:2", "clipped_rewards:2", "discount_too_low:2")
 
 
-def checked(algo: str, repeat: int = 0, rounds: int = ROUNDS, **settings: Any) -> dict[str, Any]:
-    """The findings of one check, in this process. Each `repeat` has seeds of its own."""
-    if hasattr(planted_learners, algo):
-        algo = f"{planted_learners.__name__}:{algo}"
-    plan = make_plan("check", {"algo": algo, "rounds": rounds, "set": settings})
-    runs = [run._replace(seed=FIRST_SEED + SEEDS * repeat + run.seed) for run in plan.runs()]
-    results = [result for job in jobs(runs) for result in job.run()]
-    return findings(plan, [(runs[result.number], result) for result in results])
+class Case(NamedTuple):
+    """A learner with a bug or with none, and the names that point to that bug."""
+
+    learner: str
+    settings: dict[str, Any]
+    names: tuple[str, ...] = ()
+
+    def __str__(self):
+        return " ".join([self.learner, *(f"{key}={value}" for key, value in self.settings.items())])
 
 
-def _can_have(fault: str, horizon: str) -> bool:
-    return horizon == "fixed" or fault not in NEED_FIXED_HORIZON
+def checked(algo, shift=0, rounds=None, **settings):
+    """The findings of one check, in this process. `shift` gives a planted learner other seeds."""
+    if algo in planted_learners.__all__:
+        settings |= {"learner": algo, "shift": shift}
+        algo = f"{planted_learners.__name__}:reseeded"
+    with (
+        tempfile.TemporaryDirectory() as out,
+        mock.patch.object(Saver, "save", lambda self, plots, folder, chore: chore() or {}),
+        contextlib.redirect_stderr(io.StringIO()),
+    ):
+        return check(algo, set=settings, rounds=rounds, workers=0, out=out).findings
 
 
-def single() -> terminal.Table:
-    """Each fault in each learner, and what was named."""
-    rows = []
-    for repeat, planted in enumerate([*FAULTS, *SECOND_FORMS], start=1):
-        fault = planted.partition(":")[0]
-        cells = []
-        for algo, horizon in PLANTED:
-            is_run = fault == planted or (algo, horizon) in BATCHED
-            if not is_run or not _can_have(fault, horizon):
-                cells.append("")
-                continue
-            found = checked(algo, repeat, faults=planted, horizon=horizon)
-            named = found["faults"]
-            place = str(named.index(fault) + 1) if fault in named[:2] else ""
-            cells.append(place or " or ".join(named) or found["outcome"])
-        rows.append([planted, *cells])
-    return terminal.Table(["planted", *(f"{a}, {horizon}" for a, horizon in PLANTED)], rows)
+def named_faults():
+    for fault in planted_kinds.NAMED_FAULTS:
+        for learner, horizon in NAMED_IN:
+            if horizon == "fixed" or fault not in NEED_FIXED_HORIZON:
+                yield Case(learner, {"faults": fault, "horizon": horizon}, (fault,))
+    for form in planted_kinds.SECOND_FORMS:
+        yield Case("actor_critic", {"faults": form}, (form.partition(":")[0],))
 
 
-def pairs() -> terminal.Table:
-    """Two faults at once, for 40 pairs drawn at random."""
-    visible = [fault for fault in FAULTS if fault != "no_learning"]  # That hides any other.
-    drawn = random.Random(0).sample(list(combinations(visible, 2)), 40)
-    rows = []
-    for number, pair in enumerate(drawn):
-        algo = ("dqn", "actor_critic")[number % 2]
-        found = checked(algo, number, faults="+".join(pair), horizon="fixed")
-        count = len(set(pair) & set(found["faults"]))
-        rows.append([" + ".join(pair), algo, str(count), ", ".join(found["faults"])])
-    rows.sort(key=lambda row: row[2])
-    return terminal.Table(["planted", "learner", "found", "named"], rows)
+def bugs(kinds):
+    for name, kind in kinds.items():
+        separate = {"separate": True} if name in planted_kinds.NEED_SEPARATE_SEATS else {}
+        for learner in kind.learners:
+            options = separate if learner in ("dqn", "ppo") else {}
+            yield Case(learner, {"faults": name, **options}, kind.names)
 
 
-def _right_learners() -> Iterator[tuple[str, str, int, dict[str, Any]]]:
-    """A label, a learner, how many checks it gets, and its settings."""
-    for algo in ("q", "hysteretic", "wolf", "align"):
-        yield "built-in", algo, 20, {}
-    for algo, repeats in (("optimist", 5), ("ppo", 1), ("jax_ppo", 1)):
-        yield "built-in", algo, repeats, {}
-    for algo, horizon in PLANTED:
-        yield (
-            "no fault planted",
-            algo,
-            12 if (algo, horizon) in BATCHED else 1,
-            {"horizon": horizon},
-        )
-    for rounds in (500, 2000, 4000):
-        for algo in ("q", "hysteretic", "wolf", "align", "optimist"):
-            yield "few rounds", algo, 2, {"rounds": rounds}
-        for algo, horizon in PLANTED:
-            yield "few rounds", algo, 1, {"rounds": rounds, "horizon": horizon}
-    for algo, rate in (("dqn", 0.01), ("actor_critic", 1.0), ("reinforce", 0.3)):
+def right_learners():
+    for algo in ("q", "hysteretic", "wolf", "align", "optimist", "q_learning", "sarsa"):
+        yield Case(algo, {})
+    for learner in ("q_table", "one_seat", "actor_critic", "reinforce", "dqn", "ppo"):
+        for horizon in ("fixed", "random"):
+            yield Case(learner, {"horizon": horizon})
+    for learner in ("dqn", "ppo"):
+        yield Case(learner, {"separate": True})
+
+
+def slow_learners():
+    """Right learners with steps that are too small, or with too few rounds."""
+    yield Case("dqn", {"rate": 0.0005, "updates": 10})
+    yield Case("dqn", {"rate": 0.0005})
+    usual = {"q_table": 0.5, "actor_critic": 1.0, "reinforce": 0.3, "dqn": 0.02, "ppo": 0.008}
+    for learner, rate in usual.items():
         for slower in (10, 100):
-            yield "small steps", algo, 2, {"rate": rate / slower}
+            yield Case(learner, {"rate": rate / slower})
+        for rounds in (1000, 3000):
+            yield Case(learner, {"rounds": rounds})
 
 
-def right() -> terminal.Table:
-    """The outcomes for right learners, and how often the true discount is in the interval."""
-    counts: dict[tuple[str, str], Counter[str]] = {}
-    for label, algo, repeats, settings in _right_learners():
-        count = counts.setdefault((label, algo), Counter())
-        for repeat in range(repeats):
-            found = checked(algo, repeat, **settings)
-            count[found["outcome"]] += 1
-            if discount := found["discount"]:
-                count["intervals"] += 1
-                count["covering"] += discount["low"] <= discount["told"] <= discount["high"]
-    columns = ["passed", "undecided", "fault", "unknown", "crashed", "intervals", "covering"]
-    counts["all", ""] = sum(counts.values(), Counter())
-    rows = [[*key, *(str(count[column]) for column in columns)] for key, count in counts.items()]
-    return terminal.Table(["kind", "learner", *columns], rows)
+PARTS = {
+    "named": named_faults,
+    "tuning": lambda: bugs(planted_kinds.TUNING),
+    "right": right_learners,
+    "slow": slow_learners,
+}
 
 
-PARTS = {"single": single, "pairs": pairs, "right": right}
+def verdict(case, found):
+    """What the check did with a case, in a word or two."""
+    faults = found["faults"]
+    if not faults:
+        return found["outcome"]
+    if faults[0] in case.names:
+        return "named first"
+    return "named later" if set(faults) & set(case.names) else "blamed other code"
+
+
+def kept(path, work):
+    """What is stored at a path. If nothing is, the work is done and stored there."""
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        unfinished = path.with_suffix(".part")
+        unfinished.write_text(json.dumps(work()))
+        unfinished.replace(path)
+    return json.loads(path.read_text())
+
+
+def measure(case, out, seed):
+    """The findings for a case, and the game in which its bug does harm."""
+    name = f"{case}.json".replace(":", "-")
+    shift = zlib.crc32(f"{case} {seed}".encode())
+    found = kept(
+        out / f"check-{seed}" / name, lambda: checked(case.learner, shift, **case.settings)
+    )
+    if "faults" not in case.settings:
+        return found, "no bug"
+    if case.settings["faults"].partition(":")[0] in planted_kinds.NAMED_FAULTS:
+        return found, "a named fault"
+    harm = kept(
+        out / "harm" / name, lambda: planted_harm.harmed_game(case.learner, **case.settings)
+    )
+    return found, f"harmful ({harm})" if harm else "harmless"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
+    parser.add_argument("--out", type=Path, default=Path("runs/planted"))
+    parser.add_argument("--only", default="", help="only the cases whose line has this text")
+    parser.add_argument("--seed", type=int, default=0, help="draws the learners' seeds")
+    given = parser.parse_args()
+    if unknown := set(given.parts) - set(PARTS):
+        parser.error(f"there is no part {min(unknown)}; the parts are {', '.join(PARTS)}")
+    for part in given.parts or PARTS:
+        counts = Counter()
+        for case in PARTS[part]():
+            if given.only in str(case):
+                found, harm = measure(case, given.out, given.seed)
+                counts[harm.partition(" (")[0], verdict(case, found)] += 1
+                print(f"{case} | {harm} | {verdict(case, found)}", *found["faults"], flush=True)
+        for (harm, said), count in sorted(counts.items()):
+            print(f"== {part}, {harm}: {said} {count}")
+
 
 if __name__ == "__main__":
-    validation.known_keys("part", sys.argv[1:], PARTS)
-    for part in sys.argv[1:] or PARTS:
-        terminal.show(PARTS[part]())
+    main()
