@@ -21,7 +21,8 @@ def train(
     Args:
         config: a TOML file, the name of a shipped config, or a dict of its keys.
         ray: the address of a Ray cluster to run on.
-        keys: any config key, which overrides the config's. `algo` may hold functions.
+        keys: any config key, which overrides the config's. `algo` may hold functions,
+            agent classes and `Program`s.
 
     Raises:
         ValueError: for bad input, before any work starts. A failed run is a row, not an error.
@@ -38,7 +39,7 @@ def benchmark(
     ray: str | None = None,
     **keys: Any,
 ) -> "Results":
-    """Score learners on a suite. `algo` is a name, a function or a list. See `train` too."""
+    """Score learners on a suite. `algo` and the rest are as for `train`."""
     from gathershare.experiments.pipeline import run_experiment
 
     return run_experiment("benchmark", config, {"algo": algo, **keys}, ray)
@@ -56,7 +57,7 @@ def check(
     In a test, write `found = check(my_function)` and `assert found.passed, found`.
 
     Args:
-        algo: a name, `module:function`, a training function or an agent class.
+        algo: a name, `module:function`, a training function, an agent class or a `Program`.
         keys: `rounds`, `seeds`, `set`, `out` and so on, as for `train`. `allow` lists faults that
             are deliberate choices of yours.
     """

@@ -120,13 +120,13 @@ def marked(label: str, learner: Learner | None) -> str:
     """A learner's label, with whatever sets its results apart from an ordinary learner's."""
     if learner is None:
         return label
-    if learner.given_rules:
-        return f"{label} (given the rules)"
-    if learner.sees_others_rewards:
-        return f"{label} (sees the other's rewards)"
-    if learner.read_from_moves:
-        return f"{label} (estimated from its moves)"
-    return label
+    applies = {
+        "given the rules": learner.given_rules,
+        "sees the other's rewards": learner.sees_others_rewards and not learner.given_rules,
+        "estimated from its moves": learner.read_from_moves,
+    }
+    marks = [mark for mark in applies if applies[mark]]
+    return f"{label} ({', '.join(marks)})" if marks else label
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,11 @@
 import ast
+from collections import Counter
+from graphlib import TopologicalSorter
 
 import pytest
 from conftest import ROOT
+
+from gathershare.experiments.kinds import KINDS
 
 # A module may import from its own layer and from those before it. Every subpackage must be listed,
 # so no two of them can import each other.
@@ -14,6 +18,7 @@ LAYERS = [
     ["agents.learner", "agents.global_seeds", "agents.global_settings", "agents.q_agent"],
     ["agents.tabular"],
     ["agents.deep"],
+    ["agents.programs"],
     ["agents"],
     ["experiments.plan", "experiments.packing", "experiments.messages", "experiments.kinds"],
     ["experiments.user_code"],
@@ -68,3 +73,29 @@ def test_imports_point_one_way(top):
         if layer_of(name.removeprefix("gathershare.")) > layer_of(name_of(path))
     ]
     assert wrong_way == []
+
+
+def test_no_files_import_each_other_in_a_circle():
+    modules = {f"gathershare.{name_of(path)}": path for path in SOURCES}
+
+    def module_of(name):
+        return name if name in modules else name.rpartition(".")[0]
+
+    graph = {name: set(map(module_of, imports_of(path))) for name, path in modules.items()}
+    assert len(list(TopologicalSorter(graph).static_order())) >= len(modules)  # Or a CycleError.
+
+
+def test_no_two_classes_have_one_name():
+    trees = [ast.parse(path.read_text("utf-8")) for path in SOURCES]
+    names = Counter(
+        node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)
+    )
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_shared_code_imports_no_kind_of_experiment():
+    folders = {listing.folder for listing in KINDS.values()}
+    may_know = {*folders, "cli", "paper"}
+    kinds = tuple(f"gathershare.experiments.{folder}." for folder in folders)
+    shared = [path for path in SOURCES if path.parent.name not in may_know]
+    assert [name for path in shared for name in imports_of(path) if name.startswith(kinds)] == []

@@ -131,7 +131,7 @@ def _stored_runs(arguments: argparse.Namespace) -> Iterator[Case]:
         rules = game_flags.one_game(arguments, Rules(**record["rules"]))
         run = folder.plan.run(result.number)
         if run.learner.read_from_moves:
-            label["read_from_moves"] = True
+            label["estimated_from_moves"] = True
         preferences = game_flags.preferences(arguments, rules, run.judged_preferences)
         saved = policies_of(result) if result.policy or arguments.run is not None else None
         is_own_game = (rules, preferences) == (run.task.rules, run.judged_preferences)
@@ -181,7 +181,7 @@ def _judge(arguments: argparse.Namespace) -> None:
             terminal.show("Run {run} ({algo}, seed {seed})".format(**label))
         if explanation:
             terminal.show(explanation.finding())
-        if label.get("read_from_moves"):
+        if label.get("estimated_from_moves"):
             terminal.show(verdict_words.READ_FROM_MOVES)
         terminal.show(*verdict_words.game(rules, preferences))
         terminal.show(*verdict_words.exact(rules, verdict, likely, response))
