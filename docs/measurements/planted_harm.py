@@ -53,6 +53,8 @@ GAMES = {
     "partner, long hunger, two-round limit": Game(
         Rules(-0.3, 0.6, 0.8, noise=0.1, recovery=0.4), 0, perturbation=_limit(2)
     ),
+    "partner, sharing only just pays": Game(Rules(0.2, inequity=1, discount=0.82), 0),
+    "partner, keeping only just pays": Game(Rules(discount=0.42), 0),
 }
 
 
