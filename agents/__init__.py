@@ -1,5 +1,6 @@
 """Players: scripted, saved and learning."""
 
+from gathershare.agents.programs.program import Program
 from gathershare.agents.q_agent import QAgent, train_q_agents
 from gathershare.agents.saved import load_policies
 from gathershare.agents.scripted import Fixed, MemoryOne, best_response
@@ -10,6 +11,7 @@ __all__ = [
     "Agent",
     "Fixed",
     "MemoryOne",
+    "Program",
     "QAgent",
     "Transition",
     "best_response",

@@ -75,12 +75,18 @@ def _dispatch(words: Sequence[str]) -> int:
         print("gathershare", version("gathershare"))
         return 0
     name = words[0].lower()
-    rest = [_DASHED_FLAG.sub("--", word) for word in words[1:]]
     validation.known_keys("command", [name], COMMANDS)
     command = importlib.import_module(module_of(name))
+    rest, program = list(words[1:]), None
+    if name in KINDS:
+        from gathershare.experiments.cli import run_flags
+
+        rest, program = run_flags.split_off_program(rest)
+    rest = [_DASHED_FLAG.sub("--", word) for word in rest]
     parser = Parser(f"gathershare {name}", command.__doc__ or "")
     command.configure(parser)
     arguments, unknown = parser.parse_known_intermixed_args(rest)
+    arguments.program = program
     flags = [word.split("=")[0] for word in unknown if word.startswith("-")]
     validation.known_keys("flag", flags, list(parser._option_string_actions))
     if unknown:

@@ -2,21 +2,33 @@
 
 import argparse
 import json
+import os
 import sys
 from collections.abc import Collection, Iterable
 from typing import TYPE_CHECKING, Any
 
+from gathershare.agents.catalogue import LEARNERS
+from gathershare.agents.programs.program import ENVIRONMENTS, Program
 from gathershare.envs.core import validation
 from gathershare.envs.core.errors import BadInput
 from gathershare.experiments.cli import game_flags
 from gathershare.experiments.planning import config_file
+from gathershare.experiments.planning.players import SCRIPTED
 
 if TYPE_CHECKING:
     from gathershare.experiments.reporting.results import Results
 
+_TWO_HYPHENS = ("--", "–", "—")  # A word processor makes a dash of them.
+
 
 def add(parser: argparse.ArgumentParser, learners: str) -> None:
     """Add the flags."""
+    parser.epilog = (
+        "A training program can be the learner. Put its command last, after --, as in: -- python "
+        "ppo.py --env-id {env} --gamma {gamma} --total-timesteps {rounds} --seed {seed}. {env} is "
+        "a Gymnasium id for one seat, {multi_env} one for all seats, and {pettingzoo} a module. "
+        "Any other {name} is a setting for --set."
+    )
     parser.add_argument(
         "--algo",
         nargs="+",
@@ -38,6 +50,26 @@ def add(parser: argparse.ArgumentParser, learners: str) -> None:
     )
     parser.add_argument("--workers", help="the cores to use (default: all); 0 runs in this process")
     parser.add_argument("--ray", metavar="ADDRESS", help="run on this Ray cluster instead")
+
+
+def split_off_program(words: list[str]) -> tuple[list[str], Program | None]:
+    """Our own words, and the program after `--`, whose words must be left just as they are."""
+    start = next((k for k, word in enumerate(words) if word in _TWO_HYPHENS), len(words))
+    ours, theirs = words[:start], words[start + 1 :]
+    if any(f"{{{name}}}" in word for name in ENVIRONMENTS for word in ours):
+        raise BadInput("a program comes last, after two hyphens: -- python ppo.py --env-id {env}")
+    if all(map(_is_learner_or_config, theirs)):  # That is what argparse makes of `--`.
+        return ours + theirs, None
+    is_quoted = len(theirs) == 1 and not os.path.isfile(theirs[0])
+    return ours, Program(theirs[0] if is_quoted else theirs)
+
+
+def _is_learner_or_config(word: str) -> bool:
+    names = [name.rpartition("=")[2] for name in names_in([word])]
+    are_learners = all(":" in name or name in LEARNERS or name in SCRIPTED for name in names)
+    return "{" not in word and (
+        are_learners or word.endswith(".toml") or word in config_file.shipped()
+    )
 
 
 def names_in(words: list[str]) -> list[str]:
@@ -64,9 +96,10 @@ def config_and_learners(
 def given(
     arguments: argparse.Namespace, keys: Iterable[str], learners: list[str] | None
 ) -> dict[str, Any]:
-    """The flags that were set, as config keys. `learners` become `algo`."""
+    """The flags that were set, as config keys. `learners` and any program become `algo`."""
+    algo = [*(learners or ()), arguments.program] if arguments.program else learners
     flags = game_flags.given(arguments, keys)
-    flags |= {"algo": learners, "set": _settings_in(arguments.set)}
+    flags |= {"algo": algo, "set": _settings_in(arguments.set)}
     return {key: value for key, value in flags.items() if value is not None}
 
 

@@ -8,6 +8,7 @@ from typing import Any
 from gathershare.envs.core.sharing import SHARING
 from gathershare.envs.rules import COUNTS, FIELDS, Rules
 from gathershare.experiments.planning import parsing
+from gathershare.experiments.planning.settings import one_or_all
 
 
 def _weights(value: Any) -> list[Any]:
@@ -49,4 +50,4 @@ class Grid:
         usual = {name: getattr(Rules, name) for name in FIELDS}
         defaults = {name: [value] for name, value in usual.items() if value is not None}
         axes = defaults | self.axes
-        return {n: axes[n][0] if len(axes[n]) == 1 else axes[n] for n in FIELDS if n in axes}
+        return {name: one_or_all(axes[name]) for name in FIELDS if name in axes}

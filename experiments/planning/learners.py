@@ -5,12 +5,13 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from gathershare.agents.catalogue import LEARNERS
+from gathershare.agents.programs.program import Program
 from gathershare.envs.core import validation
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.rules import ALIASES
-from gathershare.experiments.planning import parsing
-from gathershare.experiments.planning.sweep import Sweep
-from gathershare.experiments.user_code.functions import FIRST_BUILT_INS, name_of
+from gathershare.experiments.planning import parsing, players
+from gathershare.experiments.planning.sweep import Sweep, sweep_of
+from gathershare.experiments.user_code.functions import FIRST_BUILT_INS
 
 Layer = Mapping[str, Any]
 _VARIANT = re.compile(r"([\w.+-]+)=(.*)")
@@ -43,8 +44,8 @@ class Learners:
         """The names in one entry of `algo`, each with the algorithm or code behind it."""
         if isinstance(entry, Mapping):
             return [(str(name), target) for name, target in entry.items()]
-        if callable(entry):
-            name = name_of(entry)
+        if callable(entry) or isinstance(entry, Program):
+            name = players.name_of(entry)
             return [(f"your_{name}" if name in self._reserved else name, entry)]
         if not isinstance(entry, str):
             raise BadInput(f"algo must name learners, not {validation.shown(entry)}")
@@ -61,13 +62,15 @@ class Learners:
         """Enter a learner, or a partner who learns."""
         if (name in FIRST_BUILT_INS or name in self._reserved) and target != name:
             raise BadInput(f"{name} is a built-in learner or a config key: choose another name")
-        if not isinstance(target, str) and not callable(target):
+        if isinstance(target, list):  # That is how a config has a program.
+            target = Program(target)
+        if not isinstance(target, str | Program) and not callable(target):
             raise BadInput(
                 f"the algo of {name} must name a learner, not {validation.shown(target)}"
             )
         entered = self.partners if as_partner else self.sweeps
         parsing.distinct("partner" if as_partner else "algo", [*entered, name])
-        entered[name] = Sweep(name, parsing.word(target, LEARNERS), self._version)
+        entered[name] = sweep_of(name, parsing.word(target, LEARNERS), self._version)
 
     def apply_settings(self) -> None:
         """Give each setting of the layers to the learners that it is meant for."""
@@ -144,7 +147,7 @@ class Learners:
             if "algo" not in table and ":" not in name:
                 validation.known_keys("config key", [name], [*self._keys, *LEARNERS, *entered])
             return
-        sweep = entered.get(name) or Sweep(name, name, self._version)
+        sweep = entered.get(name) or sweep_of(name, name, self._version)
         for key, value in table.items():
             if key in self._keys and not sweep.takes(key) and (key != "algo" or is_built_in):
                 raise BadInput(f"{key} is under [{name}]; move it above the first table")

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from gathershare.agents.programs.program import Program
 from gathershare.envs.core import validation
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.states import require_listable
@@ -137,7 +138,24 @@ class Planner:
             numbers = task_numbers.setdefault(task, len(task_numbers)), learner_numbers[learner]
             table += [(*numbers, *rest) for rest in self.rounds_and_seeds(learner)]
         tasks = list(task_numbers)
-        return Plan(self.kind, config, tasks, learners, np.array(table), self.stops_early())
+        plan = Plan(self.kind, config, tasks, learners, np.array(table), self.stops_early())
+        self.require_partners(plan)
+        return plan
+
+    def require_partners(self, plan: Plan) -> None:
+        """Refuse a program for one seat where nobody would play the others."""
+        alone = [task for task in plan.tasks if task.partner is None]
+        for learner in plan.learners if alone else ():
+            if learner.kind == "program" and Program(learner.algo).plays_one_seat:
+                groups = {task.group for task in plan.tasks} - {task.group for task in alone}
+                way_out = "give it a partner with train --partner equal"
+                if groups:
+                    way_out = f"run only the tasks that have one, with --groups {','.join(sorted(groups))}"
+                raise BadInput(
+                    f"{learner.name} plays one seat, as it takes {{env}}, so it needs a partner, "
+                    f"and {alone[0].id or 'self-play'} has none: {way_out}. A program for all "
+                    "seats takes {multi_env} or {pettingzoo}"
+                )
 
     def _check_keys(self) -> None:
         given = self.given

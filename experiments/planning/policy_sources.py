@@ -7,7 +7,6 @@ from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gathershare.agents import Fixed, MemoryOne, equilibrium_policy, load_policies
 from gathershare.agents.global_settings import restored_settings
 from gathershare.envs.core import validation
 from gathershare.envs.core.arrays import Array
@@ -17,23 +16,11 @@ from gathershare.envs.rules import Rules
 from gathershare.envs.theory.adapters import as_callable
 from gathershare.envs.theory.policies import TablePolicy, by_seat
 from gathershare.envs.theory.tabulation import keeps_no_state, tabulate
-from gathershare.experiments.planning import parsing
-from gathershare.experiments.user_code import functions
+from gathershare.experiments.planning.players import GRIM, SCRIPTED, is_folder, is_scripted, name_of  # noqa: F401
+from gathershare.experiments.storing.run_folder import read_policies
 from gathershare.experiments.user_code.checksums import checksum_of
 from gathershare.experiments.user_code.imports import Imports, Source, short_hash
 
-GRIM = MemoryOne([[1, 0], [0, 0]])
-SCRIPTED: dict[str, Callable[[Rules], Any]] = {
-    "equal": lambda _: Fixed(1.0),
-    "unequal": lambda _: Fixed(0.0),
-    "mixed": lambda _: Fixed(0.5),
-    "rejecting": lambda _: Fixed(1.0, accept_unequal=0.0),
-    "equilibrium": equilibrium_policy,
-    "tit_for_tat": lambda _: MemoryOne([[1, 0], [1, 0]]),
-    "grim": lambda _: GRIM,
-    "forgiving_tit_for_tat": lambda _: MemoryOne([[1, 1 / 3], [1, 1 / 3]]),
-    "win_stay_lose_shift": lambda _: MemoryOne([[1, 0], [0, 1]]),
-}
 HELP = (
     "a run folder, module:callable, an SB3 file (MODEL.zip; behind VecNormalize "
     f"MODEL.zip+STATISTICS.pkl, or MODEL.zip+raw to do without), or one of {', '.join(SCRIPTED)}"
@@ -53,27 +40,6 @@ class PolicySource(NamedTuple):
         return TablePolicy(rules, table_of(states, self.players(rules), observation, learners_seat))
 
 
-def is_scripted(target: Any) -> bool:
-    """Whether it is one of our scripted players, or the name of one."""
-    if isinstance(target, str):
-        return parsing.word(target, SCRIPTED) in SCRIPTED
-    return isinstance(target, Fixed | MemoryOne)
-
-
-def is_folder(name: str) -> bool:
-    """Whether a name stands for a run folder."""
-    return name not in SCRIPTED and Path(name).expanduser().is_dir()
-
-
-def name_of(source: Any) -> str:
-    """What results call a source."""
-    if isinstance(source, str | os.PathLike):
-        text = os.fspath(source)
-        return str(text if is_folder(text) else parsing.word(text, SCRIPTED))
-    is_ours = isinstance(source, Fixed | MemoryOne)
-    return repr(source) if is_ours else functions.name_of(source)
-
-
 def find(source: Any, run: int = 0) -> PolicySource:
     """A scripted player, a run of a folder, an SB3 file, or a user's policy or policies."""
     if isinstance(source, TablePolicy):  # A saved run's table has every seat's policy.
@@ -85,7 +51,7 @@ def find(source: Any, run: int = 0) -> PolicySource:
     if name in SCRIPTED:
         return PolicySource(SCRIPTED[name])
     if is_folder(name):
-        saved = load_policies(name, run)
+        saved = read_policies(name, run)
         return PolicySource(lambda _: saved, short_hash(saved[0].table.tobytes()), saved[0].rules)
     model, plus, statistics = name.partition(".zip+")
     file = Path(model + ".zip" if plus else name).expanduser()

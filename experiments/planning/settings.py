@@ -1,6 +1,7 @@
 """The values of a learner's settings: from flags and configs, and back into them."""
 
 import json
+import re
 import shlex
 from collections.abc import Sequence
 from contextlib import suppress
@@ -15,6 +16,8 @@ from gathershare.experiments.planning import parsing
 
 MAX_ROUNDS = 10**12
 _LITERALS = {"true": True, "false": False, "none": None}
+_NUMBER = r"-?(0|[1-9]\d{0,14})(\.\d+)?(e-?\d+)?"
+_NUMBER_OR_RANGE = re.compile(rf"{_NUMBER}(:{_NUMBER}:\d+)?")
 _NONE = {"none": True}
 """How a config writes `None`, for which TOML has no word."""
 
@@ -23,13 +26,6 @@ def budgets_in(value: Any) -> tuple[int, ...]:
     """The budgets that `rounds` lists."""
     found = parsing.numbers("rounds", value, are_whole=True)
     return tuple(validation.integer("rounds", rounds, 1, MAX_ROUNDS) for rounds in found)
-
-
-def built_in_values(key: str, value: Any, default: Any) -> list[Any]:
-    """The values of a built-in algorithm's setting."""
-    if isinstance(default, str):
-        return parsing.distinct(key, parsing.items(value))
-    return parsing.numbers(key, value, are_whole=isinstance(default, int))
 
 
 def keyword_values(key: str, value: Any, default: Any) -> list[Any]:
@@ -50,6 +46,13 @@ def keyword_values(key: str, value: Any, default: Any) -> list[Any]:
         else keyword_values(key, word, default)[0]
         for word in words
     ]
+
+
+def placeholder_values(key: str, value: Any) -> list[Any]:
+    """The values of a program's setting. All but plain numbers reach it just as they were typed."""
+    if isinstance(value, str) and all(map(_NUMBER_OR_RANGE.fullmatch, parsing.items(value))):
+        return keyword_values(key, value, None)
+    return keyword_values(key, value, "")
 
 
 def _storable(key: str, value: Any, default: Any) -> Any:
@@ -81,14 +84,25 @@ def one_or_all(values: Sequence[Any]) -> Any:
 
 def repeat_command(plan: Plan, learner: Learner, task: Task, rounds: int, seeds: int) -> str:
     """The command that repeats a learner's runs on one task of a suite, with their curves."""
-    words = ["gathershare", "train", "--task", task.id]
+    words = ["train", "--task", task.id]
     if task.draw:
         words += ["--draw", str(task.draw)]
-    words += learner_flags(learner)
-    words += ["--rounds", str(rounds), "--seeds", str(seeds)]
+    flags = ["--rounds", str(rounds), "--seeds", str(seeds)]
     if plan.timeout is not None:
-        words += ["--timeout", str(plan.timeout).removesuffix(".0")]
-    return shlex.join(words)
+        flags += ["--timeout", str(plan.timeout).removesuffix(".0")]
+    return command_for(" ".join(words), learner, *flags)
+
+
+def command_for(start: str, learner: Learner, *flags: str) -> str:
+    """A command line with a learner, and each of its settings that is no default.
+
+    `start` is a kind of experiment, and any flags that go before the learner.
+    """
+    _, algo, *settings = learner_flags(learner)
+    if learner.kind == "program":
+        return f"gathershare {start} {shlex.join([*settings, *flags, '--'])} {learner.algo}"
+    named = ["--algo", algo] if start.startswith("train") else [algo]
+    return f"gathershare {start} {shlex.join([*named, *settings, *flags])}"
 
 
 def learner_flags(learner: Learner) -> list[str]:

@@ -1,0 +1,147 @@
+"""Our end of the connection: the real environments, played as a program's requests say.
+
+Each environment has a connection of its own. A request is a line of JSON, `[method, *arguments]`,
+and so is its answer. `client.py` is the other end.
+"""
+
+import copy
+import json
+import selectors
+import socket
+from contextlib import suppress
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gathershare.agents.programs.moves import PolicyFromMoves
+from gathershare.envs.arena.arena import Arena, rules_of
+from gathershare.envs.core import validation
+from gathershare.envs.core.errors import BadInput
+from gathershare.envs.core.observations import Observer
+from gathershare.envs.rules import player_names
+
+_encode = json.JSONEncoder(default=lambda array: array.tolist()).encode
+_AEC_STATE = ("agent_selection", "rewards", "_cumulative_rewards", "terminations", "truncations")
+
+
+class Server:
+    """It listens at `path`, and keeps each seat's moves in `policies`."""
+
+    def __init__(self, path: Path, arena: Arena, horizon: str) -> None:
+        self.arena, self.horizon = arena, horizon
+        rules = rules_of(arena)
+        self.policies = {name: PolicyFromMoves(rules.splits) for name in player_names(rules)}
+        self.connections: dict[int, _Connection] = {}
+        self.threads: set[str] = set()  # The program's threads that have made a move.
+        self.has_been_reached = False
+        self._numbers = count()
+        self._listener = socket.create_server(str(path), family=socket.AF_UNIX, backlog=4096)
+        self._selector = selectors.DefaultSelector()
+        self._selector.register(self._listener, selectors.EVENT_READ)
+
+    def answer(self, seconds: float) -> bool:
+        """Wait up to this long for requests, and answer them. Returns whether any came."""
+        ready = self._selector.select(seconds)
+        for key, _ in ready:
+            if key.data is None:
+                self.has_been_reached = True
+                new = _Connection(self, self._listener.accept()[0], next(self._numbers))
+                self.connections[new.number] = new
+                self._selector.register(new.socket, selectors.EVENT_READ, new)
+            elif not key.data.answer():
+                self._selector.unregister(key.fileobj)
+                self.connections.pop(key.data.number).close()
+        return bool(ready)
+
+    def close(self) -> None:
+        for one in (*self.connections.values(), self._selector, self._listener):
+            one.close()
+
+
+class _Connection:
+    """One of the program's environments. `shown` is what each player saw last, by name."""
+
+    def __init__(self, server: Server, connection: socket.socket, number: int) -> None:
+        self.server, self.socket, self.number = server, connection, number
+        self._requests = connection.makefile("rb")
+        self.shown: dict[str, Any] = {}
+
+    def answer(self) -> bool:
+        """Answer one request. Returns `False` if the program has closed the connection."""
+        with suppress(ConnectionError):
+            if (line := self._requests.readline()).endswith(b"\n"):
+                method, *arguments = json.loads(line.decode())
+                validation.choice("request", method, ("make", "reset", "step", "state"))
+                self.socket.sendall(f"{_encode(getattr(self, method)(*arguments))}\n".encode())
+                return True
+        return False
+
+    def close(self) -> None:
+        self._requests.close()
+        self.socket.close()
+
+    def make(self, api: str, options: dict[str, Any], copy_of: int | None) -> dict[str, Any]:
+        """Make the environment, or copy another as it is now. Returns its description."""
+        arena, horizon = self.server.arena, self.server.horizon
+        validation.known_keys("option", options, ("observation", "max_cycles"))
+        if api == "gymnasium" and len(arena.seats) > 1:
+            raise BadInput("it made an environment for one seat, but no partner plays the others")
+        if horizon == "random":
+            options.pop("max_cycles", None)
+        self.api = api
+        if copy_of in self.server.connections:
+            original = self.server.connections[copy_of]
+            self.env, self.shown = copy.deepcopy((original.env, original.shown))
+        else:
+            self.env = arena(api, horizon=horizon, **options)
+        names = list(self.server.policies)
+        self.names = [names[self.env.seat]] if api == "gymnasium" else names
+        is_pettingzoo = api in ("aec", "parallel")
+        space: Any = Observer(rules_of(arena), options.get("observation", "box")).space()
+        return {
+            "number": self.number,
+            "names": self.names,
+            "observations": [space.low, space.high] if space.shape else space.n,
+            "actions": rules_of(arena).splits,
+            "state_size": self.env.state_space.shape[0] if is_pettingzoo else 0,
+            "learner_discount": self.env.learner_discount,
+            "seed": arena.seed_for_space(),
+        }
+
+    def reset(self, seed: int | None) -> Any:
+        outcome = self.env.reset(seed=seed)
+        return self._turn() if self.api == "aec" else self._show(outcome[0])
+
+    def step(self, actions: dict[str, Any], thread: str) -> Any:
+        """Play the actions, which are by name. In the AEC view, there is only the mover's."""
+        actions = {name: np.array(a) if type(a) is list else a for name, a in actions.items()}
+        if self.api == "parallel":
+            outcome = self.env.step(actions)
+        elif self.api == "multi":
+            outcome = self.env.step(list(actions.values()))
+        else:
+            outcome = self.env.step(*actions.values())
+        server = self.server
+        server.threads.add(thread)
+        played = server.arena.played
+        for name, action in actions.items():
+            if action is not None:  # That is how a player of a finished AEC game leaves it.
+                index = action if type(action) is int else action.item()
+                server.policies[name].add(played, self.shown[name], index)
+        return self._turn() if self.api == "aec" else [self._show(outcome[0]), *outcome[1:4]]
+
+    def state(self) -> Any:
+        return self.env.state()
+
+    def _show(self, observed: Any) -> dict[str, Any]:
+        if self.api != "parallel":
+            by_seat = observed if self.api == "multi" else [observed]
+            observed = dict(zip(self.names, by_seat, strict=True))
+        self.shown = observed
+        return self.shown
+
+    def _turn(self) -> list[Any]:
+        self.shown = {name: self.env.observe(name) for name in self.names}
+        return [self.shown, {name: getattr(self.env, name) for name in ("agents", *_AEC_STATE)}]
