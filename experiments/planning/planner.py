@@ -147,10 +147,10 @@ class Planner:
         alone = [task for task in plan.tasks if task.partner is None]
         for learner in plan.learners if alone else ():
             if learner.kind == "program" and Program(learner.algo).plays_one_seat:
-                groups = {task.group for task in plan.tasks} - {task.group for task in alone}
+                groups = ",".join(sorted({task.group for task in plan.tasks if task.partner}))
                 way_out = "give it a partner with train --partner equal"
                 if groups:
-                    way_out = f"run only the tasks that have one, with --groups {','.join(sorted(groups))}"
+                    way_out = f"run only the tasks that have one, with --groups {groups}"
                 raise BadInput(
                     f"{learner.name} plays one seat, as it takes {{env}}, so it needs a partner, "
                     f"and {alone[0].id or 'self-play'} has none: {way_out}. A program for all "

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gathershare.agents.global_settings import restored_settings
+from gathershare.agents.saved import load_policies
 from gathershare.envs.core import validation
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
@@ -17,7 +18,6 @@ from gathershare.envs.theory.adapters import as_callable
 from gathershare.envs.theory.policies import TablePolicy, by_seat
 from gathershare.envs.theory.tabulation import keeps_no_state, tabulate
 from gathershare.experiments.planning.players import GRIM, SCRIPTED, is_folder, is_scripted, name_of  # noqa: F401
-from gathershare.experiments.storing.run_folder import read_policies
 from gathershare.experiments.user_code.checksums import checksum_of
 from gathershare.experiments.user_code.imports import Imports, Source, short_hash
 
@@ -51,7 +51,7 @@ def find(source: Any, run: int = 0) -> PolicySource:
     if name in SCRIPTED:
         return PolicySource(SCRIPTED[name])
     if is_folder(name):
-        saved = read_policies(name, run)
+        saved = load_policies(name, run)
         return PolicySource(lambda _: saved, short_hash(saved[0].table.tobytes()), saved[0].rules)
     model, plus, statistics = name.partition(".zip+")
     file = Path(model + ".zip" if plus else name).expanduser()
