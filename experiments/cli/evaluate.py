@@ -26,7 +26,7 @@ from gathershare.envs.theory import aftermath, estimate
 from gathershare.envs.theory.policies import TablePolicy, most_likely
 from gathershare.envs.theory.verdict import judge
 from gathershare.experiments.cli import game_flags
-from gathershare.experiments.planning import parsing, policy_sources
+from gathershare.experiments.planning import parsing, players, policy_sources
 from gathershare.experiments.reporting import terminal, verdict_words
 from gathershare.experiments.storing.run_folder import RunFolder, place_for_output, policies_of
 from gathershare.experiments.training.explanation import Explanation
@@ -77,7 +77,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    folders = [name for name in arguments.policies if policy_sources.is_folder(name)]
+    folders = [name for name in arguments.policies if players.is_folder(name)]
     if folders and len(folders) < len(arguments.policies):
         raise BadInput(
             "a run folder holds every seat's policy: give it alone, or with other folders"
@@ -105,7 +105,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _cases(arguments: argparse.Namespace) -> Iterator[Case]:
-    if policy_sources.is_folder(arguments.policies[0]):
+    if players.is_folder(arguments.policies[0]):
         yield from _stored_runs(arguments)
         return
     rules = game_flags.one_game(arguments)
@@ -115,7 +115,7 @@ def _cases(arguments: argparse.Namespace) -> Iterator[Case]:
 
 
 def _source(name: str, preferences: BySeat) -> policy_sources.PolicySource:
-    if policy_sources.name_of(name) == "equilibrium":  # It means that of the felt game.
+    if players.name_of(name) == "equilibrium":  # It means that of the felt game.
         return policy_sources.PolicySource(
             lambda game: equilibrium_policy(game, preferences=preferences)
         )
