@@ -58,7 +58,7 @@ TUNING = {
     "filler_step": BugKind(
         "it learns from the filler step of a next-step autoreset",
         (*EVERY_FAMILY, "one_seat"),
-        ("reset_observation",),
+        ("filler_step_learned", "reset_observation"),
     ),
     "inverted_done": BugKind(
         "the future value is multiplied by done, not by 1 - done",
