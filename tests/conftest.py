@@ -6,6 +6,7 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -18,12 +19,26 @@ settings.load_profile("seeded")
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-c", "from gathershare.experiments.cli import main; exit(main())"]
+OPTIONAL = {"jax", "optax", "ray", "sb3_contrib", "stable_baselines3", "supersuit", "torch"}
 
 
 def pytest_runtest_setup(item):
     """Ray contacts other hosts by itself, so it starts only where there are none to reach."""
     if item.get_closest_marker("ray") and [name for _, name in socket.if_nameindex()] != ["lo"]:
         pytest.skip("Ray needs a network namespace with loopback alone: run `make test-slow`")
+    if item.get_closest_marker("ray") and find_spec("ray") is None:
+        pytest.skip("needs ray")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """Some machines have no wheel of an optional library, and then its tests skip."""
+    try:
+        return (yield)
+    except ModuleNotFoundError as error:
+        if error.name in OPTIONAL and find_spec(error.name) is None:
+            pytest.skip(f"needs {error.name}")
+        raise
 
 
 @pytest.fixture(autouse=True)
