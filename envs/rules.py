@@ -154,11 +154,13 @@ class Rules:
     @property
     def shape(self) -> tuple[Any, ...]:
         """Equal for games with the same observations, actions and states."""
-        return tuple(getattr(self, name) for name in SHAPE_FIELDS)
+        return *(getattr(self, name) for name in SHAPE_FIELDS), *added_fields(self).items()
 
 
 FIELD_INFO: dict[str, FieldInfo] = {each.name: each.metadata["info"] for each in fields(Rules)}
 FIELDS = tuple(FIELD_INFO)
+ORIGINAL_FIELDS = FIELDS[: FIELDS.index("memory") + 1]
+"""The fields that the theory knows."""
 SHAPE_FIELDS = tuple(name for name, info in FIELD_INFO.items() if info.sets_shape)
 COUNTS = tuple(name for name, info in FIELD_INFO.items() if info.counts)
 """The fields that are whole numbers."""
@@ -179,14 +181,18 @@ Rules.__doc__ = f"{Rules.__doc__}\n    Attributes:\n" + "".join(
 )
 
 
+def added_fields(rules: Rules) -> dict[str, Any]:
+    """The fields that were added to change the game, unless they are at their defaults."""
+    added = {name: getattr(rules, name) for name in FIELDS[len(ORIGINAL_FIELDS) :]}
+    return {name: value for name, value in added.items() if value != getattr(Rules, name)}
+
+
 def later_fields(rules: Rules) -> list[Any]:
     """The fields added since the first release that are not at their defaults, for a run's seed.
 
     Leaving the defaults out means that a new field changes the seed of no existing game.
     """
-    later = FIELDS[FIELDS.index("memory") :]
-    changed = [name for name in later if getattr(rules, name) != getattr(Rules, name)]
-    return [rules.memory if name == "memory" else [name, getattr(rules, name)] for name in changed]
+    return [1] * rules.memory + [list(pair) for pair in added_fields(rules).items()]
 
 
 def _turn_taking(

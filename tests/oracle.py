@@ -7,29 +7,47 @@ from itertools import product
 from math import prod
 
 import numpy as np
+import pytest
 
 from gathershare.envs.core.observations import Observer, Position
+from gathershare.envs.theory import value_table
+
+
+def change_of(rules):
+    """For the games in `changed_games.py`."""
+    return getattr(rules, "change", "")
 
 
 def shares(rules, proposer, health, split):
-    n = rules.players
+    n, change = rules.players, change_of(rules)
     food = rules.abundance * health[proposer] / (rules.health_levels - 1)
+    if change == "tired players gather" and not health[proposer]:
+        food = 0.8 * rules.abundance
+    if change == "only the fittest gather" and food < rules.abundance:
+        food = 0
     if split is None:
-        return [0.0] * n
+        return [-0.1 * (change == "rejection costs")] * n
     given = food / n * (1 - rules.inequity * split / (rules.splits - 1))
     return [food - (n - 1) * given if seat == proposer else given for seat in range(n)]
 
 
+def chances(rules):
+    return (0.9, 0.1) if change_of(rules) == "other luck" else rules.chances
+
+
 def successors(rules, health, paid):
     """{(proposer, health): probability} after a meal."""
-    top, each = rules.health_levels - 1, []
-    for level, share in zip(health, paid, strict=True):
-        level = min(level + 1, top) if share >= rules.threshold - 1e-12 else max(level - 1, 0)
-        eta, rho = rules.noise, rules.recovery
+    top, each, change = rules.health_levels - 1, [], change_of(rules)
+    eta, rho = (0.2, 0.7) if change == "other luck" else (rules.noise, rules.recovery)
+    for before, share in zip(health, paid, strict=True):
+        is_fed = share >= rules.threshold - 1e-12 or (change == "rest heals" and not any(paid))
+        level = min(before + 1, top) if is_fed else max(before - 1, 0)
+        if change == "tiredness lasts" and not before:
+            level = 0
         each.append([(level, 1 - eta), (top, eta * rho), (0, eta * (1 - rho))])
     found = {}
     for draws in product(*each):
-        for proposer, chance in enumerate(rules.chances):
+        for proposer, chance in enumerate(chances(rules)):
             key = proposer, tuple(level for level, _ in draws)
             found[key] = found.get(key, 0) + chance * prod(p for _, p in draws)
     return found
@@ -79,7 +97,7 @@ class Game:
             self.offer[k] = policies[proposer](self.observation(k, proposer, 0))
             for split, accepted in product(range(splits), answers):
                 cell, after = (k, split, int(not accepted)), list(records)
-                if records and any(shares(rules, proposer, health, 0)):
+                if records and any(any(shares(rules, proposer, health, k)) for k in (0, None)):
                     after[proposer] = split, accepted
                 pay[cell] = shares(rules, proposer, health, split if accepted else None)
                 mine = [felt(pay[cell], seat, own) for seat, own in enumerate(preferences)]
@@ -109,17 +127,21 @@ class Game:
             values = np.where(mine & best, offered.max(axis=1), (self.offer * offered).sum(axis=1))
         return values, offered, answered
 
-    def visits(self):
-        """[state] discounted rounds, leaving out states from which no play leads to any food."""
-        ends = self.offer[..., None] * np.stack([self.accept, 1 - self.accept], axis=-1)
-        moves = np.einsum("ska,skat->st", ends, self.moves)
+    def alive(self):
+        """[state] whether some play from there leads to any pay."""
         alive = self.pay.any(axis=(1, 2, 3))
         for _ in self.states:
             alive = alive | (self.moves.sum(axis=(1, 2)) @ alive > 0)
-        now, total = np.bincount(self.start, self.rules.chances, len(self.states)), 0
+        return alive
+
+    def visits(self):
+        """[state] discounted rounds while the game is alive."""
+        ends = self.offer[..., None] * np.stack([self.accept, 1 - self.accept], axis=-1)
+        moves = np.einsum("ska,skat->st", ends, self.moves)
+        now, total = np.bincount(self.start, chances(self.rules), len(self.states)), 0
         for _ in range(int(30 / (1 - self.rules.discount))):
             total, now = total + now, self.rules.discount * now @ moves
-        return total * alive
+        return total * self.alive()
 
 
 def judge(rules, policies, preferences=()):
@@ -129,8 +151,8 @@ def judge(rules, policies, preferences=()):
     for seat in range(rules.players):
         (own, own_offered, _), (best, best_offered, _) = game.solve(seat), game.solve(seat, True)
         food = game.solve(seat, food=True)[0] if preferences else own
-        values.append(food[game.start] @ rules.chances)
-        nash_conv += (best - own)[game.start] @ rules.chances
+        values.append(food[game.start] @ chances(rules))
+        nash_conv += (best - own)[game.start] @ chances(rules)
         worst = max(worst, (best - own).max(), (best_offered - own_offered).max())
     return values, nash_conv, worst
 
@@ -149,3 +171,16 @@ def value_rows(rules, policies, preferences=()):
             for stage, row in enumerate(rows):
                 found.setdefault(tuple(game.observation(k, seat, stage)), []).append(row)
     return found
+
+
+def check_value_table(rules, policies, preferences=()):
+    expected = value_rows(rules, policies, preferences)
+    table = value_table(rules, policies, preferences=preferences)
+    assert sorted(tuple(row.observation) for row in table) == sorted(expected)
+    for row in table:
+        sharing_it = expected[tuple(row.observation)]
+        assert row.probabilities == pytest.approx(policies[row.seat](row.observation))
+        assert row.visits == pytest.approx(sum(visits for visits, _, _ in sharing_it), abs=1e-9)
+        for _, value, action_values in sharing_it:
+            assert row.value == pytest.approx(value, abs=1e-9)
+            assert np.abs(np.subtract(row.action_values, action_values)).max() < 1e-9

@@ -17,7 +17,7 @@ from jax._src import xla_bridge
 from jax.extend.backend import clear_backends
 from threadpoolctl import threadpool_limits
 
-from gathershare.envs.apis.jax_env import stack
+from gathershare.envs.apis.jax_env import layout, stack
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
 
@@ -41,7 +41,7 @@ def logits_at(
     """For each run, its [checkpoint, ...] logits after each of `stops` updates."""
     alike = defaultdict(list)
     for number, run in enumerate(runs):
-        alike[jax.tree.structure(run)].append(number)
+        alike[layout(run)].append(number)
     found: dict[int, Array] = {}
     with _on_cpu(), jax.enable_x64(x64), threadpool_limits(1, user_api="blas"):
         for numbers in alike.values():

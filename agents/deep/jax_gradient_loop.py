@@ -16,7 +16,7 @@ from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import states_of
 
 
-class Inputs(NamedTuple):
+class AscentInputs(NamedTuple):
     """What a run is given. The logits are by true split, whatever the perturbation."""
 
     values: ExactValues
@@ -30,13 +30,13 @@ class Ascent:
     step_size: float
     look_ahead: float
 
-    def begin(self, run: Inputs) -> Any:
+    def begin(self, run: AscentInputs) -> Any:
         return run.first_logits
 
-    def logits(self, run: Inputs, progress: jax.Array) -> jax.Array:
+    def logits(self, run: AscentInputs, progress: jax.Array) -> jax.Array:
         return progress
 
-    def update(self, run: Inputs, progress: jax.Array, done: jax.Array) -> jax.Array:
+    def update(self, run: AscentInputs, progress: jax.Array, done: jax.Array) -> jax.Array:
         return progress + self.step_size * self.direction(run.values, progress)
 
     def direction(self, values: ExactValues, logits: jax.Array) -> jax.Array:
@@ -92,7 +92,9 @@ def train_runs(
     runs = []
     for own, seed in zip(arenas, seeds, strict=True):
         values = values_a_round(own)
-        runs.append(Inputs(values, np.random.default_rng(seed).normal(0, spread, values.shape)))
+        runs.append(
+            AscentInputs(values, np.random.default_rng(seed).normal(0, spread, values.shape))
+        )
     checkpoints = min(checkpoints, steps, budget)
     found = logits_at(ascent, runs, [0, *evenly_spaced(steps, checkpoints)], width, x64=True)
     return [

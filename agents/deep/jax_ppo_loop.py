@@ -24,7 +24,7 @@ from gathershare.agents.learner import Checkpoints, evenly_spaced
 from gathershare.envs.apis.jax_game import DRAW_RANGE, JaxGame, State, draw, pick
 from gathershare.envs.arena.arena import Arena, rules_of
 from gathershare.envs.core.arrays import Array
-from gathershare.envs.core.states import States, states_of
+from gathershare.envs.core.states import states_of
 from gathershare.envs.theory.policies import pure_table
 
 VALUE_WEIGHT = 0.5
@@ -210,7 +210,7 @@ def loss(
 # The update, and the way from arenas to policy tables.
 
 
-class Inputs(NamedTuple):
+class PpoInputs(NamedTuple):
     """What a run is given."""
 
     game: JaxGame
@@ -239,14 +239,14 @@ class Training:
 
     settings: PpoSettings
 
-    def begin(self, run: Inputs) -> Progress:
+    def begin(self, run: PpoInputs) -> Progress:
         states = jax.vmap(run.game.start)(draw(run.key(0), self.settings.games))
         return Progress(run.first_players, jax.vmap(OPTIMISER.init)(run.first_players), states)
 
-    def logits(self, run: Inputs, progress: Progress) -> jax.Array:
+    def logits(self, run: PpoInputs, progress: Progress) -> jax.Array:
         return jax.vmap(ActorCritic.__call__)(progress.players, run.observations)[0]
 
-    def update(self, run: Inputs, progress: Progress, done: jax.Array) -> Progress:
+    def update(self, run: PpoInputs, progress: Progress, done: jax.Array) -> Progress:
         steps = self.settings.rollout_rounds * run.game.observer.steps_per_round
         probs = jnp.exp(self.logits(run, progress))
         states, rollout = play(run.game, progress.states, probs, run.key(1 + done), steps)
@@ -257,7 +257,7 @@ class Training:
 
     def _learn(
         self,
-        run: Inputs,
+        run: PpoInputs,
         rollout: Rollout,
         elapsed: jax.Array,
         seat: jax.Array,
@@ -294,7 +294,7 @@ class Training:
         return Samples(*(array.ravel()[:used].reshape(-1, parts).T for array in samples))
 
 
-def inputs_of(settings: PpoSettings, arena: Arena, seed: int, updates: int) -> Inputs:
+def inputs_of(settings: PpoSettings, arena: Arena, seed: int, updates: int) -> PpoInputs:
     """An arena's game, and all that the seed decides."""
     rng = np.random.default_rng(seed)
     rules = rules_of(arena)
@@ -305,11 +305,12 @@ def inputs_of(settings: PpoSettings, arena: Arena, seed: int, updates: int) -> I
     players = [new_actor_critic(rng, *sizes) for _ in range(rules.players)]
     by_seat = jax.tree.map(lambda *weights: np.stack(weights), *players)
     key_words = rng.integers(2**32, size=2, dtype=np.uint32)
-    return Inputs(game, game.observer.every().swapaxes(0, 1), by_seat, key_words, updates)
+    return PpoInputs(game, game.observer.every().swapaxes(0, 1), by_seat, key_words, updates)
 
 
-def _tables(states: States, logits: Array) -> Array:
+def _tables(arena: Arena, logits: Array) -> Array:
     """Policy tables from [checkpoint, seat, row, action] logits."""
+    states = states_of(rules_of(arena))
     own = logits[:, states.mover.ravel(), np.arange(states.mover.size)]
     probs = softmax(own, axis=-1).reshape(-1, *states.shape)
     return np.where(states.has_food[:, None], probs, pure_table(states, 0))
@@ -324,11 +325,10 @@ def train_runs(
 ) -> list[Checkpoints]:
     """Train for as many whole rollouts as the budget holds."""
     budget = arenas[0].budget
-    rules = rules_of(arenas[0])
     games, rollout_rounds, updates = settings.rollouts_in(budget)
     training = Training(replace(settings, games=games, rollout_rounds=rollout_rounds))
     runs = [inputs_of(settings, *each, updates) for each in zip(arenas, seeds, strict=True)]
     stops = [0, *evenly_spaced(updates, checkpoints)]
     rounds = [stop * games * rollout_rounds for stop in stops]
     found = logits_at(training, runs, stops, width, x64=False)
-    return [Checkpoints(rounds[:], _tables(states_of(rules), logits)) for logits in found]
+    return [Checkpoints(rounds[:], _tables(*each)) for each in zip(arenas, found, strict=True)]

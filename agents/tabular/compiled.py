@@ -125,7 +125,7 @@ def game_tables(arena: Arena) -> tuple[Shape, GameTables]:
     game, observer = states.dynamics, states.observer
     strides = rules.health_levels ** np.arange(observer.tracked)[::-1, None]
     shifts = (np.array([0, rules.health_levels - 1]) - states.health.T[:, :, None]) * strides
-    noisy = observer.tracked * (rules.noise > 0)
+    noisy = observer.tracked * (game.noise_prob > 0)
     scripted = arena.script is not None
     by_action = np.arange(states.outcomes)
     by_action[: rules.splits] = perturbation.split(by_action[: rules.splits])

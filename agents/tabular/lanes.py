@@ -17,6 +17,7 @@ from gathershare.agents.tabular.moves import SEAT
 from gathershare.agents.tabular.q_learning import FEWEST_IN_LANES, LANES, QLearning, fits_lanes
 from gathershare.envs.arena.arena import Arena, rules_of
 from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.dynamics import dynamics
 from gathershare.envs.core.observations import observer_of
 from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import Rules
@@ -57,7 +58,7 @@ def learn(
     found = {}
     for batch in batches(arenas, seeds):
         budget = arenas[batch[0].place].budget
-        states = states_of(batch[0].game.rules)  # Who moves is the same in all their games.
+        states = states_of(batch[0].game.rules)  # Who decides is the same in all their games.
         values = train(learner, batch, budget, checkpoints)
         actions = [compiled.own_rows(states, q).argmax(axis=-1) for q in values]
         tables = pure_table(states, np.stack(actions, axis=1))
@@ -79,7 +80,8 @@ def batches(arenas: Sequence[Arena], seeds: Sequence[int]) -> Iterator[list[Lane
         if key not in games:
             games[key] = _lane_game(arena) if fits_lanes(rules_of(arena)) else None
         if game := games[key]:
-            by_kernel[game.kernel.play, arena.budget].append(Lane(place, game, seed))
+            decisions = dynamics(game.rules).has_food.tobytes()
+            by_kernel[game.kernel.play, decisions, arena.budget].append(Lane(place, game, seed))
     for lanes in by_kernel.values():
         for first in range(0, len(lanes) - FEWEST_IN_LANES + 1, LANES):
             yield lanes[first : first + LANES]

@@ -211,14 +211,19 @@ def _action_of(name: str, actions: ByName) -> jax.Array:
     return action.reshape(()).astype(int)
 
 
+def layout(tree: Any) -> tuple[Any, ...]:
+    """Equal for pytrees that can be stacked."""
+    return jax.tree.structure(tree), *map(np.shape, jax.tree.leaves(tree))
+
+
 def stack(games: Sequence[Tree]) -> Tree:
     """Environments, or value functions, of one shape as one whose arrays have a leading axis."""
     if len(games) == 0:
         raise BadInput("stack needs at least one game")
-    if len({jax.tree.structure(game) for game in games}) > 1:
+    if len(set(map(layout, games))) > 1:
         raise BadInput(
             f"stacked games must agree in {', '.join(SHAPE_FIELDS)}, observation and world_state, "
-            "and in having partners, preferences or a wrapper"
+            "in whose health matters, and in having partners, preferences or a wrapper"
         )
     stacked: Tree = jax.tree.map(lambda *parts: jnp.asarray(np.stack(parts)), *games)
     return stacked

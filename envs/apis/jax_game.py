@@ -9,7 +9,6 @@ probability to 7 digits, and so a discount close to 1 to certainty.
 
 import math
 from dataclasses import dataclass, field, fields, replace
-from functools import cache
 from typing import Any, NamedTuple, Protocol
 
 import jax
@@ -17,19 +16,20 @@ import jax.numpy as jnp
 import numpy as np
 
 from gathershare.envs.arena.perturbation import Perturbation
-from gathershare.envs.core import validation
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.dynamics import OTHER, PROPOSER, Dynamics, dynamics
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.horizon import in_two_steps, learner_discount
-from gathershare.envs.core.observations import FORMS, Observer, Position
+from gathershare.envs.core.observations import Observer, Position
 from gathershare.envs.preferences import BySeat, weigh_shares, weights_of
-from gathershare.envs.rules import SHAPE_FIELDS, Rules
+from gathershare.envs.rules import Rules
 
 jax.tree_util.register_dataclass(Dynamics, [entry.name for entry in fields(Dynamics)], [])
 
 DRAW_RANGE = 2.0**31
 _PROPOSER_DRAW, _RESTART_DRAW, _ENDING_DRAW, _FIRST_NOISE_DRAW = range(4)
+_OBSERVERS: dict[tuple[Any, ...], Observer] = {}
+"""One object for all games with the same observations, so that JAX compiles once for them."""
 
 
 def draw(key: jax.Array, *shape: int) -> jax.Array:
@@ -184,8 +184,8 @@ class JaxGame:
     def of(
         cls, rules: Rules, horizon: str, max_cycles: int, form: str, arena: ArenaLike | None
     ) -> "JaxGame":
-        validation.choice("observation", form, FORMS)
-        observer = _shared_observer(rules.shape, form)
+        observer = Observer(rules, form)
+        observer = _OBSERVERS.setdefault((rules.sharing, *vars(observer).values()), observer)
         tables = dynamics(rules)
         horizon = in_two_steps(rules, horizon)
         if arena is not None and arena.perturbation.max_cycles:
@@ -248,8 +248,8 @@ class JaxGame:
         observer = self.observer
         tables = jax.tree.map(jnp.asarray, self.tables)
         seats = jnp.arange(observer.players)
-        graded = observer.tracked > 1
-        gathered = state.health[state.proposer if graded else 0]
+        tracks_all = observer.tracked > 1
+        gathered = state.health[state.proposer if tracks_all else 0]
         outcome = tables.outcome[split, answer] if observer.answered else split
         proposed = seats == state.proposer
         shares = tables.pay[gathered, outcome, jnp.where(proposed, PROPOSER, OTHER)]
@@ -259,27 +259,20 @@ class JaxGame:
             records = jnp.where(proposed, renewed, records)
 
         proposer = pick(tables.proposer_edges, draws[_PROPOSER_DRAW])
-        tracked = seats if graded else proposer[None]
+        tracked = seats if tracks_all else proposer[None]
         fed = tables.fed[gathered, outcome, jnp.where(tracked == state.proposer, PROPOSER, OTHER)]
-        # With two levels the food alone sets health, so the next proposer's old one is not needed.
-        health = tables.next_health[fed, state.health] if graded else fed
+        # Where the food alone sets health, the next proposer's old one is not needed.
+        health = tables.next_health[fed, state.health] if tracks_all else fed
         noise = draws[_FIRST_NOISE_DRAW : _FIRST_NOISE_DRAW + observer.tracked]
         health = jnp.where(noise < tables.noise_prob, 0, health)
         health = jnp.where(noise < tables.recovery_prob, observer.levels - 1, health)
 
-        best_health = jnp.max(health * tables.can_propose) if graded else 0
-        terminated = tables.exhausted(health[proposer if graded else 0], best_health)
+        terminated = tables.exhausted(health[proposer if tracks_all else 0], health)
         terminated |= draws[_ENDING_DRAW] >= self.goes_on_below
         rounds = state.rounds + 1
         truncated = (self.time_limit > 0) & (rounds >= self.time_limit) & ~terminated
         after = State(proposer, health, records, jnp.zeros((), int), rounds)
         return Step(after, shares, terminated, truncated)
-
-
-@cache
-def _shared_observer(shape: tuple[Any, ...], form: str) -> Observer:
-    """One object for all games of a shape, so that JAX compiles once for them all."""
-    return Observer(Rules(**dict(zip(SHAPE_FIELDS, shape, strict=True))), form)
 
 
 def has_32_bits() -> bool:

@@ -51,8 +51,8 @@ def render(game: Game, mode: str | None) -> str | Array | None:
 class Screens:
     """One `Game` for each game of a vector environment. It copies the moves, only to be rendered.
 
-    With two health levels the vector environment keeps only the proposer's health. The others'
-    health is therefore shown as it was after the meal, before any noise.
+    Where only the proposer's health matters, the vector environment keeps no other. The others'
+    health is then shown as it was after the meal, before any noise.
     """
 
     def __init__(self, followed: Games) -> None:
@@ -176,7 +176,7 @@ def _picture(game: Game) -> Array:
         write(16, y, row.name)
         write(112, y, row.role)
         bar(208, y, 88, row.health / (rules.health_levels - 1), _HEALTH)
-        bar(320, y, 104, (row.share or 0) / rules.abundance, _SHARE)
+        bar(320, y, 104, (row.share or 0) / game.dynamics.pay.max(initial=rules.abundance), _SHARE)
         write(432, y, "" if row.share is None else f"{row.share:.3g}")
         write(496, y, f"{row.total:.2f}")
         write(568, y, row.record)

@@ -113,7 +113,7 @@ class Games:
         shares = tables.pay.take(roles)
         self.proposer = self._proposers(self.count)
         if self.observer.tracked == 1:
-            # With two levels the food alone sets health, and only the next proposer's matters.
+            # The food alone sets health, and only the next proposer's matters.
             self.health = tables.fed.take(cell + (self.proposer == before))[None]
         else:
             self.health = tables.next_health[tables.fed.take(roles), self.health]
@@ -122,8 +122,7 @@ class Games:
             self.health *= draw >= tables.noise_prob
             self.health += (draw < tables.recovery_prob) * (rules.health_levels - 1)
 
-        best = 0 if self.observer.tracked == 1 else self.health[tables.can_propose].max(axis=0)
-        terminated = tables.exhausted(self._proposer_health(), best)
+        terminated = tables.exhausted(self._proposer_health(), self.health)
         if self.horizon == "random":
             terminated |= self.rng.random(self.count) >= rules.discount
         if not self._limited:

@@ -1,8 +1,8 @@
 """What a player sees: its seat, the proposer, the health that matters, records, a pending offer.
 
-With two health levels only the proposer's health matters; with more, everybody's. These are the
-*tracked* healths. A *state* numbers (records, proposer, tracked healths), where a game without
-memory has no records. A *stage* is 0 before an offer and 1 + k while offer k awaits its answer.
+Where the last meal alone sets health, as with two levels, only the proposer's matters; otherwise
+everybody's does. These are the *tracked* healths. A *state* numbers (records, proposer, tracked
+healths). A *stage* is 0 before an offer and 1 + k while offer k awaits its answer.
 
 The box form is, in order: the seat and the proposer, one-hot; the tracked healths, from 0 to 1;
 with memory each record's inequality k/(K-1) and, in the ultimatum, 1 for each that was rejected;
@@ -20,6 +20,7 @@ from gymnasium import spaces
 
 from gathershare.envs.core import validation
 from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.dynamics import dynamics
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.sharing import SHARING
 from gathershare.envs.core.situation import Record, Situation, SituationWithRecords
@@ -44,7 +45,7 @@ class Observer:
         self.players, self.splits, self.levels = rules.players, rules.splits, rules.health_levels
         self.answered = SHARING[rules.sharing].answered
         self.steps_per_round = 1 + self.answered  # In the views where all players act at once.
-        self.tracked = 1 if self.levels == 2 else self.players
+        self.tracked = 1 if self.levels == 2 and dynamics(rules).food_sets_health else self.players
         self.remembered = self.players * rules.memory
         self.record_kinds = self.splits * (1 + self.answered)
         self.histories: int = self.record_kinds**self.remembered

@@ -28,7 +28,7 @@ class Round(NamedTuple):
     shares: dict[str, float]
 
 
-class Transition(NamedTuple):
+class RoundEffects(NamedTuple):
     """All that follows from a round's choices, before any draw."""
 
     round: Round
@@ -52,8 +52,10 @@ class Game:
         self._noise = tables.noise_prob
         self._edges = tables.proposer_edges.tolist()
         self._candidates = np.flatnonzero(tables.can_propose).tolist()
+        self._never_gathers = tables.never_gathers.tolist()
+        self._gathers_later = tables.gathers_later.tolist()
         self._full_health = (rules.health_levels - 1,) * rules.players
-        self._transitions: dict[tuple[Any, ...], Transition] = {}
+        self._transitions: dict[tuple[Any, ...], RoundEffects] = {}
         self._observations: dict[tuple[Any, ...], dict[str, Any]] = {}
         self._most_cached = max(1, _MOST_NUMBERS_CACHED // (rules.players * observer.size))
         self.rng: np.random.Generator
@@ -164,9 +166,9 @@ class Game:
         if self._noise:
             self.health = tuple([self._after_noise(level) for level in self.health])
         self.proposer = bisect_right(self._edges, self.draw())
-        if not self.health[self.proposer]:
-            best_health = max([self.health[seat] for seat in self._candidates])
-            self.over = self.terminated = self.dynamics.exhausted(0, best_health)
+        if self._never_gathers[self.health[self.proposer]]:  # This is `Dynamics.exhausted`.
+            later = [self._gathers_later[self.health[seat]] for seat in self._candidates]
+            self.over = self.terminated = not any(later)
         if self.horizon == "random":
             if self.draw() >= self.rules.discount:
                 self.over = self.terminated = True
@@ -184,20 +186,20 @@ class Game:
             return level
         return self._full_health[0] if draw < self.dynamics.recovery_prob else 0
 
-    def _transition(self, answer: int) -> Transition:
-        tables, proposer = self.dynamics, self.proposer
-        paid = bool(tables.paid[self.offer, answer])
+    def _transition(self, answer: int) -> RoundEffects:
+        tables, proposer, split = self.dynamics, self.proposer, self.offer
+        paid = bool(tables.paid[split, answer])
         gathered = self.health[proposer]
-        outcome = tables.outcome[self.offer, answer]
+        outcome = tables.outcome[split, answer]
         pay = tables.pay[gathered, outcome].tolist()
         roles = [PROPOSER if seat == proposer else OTHER for seat in range(len(self.names))]
         health = tables.next_health[tables.fed[gathered, outcome, roles], self.health]
         records = list(self.records)
         if records:
-            records[proposer] = tables.next_record(records[proposer], gathered, self.offer, paid)
+            records[proposer] = int(tables.next_record(records[proposer], gathered, split, paid))
         shares = {name: pay[role] for name, role in zip(self.names, roles, strict=True)}
-        played = Round(proposer, self.offer, paid, shares)
-        return Transition(
+        played = Round(proposer, split, paid, shares)
+        return RoundEffects(
             played, tuple(health.tolist()), tuple(records), pay[OTHER], pay[PROPOSER] - pay[OTHER]
         )
 

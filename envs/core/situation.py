@@ -13,8 +13,8 @@ class Record(NamedTuple):
 class Situation(NamedTuple):
     """What a player sees.
 
-    `health` holds the proposer's level alone in a game with two health levels, and everybody's,
-    by seat, in a game with more. `offer` is the split that awaits an answer, or `None`.
+    `health` holds the proposer's level alone where only that matters, as with two levels, and
+    else everybody's, by seat. `offer` is the split that awaits an answer, or `None`.
     """
 
     seat: int

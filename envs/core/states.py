@@ -74,14 +74,14 @@ class States:
         self.observer = observer = Observer(rules)
         self.dynamics = tables = dynamics(rules)
         self.count = observer.states
-        self.chances = np.array(rules.chances)
+        self.chances = tables.chances
         seats, states = np.arange(rules.players), np.arange(self.count)
         self.proposer, health, records = observer.unpack(states)
         self.health = np.array(health)
         self.records = np.array(records, np.intp).reshape(-1, self.count)
-        graded = observer.tracked > 1
-        gathered = self.health[self.proposer if graded else 0, states]
-        self.has_food: Array = gathered > 0
+        tracks_all = observer.tracked > 1
+        gathered = self.health[self.proposer if tracks_all else 0, states]
+        self.has_food: Array = tables.has_food[gathered]
         self.mover = np.array([self.proposer] + [1 - self.proposer] * (observer.stages - 1))
         self.start: Array = observer.state(seats, [rules.health_levels - 1] * observer.tracked)
 
@@ -95,11 +95,11 @@ class States:
         self.pay: Array = np.take_along_axis(tables.pay[:, as_paid][gathered], roles, axis=2)
         self.reward: Array = felt_rewards(self.pay, preferences)
         fed = np.take_along_axis(tables.fed[:, as_paid][gathered], roles, axis=2)
-        # With two levels the food alone sets a player's health, so its old level is not needed.
-        health_after = tables.next_health[fed, self.health.T[:, None, :] if graded else 0]
+        # Where the food alone sets a player's health, its old level is not needed.
+        health_after = tables.next_health[fed, self.health.T[:, None, :] if tracks_all else 0]
         history_after = self._history_after(gathered)
         healths = rules.health_levels**observer.tracked
-        if graded:
+        if tracks_all:
             health_number = observer.state(0, np.moveaxis(health_after, 2, 0))
             self.after: Array = history_after * healths + health_number
             history, health_number = divmod(np.arange(observer.histories * healths), healths)
@@ -110,8 +110,7 @@ class States:
             health_by_proposer = health_after.reshape(-1, rules.players)
         next_turn = history[:, None] * rules.players + seats
         self.arrival: Array = next_turn * healths + health_by_proposer
-        best = self.health[tables.can_propose].max(axis=0) if graded else 0
-        self.exhausted: Array = tables.exhausted(gathered, best)
+        self.exhausted: Array = tables.exhausted(gathered, self.health)
 
     def _history_after(self, gathered: Array) -> Array:
         """[S, outcome] everybody's records after the round, as one number."""
@@ -156,7 +155,7 @@ class States:
 
     def expect(self, values: Array) -> Array:
         """[afterstate, ...] the mean of [S, ...] values over the next proposer and the noise."""
-        if self.rules.noise:
+        if self.dynamics.noise_prob:
             values = self.each_health(self.noise, values)
         mean: Array = np.einsum("p,mp...->m...", self.chances, values[self.arrival])
         return mean
@@ -167,7 +166,7 @@ class States:
         arrived = np.bincount(
             self.arrival.ravel(), np.outer(after, self.chances).ravel(), self.count
         )
-        return self.each_health(self.noise.T, arrived) if self.rules.noise else arrived
+        return self.each_health(self.noise.T, arrived) if self.dynamics.noise_prob else arrived
 
     @cached_property
     def reachable(self) -> Array:

@@ -8,10 +8,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from gathershare.envs.core.one_game import Game
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory.adapters import probabilities
-from gathershare.envs.theory.policies import Policy, draw_action, one_hot
+from gathershare.envs.theory.policies import Policy, draw_action
 
 _LEAST_WEIGHT = 0.1
 
@@ -27,7 +29,7 @@ class Query(NamedTuple):
 
 
 @dataclass
-class Episode:
+class PlayedEpisode:
     """Discounted sums, by seat: of pay, of turns as a proposer with food, and of equal splits."""
 
     pay: list[float]
@@ -48,9 +50,8 @@ class Match:
     ) -> None:
         self.players, self.every_step = players, every_step
         self.game = Game(rules, "fixed", 2**62, observation)
-        self._sure: list[list[float]] = [
-            one_hot(action, rules.splits).tolist() for action in range(rules.splits)
-        ]
+        self._has_food: list[bool] = self.game.dynamics.has_food.tolist()
+        self._sure: list[list[float]] = np.eye(rules.splits).tolist()
 
     def reset_players(self) -> None:
         """Call `reset()` on every player that has one."""
@@ -73,11 +74,11 @@ class Match:
         probs: list[float] = probabilities(output, len(self._sure), f"player_{seat}").tolist()
         return probs
 
-    def play(self, seed: int, keep_queries: bool = False) -> Episode:
+    def play(self, seed: int, keep_queries: bool = False) -> PlayedEpisode:
         """One episode. Other players meet the same draws with the same seed."""
         game = self.game
         n = len(self.players)
-        episode = Episode([0.0] * n, [0.0] * n, [0.0] * n)
+        episode = PlayedEpisode([0.0] * n, [0.0] * n, [0.0] * n)
         weight = 1.0
         queries = episode.queries if keep_queries else None
         game.reset(seed)
@@ -85,7 +86,7 @@ class Match:
         while not game.over:
             proposer = game.proposer
             offer = self._step(proposer, weight, queries)
-            if game.health[proposer]:
+            if self._has_food[game.health[proposer]]:
                 episode.turns[proposer] += weight
                 episode.equal_splits[proposer] += weight * offer[0]
             game.propose(draw_action(offer, game.draw()))
@@ -104,7 +105,7 @@ class Match:
     def _step(self, mover: int, weight: float, queries: list[Query] | None) -> list[float]:
         """Show the game to whoever sees it now. Returns the mover's probabilities."""
         game, chosen = self.game, self._sure[0]
-        has_food = game.health[game.proposer] > 0
+        has_food = self._has_food[game.health[game.proposer]]
         for seat in self.players if self.every_step or not game.answered else (mover,):
             probs = self.answer(seat, game.observe(game.names[seat]), has_food and seat == mover)
             chosen = probs or chosen

@@ -21,7 +21,7 @@ from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.observations import observer_of
 from gathershare.envs.core.states import States, states_of
 from gathershare.envs.rules import Rules, checked
-from gathershare.envs.theory.episodes import Episode, Match
+from gathershare.envs.theory.episodes import Match, PlayedEpisode
 from gathershare.envs.theory.equilibria import accepting_table
 from gathershare.envs.theory.policies import Policies, Policy, by_seat, most_likely, with_seat
 from gathershare.envs.theory.responses import best_response
@@ -131,14 +131,15 @@ def estimate(
             before = played.pay[: len(some_seeds), seat]
             differences.append(pay_of(seat, candidates[best], some_seeds) - before)
 
-    most = _largest_value(rules)
+    least, most = _value_range(rules)
+    span = most - least
     # The seats' bounds are added up, so they share the 5% between them.
-    sure_gains = [_mean(gain, most, -most, 0.05 / len(players)).low for gain in differences]
+    sure_gains = [_mean(gain, span, -span, 0.05 / len(players)).low for gain in differences]
     return Estimate(
-        values=tuple(_mean(own, most) for own in played.pay.T),
+        values=tuple(_mean(own, most, least) for own in played.pay.T),
         generosity=tuple(map(_share, played.equal_splits.T, played.turns.T)),
         deviations=tuple(deviations),
-        deviation_gains=tuple(_mean(gain, most, -most) for gain in differences),
+        deviation_gains=tuple(_mean(gain, span, -span) for gain in differences),
         nash_conv_at_least=sum(max(0.0, gain) for gain in sure_gains),
         history_dependence=dependence,
         was_reset=tuple(hasattr(player, "reset") for player in players.values()),
@@ -162,7 +163,7 @@ class _Sample(NamedTuple):
     pay: Array
     turns: Array
     equal_splits: Array
-    kept: list[Episode]
+    kept: list[PlayedEpisode]
 
 
 def _sample(match: Match, seeds: Iterator[int], keep: int = 0) -> _Sample:
@@ -196,16 +197,18 @@ def _progress_bar(shown: bool) -> Iterator[Any]:
         yield tracked
 
 
-def _largest_value(rules: Rules) -> float:
-    return rules.abundance / (1 - rules.discount)
+def _value_range(rules: Rules) -> tuple[float, float]:
+    """Bounds on anybody's value."""
+    pay, ending = dynamics(rules).pay, 1 - rules.discount
+    return pay.min(initial=0) / ending, pay.max(initial=rules.abundance) / ending
 
 
-def _needed(rules: Rules, trial: list[Episode], precision: float) -> int:
+def _needed(rules: Rules, trial: list[PlayedEpisode], precision: float) -> int:
     """How many episodes give the values this precision, with room for a lucky first sample."""
     pay = np.array([episode.pay for episode in trial])
-    wanted = precision * np.maximum(pay.mean(axis=0), 0.01 * rules.abundance)
+    wanted = precision * np.maximum(abs(pay.mean(axis=0)), 0.01 * rules.abundance)
     for_spread = (2.8 * pay.std(axis=0) / wanted) ** 2
-    for_rare_events = 3.3 * _largest_value(rules) / wanted
+    for_rare_events = 3.3 * np.ptp(_value_range(rules)) / wanted
     affordable = _MOST_ROUNDS / np.mean([episode.rounds for episode in trial])
     return int(max(2 * _BATCHES, min(affordable, np.maximum(for_spread, for_rare_events).max())))
 
@@ -221,7 +224,7 @@ def _ratio(tops: Array, bottoms: Array, top: float, bottom: float, tail: float) 
     return Interval(*np.clip([mean, mean - half, mean + half], bottom, top).tolist())
 
 
-def _mean(samples: Array, top: float, bottom: float = 0.0, tail: float = 0.025) -> Interval:
+def _mean(samples: Array, top: float, bottom: float, tail: float = 0.025) -> Interval:
     return _ratio(samples, np.ones(len(samples)), top, bottom, tail)
 
 
@@ -229,7 +232,7 @@ def _share(parts: Array, wholes: Array) -> Interval | None:
     return _ratio(parts, wholes, 1.0, 0.0, 0.025) if wholes.any() else None
 
 
-def _mean_play(played: list[Episode]) -> MeanPlay:
+def _mean_play(played: list[PlayedEpisode]) -> MeanPlay:
     sums: dict[tuple[int, int], Any] = defaultdict(float)
     for episode in played:
         for query in episode.queries:
@@ -290,7 +293,7 @@ def _playing(rules: Rules, action_at: Callable[[int, int], int]) -> Policy:
     return policy
 
 
-def _history_dependence(match: Match, played: list[Episode]) -> tuple[Interval | None, ...]:
+def _history_dependence(match: Match, played: list[PlayedEpisode]) -> tuple[Interval | None, ...]:
     """Show each episode again. Sampling makes the two answers differ, but history does not."""
     observer = match.game.observer
     mean_play = _mean_play(played)

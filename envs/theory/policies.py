@@ -153,6 +153,9 @@ class TablePolicy:
             if ours != theirs:
                 raise BadInput(f"a policy for {field}={ours} cannot play with {field}={theirs}")
         observer = Observer(rules)
+        has_new_decisions = (dynamics(rules).has_food > dynamics(self.rules).has_food).any()
+        if has_new_decisions or observer.tracked != Observer(self.rules).tracked:
+            raise BadInput("this policy is for a game in which health has other effects")
         if observer.stages > len(self.table):
             raise BadInput("a policy for the dictator game has no answer to an ultimatum")
         if self.rules.memory > rules.memory:

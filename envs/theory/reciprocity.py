@@ -12,9 +12,7 @@ from gathershare.envs.theory.equilibria import accepting_table
 from gathershare.envs.theory.policies import Policies, by_seat, one_hot
 from gathershare.envs.theory.responses import best_response
 from gathershare.envs.theory.tabulation import tabulate
-from gathershare.envs.theory.values import generosity, outcome_probs
-
-_MOST_ROUNDS_AVERAGED = 500
+from gathershare.envs.theory.values import generosity, outcome_probs, state_visits
 
 
 def held_by(states: States, table: Array, generous: list[int]) -> str:
@@ -36,16 +34,8 @@ def held_by(states: States, table: Array, generous: list[int]) -> str:
 
 def _mean_offers(states: States, table: Array, positions: int) -> Array:
     """[position, split] what proposers do on average along the play, whatever the records are."""
-    probs = outcome_probs(states, table)
-    mass = np.zeros(states.count)
-    mass[states.start] = states.chances
-    visits = np.zeros(states.count)
-    visits[:positions] = 1e-30  # Where play never comes, the records of the start decide.
-    for _ in range(_MOST_ROUNDS_AVERAGED):
-        visits += mass
-        mass = states.rules.discount * states.arrivals(mass[:, None] * probs)
-        if mass.sum() < 1e-6:
-            break
+    visits = state_visits(states, table)
+    visits[:positions] += 1e-30  # Where play never comes, the records of the start decide.
     counts = (visits[:, None] * table[0]).reshape(-1, positions, states.rules.splits).sum(axis=0)
     offers: Array = counts / counts.sum(axis=-1, keepdims=True)
     return offers

@@ -3,7 +3,7 @@
 For the plain dictator game and ultimatum, `closed_form` has it. With social preferences, or
 another sharing module, this module tries every way in which healthy proposers' rounds can end.
 It does so for a whole array of games at once, so that a figure can draw smooth boundaries.
-Both need two health levels and no memory. `docs/reference/theory.md` has the derivation.
+Both need two health levels, no memory and unchanged tables. `docs/reference/theory.md` derives it.
 """
 
 from collections.abc import Mapping
@@ -16,7 +16,7 @@ import numpy as np
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.dynamics import at_least, dynamics, split_shares
 from gathershare.envs.preferences import BySeat, felt_rewards
-from gathershare.envs.rules import Rules
+from gathershare.envs.rules import ORIGINAL_FIELDS, Rules
 from gathershare.envs.theory import closed_form
 from gathershare.envs.theory.closed_form import Generosity
 from gathershare.envs.theory.phase import Phase, phase_of
@@ -57,7 +57,7 @@ def has_theory(rules: Rules, preferences: BySeat = ()) -> bool:
 
 
 def _can_try_all(rules: Rules) -> bool:
-    if rules.health_levels > 2 or rules.memory:
+    if rules.health_levels > 2 or rules.memory or not closed_form.is_unchanged(rules):
         return False
     return bool(len(_endings(rules)) ** rules.players <= MAX_PROFILES)
 
@@ -90,6 +90,8 @@ def phase_map(
     """
     shape = np.broadcast_shapes(*map(np.shape, fields.values()))
     phase, contested = np.full(shape, UNKNOWN), np.zeros(shape, bool)
+    if not set(fields) <= set(ORIGINAL_FIELDS):
+        return phase, contested
     if has_closed_form(rules, preferences) and rules.players == 2:
         phase[...], contested[...] = closed_form.two_player_phases(rules, fields)
     elif _can_try_all(rules):

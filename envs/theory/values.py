@@ -67,15 +67,15 @@ def outcome_values(states: States, values: Array, players: slice = slice(None)) 
 def generosity(states: States, table: Array) -> Array:
     """[..., n] each player's share of equal splits among its turns as a proposer with food.
 
-    Turns are counted along the play from the start, discounted. With two health levels and no
-    memory there is one such state, so this is the probability of the equal split there. A player
+    Turns are counted along the play from the start, discounted. In the paper's game a player has
+    one such state, so this is the probability of the equal split there. A player
     who never gets a turn is judged as if it had the first.
     """
     equal = table[..., 0, :, 0]
     at_first: Array = equal[..., states.start]
-    if states.observer.tracked == 1 and not states.rules.memory:
-        return at_first
     n = states.rules.players
+    if np.count_nonzero(states.has_food) == n:
+        return at_first
     turn = (states.proposer[:, None] == np.arange(n)) * states.has_food[:, None].astype(float)
     counted = np.concatenate(np.broadcast_arrays(turn, turn * equal[..., None]), axis=-1)
     counts = from_start(states, discounted_sums(states, outcome_probs(states, table), counted))

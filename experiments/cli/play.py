@@ -10,8 +10,8 @@ from gathershare.envs import env
 from gathershare.envs.core import validation
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import States, states_of
+from gathershare.envs.theory import closed_form, responses
 from gathershare.envs.theory import policies as tables
-from gathershare.envs.theory import responses
 from gathershare.experiments.cli import game_flags
 from gathershare.experiments.planning import parsing, policy_sources
 from gathershare.experiments.reporting import terminal
@@ -47,12 +47,15 @@ def run(arguments: argparse.Namespace) -> None:
     states = states_of(rules)
     table = policy_sources.table_of(states, partner, arguments.observation, without=seat)
 
+    hunger = (
+        f"A player who gets less than {rules.threshold:.4g} loses health, and without health it "
+        "gathers nothing. "
+    )
     terminal.show(
         f"Game: {terminal.describe(rules)}",
-        f"You are player_{seat}. Each round one player gathers food and splits it. A player who "
-        f"gets less than {rules.threshold:.4g} loses health, and without health it gathers "
-        f"nothing. After each round the game ends with probability {1 - rules.discount:.4g}. "
-        "Type q to quit.",
+        f"You are player_{seat}. Each round one player gathers food and splits it. "
+        f"{hunger if closed_form.is_unchanged(rules) else ''}After each round the game ends with "
+        f"probability {1 - rules.discount:.4g}. Type q to quit.",
     )
     choices: Choices = Counter()
     with suppress(KeyboardInterrupt, EOFError):

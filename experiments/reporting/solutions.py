@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from gathershare.envs.preferences import BySeat
 from gathershare.envs.rules import Rules
-from gathershare.envs.theory import Phase, Solution
+from gathershare.envs.theory import Phase, Solution, closed_form
 from gathershare.envs.theory.selection import has_theory
 from gathershare.experiments.reporting import terminal
 from gathershare.experiments.reporting.terminal import Table
@@ -24,6 +24,8 @@ def in_full(rules: Rules, preferences: BySeat, solution: Solution) -> Iterator[s
         yield f"Phase: {solution.phase} (in the equilibrium with the most food, {meaning})"
     elif has_theory(rules, preferences):
         yield "Phase: none, because every equilibrium of this game needs random play"
+    elif not closed_form.is_unchanged(rules):
+        yield "Phase: not known, because the theory was not derived for this change to the game"
     elif rules.health_levels > 2 or rules.memory:
         yield "Phase: not known, because the theory needs two health levels and no memory"
     else:
@@ -86,7 +88,7 @@ def _reciprocity(least: float | None) -> str:
     if least is None:
         return (
             "The discount from which the threat of retaliation keeps players generous is known "
-            "only for the two-player dictator game with two health levels and no preferences."
+            "only for the plain two-player dictator game with two health levels."
         )
     if least >= 1:
         return "The threat of retaliation cannot keep the players generous at any discount."

@@ -14,37 +14,26 @@ from gathershare.envs.theory import evaluate, value_table, values
 FELT = Preferences(envy=2), Preferences(altruism=0.3, guilt=0.5), Preferences(altruism=-0.2)
 
 
-def assert_right(rules, policies, preferences=()):
-    expected = oracle.value_rows(rules, policies, preferences)
-    table = value_table(rules, policies, preferences=preferences)
-    assert sorted(tuple(row.observation) for row in table) == sorted(expected)
-    for row in table:
-        sharing_it = expected[tuple(row.observation)]
-        assert row.probabilities == pytest.approx(policies[row.seat](row.observation))
-        assert row.visits == pytest.approx(sum(visits for visits, _, _ in sharing_it), abs=1e-9)
-        for _, value, action_values in sharing_it:
-            assert row.value == pytest.approx(value, abs=1e-9)
-            assert np.abs(np.subtract(row.action_values, action_values)).max() < 1e-9
-
-
 @pytest.mark.parametrize("name", CATALOGUE)
 def test_every_row_is_the_brute_force_one(name):
-    assert_right(CATALOGUE[name], random_policies(CATALOGUE[name], 0))
+    oracle.check_value_table(CATALOGUE[name], random_policies(CATALOGUE[name], 0))
 
 
 @pytest.mark.parametrize("name", ["ultimatum", "memory ultimatum", "three"])
 def test_values_are_in_felt_rewards(name):
     rules = CATALOGUE[name]
-    assert_right(rules, random_policies(rules, 1), FELT[: rules.players])
+    oracle.check_value_table(rules, random_policies(rules, 1), FELT[: rules.players])
 
 
 def test_the_method_for_large_games_agrees(monkeypatch):
     monkeypatch.setattr(values, "DIRECT_LIMIT", 0)
-    assert_right(CATALOGUE["graded ultimatum"], random_policies(CATALOGUE["graded ultimatum"], 2))
+    oracle.check_value_table(
+        CATALOGUE["graded ultimatum"], random_policies(CATALOGUE["graded ultimatum"], 2)
+    )
 
 
 def test_offers_without_food_are_visited_as_the_policy_makes_them():
-    assert_right(CATALOGUE["noisy ultimatum"], [lambda seen: np.array([0.7, 0.3])] * 2)
+    oracle.check_value_table(CATALOGUE["noisy ultimatum"], [lambda seen: np.array([0.7, 0.3])] * 2)
 
 
 def test_a_policy_need_not_answer_where_it_does_not_decide():
