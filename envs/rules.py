@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from functools import wraps
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -166,6 +167,23 @@ COUNTS = tuple(name for name, info in FIELD_INFO.items() if info.counts)
 """The fields that are whole numbers."""
 ALIASES = {info.alias: name for name, info in FIELD_INFO.items() if info.alias}
 """The fields by their spelled-out symbols: "gamma" is "discount"."""
+_OTHER_NAMES = ALIASES | {info.symbol.lower(): name for name, info in FIELD_INFO.items()}
+
+
+class UnknownField(BadInput, TypeError):
+    """`Rules` was given a keyword that it does not have."""
+
+
+@wraps(_init := Rules.__init__)
+def _init_naming_the_field_meant(self: Rules, /, *values: Any, **named: Any) -> None:
+    for key in named:
+        if key not in FIELD_INFO:
+            hint = validation.suggestion(key, FIELDS, _OTHER_NAMES)
+            raise UnknownField(f"Rules has no field {key!r}; {hint}")
+    _init(self, *values, **named)
+
+
+Rules.__init__ = _init_naming_the_field_meant  # type: ignore[method-assign, assignment]
 
 
 def field_help(name: str) -> str:
@@ -220,7 +238,7 @@ def _turn_taking(
 
 def resolve(rules: Rules | None, settings: Mapping[str, Any]) -> Rules:
     """The game meant by a caller who gave either `rules=` or its fields as keywords."""
-    validation.known_keys("setting", settings, FIELDS + _VIEW_OPTIONS)
+    validation.known_keys("setting", settings, FIELDS + _VIEW_OPTIONS, _OTHER_NAMES)
     if rules is None:
         return Rules(**settings)
     if settings:

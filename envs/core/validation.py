@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from importlib.util import find_spec
 from numbers import Integral, Real
 from typing import Any
@@ -49,10 +49,14 @@ def seed(value: object) -> int | None:
     return None if value is None else integer("seed", value, 0)
 
 
-def suggestion(word: object, known: Collection[str]) -> str:
-    """The nearest known word as a question, or else all of them."""
-    near = difflib.get_close_matches(str(word).lower(), known, n=1)
-    return f"did you mean {near[0]!r}?" if near else f"choose from {', '.join(known)}"
+def suggestion(word: object, known: Collection[str], aliases: Mapping[str, str] = {}) -> str:
+    """The known word that is nearest, or has the nearest alias, as a question; or else them all."""
+    near = difflib.get_close_matches(str(word).lower(), [*known, *aliases], n=1)
+    return (
+        f"did you mean {aliases.get(near[0], near[0])!r}?"
+        if near
+        else f"choose from {', '.join(known)}"
+    )
 
 
 def choice(name: str, value: object, known: Collection[str]) -> str:
@@ -62,11 +66,13 @@ def choice(name: str, value: object, known: Collection[str]) -> str:
     raise BadInput(f"{name} must be one of {', '.join(map(repr, known))}, not {shown(value)}")
 
 
-def known_keys(what: str, given: Collection[str], known: Collection[str]) -> None:
+def known_keys(
+    what: str, given: Collection[str], known: Collection[str], aliases: Mapping[str, str] = {}
+) -> None:
     """Refuse the first of `given` that is not `known`."""
     for key in given:
         if key not in known:
-            raise BadInput(f"unknown {what} {shown(key)}; {suggestion(key, known)}")
+            raise BadInput(f"unknown {what} {shown(key)}; {suggestion(key, known, aliases)}")
 
 
 def require_extra(module: str, extra: str, who: str) -> None:

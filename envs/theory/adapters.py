@@ -18,23 +18,33 @@ from gathershare.envs.core.errors import BadInput
 _SUM_TOLERANCE = 1e-5
 _HALF_PRECISION_TOLERANCE = {"float16": 2**-9, "bfloat16": 2**-6}
 _TWO_READINGS = (
-    "a policy returned an integer and a float, such as (1, 0.0), which was read as the "
-    "probabilities of actions 0 and 1. If that is an action with its log-probability, the "
-    "opposite action was judged: return the action alone. For probabilities, return two floats."
+    "a policy returned a pair that begins with an integer, such as (1, 0) or (1, 0.0), which was "
+    "read as the probabilities of actions 0 and 1. If that is an action with its log-probability "
+    "or a state, the opposite action was judged: return the action alone. For probabilities, "
+    "return two floats."
 )
 
 
 def as_callable(policy: Any) -> Any:
-    """A stable-baselines3 model or a PyTorch network as a policy. Anything else is unchanged."""
+    """A stable-baselines3 model or a PyTorch network as a policy. Anything else is unchanged.
+
+    A `ModuleList` or `ModuleDict` without a `forward` of its own holds seats: a list or a dict.
+    """
     if _is_instance(policy, "stable_baselines3.common.base_class", "BaseAlgorithm"):
         from gathershare.envs.theory.sb3_policies import model_policy
 
         return model_policy(policy)
     if _is_instance(policy, "stable_baselines3.common.policies", "BasePolicy"):
         raise BadInput("give the stable-baselines3 model itself as the policy, not model.policy")
-    if _is_instance(policy, "torch.nn", "Module") and not hasattr(policy, "for_game"):
-        return _Network(policy)
-    return policy
+    if not _is_instance(policy, "torch.nn", "Module") or hasattr(policy, "for_game"):
+        return policy
+    nn = sys.modules["torch.nn"]
+    if type(policy).forward is nn.Module.forward:
+        if isinstance(policy, nn.ModuleList):
+            return list(policy)
+        if isinstance(policy, nn.ModuleDict):  # Its keys can only be strings.
+            return {int(key) if key.isdecimal() else key: own for key, own in policy.items()}
+    return _Network(policy)
 
 
 def _is_instance(value: Any, module: str, name: str) -> bool:
@@ -152,11 +162,10 @@ def _is_rounded(answer: Any, total: float) -> bool:
 
 def _starts_with_an_action(answer: Any) -> bool:
     """Whether it is an integer followed by something else, such as a log-probability."""
-    if not isinstance(answer, tuple | list) or len(answer) < 2:
+    if not isinstance(answer, tuple | list) or len(answer) < 2 or type(answer[0]) is float:
         return False
-    first, second = (_as_array(part).dtype.kind in "iu" for part in answer[:2])
     is_a_longer_vector = len(answer) > 2 and all(isinstance(part, Number) for part in answer)
-    return first and not second and not is_a_longer_vector
+    return _as_array(answer[0]).dtype.kind in "biu" and not is_a_longer_vector
 
 
 def _advice_on_output(answer: Any, array: Array, count: int) -> str:

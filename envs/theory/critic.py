@@ -13,6 +13,7 @@ from gathershare.envs.core.states import States, states_of
 from gathershare.envs.preferences import preferences_by_seat
 from gathershare.envs.rules import Rules, checked
 from gathershare.envs.theory.adapters import probabilities
+from gathershare.envs.theory.display import ShownAsTable, columns_of
 from gathershare.envs.theory.policies import Policies, Policy, by_seat, one_hot
 from gathershare.envs.theory.responses import action_values
 from gathershare.envs.theory.tabulation import tabulate
@@ -45,8 +46,11 @@ class ValueRow(NamedTuple):
     situation: Situation
 
 
-class ValueTable(list[ValueRow]):
+class ValueTable(ShownAsTable, list[ValueRow]):
     """A list of rows: by seat, and then in the order of the index observations."""
+
+    def _shown(self) -> tuple[Any, ...]:
+        return "Exact values", columns_of(self, *ValueRow._fields[:-1]), {}
 
 
 def value_table(

@@ -21,6 +21,7 @@ from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.observations import observer_of
 from gathershare.envs.core.states import States, states_of
 from gathershare.envs.rules import Rules, checked
+from gathershare.envs.theory.display import ShownAsTable, fields_of
 from gathershare.envs.theory.episodes import Match, PlayedEpisode
 from gathershare.envs.theory.equilibria import accepting_table
 from gathershare.envs.theory.policies import Policies, Policy, by_seat, most_likely, with_seat
@@ -48,8 +49,8 @@ class Interval:
         return f"about {self.mean:.3g} ({self.low:.3g} to {self.high:.3g})"
 
 
-@dataclass(frozen=True)
-class Estimate:
+@dataclass(frozen=True, repr=False)
+class Estimate(ShownAsTable):
     """What a sample of play says. Nothing here is exact, so it cannot prove an equilibrium.
 
     Attributes:
@@ -71,6 +72,11 @@ class Estimate:
     history_dependence: tuple[Interval | None, ...]
     was_reset: tuple[bool, ...]
     episodes: int
+
+    def _shown(self) -> tuple[Any, ...]:
+        seats = {"seat": range(len(self.values)), **fields_of(self, "values", "generosity")}
+        title = f"Estimate from {self.episodes:,} episodes, with 95% intervals"
+        return title, seats, fields_of(self, "nash_conv_at_least")
 
 
 def estimate(

@@ -49,11 +49,11 @@ def by_seat(
     The seat `without` and the `taken` seats need none. A list may leave them out, and what it
     holds for them is ignored.
     """
-    names = player_names(rules)
+    names, policies = player_names(rules), as_callable(policies)
     others = [seat for seat in range(rules.players) if seat != without]
     needed = [seat for seat in others if seat not in taken]
     is_collection = isinstance(policies, Mapping | Sequence) and not isinstance(policies, str)
-    if is_table(policies) or not (is_collection or callable(as_callable(policies))):
+    if is_table(policies) or not (is_collection or callable(policies)):
         raise BadInput(
             "policies must be a callable, or a list or dict of them, "
             f"not {validation.shown(policies)}" + advice_on_policy(policies)
@@ -63,7 +63,7 @@ def by_seat(
             "player", [k for k in policies if k not in range(rules.players)], names
         )
         given = {names.index(k) if k in names else k: policy for k, policy in policies.items()}
-    elif callable(policies) or not is_collection:
+    elif callable(policies):
         given = dict.fromkeys(needed, policies)
     else:
         orders = {len(seats): seats for seats in (needed, others, range(rules.players))}

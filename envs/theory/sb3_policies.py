@@ -1,6 +1,6 @@
 """stable-baselines3 models as policies. Importing this loads PyTorch."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,7 +12,6 @@ from gathershare.envs.core import validation
 from gathershare.envs.core.errors import BadInput, NoExactVerdict
 from gathershare.envs.core.observations import Observer
 from gathershare.envs.rules import Rules
-from gathershare.envs.theory.policies import Policy
 
 # By name, so that sb3-contrib need not be installed.
 _KINDS = {
@@ -55,7 +54,7 @@ class Model:
         self.kind = kind_of(type(network), name)
         self.is_saved = False
 
-    def for_game(self, rules: Rules) -> Policy:
+    def for_game(self, rules: Rules) -> Callable[[Any], Any]:
         """The model as a policy that reads both observation forms, if it fits the game."""
         sees, does = self.network.observation_space, self.network.action_space
         observer = Observer(rules, "index" if isinstance(sees, spaces.Discrete) else "box")
@@ -69,11 +68,16 @@ class Model:
         return (_RecurrentSeat if self.kind == "recurrent" else _Seat)(self, observer)
 
     def _require_same_inputs(self, observer: Observer) -> None:
-        last = self.attributes.get("_last_obs")
-        if last is None:  # This is set behind VecNormalize, but by any off-policy model too.
-            transformed = self.attributes.get("_last_original_obs") is not None
+        last = self.attributes.get("_last_obs")  # `set_env` and `load(env=)` erase it.
+        if last is None:
+            was_raw = _gradients_came_from_raw(self.network, observer)
+            # This is set behind VecNormalize, but by any off-policy model too.
+            has_originals = self.attributes.get("_last_original_obs") is not None
+            is_trained = self.attributes.get("_n_updates") != 0
+            transformed = has_originals and is_trained and not was_raw
         else:
-            transformed = not all(_is_raw(observer, seen) for seen in last)
+            was_raw = all(_is_raw(observer, seen) for seen in last)
+            transformed = not was_raw
         if transformed and self.statistics is None:
             raise BadInput(
                 f"{self.name} {'may have been' if last is None else 'was'} trained on transformed "
@@ -83,7 +87,7 @@ class Model:
             )
         if self.statistics is not None and self.statistics.obs_rms.mean.shape != (observer.size,):
             raise BadInput(f"the statistics given with {self.name} are for another kind of game")
-        if self.statistics is not None and last is not None and not transformed:
+        if self.statistics is not None and was_raw:
             raise BadInput(f"{self.name} was trained on raw observations: give it no statistics")
 
     def __call__(self, observation: Any) -> Any:
@@ -139,6 +143,25 @@ def _is_raw(observer: Observer, observation: Any) -> bool:
         return False
 
 
+def _gradients_came_from_raw(network: Any, observer: Observer) -> bool:
+    """Whether Adam's mean gradients show that the network learned from raw observations.
+
+    In those the seat's entries add up to 1, and so do the proposer's. The gradients of the first
+    layer's weights on either then add up to the gradient of its bias. Normalising breaks that.
+    """
+    if observer.form == "index":  # An integer cannot be normalised.
+        return True
+    try:
+        first_layer = network.optimizer.param_groups[0]["params"][:2]
+        weights, bias = (network.optimizer.state.get(part)["exp_avg"] for part in first_layer)
+    except (AttributeError, KeyError, TypeError, ValueError):  # It was not trained by Adam.
+        return False
+    if weights.shape != (len(bias), observer.size):
+        return False
+    sums = weights[:, : 2 * observer.players].reshape(len(bias), 2, -1).sum(-1)
+    return bool((sums - bias[:, None]).abs().max() < 1e-3 * bias.abs().max())
+
+
 class _Seat:
     keeps_no_state = True
 
@@ -173,7 +196,7 @@ class _RecurrentSeat:
         return answer
 
 
-def model_policy(model: Any, *, statistics: Any = None, raw: bool = False) -> Policy:
+def model_policy(model: Any, *, statistics: Any = None, raw: bool = False) -> Callable[[Any], Any]:
     """A live model as a policy for `evaluate` or `estimate`. It follows the model as that learns.
 
     Args:

@@ -12,13 +12,14 @@ from gathershare.envs.core.states import States, states_of
 from gathershare.envs.preferences import preferences_by_seat
 from gathershare.envs.rules import Rules, checked
 from gathershare.envs.theory import closed_form, equilibria, selection
+from gathershare.envs.theory.display import ShownAsTable, columns_of, fields_of
 from gathershare.envs.theory.phase import Phase, phase_of
 from gathershare.envs.theory.policies import TablePolicy, seated
 from gathershare.envs.theory.values import acceptance, food_from_start, generosity, state_values
 
 
-@dataclass(frozen=True)
-class Equilibrium:
+@dataclass(frozen=True, repr=False)
+class Equilibrium(ShownAsTable):
     """A verified Markov perfect equilibrium.
 
     Attributes:
@@ -33,11 +34,15 @@ class Equilibrium:
     values: tuple[float, ...]
     phase: Phase | None
     rejects: bool
-    policies: tuple[TablePolicy, ...] = field(repr=False, compare=False)
+    policies: tuple[TablePolicy, ...] = field(compare=False)
+
+    def _shown(self) -> tuple[Any, ...]:
+        seats = {"seat": range(len(self.values)), **fields_of(self, "values", "generosity")}
+        return "Equilibrium", seats, {"phase": self.phase or "mixed", "rejects": self.rejects}
 
 
-@dataclass(frozen=True)
-class Solution:
+@dataclass(frozen=True, repr=False)
+class Solution(ShownAsTable):
     """What is known about a game.
 
     Attributes:
@@ -61,6 +66,15 @@ class Solution:
     complete: bool
     phase_changes: dict[Phase, float] | None
     reciprocity_from: float | None = None
+
+    def _shown(self) -> tuple[Any, ...]:
+        table = {"phase": [found.phase or "mixed" for found in self.equilibria]}
+        table |= columns_of(self.equilibria, "generosity", "values", "rejects")
+        facts = fields_of(self, "phase", "complete")
+        facts |= {f"{phase} from discount": x for phase, x in (self.phase_changes or {}).items()}
+        if self.reciprocity_from is not None:
+            facts["reciprocity_from"] = self.reciprocity_from
+        return f"Equilibria found: {len(self.equilibria)}", table, facts
 
 
 def solve(

@@ -11,6 +11,7 @@ from gathershare.envs.core.states import States, states_of
 from gathershare.envs.preferences import preferences_by_seat
 from gathershare.envs.rules import Rules, checked
 from gathershare.envs.theory import policies as tables
+from gathershare.envs.theory.display import ShownAsTable, fields_of
 from gathershare.envs.theory.phase import Phase, phase_of
 from gathershare.envs.theory.policies import Policies
 from gathershare.envs.theory.reciprocity import held_by
@@ -35,8 +36,8 @@ class Deviation:
     gain: float
 
 
-@dataclass(frozen=True)
-class Verdict:
+@dataclass(frozen=True, repr=False)
+class Verdict(ShownAsTable):
     """Exact facts about one policy for each player.
 
     With social preferences, gains and equilibria are in the rewards that the players feel, while
@@ -85,6 +86,18 @@ class Verdict:
     undecided: bool = False
     welfare: float | None = None
     equality: float | None = None
+
+    def _shown(self) -> tuple[Any, ...]:
+        seats = {
+            "seat": range(len(self.values)),
+            **fields_of(self, "values", "generosity", "gains"),
+        }
+        facts = fields_of(self, "nash_conv", "phase", "theory_phase", "is_equilibrium", "undecided")
+        if self.deviations:
+            worst = self.deviations[0]
+            how = f"if player_{worst.player} would {worst.action} {worst.state}"
+            facts["worst_gain"] = worst.gain, how
+        return "Exact verdict", seats, facts
 
 
 def welfare_and_equality(values: Sequence[float], discount: float) -> tuple[float, float]:

@@ -12,9 +12,8 @@ from stable_baselines3.common.vec_env import VecNormalize
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from gathershare.agents import Fixed
-from gathershare.agents.deep.sb3_models import from_file
 from gathershare.agents.global_seeds import seeded_globals
-from gathershare.agents.sb3 import VerdictCallback, model_policy
+from gathershare.agents.sb3 import VerdictCallback, from_file, model_policy
 from gathershare.envs import Arena, Rules
 from gathershare.envs.arena.perturbation import Perturbation
 from gathershare.envs.sb3 import VecEnv
@@ -92,6 +91,30 @@ def test_a_normalised_model_needs_its_statistics(cli, kind, options):
         assert generosity(cli, f"model.zip+{suffix}") == pytest.approx(expected)
     live = evaluate(Rules(), model_policy(model)).generosity[0]
     assert live == generosity(cli, "model.zip+statistics.pkl")
+
+
+@pytest.mark.parametrize("kind", [DQN, QRDQN, PPO])
+@pytest.mark.parametrize("normalised", [False, True])
+def test_a_new_environment_does_not_hide_what_a_model_was_trained_on(cli, kind, normalised):
+    options = SHORT if kind is PPO else {"buffer_size": 99, "learning_starts": 10, "seed": 0}
+    games = VecNormalize(VecEnv(2)) if normalised else VecEnv(2)
+    model = kind("MlpPolicy", games, **options).learn(32)
+    expected = evaluate(Rules(), model)
+    model.save("before")
+    model.set_env(VecEnv(2))
+    model.save("after")
+    loaded = kind.load("before", env=VecEnv(2))
+    for each in (model, loaded, from_file(Path("after.zip"))):
+        if normalised:
+            with pytest.raises(ValueError, match="trained on transformed observations"):
+                evaluate(Rules(), each)
+        else:
+            assert evaluate(Rules(), each) == expected
+    if normalised:
+        assert evaluate(Rules(), kind.load("before", env=games)) == expected
+    else:
+        with pytest.raises(ValueError, match="trained on raw observations"):
+            evaluate(Rules(), kind.load("before", env=VecNormalize(games)))
 
 
 def test_normalised_rewards_alone_need_no_statistics(cli):

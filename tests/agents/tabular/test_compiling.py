@@ -18,7 +18,7 @@ TRAININGS = """
 from gathershare.agents.catalogue import LEARNERS
 from gathershare.agents.meeting import train_with_partner
 from gathershare.envs import Rules
-from gathershare.envs.views.arena import Arena
+from gathershare.envs.apis.arena import Arena
 
 q, wolf, align, optimist = (LEARNERS[name]() for name in ("q", "wolf", "align", "optimist"))
 rules = Rules(-0.2, 0.7, 0.7, noise=0.3, sharing="ultimatum", memory=1)

@@ -1,6 +1,9 @@
+import inspect
+import pickle
 import subprocess
 import sys
 from dataclasses import asdict, replace
+from functools import partial
 
 import numpy as np
 import oracle
@@ -45,6 +48,27 @@ from gathershare.envs.rules import FIELDS, later_fields
 def test_invalid_rules_name_their_cause(fields, message):
     with pytest.raises(ValueError, match=message):
         Rules(**fields)
+
+
+@pytest.mark.parametrize(
+    ("given", "meant"),
+    [
+        *[("gamma", "discount"), ("gama", "discount"), ("γ", "discount"), ("Delta", "inequity")],
+        *[("s", "specialization"), ("specialisation", "specialization"), ("K", "splits")],
+        *[("n_players", "players"), ("discount_factor", "discount"), ("rho", "recovery")],
+    ],
+)
+def test_another_name_for_a_field_is_told_the_right_one(given, meant):
+    for make in (Rules, env, partial(replace, Rules())):
+        with pytest.raises(ValueError, match=f"{given}'; did you mean '{meant}'"):
+            make(**{given: 1})
+    with pytest.raises(TypeError):
+        Rules(**{given: 1})
+
+
+def test_rules_keep_their_signature_and_pickle():
+    assert tuple(inspect.signature(Rules).parameters) == FIELDS
+    assert pickle.loads(pickle.dumps(Rules(0.3, 0.4))) == Rules(inequity=0.4, specialization=0.3)
 
 
 def test_defaults():
@@ -168,7 +192,7 @@ def test_every_round_is_one_that_the_rules_allow(rules):
 def test_importing_the_environment_or_the_pipeline_loads_nothing_heavy():
     code = (
         "import sys, gathershare.envs, gathershare.envs.theory, gathershare.agents;"
-        "import gathershare.experiments.commands.solve, gathershare.experiments.pipeline;"
+        "import gathershare.experiments.cli.solve, gathershare.experiments.pipeline;"
         "print({'torch', 'jax', 'numba', 'matplotlib'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -45,6 +45,26 @@ def test_a_network_is_a_policy(torch, kind):
     assert found == pytest.approx(0.25, abs=0.005 if kind == "bfloat16" else 1e-6)
 
 
+def test_a_container_of_networks_is_read_by_seat(torch):
+    nn = torch.nn
+    seats = [nn.Sequential(leaning(torch, nn.Linear(5, 2)), nn.Softmax(-1)) for _ in range(2)]
+    seats[1][0].bias.data *= -1
+    by_name, by_number = (
+        {"player_1": seats[1], "player_0": seats[0]},
+        {"1": seats[1], "0": seats[0]},
+    )
+    for given in (nn.ModuleList(seats), nn.ModuleDict(by_name), nn.ModuleDict(by_number)):
+        assert evaluate(RULES, given).generosity == pytest.approx((0.25, 0.75))
+
+    class OneNetwork(nn.ModuleList):
+        def forward(self, seen):
+            return self[1](seen)
+
+    assert evaluate(RULES, OneNetwork(seats)).generosity == pytest.approx((0.75, 0.75))
+    with pytest.raises(ValueError, match="need 2 policies"):
+        evaluate(RULES, nn.ModuleList(seats[:1]))
+
+
 def test_a_network_that_cannot_be_used_gets_advice(torch):
     with pytest.raises(ValueError, match=r"shape \(5,\).*as_tensor"):
         generosity(torch.nn.Linear(7, 2))
@@ -111,10 +131,10 @@ def test_an_object_that_is_no_policy_gets_advice():
 
 
 def test_only_a_pair_with_two_readings_draws_a_warning():
-    for pair in [(1, 0.0), (np.int64(1), np.float32(-0.0)), [0, 1.0]]:
+    for pair in [(1, 0.0), (np.int64(1), np.float32(-0.0)), [0, 1.0], (1, 0), [0, 1], (True, 0)]:
         with pytest.warns(UserWarning, match="log-probability"):
             assert generosity(returning(pair)) == pair[0]
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        for pair in [(1.0, 0.0), (1, 0), np.array([1, 0.0])]:
+        for pair in [(1.0, 0.0), (1.0, 0), np.array([1, 0])]:
             assert generosity(returning(pair)) == 1
