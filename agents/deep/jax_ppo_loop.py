@@ -23,6 +23,7 @@ from gathershare.agents.deep.ppo import PpoSettings
 from gathershare.agents.learner import Checkpoints, evenly_spaced
 from gathershare.envs.apis.jax_game import DRAW_RANGE, JaxGame, State, draw, pick
 from gathershare.envs.arena.arena import Arena, rules_of
+from gathershare.envs.arena.games import use_of
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import states_of
 from gathershare.envs.theory.policies import pure_table
@@ -299,6 +300,7 @@ def inputs_of(settings: PpoSettings, arena: Arena, seed: int, updates: int) -> P
     rng = np.random.default_rng(seed)
     rules = rules_of(arena)
     game = JaxGame.of(rules, "fixed", settings.max_cycles, "box", arena)
+    arena.note_use(use_of("jax", rules, "fixed", "box"))
     unit = 1.0 if arena.hides_rules else rules.abundance
     game = replace(game, tables=replace(game.tables, pay=game.tables.pay / unit))
     sizes = game.observer.size, settings.hidden, rules.splits

@@ -54,7 +54,7 @@ def _cells(column: Sequence[Any]) -> list[str]:
 
 def _text(value: Any, rounding_error: float = 0.0) -> str:
     if isinstance(value, tuple | np.ndarray):
-        return ", ".join(_text(part, rounding_error) for part in value)
+        return "(" + ", ".join(_text(part, rounding_error) for part in value) + ")"
     if isinstance(value, float | np.floating):
         return "0" if abs(value) <= rounding_error else f"{value:.4g}"
     return str(value)

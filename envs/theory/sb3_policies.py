@@ -1,5 +1,6 @@
 """stable-baselines3 models as policies. Importing this loads PyTorch."""
 
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -23,6 +24,7 @@ _KINDS = {
     "sb3_contrib.ars.policies.ARSPolicy": "greedy",
 }
 _ACTING = {"forward", "predict", "_predict", "get_distribution"}
+_UNTRAINED = "{} has made no update, so we cannot tell whether it expects normalised observations"
 _MOST_HISTORIES_KEPT = 20_000
 
 
@@ -73,8 +75,10 @@ class Model:
             was_raw = _gradients_came_from_raw(self.network, observer)
             # This is set behind VecNormalize, but by any off-policy model too.
             has_originals = self.attributes.get("_last_original_obs") is not None
-            is_trained = self.attributes.get("_n_updates") != 0
-            transformed = has_originals and is_trained and not was_raw
+            transformed = has_originals and not was_raw
+            if transformed and self.attributes.get("_n_updates") == 0:
+                transformed = False
+                warnings.warn(_UNTRAINED.format(self.name), stacklevel=1)
         else:
             was_raw = all(_is_raw(observer, seen) for seen in last)
             transformed = not was_raw

@@ -1,7 +1,7 @@
 """How far given policies are from equilibrium, exactly."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Any
 
 import numpy as np
@@ -92,11 +92,12 @@ class Verdict(ShownAsTable):
             "seat": range(len(self.values)),
             **fields_of(self, "values", "generosity", "gains"),
         }
-        facts = fields_of(self, "nash_conv", "phase", "theory_phase", "is_equilibrium", "undecided")
+        facts = fields_of(self, "nash_conv", "undecided", "theory_phase")
+        for name in ("phase", "is_equilibrium"):
+            facts[f"{name}, by the likeliest actions"] = getattr(self, name)
         if self.deviations:
-            worst = self.deviations[0]
-            how = f"if player_{worst.player} would {worst.action} {worst.state}"
-            facts["worst_gain"] = worst.gain, how
+            seat, state, action, _ = astuple(self.deviations[0])
+            facts[f"worst_gain, if player_{seat} were to {action} {state}"] = self.worst_gain
         return "Exact verdict", seats, facts
 
 
