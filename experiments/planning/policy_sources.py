@@ -64,7 +64,7 @@ def find(source: Any, run: int = 0) -> PolicySource:
 
 def _sb3_model(file: Path, statistics: str) -> PolicySource:
     validation.require_extra("stable_baselines3", "ppo", "an SB3 file")
-    from gathershare.agents.deep.sb3_models import from_file
+    from gathershare.agents.sb3 import from_file
 
     beside = Path(statistics).expanduser() if statistics not in ("", "raw") else None
     model = from_file(file, beside, raw=statistics == "raw")
