@@ -37,8 +37,9 @@ def _tidying_up_if_terminated(folder: Path) -> Iterator[None]:
     """Ctrl-C ends a worker by SIGTERM, and that would skip every `finally`."""
 
     def tidy_up(*_: Any) -> None:
-        _end_processes(folder)
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)
         shutil.rmtree(folder, ignore_errors=True)
+        _end_processes(folder)
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         signal.raise_signal(signal.SIGTERM)
 
