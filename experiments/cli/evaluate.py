@@ -26,8 +26,9 @@ from gathershare.envs.theory import aftermath, estimate
 from gathershare.envs.theory.policies import TablePolicy, most_likely
 from gathershare.envs.theory.verdict import judge
 from gathershare.experiments.cli import game_flags
+from gathershare.experiments.plan import Learner, marked
 from gathershare.experiments.planning import parsing, players, policy_sources
-from gathershare.experiments.reporting import terminal, verdict_words
+from gathershare.experiments.reporting import glossary, terminal, verdict_words
 from gathershare.experiments.storing.run_folder import RunFolder, place_for_output, policies_of
 from gathershare.experiments.training.explanation import Explanation
 
@@ -41,6 +42,7 @@ class Case(NamedTuple):
     rules: Rules
     preferences: BySeat
     policies: Any
+    learner: Learner | None = None
     explanation: Explanation | None = None
 
 
@@ -139,7 +141,7 @@ def _stored_runs(arguments: argparse.Namespace) -> Iterator[Case]:
             raise BadInput("--out draws a run in its own game: leave out the flags that change it")
         is_explained = arguments.run is not None and is_own_game
         explanation = Explanation(run, result) if is_explained else None
-        yield Case(label, rules, preferences, saved, explanation)
+        yield Case(label, rules, preferences, saved, run.learner, explanation)
 
 
 def _draw(explanation: Explanation, out: str) -> list[str]:
@@ -157,7 +159,7 @@ def _draw(explanation: Explanation, out: str) -> list[str]:
 
 def _judge(arguments: argparse.Namespace) -> None:
     documents, verdicts, failed = [], [], 0
-    for label, rules, preferences, policies, explanation in _cases(arguments):
+    for label, rules, preferences, policies, learner, explanation in _cases(arguments):
         if policies is None:
             failed += 1
             continue
@@ -177,12 +179,13 @@ def _judge(arguments: argparse.Namespace) -> None:
             continue
         sure = most_likely(states, table)
         likely = verdict if (sure == table).all() else judge(states, sure)
-        if label:
-            terminal.show("Run {run} ({algo}, seed {seed})".format(**label))
+        if learner:
+            name = marked(label["algo"], learner)
+            terminal.show(f"Run {label['run']} ({name}, seed {label['seed']})")
         if explanation:
             terminal.show(explanation.finding())
-        if label.get("estimated_from_moves"):
-            terminal.show(verdict_words.READ_FROM_MOVES)
+        if learner:
+            terminal.show(*glossary.marks([learner]))
         terminal.show(*verdict_words.game(rules, preferences))
         terminal.show(*verdict_words.exact(rules, verdict, likely, response))
         if explanation:
@@ -203,7 +206,7 @@ def _judge(arguments: argparse.Namespace) -> None:
 
 
 def _estimate(arguments: argparse.Namespace) -> None:
-    ((_, rules, _, policies, _),) = _cases(arguments)
+    ((_, rules, _, policies, *_),) = _cases(arguments)
     with redirect_stdout(sys.stderr):
         found = estimate(
             rules,

@@ -14,10 +14,7 @@ TERMS = (
     "deviating, in any state. NashConv adds up what each player would gain from the start if it "
     "alone switched to its best policy."
 )
-READ_FROM_MOVES = (
-    "This learner is a program, so its policies are estimated from its late moves. The numbers "
-    "are exact for that estimate."
-)
+ROUNDING_ERROR = 1e-9
 _HELD_BY = {
     "need": "Sharing would pay even against a partner who never retaliates (held by need).",
     "reciprocity": "Sharing pays only because the partner would retaliate (held by reciprocity).",
@@ -103,15 +100,16 @@ def _deviations(rules: Rules, verdict: Verdict) -> Iterator[str]:
 
 
 def totals(verdicts: Sequence[Verdict], failed: int) -> str:
-    """One line on many runs. Those that failed count against the shares."""
-    line = (
-        f"{sum(v.is_equilibrium for v in verdicts):,} of {len(verdicts) + failed:,} "
-        f"runs are an equilibrium"
-    )
-    if matching := [v.matches_theory for v in verdicts if v.matches_theory is not None]:
-        line += f" and {sum(matching):,} of {len(matching) + failed:,} match the theory"
-    if undecided := sum(verdict.undecided for verdict in verdicts):
-        line += f"; {undecided:,} are undecided"
+    """One line on many runs. Those that failed or are undecided count against the shares."""
+    # A policy may be undecided because its actions are equally good.
+    firm = [one for one in verdicts if not one.undecided or one.worst_gain < ROUNDING_ERROR]
+    stable = sum(one.is_equilibrium for one in firm)
+    line = f"{stable:,} of {len(verdicts) + failed:,} runs are an equilibrium"
+    if with_theory := sum(one.matches_theory is not None for one in verdicts):
+        matching = sum(bool(one.matches_theory) for one in firm)
+        line += f" and {matching:,} of {with_theory + failed:,} match the theory"
+    if undecided := len(verdicts) - len(firm):
+        line += f"; {undecided:,} are undecided, and count as neither"
     return line + (f"; {failed:,} failed." if failed else ".")
 
 

@@ -11,6 +11,7 @@ from gathershare.envs.theory.policies import in_words
 from gathershare.experiments.packing import unpack
 from gathershare.experiments.plan import Result, Run
 from gathershare.experiments.reporting.terminal import Table
+from gathershare.experiments.reporting.verdict_words import ROUNDING_ERROR
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -63,8 +64,12 @@ class Explanation:
     def ending(self) -> str:
         """How the run ended: one of the keys of `_ENDINGS`."""
         record = self._record
-        if record["is_best_response" if self._is_alone else "holds_where_reachable"]:
-            if record["undecided"]:
+        gains_nothing = record["regret" if self._is_alone else "worst_gain"] < ROUNDING_ERROR
+        has_right_actions = record[
+            "is_best_response" if self._is_alone else "holds_where_reachable"
+        ]
+        if gains_nothing or has_right_actions:
+            if record["undecided"] and not gains_nothing:
                 return "undecided"
             if self._is_alone:
                 return "best response"

@@ -11,7 +11,10 @@ from gathershare.envs.theory import estimate, evaluate, solve, value_table
 RESULTS = {
     "solution": (lambda: solve(Rules()), "5, 5"),
     "equilibrium": (lambda: solve(Rules()).equilibria[0], "generosity"),
-    "verdict": (lambda: evaluate(Rules(), Fixed(0.5)), "if player_0 were to choose the equal split"),
+    "verdict": (
+        lambda: evaluate(Rules(), Fixed(0.5)),
+        "if player_0 were to choose the equal split",
+    ),
     "estimate": (lambda: estimate(Rules(), Fixed(0), episodes=80, progress=False), "about 0."),
     "values": (lambda: value_table(Rules(), Fixed(1)), "1, 0, 1, 0, 1"),
     "many values": (lambda: value_table(Rules(memory=1), Fixed(1)), "first 30 of 32 rows"),

@@ -2,6 +2,8 @@ import json
 
 import pytest
 
+from gathershare.envs import Rules
+from gathershare.envs.theory import solve
 from gathershare.experiments import train
 
 pytestmark = pytest.mark.usefixtures("no_figures")
@@ -13,7 +15,7 @@ def scripted(make_env, rounds, seed, start=0.0, end=0.0, by=1.0):
     games.reset()
     for step in range(1, rounds + 1):
         games.step([[0] * make_env.players])
-        share = start + (end - start) * min(1, step / (by * rounds))
+        share = start + (end - start) * min(1.0, step / (by * rounds))
         yield lambda seen, share=share: [share, 1 - share]
 
 
@@ -39,6 +41,17 @@ def explained(cli, discount, settings, algo=scripted, **keys):
 )
 def test_it_says_how_a_run_ended(cli, discount, settings, ending):
     assert explained(cli, discount, settings)["ending"] == ending
+
+
+def test_a_policy_that_is_barely_better_than_a_coin_is_not_counted(cli):
+    explained(cli, "0.2,0.3", {"start": 0.45, "end": 0.45})
+    assert "0 of 2 runs are an equilibrium and 0 of 2 match" in cli("evaluate r")[1]
+
+
+def test_mixing_equally_good_actions_is_not_undecided(cli):
+    (mixed,) = [one for one in solve(Rules(discount=0.7)).equilibria if one.phase is None]
+    found = explained(cli, 0.7, dict.fromkeys(["start", "end"], mixed.generosity[0]))
+    assert (found["undecided"], found["ending"]) == (True, "another equilibrium")
 
 
 def test_without_a_curve_it_does_not_claim_that_a_run_settled(cli):
