@@ -1,4 +1,4 @@
-"""Makes `pip install -e .` something that editors and type checkers can follow.
+"""Finds our packages, and makes `pip install -e .` something that editors can follow.
 
 Our folders install under the one name `gathershare`. setuptools does that with an import hook,
 which only a running Python understands. Its strict mode uses a tree of links instead, but links
@@ -9,7 +9,7 @@ import shutil
 from contextlib import suppress
 from pathlib import Path
 
-from setuptools import setup
+from setuptools import find_packages, setup
 from setuptools.command.editable_wheel import editable_wheel
 
 
@@ -27,4 +27,8 @@ class LinkedFolders(editable_wheel):
                 link.rename(folder)
 
 
-setup(cmdclass={"editable_wheel": LinkedFolders})
+found = find_packages(include=["agents*", "configs*", "envs*", "experiments*"])
+setup(
+    packages=[f"gathershare.{name}" for name in found],
+    cmdclass={"editable_wheel": LinkedFolders},
+)

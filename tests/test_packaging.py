@@ -3,6 +3,7 @@ import shutil
 import site
 import subprocess
 import sys
+import tomllib
 import venv
 import zipfile
 from pathlib import Path
@@ -22,6 +23,58 @@ def test_no_module_beside_the_script_shadows_another():
         "py",
     }
     assert not ours & (sys.stdlib_module_names | set(packages_distributions()))
+
+
+def test_the_same_versions_are_declared_everywhere():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    pythons = [line.split()[-1] for line in project["classifiers"]]
+    assert project["requires-python"] == f">={pythons[0]}"
+    makefile = (ROOT / "Makefile").read_text()
+    assert f"NEWEST := {pythons[-1]}" in makefile
+    assert f"needs Python {pythons[0]} to $(NEWEST)" in makefile
+    assert f"Python {pythons[0]} to {pythons[-1]}" in (ROOT / "README.md").read_text()
+    assert f"\nversion: {project['version']}\n" in (ROOT / "CITATION.cff").read_text()
+
+
+@pytest.fixture
+def make_plan(tmp_path):
+    """What `make train` would do beside a finished .venv. Pythons are given by their versions."""
+
+    def python(path, version):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        pretend = f"import sys; sys.version_info = {version.replace('.', ', ')}"
+        path.write_text(f'#!/bin/sh\nexec "{sys.executable}" -S -c "{pretend}; $2"\n')
+        path.chmod(0o755)
+        return path
+
+    def plan(in_venv, asked_for):
+        for name in ("Makefile", "pyproject.toml", "setup.py", ".constraints.txt"):
+            shutil.copy2(ROOT / name, tmp_path)
+        shutil.copytree(ROOT / "docs/recipes", tmp_path / "docs/recipes")
+        python(tmp_path / ".venv/bin/python", in_venv)
+        (tmp_path / ".venv/.installed").touch()
+        words = ["make", "--dry-run", "train"]
+        words += [f"PYTHON={python(tmp_path / 'other', asked_for)}"] if asked_for else []
+        clean = {"PATH": os.environ["PATH"]}  # Without the settings of a make that runs the tests.
+        return subprocess.run(words, cwd=tmp_path, env=clean, capture_output=True, text=True)
+
+    return plan
+
+
+@pytest.mark.parametrize(
+    ("in_venv", "asked_for", "is_replaced"),
+    [("3.10", "3.12", True), ("3.14", "3.12", True), ("3.12", "3.12", False), ("3.14", "", False)],
+)
+def test_make_replaces_a_venv_of_the_wrong_python(in_venv, asked_for, is_replaced, make_plan):
+    plan = make_plan(in_venv, asked_for).stdout
+    assert ("-m venv --clear" in plan) == ("pip install" in plan) == is_replaced
+    assert "train.py" in plan
+
+
+def test_make_says_which_python_it_needs(make_plan):
+    done = make_plan("3.12", "3.10")
+    assert (done.returncode, done.stdout) == (2, "")
+    assert "needs Python 3.11 to 3.14" in done.stderr
 
 
 @pytest.fixture(scope="module")
