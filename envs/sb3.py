@@ -8,6 +8,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv as BaseVecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from gathershare.envs.apis.single_seat_vector import VectorEnv
+from gathershare.envs.apis.view import View
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.rules import Rules
@@ -15,7 +16,7 @@ from gathershare.envs.rules import Rules
 __all__ = ["VecEnv"]
 
 
-class VecEnv(BaseVecEnv):
+class VecEnv(View, BaseVecEnv):
     """`num_envs` copies of the single-seat environment, with the same settings.
 
     A truncated game reports `terminal_observation` and `TimeLimit.truncated`. SB3 bootstraps a
@@ -28,13 +29,8 @@ class VecEnv(BaseVecEnv):
         self._seed: Any = None
         # Same-step restarts are what SB3's own wrappers expect, so there is nothing to warn of.
         self._env = env = VectorEnv(num_envs, rules, _warns_of_wrappers=False, **settings)
-        self.learner_discount = env.learner_discount
+        self._game = env._game
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
-
-    @property
-    def rules(self) -> Rules:
-        """The game being played."""
-        return self._env.rules
 
     def seed(self, seed: int | Sequence[int] | None = None) -> Sequence[int | None]:
         """Set the seed of the next `reset`: a number, or one for each game."""
@@ -73,6 +69,8 @@ class VecEnv(BaseVecEnv):
         self._env.close()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        if attr_name in ("observation_space", "action_space"):  # One game's, not the batch's.
+            attr_name = f"single_{attr_name}"
         return [getattr(self._env, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:

@@ -391,6 +391,16 @@ class TestTianshou(Recipe):
 
         return make
 
+    def test_its_subprocesses_pass_on_budget_spent(self, recipe):
+        from tianshou.env import SubprocVectorEnv
+
+        make_env = Arena(Rules(), 1, {1: Fixed(1.0)})
+        games = SubprocVectorEnv([partial(make_env, "gymnasium")] * 2)
+        games.reset()
+        with pytest.raises(BudgetSpent):
+            games.step(np.zeros(2, int))
+        games.close()
+
     def test_the_multi_agent_path_never_pays_a_proposer(self, recipe, multi_agent):
         rules = GAMES["generosity"]
         recipe.torch.manual_seed(0)

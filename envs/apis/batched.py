@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from gathershare.envs.core import horizon, validation
+from gathershare.envs.apis.view import View
+from gathershare.envs.core import validation
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.horizon import in_two_steps
 from gathershare.envs.core.many_games import Games
@@ -34,7 +35,7 @@ class Info(Mapping[str, Array]):
         return len(self._entries)
 
 
-class BatchedEnv:
+class BatchedEnv(View):
     """The parallel environment for many games at once. A game that ends restarts in that step.
 
     Observations, actions and rewards are arrays indexed [game, seat]. Ultimatum games keep in
@@ -42,10 +43,11 @@ class BatchedEnv:
 
     Attributes:
         games, players: the number of games, and of seats in each.
-        steps_per_round: 1 for the dictator game, 2 for the ultimatum.
-        learner_discount: the gamma for a learner that discounts once per step.
         observation_space, action_space: those of one player in one game.
     """
+
+    _game: Games
+    _answers_are_steps = True
 
     def __init__(
         self,
@@ -59,28 +61,17 @@ class BatchedEnv:
         **fields: Any,
     ) -> None:
         rules = resolve(rules, fields)
-        self._games = _engine(games, rules, horizon, max_cycles, observation)
-        self._games.horizon = in_two_steps(rules, self._games.horizon)
-        self.games, self.players = self._games.count, rules.players
-        self.steps_per_round = self._games.observer.steps_per_round
-        self.observation_space = self._games.observer.space()
+        self._game = _engine(games, rules, horizon, max_cycles, observation)
+        self._game.horizon = in_two_steps(rules, self._game.horizon)
+        self.games, self.players = self._game.count, rules.players
+        self.observation_space = self._game.observer.space()
         self.action_space: spaces.Space[Any] = spaces.Discrete(rules.splits)
         self._first_seats = np.arange(self.games) * rules.players
 
-    @property
-    def rules(self) -> Rules:
-        """The game being played."""
-        return self._games.shown_rules
-
-    @property
-    def learner_discount(self) -> float:
-        games = self._games
-        return horizon.learner_discount(games.rules, games.horizon, self.steps_per_round)
-
     def reset(self, seed: int | None = None) -> tuple[Array, dict[str, Array]]:
         """Start every game. Returns the observations and an empty info."""
-        self._games.reset(seed)
-        return self._games.observe(), {}
+        self._game.reset(seed)
+        return self._game.observe(), {}
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, Info]:
         """Returns observations, rewards, [games] terminated, [games] truncated, and an info.
@@ -88,7 +79,7 @@ class BatchedEnv:
         `info["final_obs"]` holds the observations from before any restart. Bootstrap a truncated
         game from those.
         """
-        games, shape = self._games, (self.games, self.players)
+        games, shape = self._game, (self.games, self.players)
         games.require_started()
         actions = validation.actions(actions, shape, games.rules.splits)
         if games.offers is not None:

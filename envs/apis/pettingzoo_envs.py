@@ -8,7 +8,8 @@ from gymnasium import spaces
 from pettingzoo.utils.env import AECEnv, AECIterable, ParallelEnv
 
 from gathershare.envs.apis import rendering
-from gathershare.envs.core import horizon, validation
+from gathershare.envs.apis.view import METADATA, View
+from gathershare.envs.core import validation
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.horizon import in_two_steps
@@ -17,18 +18,13 @@ from gathershare.envs.rules import Rules, player_names, resolve
 
 Infos = dict[str, dict[str, Any]]
 
-METADATA: dict[str, Any] = {
-    "name": "gathering_sharing_v0",
-    "render_modes": list(rendering.MODES),
-    "render_fps": 2,
-    "is_parallelizable": False,  # The order of the agents changes from round to round.
-}
 
-
-class View:
+class PettingZooView(View):
     """Settings, spaces, `state()` and `render()` of a PettingZoo environment."""
 
-    _answers_are_steps = False
+    # It is not parallelizable, because the order of the agents changes from round to round.
+    metadata = METADATA | {"name": "gathering_sharing_v0", "is_parallelizable": False}
+    _game: Game
 
     def __init__(
         self,
@@ -55,7 +51,7 @@ class View:
         if self._answers_are_steps:
             self._game.horizon = in_two_steps(rules, self._game.horizon)
         self.render_mode = rendering.checked(render_mode)
-        self.metadata = dict(METADATA)
+        self.metadata = dict(self.metadata)
         self.possible_agents = player_names(rules)
         self.agents: list[str] = []
         self._seats = {name: seat for seat, name in enumerate(self.possible_agents)}
@@ -69,11 +65,6 @@ class View:
         }
         size = 2 * rules.players + observer.stages - 1 + observer.remembered * observer.record_kinds
         self.state_space = spaces.Box(0, 1, (size,), np.float32)
-
-    @property
-    def rules(self) -> Rules:
-        """The game being played."""
-        return self._game.shown_rules
 
     @property
     def max_cycles(self) -> int:
@@ -112,23 +103,12 @@ class View:
     def close(self) -> None:
         """Nothing is held open."""
 
-    def _refuse_step(self) -> None:
-        self._game.require_started()
-        raise RuntimeError("the episode is over: call reset() first")
 
-
-class GatheringSharing(View, AECEnv[str, Any, Any]):
+class GatheringSharing(PettingZooView, AECEnv[str, Any, Any]):
     """Each player moves exactly once a round: the proposer, then the others in seat order.
 
     A bystander's action is ignored. Rewards are paid when the round ends.
     """
-
-    metadata = METADATA
-
-    @property
-    def learner_discount(self) -> float:
-        """The gamma for a learner that discounts once per move of its own."""
-        return horizon.learner_discount(self._game.rules, self._game.horizon)
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
         self._game.reset(seed)
@@ -171,6 +151,8 @@ class GatheringSharing(View, AECEnv[str, Any, Any]):
             self._refuse_step()
         game, agent, names = self._game, self.agent_selection, self.possible_agents
         if game.over:
+            if action is not None:
+                game.require_budget()
             self._was_dead_step(action)
             return
         if type(action) is not int or not 0 <= action < self._splits:
@@ -197,25 +179,13 @@ class GatheringSharing(View, AECEnv[str, Any, Any]):
             self.render()
 
 
-class ParallelGatheringSharing(View, ParallelEnv[str, Any, Any]):
+class ParallelGatheringSharing(PettingZooView, ParallelEnv[str, Any, Any]):
     """A round is one step in the dictator game and two, offer and answer, in the ultimatum.
 
     An idle player's action is ignored and may be left out. Every returned dict is new.
     """
 
-    metadata = METADATA
     _answers_are_steps = True
-
-    @property
-    def steps_per_round(self) -> int:
-        """1 for the dictator game, 2 for the ultimatum."""
-        return self._game.observer.steps_per_round
-
-    @property
-    def learner_discount(self) -> float:
-        """The gamma for a learner that discounts once per step."""
-        game = self._game
-        return horizon.learner_discount(game.rules, game.horizon, self.steps_per_round)
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None

@@ -1,18 +1,27 @@
 """One seat against fixed partners, as a Gymnasium environment."""
 
+import inspect
+import traceback
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NoReturn
 
 import gymnasium
 from gymnasium import spaces
 
 from gathershare.envs.apis import rendering
-from gathershare.envs.core import horizon, validation
+from gathershare.envs.apis.view import GymnasiumView
+from gathershare.envs.core import validation
+from gathershare.envs.core.errors import BudgetSpent
 from gathershare.envs.core.one_game import Game
 from gathershare.envs.rules import Rules, resolve
 from gathershare.envs.theory.adapters import probabilities
 from gathershare.envs.theory.policies import Policies, Policy, by_seat, draw_action
 from gathershare.envs.theory.solution import equilibrium_policy
+
+_SUBPROCESS_MODULES = (
+    "stable_baselines3.common.vec_env.subproc_vec_env",
+    "tianshou.env.worker.subproc",
+)
 
 
 def other_seats(rules: Rules, seat: int, partner: Policies | None) -> dict[int, Policy]:
@@ -32,12 +41,26 @@ class SeatGame(Game):
         return action
 
 
-def seed_of(rng: Any) -> int:
-    """The seed that a generator was made from, or the entropy that took its place."""
-    return int(rng.bit_generator.seed_seq.entropy)
+class _RaisesInLearner:
+    """Takes the place of `terminated`, to carry an error out of a library's subprocess.
+
+    SB3's and Tianshou's subprocesses die of any error, and leave the learner an `EOFError` or a
+    hang. This raises the error in the learner's process, when the library stacks the flags.
+    """
+
+    def __init__(self, error: Exception) -> None:
+        self._error = error
+
+    def __array__(self, *_: Any, **__: Any) -> NoReturn:
+        raise self._error
 
 
-class SingleSeatEnv(gymnasium.Env[Any, Any]):
+def _in_library_subprocess() -> bool:
+    frames = traceback.walk_stack(inspect.currentframe())
+    return any(frame.f_globals.get("__name__") in _SUBPROCESS_MODULES for frame, _ in frames)
+
+
+class SingleSeatEnv(GymnasiumView, gymnasium.Env[Any, Any]):
     """One step is one round. The action is a split, an answer, or ignored, as the round has it.
 
     A responder's observation already shows the partner's offer. `partner` is one policy, or one
@@ -45,7 +68,7 @@ class SingleSeatEnv(gymnasium.Env[Any, Any]):
     are those of the PettingZoo environments.
     """
 
-    metadata: dict[str, Any] = {"render_modes": list(rendering.MODES), "render_fps": 2}  # noqa: RUF012
+    _game: SeatGame
 
     def __init__(
         self,
@@ -68,29 +91,30 @@ class SingleSeatEnv(gymnasium.Env[Any, Any]):
         self.observation_space = self._game.observer.space()
         self.action_space = spaces.Discrete(rules.splits)
 
-    @property
-    def rules(self) -> Rules:
-        """The game being played."""
-        return self._game.shown_rules
-
-    @property
-    def learner_discount(self) -> float:
-        """The gamma for a learner that discounts once per step."""
-        return horizon.learner_discount(self._game.rules, self._game.horizon)
-
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         self._game.reset(seed)
-        super().reset(seed=validation.seed(seed))
-        self._np_random, self._np_random_seed = self._game.rng, seed_of(self._game.rng)
+        self._follow_games_rng()
         return self._open_round(), {}
 
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Any) -> tuple[Any, float, Any, bool, dict[str, Any]]:
         game = self._game
-        game.require_started()
-        if game.over:
-            raise RuntimeError("the episode is over: call reset() first")
+        try:
+            reward = self._play_round(action)
+        except BudgetSpent as error:
+            if not _in_library_subprocess():
+                raise
+            return game.observe(game.names[self.seat]), 0.0, _RaisesInLearner(error), False, {}
+        return self._open_round(), reward, game.terminated, game.truncated, {}
+
+    def render(self) -> Any:
+        return rendering.render(self._game, self.render_mode)
+
+    def _play_round(self, action: Any) -> float:
+        game = self._game
+        if game.over or not game.started:
+            self._refuse_step()
         action = validation.action(action, game.rules.splits, game.names[self.seat])
         answer = 0
         if game.proposer == self.seat:
@@ -101,11 +125,7 @@ class SingleSeatEnv(gymnasium.Env[Any, Any]):
             game.propose(game.offer)
             if game.answered:
                 answer = game.played(self.seat, action)
-        reward = game.settle(answer)[game.names[self.seat]]
-        return self._open_round(), reward, game.terminated, game.truncated, {}
-
-    def render(self) -> Any:
-        return rendering.render(self._game, self.render_mode)
+        return game.settle(answer)[game.names[self.seat]]
 
     def _open_round(self) -> Any:
         # The partner offers after the last round too: a truncated episode is bootstrapped from

@@ -9,8 +9,9 @@ import numpy as np
 from gymnasium import spaces, vector
 
 from gathershare.envs.apis import rendering
-from gathershare.envs.apis.single_seat import other_seats, seed_of
-from gathershare.envs.core import horizon, validation
+from gathershare.envs.apis.single_seat import other_seats
+from gathershare.envs.apis.view import METADATA, GymnasiumView
+from gathershare.envs.core import validation
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.many_games import Games
@@ -44,7 +45,7 @@ class SeatGames(Games):
         return actions
 
 
-class VectorEnv(vector.VectorEnv[Any, Any, Any]):
+class VectorEnv(GymnasiumView, vector.VectorEnv[Any, Any, Any]):
     """`num_envs` copies of the single-seat environment, stepped in NumPy.
 
     With `autoreset_mode="SameStep"` a game that ends restarts in that step, and `info["final_obs"]`
@@ -52,6 +53,8 @@ class VectorEnv(vector.VectorEnv[Any, Any, Any]):
     standard, the following step ignores its action and restarts it. The partners are tabulated
     once, so the game must be within the limit for exact answers.
     """
+
+    _game: SeatGames
 
     def __init__(
         self,
@@ -71,21 +74,18 @@ class VectorEnv(vector.VectorEnv[Any, Any, Any]):
         **fields: Any,
     ) -> None:
         rules = resolve(rules, fields)
-        self._games = _engine(num_envs, rules, horizon, max_cycles, observation)
+        self._game = _engine(num_envs, rules, horizon, max_cycles, observation)
         self.seat = validation.integer("seat", seat, 0, rules.players - 1)
-        self.num_envs = self._games.count
-        partners = self._games.partners(self.seat, partner)
-        self._table = tabulate(states_of(rules), partners, observation, self._games.partner_queries)
+        self.num_envs = self._game.count
+        partners = self._game.partners(self.seat, partner)
+        self._table = tabulate(states_of(rules), partners, observation, self._game.partner_queries)
         if max_episode_steps not in (None, -1):  # To Gymnasium, -1 is no limit too.
-            self._games.limit(validation.integer("max_episode_steps", max_episode_steps, 1))
+            self._game.limit(validation.integer("max_episode_steps", max_episode_steps, 1))
         self.render_mode = rendering.checked(render_mode)
-        self._screens = rendering.Screens(self._games) if render_mode else None
-        self.metadata = {
-            "autoreset_mode": self._choose_restarts(autoreset_mode, _warns_of_wrappers),
-            "render_modes": list(rendering.MODES),
-            "render_fps": 2,
-        }
-        self.single_observation_space = self._games.observer.space()
+        self._screens = rendering.Screens(self._game) if render_mode else None
+        restarts = self._choose_restarts(autoreset_mode, _warns_of_wrappers)
+        self.metadata = METADATA | {"autoreset_mode": restarts}
+        self.single_observation_space = self._game.observer.space()
         self.single_action_space = spaces.Discrete(rules.splits)
         self.observation_space = vector.utils.batch_space(self.single_observation_space, num_envs)
         self.action_space = vector.utils.batch_space(self.single_action_space, num_envs)
@@ -105,16 +105,6 @@ class VectorEnv(vector.VectorEnv[Any, Any, Any]):
         # Gymnasium 1.0 has no names for the ways to restart.
         return vector.AutoresetMode(name) if hasattr(vector, "AutoresetMode") else name
 
-    @property
-    def rules(self) -> Rules:
-        """The game being played."""
-        return self._games.shown_rules
-
-    @property
-    def learner_discount(self) -> float:
-        """The gamma for a learner that discounts once per step."""
-        return horizon.learner_discount(self._games.rules, self._games.horizon)
-
     def reset(
         self,
         *,
@@ -124,8 +114,8 @@ class VectorEnv(vector.VectorEnv[Any, Any, Any]):
         """The games share one stream of draws. A list of seeds, one a game, makes one seed."""
         if options and "reset_mask" in options:
             raise BadInput("reset_mask is not supported: the games restart by themselves")
-        self._games.reset(self._one_seed(seed))
-        self._np_random, self._np_random_seed = self._games.rng, seed_of(self._games.rng)
+        self._game.reset(self._one_seed(seed))
+        self._follow_games_rng()
         self._ended = np.zeros(self.num_envs, bool)
         self._offers = self._partners_offers(~self._ended)
         self._show(restarted=~self._ended)
@@ -142,7 +132,7 @@ class VectorEnv(vector.VectorEnv[Any, Any, Any]):
         return int(np.random.SeedSequence(seeds).generate_state(1, np.uint64)[0])
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        games = self._games
+        games = self._game
         games.require_started()
         actions = validation.actions(actions, (self.num_envs,), games.rules.splits)
         playing, proposing = ~self._ended, games.proposer == self.seat
@@ -161,11 +151,12 @@ class VectorEnv(vector.VectorEnv[Any, Any, Any]):
         goes_on = ~(terminated | truncated) | games.answered
         self._offers = self._partners_offers(playing & goes_on)
 
-        info = {}
+        info: dict[str, Any] = {}
         if self._same_step:
             restarting = terminated | truncated
             if restarting.any():
                 info = {"final_obs": self._observe(), "_final_obs": restarting}
+                info |= {"final_info": {}, "_final_info": restarting.copy()}
         else:  # The round that was just played in a game which had ended does not count.
             restarting = self._ended
             rewards[restarting], terminated[restarting], truncated[restarting] = 0, False, False
@@ -178,7 +169,7 @@ class VectorEnv(vector.VectorEnv[Any, Any, Any]):
 
     def render(self) -> Any:
         """A frame for each game."""
-        self._games.require_started()
+        self._game.require_started()
         if self._screens is None:
             warnings.warn("render() needs a render_mode at construction", stacklevel=2)
             return None
@@ -191,19 +182,19 @@ class VectorEnv(vector.VectorEnv[Any, Any, Any]):
             self.render()
 
     def _partners_actions(self, stage: Array | int) -> Array:
-        games = self._games
+        games = self._game
         actions: Array = sample(self._table[stage, games.states()], games.rng.random(games.count))
         return actions
 
     def _partners_offers(self, wanted: Array) -> Array:
         actions = self._partners_actions(0)
-        moving = wanted & (self._games.proposer != self.seat)
-        return self._games.played(np.zeros_like(actions), actions, moving)
+        moving = wanted & (self._game.proposer != self.seat)
+        return self._game.played(np.zeros_like(actions), actions, moving)
 
     def _stages(self) -> Array:
-        answering = (self._games.proposer != self.seat) & self._games.answered
+        answering = (self._game.proposer != self.seat) & self._game.answered
         stages: Array = answering * (self._offers + 1)
         return stages
 
     def _observe(self) -> Array:
-        return np.ascontiguousarray(self._games.observe(self._stages())[:, self.seat])
+        return np.ascontiguousarray(self._game.observe(self._stages())[:, self.seat])

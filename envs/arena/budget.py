@@ -11,25 +11,23 @@ import sys
 import tempfile
 import threading
 import weakref
-from collections.abc import Sequence
+from collections.abc import Iterable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gathershare.envs.core.errors import BadInput, BudgetSpent
+from filelock import lock_descriptor, unlock_descriptor  # `FileLock` is 50 times as slow.
 
-if sys.platform != "win32":
-    import fcntl
+from gathershare.envs.core.errors import BadInput, BudgetSpent
 
 Note = tuple[Any, ...]
 
 # Where each part lies in a ledger's section of the file. Parts that are never written take no room.
-_KEY, _PLAYED, _COPIES, _NOTES_SIZE, _LOADS, _NOTES, _SECTION = 0, 16, 24, 32, 40, 2**14, 2**20
+_KEY, _PLAYED, _COPIES, _NOTES_SIZE, _LOADS, _NOTES, _SECTION = 0, 8, 16, 24, 32, 2**14, 2**20
 _LOAD_COUNTERS = 1024
-_OPEN_FILES = "/proc/{pid}/fd"
+_OPEN_FILES = Path("/proc/self/fd")
 _LEDGERS: "weakref.WeakSet[Ledger]" = weakref.WeakSet()
-# Each file is opened only once, because closing any descriptor frees the process's lock on it.
-_FILES: "weakref.WeakValueDictionary[tuple[int, int], _File]" = weakref.WeakValueDictionary()
 
 
 class Ticket(NamedTuple):
@@ -47,69 +45,42 @@ class _File:
 
     def __init__(self, descriptor: int, path: str) -> None:
         self.descriptor, self.path = descriptor, path
-        self.thread_lock = threading.Lock()
-        _FILES[_identity(os.fstat(descriptor))] = self
+        self._thread_lock = threading.Lock()
         weakref.finalize(self, os.close, descriptor).atexit = False
 
     @classmethod
     def temporary(cls) -> "_File":
-        descriptor, path = tempfile.mkstemp(prefix="gathershare-budget-")
-        open_files = Path(_OPEN_FILES.format(pid=os.getpid()))
-        if open_files.is_dir():
-            Path(path).unlink()
-            return cls(descriptor, str(open_files / str(descriptor)))
-        file = cls(descriptor, path)
-        weakref.finalize(file, _remove, path, os.getpid())
+        file = cls(*tempfile.mkstemp(prefix="gathershare-budget-"))
+        name, owner = Path(file.path), os.getpid()
+        remove = weakref.finalize(file, lambda: os.getpid() == owner and name.unlink(True))
+        if _OPEN_FILES.is_dir():
+            remove()
+            file.path = str(_OPEN_FILES.resolve() / str(file.descriptor))
         return file
 
-    def __enter__(self) -> None:
-        self.thread_lock.acquire()
+    def reopened(self) -> "_File":
+        path = _OPEN_FILES / str(self.descriptor) if _OPEN_FILES.is_dir() else self.path
+        return _File(os.open(path, os.O_RDWR), self.path)
+
+    def __enter__(self) -> "_File":
+        self._thread_lock.acquire()
         try:
-            fcntl.lockf(self.descriptor, fcntl.LOCK_EX)
+            if not lock_descriptor(self.descriptor, blocking=False):  # The quick way comes first.
+                lock_descriptor(self.descriptor, poll_interval=1e-5)
         except BaseException:
-            self.thread_lock.release()
+            self._thread_lock.release()
             raise
+        return self
 
     def __exit__(self, *error: object) -> None:
-        fcntl.lockf(self.descriptor, fcntl.LOCK_UN)
-        self.thread_lock.release()
+        unlock_descriptor(self.descriptor)
+        self._thread_lock.release()
 
+    def read(self, place: int) -> int:
+        return int.from_bytes(os.pread(self.descriptor, 8, place))
 
-class _Unreachable(_File):
-    """Stands in for a file that could not be made or opened, and refuses every use.
-
-    Raising sooner would not do: a `multiprocessing.Pool` hangs on a task that it cannot unpickle.
-    """
-
-    def __init__(self) -> None:
-        self.path = ""
-
-    def __enter__(self) -> None:
-        raise BadInput(
-            "this copy of make_env cannot count its rounds. That needs a temporary file, Linux or "
-            "macOS, and the original still alive on the same machine; for speed in one process, "
-            "use make_env('batched', games=...)"
-        )
-
-
-def _open(ticket: Ticket) -> _File:
-    """The file that a ticket names, unless its path now leads nowhere or to another file."""
-    with suppress(OSError):
-        if Path(ticket.path).is_file():
-            file = _FILES.get(_identity(Path(ticket.path).stat()))
-            file = file or _File(os.open(ticket.path, os.O_RDWR), ticket.path)
-            if os.pread(file.descriptor, len(ticket.key), ticket.start + _KEY) == ticket.key:
-                return file
-    return _Unreachable()
-
-
-def _identity(status: os.stat_result) -> tuple[int, int]:
-    return status.st_dev, status.st_ino
-
-
-def _remove(path: str, owner: int) -> None:
-    if os.getpid() == owner:
-        Path(path).unlink(missing_ok=True)
+    def write(self, place: int, number: int) -> None:
+        os.pwrite(self.descriptor, int(number).to_bytes(8), place)
 
 
 class Ledger:
@@ -122,35 +93,34 @@ class Ledger:
 
     def __init__(self, budget: int) -> None:
         self.budget = budget
-        self.key = os.urandom(16)
+        self.key = os.urandom(8)
         self.last_count = 0
         self.copy: tuple[int, ...] = ()
         self._notes: set[Note] = set()
         self._file: _File | None = None
-        self._start = 0
-        self._next_fork = 0
+        self._start = self._next_fork = 0
         _LEDGERS.add(self)
 
     def played(self) -> int:
         """The rounds that all processes have played."""
-        if self._file is not None:
-            with self._file:
-                self.last_count = self._read_number(_PLAYED)
+        if self._file or self.copy:
+            with self._shared() as file:
+                self.last_count = file.read(self._start + _PLAYED)
         return self.last_count
 
     def spend(self, rounds: int) -> None:
         """Count rounds that are about to be played, or raise `BudgetSpent` and count none."""
-        if self._file is None:
+        if not (self._file or self.copy):
             if self.last_count + rounds > self.budget:
                 raise self._refusal(rounds)
             self.last_count += rounds
             return
-        with self._file:
-            self.last_count = self._read_number(_PLAYED)
+        with self._shared() as file:
+            self.last_count = file.read(self._start + _PLAYED)
             if self.last_count + rounds > self.budget:
                 raise self._refusal(rounds)
             self.last_count += rounds
-            self._write_number(_PLAYED, self.last_count)
+            file.write(self._start + _PLAYED, self.last_count)
 
     def _refusal(self, rounds: int) -> BudgetSpent:
         return BudgetSpent(
@@ -160,102 +130,90 @@ class Ledger:
 
     def notes(self) -> set[Note]:
         """What all processes have noted."""
-        if self._file is not None:
-            with self._file:
-                self._read_notes()
+        if self._file or self.copy:
+            self._merge_notes(self._shared())
         return self._notes
 
     def note(self, note: Note) -> None:
         """Keep a tuple of numbers and strings."""
-        if note in self._notes:
-            return
-        self._notes.add(note)
-        if self._file is not None:
-            with self._file:
-                self._read_notes()
-                self._write_notes()
+        if note not in self._notes:
+            self._notes.add(note)
+            self.notes()
 
     def ticket(self) -> Ticket:
         """Prepare for a copy in another process."""
         _share([self])
         path = self._file.path if self._file else ""
-        return Ticket(self.key, self.budget, path, self._start, self._take(_COPIES))
+        return Ticket(self.key, self.budget, path, self._start, self._next_number(_COPIES))
 
     @classmethod
     def join(cls, ticket: Ticket) -> "Ledger":
         """The ledger that gave a ticket, in another process."""
         ledger = cls(ticket.budget)
-        ledger.key, ledger._file, ledger._start = ticket.key, _open(ticket), ticket.start
+        ledger.key, ledger._start = ticket.key, ticket.start
+        with suppress(OSError):  # The path may now lead nowhere, or to another file.
+            if Path(ticket.path).is_file():
+                file = _File(os.open(ticket.path, os.O_RDWR), ticket.path)
+                if file.read(ticket.start + _KEY) == int.from_bytes(ticket.key):
+                    ledger._file = file
         # One pickle may be loaded by many processes, which must not all get the same numbers.
-        loads = ledger._take(_LOADS + 8 * (ticket.copy % _LOAD_COUNTERS))
-        ledger.copy = ticket.copy, loads
+        ledger.copy = ticket.copy, ledger._next_number(_LOADS + 8 * (ticket.copy % _LOAD_COUNTERS))
         return ledger
 
-    def _move_into(self, file: _File, start: int) -> None:
-        self._file, self._start = file, start
-        self._write(_KEY, self.key)
-        self._write_number(_PLAYED, self.last_count)
-        self._write_notes()
+    def _shared(self) -> _File:
+        # Refusing sooner would not do: a `multiprocessing.Pool` hangs on a task it cannot unpickle.
+        if not self._file:
+            raise BadInput(
+                "this copy of make_env cannot count its rounds. That needs Linux or macOS, a "
+                "temporary folder with file locks (set TMPDIR to a local disk), and the original "
+                "still alive on this machine; in one process, use make_env('batched', games=...)"
+            )
+        return self._file
 
-    def _take(self, counter: int) -> int:
-        """The next number from a counter in the file, starting at 1."""
-        if self._file is None or isinstance(self._file, _Unreachable):
+    def _next_number(self, counter: int) -> int:
+        if not (file := self._file):
             return 1
-        with self._file:
-            number = self._read_number(counter) + 1
-            self._write_number(counter, number)
+        with file:
+            number = file.read(self._start + counter) + 1
+            file.write(self._start + counter, number)
         return number
 
-    def _read_notes(self) -> None:
-        text = self._read(_NOTES, self._read_number(_NOTES_SIZE))
-        self._notes.update(map(tuple, json.loads(text or "[]")))
-
-    def _write_notes(self) -> None:
-        text = json.dumps(list(self._notes)).encode()
-        self._write(_NOTES, text)
-        self._write_number(_NOTES_SIZE, len(text))
-
-    def _read_number(self, place: int) -> int:
-        return int.from_bytes(self._read(place, 8), "little")
-
-    def _write_number(self, place: int, number: int) -> None:
-        self._write(place, int(number).to_bytes(8, "little"))
-
-    def _read(self, place: int, size: int) -> bytes:
-        assert self._file is not None
-        return os.pread(self._file.descriptor, size, self._start + place)
-
-    def _write(self, place: int, data: bytes) -> None:
-        assert self._file is not None
-        os.pwrite(self._file.descriptor, data, self._start + place)
+    def _merge_notes(self, file: _File) -> None:
+        size, start = self._start + _NOTES_SIZE, self._start + _NOTES
+        with file:
+            stored = os.pread(file.descriptor, file.read(size), start)
+            self._notes.update(map(tuple, json.loads(stored or "[]")))
+            file.write(size, os.pwrite(file.descriptor, json.dumps([*self._notes]).encode(), start))
 
 
-def _share(ledgers: Sequence[Ledger]) -> None:
-    """Move those ledgers that are in no file yet into one new file, if one can be made."""
-    private = [ledger for ledger in ledgers if ledger._file is None]
+def _share(ledgers: Iterable[Ledger]) -> None:
+    """Move the originals that are in no file yet into one new file."""
+    private = [ledger for ledger in ledgers if not ledger._file and not ledger.copy]
     if not private or sys.platform == "win32":
         return
-    try:
+    with suppress(OSError):  # With no file or no locks the originals play on, and copies refuse.
         file = _File.temporary()
         for section, ledger in enumerate(private):
-            ledger._move_into(file, section * _SECTION)
-    except OSError:  # The originals play on, and their copies refuse to.
-        for ledger in private:
-            ledger._file = None
+            ledger._start = section * _SECTION
+            file.write(ledger._start + _KEY, int.from_bytes(ledger.key))
+            file.write(ledger._start + _PLAYED, ledger.last_count)
+            ledger._merge_notes(file)
+            ledger._file = file
 
 
 def _before_fork() -> None:
-    ledgers = list(_LEDGERS)
-    _share(ledgers)
-    for ledger in ledgers:
-        ledger._next_fork = ledger._take(_COPIES)
+    _share(_LEDGERS)
+    for ledger in _LEDGERS:
+        ledger._next_fork = ledger._next_number(_COPIES)
 
 
 def _in_forked_child() -> None:
+    reopened = cache(_File.reopened)  # An inherited file would share the parent's hold of the lock.
     for ledger in _LEDGERS:
+        inherited, ledger._file = ledger._file, None
         ledger.copy = (ledger._next_fork,)
-        ledger._file = ledger._file or _Unreachable()
-        ledger._file.thread_lock = threading.Lock()  # A thread that held it was not copied.
+        with suppress(OSError):
+            ledger._file = inherited and reopened(inherited)
 
 
 if hasattr(os, "register_at_fork"):

@@ -32,8 +32,6 @@ _OPTIONS = {
 
 def new_env(arena: "Arena", api: str, options: dict[str, Any]) -> Any:
     """An environment that plays in an arena."""
-    if api == "multi":
-        return AllSeatsEnv.around(new_env(arena, "parallel", options))
     options = _checked_options(arena, api, options)
     if api == "jax":
         return _jax_env(arena, options)
@@ -73,9 +71,11 @@ def _one_game(arena: "Arena", api: str, options: dict[str, Any]) -> Any:
     views: dict[str, Any] = {
         "aec": GatheringSharing,
         "parallel": ParallelGatheringSharing,
+        "multi": AllSeatsEnv,
         "gymnasium": SingleSeatEnv,
     }
-    return views[api](arena._rules, _engine=partial(ArenaGame, arena, api), **options)
+    engine = partial(ArenaGame, arena, "parallel" if api == "multi" else api)
+    return views[api](arena._rules, _engine=engine, **options)
 
 
 def _many_games(arena: "Arena", api: str, games: int, options: dict[str, Any]) -> Any:

@@ -34,7 +34,7 @@ def test_batched_games_step_like_the_single_one(rules, horizon, observation):
     single, batch = parallel_env(rules, **options), batched_env(3, rules, **options)
     single.reset(seed=0)
     batch.reset(0)
-    batch._games.rng = luck = SameDraw()
+    batch._game.rng = luck = SameDraw()
     single._game.draw = luck.random
     single.reset()
     batch.reset()

@@ -6,7 +6,7 @@ import pytest
 from gymnasium.wrappers import vector as wrappers
 
 from gathershare.agents import Fixed
-from gathershare.envs import Rules, batched_env, parallel_env
+from gathershare.envs import Arena, Rules, batched_env, parallel_env
 
 ID = "gathershare/GatheringSharing-v0"
 pytestmark = pytest.mark.filterwarnings("ignore:the vector wrappers")
@@ -98,3 +98,48 @@ def test_an_offers_pay_reaches_it_without_a_future(discount):
     game.step({"player_0": 1})
     _, rewards, terminated, _, _ = game.step({"player_1": 0})
     assert (rewards["player_0"], terminated["player_0"]) == (0.75, True)
+
+
+@pytest.mark.skipif(not hasattr(gymnasium.vector, "AutoresetMode"), reason="needs Gymnasium 1.1")
+def test_a_same_step_restart_has_the_info_of_gymnasiums_own():
+    theirs = gymnasium.make_vec(ID, 2, "sync", {"autoreset_mode": "SameStep"}, discount=0)
+    infos = []
+    for games in (theirs, gymnasium.make_vec(ID, 2, discount=0)):
+        games.reset(seed=0)
+        info = games.step(np.zeros(2, int))[4]
+        infos.append(info | {"final_obs": np.stack(info["final_obs"]).shape})
+    np.testing.assert_equal(*infos)
+
+
+@pytest.mark.parametrize("in_arena", [False, True])
+@pytest.mark.parametrize("view", ["one seat", "all seats", "vector"])
+def test_a_generator_that_is_set_plays_as_its_seed_does(view, in_arena):
+    def new_env():
+        if in_arena:
+            arena = Arena(Rules(), 999, {1: Fixed(1.0)})
+            games = 2 if view == "vector" else None
+            return arena("multi" if view == "all seats" else "gymnasium", games=games)
+        if view == "vector":
+            return gymnasium.make_vec(ID, 2)
+        return gymnasium.make(ID if view == "one seat" else ID.replace("-", "Multi-"))
+
+    def first_observations(env, seed=None):
+        return [env.reset(seed=seed)[0], *(env.reset()[0] for _ in range(30))]
+
+    env, expected = new_env(), first_observations(new_env(), seed=5)
+    for _ in range(2):  # Before any reset, and after.
+        env.np_random = generator = np.random.default_rng(5)
+        np.testing.assert_equal(first_observations(env), expected)
+        assert (env.np_random, env.np_random_seed) == (generator, -1)
+    np.testing.assert_equal(first_observations(env, seed=5), expected)
+    assert env.np_random_seed == 5
+
+
+def test_sb3_is_told_the_attributes_of_each_game():
+    pytest.importorskip("stable_baselines3")
+    from gathershare.envs.sb3 import VecEnv
+
+    games, one = VecEnv(3, horizon="fixed"), gymnasium.make(ID, horizon="fixed").unwrapped
+    for name in ("action_space", "observation_space", "render_mode", "rules", "learner_discount"):
+        assert games.get_attr(name) == [getattr(one, name)] * 3
+    assert games.get_attr("action_space", 1) == [one.action_space]

@@ -1,10 +1,13 @@
 """Copies of an arena in other processes share its one budget."""
 
+import errno
 import gc
 import multiprocessing
 import os
 import pickle
+import signal
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 import cloudpickle
@@ -91,25 +94,69 @@ def test_each_loading_of_one_ticket_gets_its_own_stream():
     assert len({original.copy, *(budget.Ledger.join(ticket).copy for _ in range(3))}) == 4
 
 
+def test_copies_are_numbered_as_in_every_release():
+    """The numbers seed each copy's draws."""
+    ledger = budget.Ledger(5)
+    forked = in_children("fork", 2, lambda: ledger.copy)
+    ticket = ledger.ticket()
+    joined = [budget.Ledger.join(ticket).copy for _ in range(2)]
+    assert [ledger.copy, *forked, *joined] == [(), (1,), (2,), (3, 1), (3, 2)]
+
+
+def test_threads_that_race_lose_no_round():
+    ledger = budget.Ledger(4000)
+    ledger.ticket()
+    with ThreadPoolExecutor(4) as threads:
+        list(threads.map(ledger.spend, [1] * 4000))
+    assert ledger.played() == 4000
+
+
+def test_a_copy_that_is_killed_with_the_lock_holds_up_nobody():
+    def die_with_the_lock():
+        ledger.spend(2)
+        with ledger._shared():
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    ledger = budget.Ledger(5)
+    with pytest.raises(EOFError):
+        in_children("fork", 1, die_with_the_lock)
+    assert ledger.played() == 2
+
+
+def async_vector_env(makers, method):
+    return gymnasium.vector.AsyncVectorEnv(makers, context=method)
+
+
+def subproc_vec_env(makers, method):
+    return pytest.importorskip("stable_baselines3.common.vec_env").SubprocVecEnv(makers, method)
+
+
 @pytest.mark.filterwarnings("ignore:.*ERROR")
-def test_an_async_vector_env_raises_budget_spent():
-    arena = Arena(Rules(), 10, {1: Fixed(1)})
-    makers = [lambda: arena("gymnasium", horizon="fixed", max_cycles=99)] * 2
-    games = gymnasium.vector.AsyncVectorEnv(makers, context="fork")
-    games.reset(seed=0)
-    while arena.rounds_left:
+@pytest.mark.parametrize("vectorised", [async_vector_env, subproc_vec_env])
+@pytest.mark.parametrize(
+    "method", ["fork", *(pytest.param(m, marks=pytest.mark.slow) for m in ("forkserver", "spawn"))]
+)
+def test_a_vector_env_of_subprocesses_raises_budget_spent(vectorised, method):
+    def make():
+        env = arena("gymnasium", horizon="fixed", max_cycles=99)
+        return gymnasium.wrappers.FlattenObservation(gymnasium.wrappers.TimeLimit(env, 6))
+
+    arena = Arena(Rules(), 11, {1: Fixed(1)})
+    games = vectorised([make] * 2, method)
+    games.reset()
+    for _ in range(5):
         games.step(np.zeros(2, int))
-    with pytest.raises(BudgetSpent):
-        games.step(np.zeros(2, int))
-    games.close(terminate=True)
-    assert arena.played == 10
+    with pytest.raises(BudgetSpent, match="the budget is 11 rounds"):
+        games.step(np.zeros(2, int))  # One of the two games still gets its round.
+    games.close()
+    assert arena.played == 11
 
 
 @pytest.mark.parametrize("has_proc", [True, False])
 def test_sharing_leaves_no_file_behind(has_proc, tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     if not has_proc:
-        monkeypatch.setattr(budget, "_OPEN_FILES", str(tmp_path / "missing"))
+        monkeypatch.setattr(budget, "_OPEN_FILES", tmp_path / "missing")
     gc.collect()
     open_files = psutil.Process().num_fds()
     original = budget.Ledger(5)
@@ -137,10 +184,17 @@ def test_a_copy_that_outlives_its_original_refuses_to_play():
         play(sent)
 
 
-def test_without_a_temporary_file_only_the_original_plays(tmp_path, monkeypatch):
-    monkeypatch.setattr(tempfile, "tempdir", os.fspath(tmp_path / "missing"))
+@pytest.mark.parametrize("lacking", ["folder", "locks"])
+def test_without_a_file_to_lock_only_the_original_plays(lacking, tmp_path, monkeypatch):
+    def no_locks(*_, **__):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    if lacking == "locks":
+        monkeypatch.setattr(budget, "lock_descriptor", no_locks)
+    else:
+        monkeypatch.setattr(tempfile, "tempdir", os.fspath(tmp_path / "missing"))
     arena = arena_of(5)
-    assert "cannot count its rounds" in in_children("fork", 1, play, arena)[0]
+    assert "a temporary folder with file locks" in in_children("fork", 1, play, arena)[0]
     assert len(play(arena)) == 5
 
 
