@@ -3,11 +3,10 @@
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from gathershare.envs.apis.aec import GatheringSharing
 from gathershare.envs.apis.all_seats import AllSeatsEnv
 from gathershare.envs.apis.batched import BatchedEnv
 from gathershare.envs.apis.jax_loader import jax_env
-from gathershare.envs.apis.parallel import ParallelGatheringSharing
+from gathershare.envs.apis.pettingzoo_envs import GatheringSharing, ParallelGatheringSharing
 from gathershare.envs.apis.single_seat import SingleSeatEnv
 from gathershare.envs.apis.single_seat_vector import VectorEnv
 from gathershare.envs.arena.games import SINGLE_SEAT_APIS, ArenaGame, ArenaGames, use_of

@@ -1,1 +1,0 @@
-from gathershare.envs.apis.pettingzoo_envs import GatheringSharing  # noqa: F401

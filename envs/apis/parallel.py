@@ -1,1 +1,0 @@
-from gathershare.envs.apis.pettingzoo_envs import ParallelGatheringSharing  # noqa: F401
