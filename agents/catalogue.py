@@ -1,8 +1,6 @@
 """The built-in learners, by the name that `--algo` takes."""
 
-from gathershare.agents.deep.jax_gradient import Gradient, Lola
-from gathershare.agents.deep.jax_ppo import JaxPpo
-from gathershare.agents.deep.ppo import Ppo
+from gathershare.agents.deep.learners import Gradient, JaxPpo, Lola, Ppo
 from gathershare.agents.learner import Algorithm
 from gathershare.agents.tabular.align import Align
 from gathershare.agents.tabular.optimist import Optimist

@@ -7,85 +7,107 @@ V(i) is player i's value a round, in units of abundance: its discounted value ti
     LOLA:   ∇(i) V(i) + look_ahead × Σ over j ≠ i of [∇(i) ∇(j) V(j)] ∇(j) V(i).
 
 LOLA's term is what i gains, to first order, by changing a naive step of each other player (Foerster
-et al., "Learning with opponent-learning awareness"). The steps are in `jax_gradient_loop`, so that
-JAX loads only when needed.
+et al., "Learning with opponent-learning awareness").
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
-from gathershare.agents.deep.jax_learner import JaxAlgorithm
-from gathershare.agents.learner import Checkpoints, setting
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from gathershare.agents.deep.jax_batches import logits_at
+from gathershare.agents.learner import Checkpoints, evenly_spaced
+from gathershare.envs.apis.jax_values import ExactValues, exact_values, logit_table
 from gathershare.envs.arena.arena import Arena, rules_of
-from gathershare.envs.core.errors import BadInput
-from gathershare.envs.core.observations import Observer
-from gathershare.envs.core.states import require_listable
-from gathershare.envs.rules import Rules
+from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.states import states_of
 
-_WIDEST_BATCH = 16
-_MOVES_IN_A_BATCH = 2**16
-_MOST_MOVES = 2**20
+
+class AscentInputs(NamedTuple):
+    """What a run is given. The logits are by true split, whatever the perturbation."""
+
+    values: ExactValues
+    first_logits: Any
 
 
 @dataclass(frozen=True)
-class Gradient(JaxAlgorithm):
-    """Naive gradient ascent, each player on its own value.
+class Ascent:
+    """The `PureFunctions` of both learners. A naive one has no look-ahead."""
 
-    Attributes:
-        steps: how many it takes, whatever the budget. Checkpoints are spread over the budget.
-        step_size: what the gradient is multiplied by.
-        initial_spread: the standard deviation of the normally distributed first logits.
-    """
+    step_size: float
+    look_ahead: float
 
-    given_rules: ClassVar[bool] = True
-    rounds_a_second: ClassVar[float] = 1e7
+    def begin(self, run: AscentInputs) -> Any:
+        return run.first_logits
 
-    steps: int = 600
-    step_size: float = setting(20.0, "(0, inf)")
-    initial_spread: float = setting(1.0, "[0, inf)")
+    def logits(self, run: AscentInputs, progress: jax.Array) -> jax.Array:
+        return progress
 
-    def require_playable(self, rules: Rules) -> None:
-        require_listable(rules)
-        if _moves(rules) > _MOST_MOVES:
-            observer = Observer(rules)
-            raise BadInput(
-                f"{observer.what_makes_states} make {observer.states:,} states, "
-                "which are too many for gradient and lola"
-            )
+    def update(self, run: AscentInputs, progress: jax.Array, done: jax.Array) -> jax.Array:
+        return progress + self.step_size * self.direction(run.values, progress)
 
-    def batch_width(self, rules: Rules) -> int:
-        return max(1, min(_WIDEST_BATCH, _MOVES_IN_A_BATCH // _moves(rules)))
+    def direction(self, values: ExactValues, logits: jax.Array) -> jax.Array:
+        """[seat, decision, action] the way in which each player moves its logits."""
+        seats = jnp.arange(len(logits))
+        # gradients[i, j] is the gradient of player i's value by player j's logits.
+        gradients, pull_back = jax.vjp(jax.jacrev(values), logits)
+        naive: jax.Array = gradients[seats, seats]
+        if not self.look_ahead:
+            return naive
 
-    def train_runs(
-        self, arenas: Sequence[Arena], seeds: Sequence[int], checkpoints: int
-    ) -> list[Checkpoints]:
-        from gathershare.agents.deep.jax_gradient_loop import Ascent, train_runs
+        def shaping(seat: jax.Array) -> Any:
+            stakes = gradients[seat].at[seat].set(0)  # What it gains as each other player moves.
+            on_naive_steps = jnp.zeros_like(gradients).at[seats, seats].set(stakes)
+            return pull_back(on_naive_steps)[0][seat]
 
-        ascent = Ascent(self.step_size, self._look_ahead())
-        width = self.batch_width(rules_of(arenas[0]))
-        return train_runs(
-            ascent, self.steps, self.initial_spread, arenas, seeds, checkpoints, width
+        shaped: jax.Array = jax.vmap(shaping)(seats)
+        return naive + self.look_ahead * shaped
+
+
+def values_a_round(arena: Arena) -> ExactValues:
+    """Felt values in units of abundance. A fixed partner's logits change nothing."""
+    rules = rules_of(arena)
+    with jax.enable_x64(True):
+        values = exact_values(rules)
+    felt = states_of(rules, arena.preferences).reward
+    values = replace(values, pay=felt * (1 - rules.discount) / rules.abundance)
+    if arena.script is None:
+        return values
+    scripted = arena.scripted[states_of(rules).mover] & values.follows_logits
+    fixed = np.where(scripted[..., None], arena.script, values.fixed)
+    return replace(values, follows_logits=values.follows_logits & ~scripted, fixed=fixed)
+
+
+def _tables(arena: Arena, logits: Array) -> Array:
+    """Tables over the learner's actions, from [checkpoint, ...] logits by split."""
+    by_action = logits[..., arena.perturbation.split(np.arange(rules_of(arena).splits))]
+    states = states_of(rules_of(arena))
+    return np.array([logit_table(states, checkpoint) for checkpoint in by_action])
+
+
+def train_runs(
+    ascent: Ascent,
+    steps: int,
+    spread: float,
+    arenas: Sequence[Arena],
+    seeds: Sequence[int],
+    checkpoints: int,
+    width: int,
+) -> list[Checkpoints]:
+    """Take `steps` steps from logits that are drawn with the standard deviation `spread`."""
+    budget = arenas[0].budget
+    runs = []
+    for own, seed in zip(arenas, seeds, strict=True):
+        values = values_a_round(own)
+        runs.append(
+            AscentInputs(values, np.random.default_rng(seed).normal(0, spread, values.shape))
         )
-
-    def _look_ahead(self) -> float:
-        return 0.0
-
-
-@dataclass(frozen=True)
-class Lola(Gradient):
-    """Learning with opponent-learning awareness.
-
-    Attributes:
-        look_ahead: the size of the naive step that a player expects of each other player.
-    """
-
-    look_ahead: float = setting(500.0, "[0, inf)")
-
-    def _look_ahead(self) -> float:
-        return self.look_ahead
-
-
-def _moves(rules: Rules) -> int:
-    """About the size of the [state, outcome, state] table of moves."""
-    return Observer(rules).states ** 2 * (rules.splits + 1)
+    checkpoints = min(checkpoints, steps, budget)
+    found = logits_at(ascent, runs, [0, *evenly_spaced(steps, checkpoints)], width, x64=True)
+    return [
+        Checkpoints([0, *evenly_spaced(budget, checkpoints)], _tables(own, logits))
+        for own, logits in zip(arenas, found, strict=True)
+    ]

@@ -21,17 +21,18 @@ from typing import ClassVar
 import numpy as np
 
 from gathershare.agents.learner import setting
-from gathershare.agents.tabular.algorithm import ALIGN, Period, Schedule, Tabular
+from gathershare.agents.tabular.algorithm import Tabular
+from gathershare.agents.tabular.kernel_settings import (
+    ALIGN,
+    BATCH,
+    LEAST_SQUARE,
+    LEAST_WEIGHT,
+    Period,
+    Schedule,
+)
 from gathershare.envs.agent import Transition
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory.policies import draw_action
-
-BATCH = 16
-"""The policy at an observation stays the same for this many visits, whose gradients add up."""
-LEAST_WEIGHT = 0.001
-"""The running mean of the squared errors looks back over about a thousand rounds."""
-LEAST_SQUARE = 1e-300
-"""This is added to each squared error, so that their mean is never 0."""
 
 
 @dataclass(frozen=True)

@@ -2,46 +2,28 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gathershare.agents.tabular import compiled
-from gathershare.agents.tabular.algorithm import (
-    ALIGN,
-    Q_LEARNING,
-    WOLF,
-    Schedule,
-    Tabular,
-    play_in_parts,
-)
-from gathershare.agents.tabular.compiled import (
-    GameTables,
-    Shape,
-    advance,
-    after_move,
-    pick,
-    sfc64,
-    unsigned,
-)
-from gathershare.agents.tabular.moves import (
-    SEAT,
-    Learned,
-    align_move,
-    others_mean,
-    q_move,
-    wolf_move,
-)
+from gathershare.agents.tabular import compiled, kernel_settings, moves
+from gathershare.agents.tabular.compiled import GameTables, Shape, unsigned
+from gathershare.agents.tabular.kernel_settings import ALIGN, Q_LEARNING, WOLF, Schedule
+from gathershare.agents.tabular.moves import SEAT, Learned
 from gathershare.envs.arena.arena import Arena, rules_of
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import states_of
 from gathershare.envs.theory.policies import pure_table
+
+if TYPE_CHECKING:
+    from gathershare.agents.tabular.algorithm import Tabular
 
 _MIXED = -1
 """In place of an update rule, where the seats have different ones."""
 
 
 def learn(
-    algorithms: Sequence[Tabular], arena: Arena, seed: int, checkpoints: int
+    algorithms: Sequence["Tabular"], arena: Arena, seed: int, checkpoints: int
 ) -> Iterator[Array]:
     """Train one algorithm in each seat. Yields the policy table at the start and at checkpoints."""
     states = states_of(rules_of(arena))
@@ -58,7 +40,7 @@ def learn(
 
 
 def train(
-    algorithms: Sequence[Tabular], arena: Arena, seed: int, checkpoints: int
+    algorithms: Sequence["Tabular"], arena: Arena, seed: int, checkpoints: int
 ) -> Iterator[Learned]:
     """The same, but it yields the live tables, which the next rounds will change."""
     rules = rules_of(arena)
@@ -74,7 +56,8 @@ def train(
     draws = np.zeros(shape.width, np.int64)
     state, generator = compiled.start(game, seed)
     yield learned
-    for rounds, is_checkpoint in play_in_parts(schedules, seats, checkpoints, arena.played):
+    parts = kernel_settings.play_in_parts(schedules, seats, checkpoints, arena.played)
+    for rounds, is_checkpoint in parts:
         arena.spend(rounds)
         state = play(game, rounds, state, seats, learned, rewards, generator, draws)
         if is_checkpoint:
@@ -130,7 +113,7 @@ def _kernel(shape: Shape, shared_rule: int) -> Callable[..., int]:
         words = generator[0], generator[1], generator[2], generator[3]
         for _ in range(rounds):
             for k in range(0, width, 2):
-                draws[k], draws[k + 1], words = sfc64(*words)
+                draws[k], draws[k + 1], words = compiled.sfc64(*words)
             proposer = game.proposer[unsigned(state)]
             row = state  # The [stage, S] row that the next player sees.
             outcome = 0
@@ -144,17 +127,18 @@ def _kernel(shape: Shape, shared_rule: int) -> Callable[..., int]:
                 reward = rewards[unsigned(player)]
                 rule = seat.update_rule if shared_rule == _MIXED else shared_rule
                 if rule == Q_LEARNING:
-                    action = q_move(seat, learned, actions, seen, draw, reward)
+                    action = moves.q_move(seat, learned, actions, seen, draw, reward)
                 elif rule == WOLF:
-                    action = wolf_move(seat, learned, actions, seen, draw, reward)
+                    action = moves.wolf_move(seat, learned, actions, seen, draw, reward)
                 else:
-                    others = others_mean(rewards, players, player)
-                    action = align_move(seat, learned, actions, seen, draw, reward, others)
+                    others = moves.others_mean(rewards, players, player)
+                    action = moves.align_move(seat, learned, actions, seen, draw, reward, others)
                 if shape.scripted and game.scripted[unsigned(player)]:
-                    action = pick(game.script_edges, row * actions, actions, draw)
+                    action = compiled.pick(game.script_edges, row * actions, actions, draw)
                 seat.last_move = seen * actions + action
-                outcome, row = after_move(game, shape, player == proposer, action, outcome, row)
-            state, going = advance(game, shape, state, outcome, draws, rewards)
+                proposing = player == proposer
+                outcome, row = compiled.after_move(game, shape, proposing, action, outcome, row)
+            state, going = compiled.advance(game, shape, state, outcome, draws, rewards)
             for player in range(players):
                 seats[player].next_discount = game.discount * going
         generator[0], generator[1], generator[2], generator[3] = words

@@ -16,8 +16,8 @@ import numpy as np
 
 from gathershare.agents.tabular import compiled
 from gathershare.agents.tabular.compiled import DRAW_RANGE, GameTables, Shape, inlined, sfc64
+from gathershare.agents.tabular.kernel_settings import LANE_GAME, LANES
 from gathershare.agents.tabular.moves import QSettings, q_settings, q_update
-from gathershare.agents.tabular.q_learning import LANE_GAME, LANES
 from gathershare.agents.tabular.vectors import Vector, gather, load, scatter, store, where
 from gathershare.envs.core.arrays import Array
 

@@ -4,17 +4,21 @@ import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numba
 import numpy as np
 
 from gathershare.agents.learner import Checkpoints, evenly_spaced
 from gathershare.agents.tabular import compiled
-from gathershare.agents.tabular.algorithm import play_in_parts
 from gathershare.agents.tabular.compiled import GameTables, Shape
+from gathershare.agents.tabular.kernel_settings import (
+    FEWEST_IN_LANES,
+    LANES,
+    fits_lanes,
+    play_in_parts,
+)
 from gathershare.agents.tabular.moves import SEAT
-from gathershare.agents.tabular.q_learning import FEWEST_IN_LANES, LANES, QLearning, fits_lanes
 from gathershare.envs.arena.arena import Arena, rules_of
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.dynamics import dynamics
@@ -23,15 +27,10 @@ from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory.policies import pure_table
 
+if TYPE_CHECKING:
+    from gathershare.agents.tabular.q_learning import QLearning
+
 _CACHE_LINE = 64
-
-
-class Kernel(NamedTuple):
-    """A compiled lane kernel, and what `lane_kernel` offers for filling its record."""
-
-    play: Callable[..., None]
-    record_type: np.dtype[Any]
-    game_fields: Callable[[GameTables], dict[str, Any]]
 
 
 class LaneGame(NamedTuple):
@@ -39,7 +38,7 @@ class LaneGame(NamedTuple):
 
     rules: Rules
     tables: GameTables
-    kernel: Kernel
+    play: Callable[..., None]
     fields: dict[str, Any]
 
 
@@ -52,7 +51,7 @@ class Lane(NamedTuple):
 
 
 def learn(
-    learner: QLearning, arenas: Sequence[Arena], seeds: Sequence[int], checkpoints: int
+    learner: "QLearning", arenas: Sequence[Arena], seeds: Sequence[int], checkpoints: int
 ) -> dict[int, Checkpoints]:
     """Train the runs that suit the lanes. Returns their checkpoints, by place among the arenas."""
     found = {}
@@ -81,14 +80,14 @@ def batches(arenas: Sequence[Arena], seeds: Sequence[int]) -> Iterator[list[Lane
             games[key] = _lane_game(arena) if fits_lanes(rules_of(arena)) else None
         if game := games[key]:
             decisions = dynamics(game.rules).has_food.tobytes()
-            by_kernel[game.kernel.play, decisions, arena.budget].append(Lane(place, game, seed))
+            by_kernel[game.play, decisions, arena.budget].append(Lane(place, game, seed))
     for lanes in by_kernel.values():
         for first in range(0, len(lanes) - FEWEST_IN_LANES + 1, LANES):
             yield lanes[first : first + LANES]
 
 
 def train(
-    learner: QLearning, batch: Sequence[Lane], budget: int, checkpoints: int
+    learner: "QLearning", batch: Sequence[Lane], budget: int, checkpoints: int
 ) -> Iterator[Array]:
     """The live [lane, stage * S, n, action] values of a batch, at the start and at checkpoints."""
     game = batch[0].game
@@ -101,7 +100,7 @@ def train(
     schedules = [learner.schedule(rules, seat, budget) for seat in range(rules.players)]
     yield live
     for rounds, is_checkpoint in play_in_parts(schedules, seats, checkpoints):
-        game.kernel.play(record, rounds, seats)
+        game.play(record, rounds, seats)
         if is_checkpoint:
             yield live
 
@@ -109,19 +108,21 @@ def train(
 def _lane_game(arena: Arena) -> LaneGame | None:
     shape, tables = compiled.game_tables(arena)
     states = sorted(set(tables.resumed.tolist()))
-    kernel = _kernel(shape, tuple(states), tuple(tables.proposer[states].tolist()))
-    if kernel is None:
+    play = _kernel(shape, tuple(states), tuple(tables.proposer[states].tolist()))
+    if play is None:
         return None
-    return LaneGame(rules_of(arena), tables, kernel, kernel.game_fields(tables))
+    from gathershare.agents.tabular.lane_kernel import game_fields
+
+    return LaneGame(rules_of(arena), tables, play, game_fields(tables))
 
 
 @cache
-def _kernel(shape: Shape, states: tuple[int, ...], proposers: tuple[int, ...]) -> Kernel | None:
-    """`None` if it cannot be compiled. It uses parts of numba that a new version may change."""
+def _kernel(shape: Shape, states: tuple[int, ...], proposers: tuple[int, ...]) -> Any:
+    """The kernel, or `None`: it uses parts of numba that a new version may change."""
     if numba.config.DISABLE_JIT:  # Vectors exist in compiled code alone.
         return None
     try:
-        from gathershare.agents.tabular.lane_kernel import RECORD, game_fields, lane_kernel
+        from gathershare.agents.tabular.lane_kernel import RECORD, lane_kernel
 
         play = lane_kernel(shape, states, proposers)
         play(np.zeros(1, RECORD), 0, np.zeros(shape.players, SEAT))  # The first call compiles.
@@ -132,15 +133,16 @@ def _kernel(shape: Shape, states: tuple[int, ...], proposers: tuple[int, ...]) -
             stacklevel=1,
         )
         return None
-    return Kernel(play, RECORD, game_fields)
+    return play
 
 
-def _filled_record(learner: QLearning, batch: Sequence[Lane]) -> Array:
+def _filled_record(learner: "QLearning", batch: Sequence[Lane]) -> Array:
     """An array of one record, with a run in each of its first lanes."""
-    record_type = batch[0].game.kernel.record_type
-    memory = np.zeros(record_type.itemsize + _CACHE_LINE, np.uint8)
+    from gathershare.agents.tabular.lane_kernel import RECORD
+
+    memory = np.zeros(RECORD.itemsize + _CACHE_LINE, np.uint8)
     start = -memory.ctypes.data % _CACHE_LINE  # A vector that straddles two lines is slow to read.
-    record: Array = memory[start : start + record_type.itemsize].view(record_type)
+    record: Array = memory[start : start + RECORD.itemsize].view(RECORD)
     starts = [compiled.start(lane.game.tables, lane.seed) for lane in batch]
     by_lane = {name: [lane.game.fields[name] for lane in batch] for name in batch[0].game.fields}
     by_lane["q"] = [learner.initial_q(lane.game.rules) for lane in batch]

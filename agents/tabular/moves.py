@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gathershare.agents.tabular.align import BATCH, LEAST_SQUARE, LEAST_WEIGHT
 from gathershare.agents.tabular.compiled import DRAW_RANGE, greedy, inlined, unsigned
+from gathershare.agents.tabular.kernel_settings import BATCH, LEAST_SQUARE, LEAST_WEIGHT
 from gathershare.envs.core.arrays import Array
 
 _SEAT_FIELDS = [

@@ -47,7 +47,7 @@ class Optimist(Algorithm):
 
     def learn(self, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
         from gathershare.agents.tabular import compiled
-        from gathershare.agents.tabular.optimist_model import Model
+        from gathershare.agents.tabular.optimist_model import WorldModel
 
         states = states_of(rules_of(arena))
         rng = np.random.default_rng([seed, 2])
@@ -55,7 +55,8 @@ class Optimist(Algorithm):
         env = arena("batched", games=games, horizon="fixed", observation="index")
         players, actions = states.rules.players, states.rules.splits
         models = [
-            Model(states.observer.indices, actions, env.learner_discount) for _ in range(players)
+            WorldModel(states.observer.indices, actions, env.learner_discount)
+            for _ in range(players)
         ]
 
         def plans() -> Array:

@@ -8,7 +8,7 @@ from gathershare.envs.core.arrays import Array
 _MOST_WAITING = 200_000
 
 
-class Model:
+class WorldModel:
     """Counts of steps. A *move* is an (observation, action), and a *case* a (move, signal)."""
 
     def __init__(self, observations: int, actions: int, discount: float) -> None:

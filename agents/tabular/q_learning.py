@@ -29,23 +29,18 @@ import numpy as np
 
 from gathershare.agents.learner import Checkpoints, decay, evenly_spaced, option, setting
 from gathershare.agents.q_agent import QAgent
-from gathershare.agents.tabular.algorithm import Q_LEARNING, Period, Schedule, Tabular
+from gathershare.agents.tabular.algorithm import Tabular
+from gathershare.agents.tabular.kernel_settings import (
+    FEWEST_IN_LANES,
+    LANES,
+    Q_LEARNING,
+    Period,
+    Schedule,
+    fits_lanes,
+)
 from gathershare.envs.agent import Transition
 from gathershare.envs.arena.arena import Arena
-from gathershare.envs.core.observations import observer_of
 from gathershare.envs.rules import Rules
-
-LANES = 8
-"""How many runs the lane kernel plays at once: one 512-bit register's worth. More are slower."""
-FEWEST_IN_LANES = 4
-"""Empty lanes take as long as full ones, so the general kernel is quicker for fewer runs."""
-LANE_GAME = 2, 2, 4
-"""The players, actions and states of the games that the lane kernel plays."""
-
-
-def fits_lanes(rules: Rules) -> bool:
-    """Whether the lane kernel can play the game. Planning asks this without importing numba."""
-    return (rules.players, rules.splits, observer_of(rules).states) == LANE_GAME
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from llvmlite import ir  # type: ignore[import-untyped]
 from numba import extending, types
 from numba.core import cgutils
 
-from gathershare.agents.tabular.q_learning import LANES
+from gathershare.agents.tabular.kernel_settings import LANES
 
 Vector = Any
 """For annotations: a vector exists in compiled code alone."""

@@ -13,7 +13,8 @@ from typing import ClassVar
 import numpy as np
 
 from gathershare.agents.learner import decay, setting
-from gathershare.agents.tabular.algorithm import WOLF, Period, Schedule, Tabular
+from gathershare.agents.tabular.algorithm import Tabular
+from gathershare.agents.tabular.kernel_settings import WOLF, Period, Schedule
 from gathershare.envs.agent import Transition
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory.policies import draw_action

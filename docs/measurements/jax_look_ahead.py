@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from gathershare.agents.deep.jax_gradient import Lola
+from gathershare.agents.deep.learners import Lola
 from gathershare.agents.learner import Algorithm
 from gathershare.envs import Arena, Rules
 from gathershare.envs.core.states import states_of

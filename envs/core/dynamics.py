@@ -67,15 +67,16 @@ class Dynamics:
 
     def exhausted(self, proposer_health: Any, health: Any) -> Any:
         """[...] whether no reward can ever come again, given the [tracked, ...] healths."""
-        is_over = self.never_gathers[proposer_health]
+        is_over = self.never_gathers.take(proposer_health, mode="clip")
         if len(health) > 1:  # Otherwise a round without food leaves everybody like the proposer.
-            is_over &= ~(self.gathers_later[health].T & self.can_propose).any(axis=-1)
+            will_gather = self.gathers_later.take(health, mode="clip").T & self.can_propose
+            is_over &= ~will_gather.any(axis=-1)
         return is_over
 
     def next_record(self, record: Any, proposer_health: Any, split: Any, paid: Any) -> Any:
         """The proposer's record after its round. Takes numbers or arrays."""
         offered = split + (1 - paid) * self.splits
-        return record + (offered - record) * self.has_food[proposer_health]
+        return record + (offered - record) * self.has_food.take(proposer_health, mode="clip")
 
     @property
     def food_sets_health(self) -> bool:

@@ -86,23 +86,6 @@ def two_player_phases(rules: Rules, fields: Mapping[str, Any]) -> tuple[Any, Any
     return np.where(generous, 2, np.where(exploiting, 1, 0)), contested
 
 
-def pure_equilibria(rules: Rules) -> list[Generosity]:
-    """The pure equilibria of the paper's game, the best-paying first."""
-    if not in_window(rules):
-        return [(0.0, 0.0)]
-    g = patience(rules)
-    top = max(rules.chances)
-    generous = generous_bound(top, rules.inequity)
-    selfish = selfish_bound(top, rules.inequity)
-    exploiting = (0.0, 1.0) if rules.chances[0] == top else (1.0, 0.0)
-    holds = {
-        (1.0, 1.0): at_least(g, generous),
-        exploiting: at_least(g, selfish) and at_least(generous, g),
-        (0.0, 0.0): at_least(selfish, g),
-    }
-    return [profile for profile, held in holds.items() if held]
-
-
 def mixed_equilibrium(rules: Rules) -> Generosity | None:
     """The unstable equilibrium of two players between the selfish and the generous one."""
     g = patience(rules)
@@ -161,9 +144,10 @@ def theory_generosity(rules: Rules) -> Generosity | None:
     """Who is generous in the equilibrium that pays most. `None` where no theory says."""
     if not has_theory(rules):
         return None
-    return (
-        pure_equilibria(rules)[0] if rules.players == 2 else _most_generous(rules, patience(rules))
-    )
+    if rules.players > 2:
+        return _most_generous(rules, patience(rules))
+    exploiting = (0.0, 1.0) if rules.chances[0] >= rules.chances[1] else (1.0, 0.0)
+    return [(0.0, 0.0), exploiting, (1.0, 1.0)][int(two_player_phases(rules, {})[0])]
 
 
 def contested(rules: Rules) -> bool:
@@ -175,7 +159,7 @@ def contested(rules: Rules) -> bool:
     probs = np.array(rules.chances)
     delta = rules.inequity
     if rules.players == 2:
-        return (0.0, 0.0) in pure_equilibria(rules)
+        return bool(at_least(selfish_bound(probs.max(), delta), g))
     from_selfish = probs * (1 - delta) / (1 - g * probs)
     return bool(g * (from_selfish.sum() - from_selfish.min()) <= (rules.players - 1) * delta)
 

@@ -8,11 +8,11 @@ from pathlib import Path
 
 from gathershare.envs.core import validation
 from gathershare.experiments.paper import generalisations, noise, phase_diagrams, ultimatum
-from gathershare.experiments.paper.questions import Result
+from gathershare.experiments.paper.questions import Drawn
 from gathershare.experiments.reporting import pictures
 from gathershare.experiments.storing.files import replacing
 
-FIGURES: dict[str, Callable[[int], Result]] = {
+FIGURES: dict[str, Callable[[int], Drawn]] = {
     "phase_volumes": phase_diagrams.volumes,
     "phase_sections": phase_diagrams.sections,
     "abundance_window": phase_diagrams.abundance,

@@ -18,7 +18,6 @@ from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory.values import discounted_sums, from_start, outcome_probs
 from gathershare.experiments.paper import questions
-from gathershare.experiments.paper.questions import Result
 from gathershare.experiments.reporting import style
 
 _SWEEPS = {"players": (2, 3, 5, 8), "health_levels": (2, 3, 4, 5), "splits": (2, 3, 4, 6)}
@@ -46,15 +45,14 @@ def _lasting_equilibrium(rules: Rules) -> bool:
 
 
 def _thresholds(rules: Rules, seed: int) -> dict[str, float]:
-    seeds = [questions.learned_threshold(rules, lasts, seed + k) for k in range(5)]
     return {
         "exact": questions.threshold(rules, _lasting_equilibrium, 10, top=0.99),
-        "q": float(np.sort(seeds)[2]),
+        "q": questions.median_threshold(rules, lasts, seed),
         "optimist": questions.learned_threshold(rules, lasts, seed, "optimist"),
     }
 
 
-def thresholds(seed: int) -> Result:
+def thresholds(seed: int) -> questions.Drawn:
     """One panel for each generalisation, at δ = 1/2 with equal weights."""
     figure = Figure(figsize=(10, 4.2), layout="constrained")
     findings = {}
@@ -79,4 +77,4 @@ def thresholds(seed: int) -> Result:
     needs = [Patch(color=style.colour(k), label=name) for k, (name, _) in enumerate(_NEEDS)]
     hows = [Line2D([], [], color="black", **look) for look in _LOOKS.values()]
     style.legend(figure, needs + hows, columns=5)
-    return Result(figure, findings)
+    return figure, findings

@@ -1,6 +1,7 @@
 """Noise cuts the link between sharing and gathering, down to the classical dictator game."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from matplotlib.lines import Line2D
@@ -12,7 +13,6 @@ from gathershare.envs.theory import Phase, closed_form
 from gathershare.envs.theory.responses import action_values
 from gathershare.envs.theory.values import state_values
 from gathershare.experiments.paper import questions
-from gathershare.experiments.paper.questions import Result
 from gathershare.experiments.reporting import style
 
 _GAMES = ((0.0, 0.2), (0.5, 0.2), (0.0, 0.5), (0.7, 0.5))
@@ -23,7 +23,7 @@ def _generous(rules: Rules, table: Array) -> bool:
     return questions.phase(rules, table) == Phase.GENEROSITY
 
 
-def thresholds(seed: int) -> Result:
+def thresholds(seed: int) -> questions.Drawn:
     """The generosity threshold against η: numerical points for three ρ, on the closed form."""
     figure, axes = style.canvas("The generosity threshold against noise", (6.4, 5.4))
     noises = np.arange(0, 0.75, 0.05)
@@ -37,37 +37,26 @@ def thresholds(seed: int) -> Result:
         axes.plot(
             fine, bound / (1 - fine), color=colour, lw=1, label=f"s = {s:g}, δ = {inequity:g}"
         )
-        found = np.array(
-            [
-                [
-                    questions.generous_from(replace(game, noise=noise, recovery=rho), 14)
-                    for noise in noises
-                ]
-                for rho in _RECOVERIES
-            ]
-        )
+        games = [replace(game, noise=eta, recovery=rho) for rho in _RECOVERIES for eta in noises]
+        found = np.reshape([questions.generous_from(each, 14) for each in games], (-1, len(noises)))
         for points, marker in zip(found, _RECOVERIES.values(), strict=True):
             axes.plot(noises, points, marker, color=colour, mfc="none", ms=7, mew=0.8)
         gaps.append(questions.largest_gap(found, bound / (1 - noises)))
         spreads.append(np.ptp(np.nan_to_num(found, nan=1), axis=0).max())
         for noise in (0.025, 0.175, 0.325, 0.475):
-            noisy = replace(game, noise=noise)
-            seeds = [questions.learned_threshold(noisy, _generous, seed + k) for k in range(5)]
-            axes.plot(noise, np.sort(seeds)[2], "*", color=colour, ms=9)
+            learned = questions.median_threshold(replace(game, noise=noise), _generous, seed)
+            axes.plot(noise, learned, "*", color=colour, ms=9)
     axes.set(xlim=(-0.01, 0.8), ylim=(0.2, 1), xlabel=style.label("noise"))
     axes.set_ylabel("discount at which generosity begins")
-    marks = [
-        Line2D(
-            [], [], ls="", marker=marker, color="black", mfc="none", label=f"numerical, ρ = {rho}"
-        )
-        for rho, marker in _RECOVERIES.items()
-    ]
-    marks.append(Line2D([], [], ls="", marker="*", color="black", label="Q-learners, median"))
+    labels = {marker: f"numerical, ρ = {rho}" for rho, marker in _RECOVERIES.items()}
+    look: dict[str, Any] = {"ls": "", "color": "black"}
+    marks = [Line2D([], [], marker=m, mfc="none", label=text, **look) for m, text in labels.items()]
+    marks.append(Line2D([], [], marker="*", label="Q-learners, median", **look))
     style.legend(figure, [*axes.get_legend_handles_labels()[0], *marks], columns=2)
-    return Result(
-        figure,
-        {"largest gap to the closed form": max(gaps), "largest spread over ρ": float(max(spreads))},
-    )
+    return figure, {
+        "largest gap to the closed form": max(gaps),
+        "largest spread over ρ": float(max(spreads)),
+    }
 
 
 def _advantage(rules: Rules) -> float:
@@ -77,7 +66,7 @@ def _advantage(rules: Rules) -> float:
     return float(equal - unequal)
 
 
-def classical_limit(seed: int) -> Result:
+def classical_limit(seed: int) -> questions.Drawn:
     """As s and η go to 1 with ρ = 1, the equal split only costs its δ/2, at any discount."""
     figure, axes = style.canvas("Towards the classical dictator game (δ = 1/2, ρ = 1)", (6.4, 4.6))
     way = np.linspace(0, 1, 201)
@@ -95,10 +84,7 @@ def classical_limit(seed: int) -> Result:
     selfish = [
         questions.learned(limit, seed + k)[0, states_of(limit).start[0], 1] for k in range(10)
     ]
-    return Result(
-        figure,
-        {
-            "largest gap to -δ/2 at the limit": float(np.abs(np.add(ends, 0.25)).max()),
-            "share of Q-learners who are selfish there": float(np.mean(selfish)),
-        },
-    )
+    return figure, {
+        "largest gap to -δ/2 at the limit": float(np.abs(np.add(ends, 0.25)).max()),
+        "share of Q-learners who are selfish there": float(np.mean(selfish)),
+    }

@@ -14,7 +14,6 @@ from gathershare.envs.core.arrays import Array
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory import Phase, closed_form
 from gathershare.experiments.paper import questions
-from gathershare.experiments.paper.questions import Result
 from gathershare.experiments.reporting import style
 from gathershare.experiments.training.exact_phases import PHASES
 
@@ -49,7 +48,7 @@ def _dots(
     axes.scatter(*np.transpose(points), c=colours, **_DOT)  # type: ignore[misc]
 
 
-def volumes(seed: int) -> Result:
+def volumes(seed: int) -> questions.Drawn:
     """The selfish volume, exploitation resting on it, and generosity above both."""
     s, inequity = np.meshgrid(np.linspace(0, 1, 21), np.linspace(0.05, 1, 20))
     low, high, gap = _boundaries(s, inequity, 10)
@@ -72,10 +71,10 @@ def volumes(seed: int) -> Result:
         axes.set(title=str(phase), xlabel="s", ylabel="δ", zlabel="γ", zlim=(0, 1))
         axes.view_init(20, -120)
         axes.set_box_aspect(None, zoom=0.82)
-    return Result(figure, {"largest gap to the closed form, in discount": gap})
+    return figure, {"largest gap to the closed form, in discount": gap}
 
 
-def sections(seed: int) -> Result:
+def sections(seed: int) -> questions.Drawn:
     """The planes δ = 1/2 and δ = 1, with the time horizon 1/(1-γ) on the right."""
     figure = Figure(figsize=(10, 4.6), layout="constrained")
     s = np.linspace(0, 1, 41)
@@ -96,10 +95,10 @@ def sections(seed: int) -> Result:
         findings[f"δ = {inequity:g}: lowest discount that is not selfish"] = float(low.min())
         findings[f"δ = {inequity:g}: widest band of exploitation"] = float((high - low).max())
     style.legend(figure, [*style.phase_patches(0.5), _LINE_KEY, _DOT_KEY], columns=5)
-    return Result(figure, findings)
+    return figure, findings
 
 
-def abundance(seed: int) -> Result:
+def abundance(seed: int) -> questions.Drawn:
     """Generosity needs 1 - δ < 2θ/a <= 1: at δ = θ = 1/2, an abundance from 1 up to 2."""
 
     def game(abundance: float, discount: float) -> Rules:
@@ -116,13 +115,10 @@ def abundance(seed: int) -> Result:
     axes.set(xlabel=style.label("abundance"), ylabel=style.label("discount"))
     style.legend(figure, [*style.phase_patches(0.5), _LINE_KEY, _DOT_KEY])
     inside = closed_form.window(xs, 0.5, 0.5)
-    return Result(
-        figure,
-        {
-            "games outside the window": float(phases[:, ~inside].size),
-            "of them, not selfish": float(np.count_nonzero(phases[:, ~inside])),
-            "games inside whose phase depends on abundance": float(
-                np.count_nonzero(phases[:, inside] != phases[:, inside][:, :1])
-            ),
-        },
-    )
+    return figure, {
+        "games outside the window": float(phases[:, ~inside].size),
+        "of them, not selfish": float(np.count_nonzero(phases[:, ~inside])),
+        "games inside whose phase depends on abundance": float(
+            np.count_nonzero(phases[:, inside] != phases[:, inside][:, :1])
+        ),
+    }

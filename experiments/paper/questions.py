@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -18,13 +17,10 @@ from gathershare.envs.theory.values import from_start, generosity, state_values
 from gathershare.experiments.plan import run_seed
 
 TOP_DISCOUNT = 0.9999
-
-
-class Result(NamedTuple):
-    """A figure, and the numbers that were found on the way."""
-
-    figure: Figure
-    findings: dict[str, float]
+Question = Callable[[Rules, Array], bool]
+"""Whether something holds of a policy table in a game."""
+Drawn = tuple[Figure, dict[str, float]]
+"""A figure, and the numbers that were found on the way."""
 
 
 def pure_equilibria(rules: Rules) -> list[Array]:
@@ -75,11 +71,14 @@ def selfish_until(rules: Rules, steps: int = 12) -> float:
     return threshold(rules, lambda game: exact_phase(game) != Phase.SELFISHNESS, steps)
 
 
-def learned_threshold(
-    rules: Rules, holds: Callable[[Rules, Array], bool], seed: int, algo: str = "q"
-) -> float:
+def learned_threshold(rules: Rules, holds: Question, seed: int, algo: str = "q") -> float:
     """The discount at which something begins to be learned, for one seed."""
     return threshold(rules, lambda game: holds(game, learned(game, seed, algo)), 7, top=0.98)
+
+
+def median_threshold(rules: Rules, holds: Question, seed: int) -> float:
+    """The same for Q-learners, as the median of five seeds. Never counts as the highest."""
+    return float(np.sort([learned_threshold(rules, holds, seed + k) for k in range(5)])[2])
 
 
 def largest_gap(numerical: Array, closed: Array) -> float:

@@ -16,7 +16,6 @@ from gathershare.envs.theory import equilibria
 from gathershare.envs.theory.policies import by_seat
 from gathershare.envs.theory.values import from_start, state_values
 from gathershare.experiments.paper import questions
-from gathershare.experiments.paper.questions import Result
 from gathershare.experiments.plan import run_seed
 from gathershare.experiments.reporting import style
 
@@ -29,7 +28,7 @@ def _values(rules: Rules) -> Array:
     return from_start(states, state_values(states, np.array(questions.pure_equilibria(rules))))
 
 
-def equivalence(seed: int) -> Result:
+def equivalence(seed: int) -> questions.Drawn:
     """Every pure equilibrium's values in both games, over random parameters with δ < 1."""
     rng = np.random.default_rng(seed)
     pairs = []
@@ -46,13 +45,10 @@ def equivalence(seed: int) -> Result:
     figure, axes = style.canvas(f"Equilibrium values in {_GAMES:,} random games", (5, 4.6))
     axes.loglog(x, y, ".", color=style.colour(0), ms=4, alpha=0.5)
     axes.set(xlabel="dictator", ylabel="ultimatum", aspect="equal")
-    return Result(
-        figure,
-        {
-            "games with another number of equilibria": differing,
-            "largest difference in a value": float(np.abs(x - y).max()),
-        },
-    )
+    return figure, {
+        "games with another number of equilibria": differing,
+        "largest difference in a value": float(np.abs(x - y).max()),
+    }
 
 
 def _history(rules: Rules, seed: int, proposer: Fixed | None = None) -> Array:
@@ -62,7 +58,7 @@ def _history(rules: Rules, seed: int, proposer: Fixed | None = None) -> Array:
     return np.array(list(QLearning().learn(arena, run_seed(rules, "q", seed), 200)))
 
 
-def rejection(seed: int) -> Result:
+def rejection(seed: int) -> questions.Drawn:
     """At δ = 1 a responder who faces a selfish proposer gets nothing either way."""
     plane = [
         replace(_TIED, specialization=s, discount=discount)
@@ -83,10 +79,8 @@ def rejection(seed: int) -> Result:
     left.legend(frameon=False)
 
     runs = np.array([_history(game, seed) for game in plane])
-    rejects, generous = (
-        runs[:, :, 2, start, 1],
-        runs[:, :, 0, start, 0],
-    )  # [run, checkpoint, proposer]
+    rejects = runs[:, :, 2, start, 1]  # [run, checkpoint, proposer]
+    generous = runs[:, :, 0, start, 0]
     rarer = np.array([np.arange(2) == np.argmin(game.chances) for game in plane])
     stable = [
         equilibria.is_equilibrium(states_of(g), run[-1]) for g, run in zip(plane, runs, strict=True)
@@ -105,19 +99,14 @@ def rejection(seed: int) -> Result:
     def against(proposer: Fixed) -> float:
         return float(np.mean([_history(g, seed, proposer)[-1, 2, start[0], 1] for g in plane]))
 
-    return Result(
-        figure,
-        {
-            "share of runs in an equilibrium": float(np.mean(stable)),
-            "share who end up rejecting": float(rejects[:, -1].mean()),
-            "share who reject the rarer proposer": float(rejects[:, -1][rarer].mean()),
-            "share of rejected proposers who are generous": float(
-                generous[:, -1][rejects[:, -1] == 1].mean()
-            ),
-            "changes of answer seen in a run": float(
-                np.abs(np.diff(rejects, axis=1)).sum(1).mean()
-            ),
-            "share who reject a scripted selfish proposer": against(Fixed(0.0)),
-            "share who reject a scripted, half generous one": against(Fixed(0.5)),
-        },
-    )
+    return figure, {
+        "share of runs in an equilibrium": float(np.mean(stable)),
+        "share who end up rejecting": float(rejects[:, -1].mean()),
+        "share who reject the rarer proposer": float(rejects[:, -1][rarer].mean()),
+        "share of rejected proposers who are generous": float(
+            generous[:, -1][rejects[:, -1] == 1].mean()
+        ),
+        "changes of answer seen in a run": float(np.abs(np.diff(rejects, axis=1)).sum(1).mean()),
+        "share who reject a scripted selfish proposer": against(Fixed(0.0)),
+        "share who reject a scripted, half generous one": against(Fixed(0.5)),
+    }

@@ -23,6 +23,7 @@ def test_q_learners_end_in_an_equilibrium(noise, sharing, inequity):
 
 @pytest.mark.parametrize("sharing", ["dictator", "ultimatum"])
 def test_ppo_ends_in_an_equilibrium(sharing):
+    pytest.importorskip("stable_baselines3")
     runs = records(PPO_GAMES | {"algo": "ppo", "sharing": sharing}, 0.05)
     assert len({run["theory_phase"] for run in runs}) == 3
     assert rate(runs, "is_equilibrium") >= 0.9

@@ -8,7 +8,7 @@ from games import CATALOGUE, EXPLOITED, GENEROUS, SELFISH
 from jax_look_ahead import GAME, value_a_round, verdicts
 
 from gathershare.agents import Fixed
-from gathershare.agents.deep.jax_gradient import Gradient, Lola
+from gathershare.agents.deep.learners import Gradient, Lola
 from gathershare.envs import Arena, Rules
 from gathershare.envs.arena.perturbation import Perturbation
 from gathershare.envs.core.errors import BadInput
@@ -18,7 +18,7 @@ from gathershare.envs.theory.verdict import judge
 
 jax = pytest.importorskip("jax")
 
-from gathershare.agents.deep.jax_gradient_loop import Ascent  # noqa: E402
+from gathershare.agents.deep.jax_gradient import Ascent  # noqa: E402
 from gathershare.envs.jax import exact_values  # noqa: E402
 
 
@@ -89,7 +89,7 @@ def test_an_accelerator_is_left_for_the_users_own_code(monkeypatch):
     code = """
 import jax
 from jax.extend.backend import register_backend_factory
-from gathershare.agents.deep.jax_gradient import Gradient
+from gathershare.agents.deep.learners import Gradient
 from gathershare.envs import Arena, Rules
 
 register_backend_factory("accelerator", lambda: print("opened"), priority=400)

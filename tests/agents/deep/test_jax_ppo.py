@@ -8,7 +8,7 @@ from games import CATALOGUE, EXPLOITED, GENEROUS, SELFISH
 from learning import margin
 
 from gathershare.agents import Fixed
-from gathershare.agents.deep.jax_ppo import JaxPpo
+from gathershare.agents.deep.learners import JaxPpo
 from gathershare.agents.global_seeds import seeded_globals
 from gathershare.envs import Arena, Rules, batched_env
 from gathershare.envs.arena.perturbation import Perturbation
@@ -19,7 +19,7 @@ from gathershare.envs.theory.verdict import judge
 
 jax = pytest.importorskip("jax")
 
-from gathershare.agents.deep.jax_ppo_loop import (  # noqa: E402
+from gathershare.agents.deep.jax_ppo import (  # noqa: E402
     ActorCritic,
     Network,
     Rollout,
@@ -44,8 +44,8 @@ def as_player(policy, read):
 
 def test_the_advantages_the_loss_and_its_gradient_are_sb3s():
     torch = pytest.importorskip("torch")
-    from gathershare.agents.deep.ppo import Ppo
-    from gathershare.agents.deep.ppo_loop import Team
+    from gathershare.agents.deep.learners import Ppo
+    from gathershare.agents.deep.ppo import Team
 
     rules, seat, steps = Rules(0.2, sharing="ultimatum", splits=3, memory=1), 1, []
     env, observer = batched_env(32, rules, horizon="fixed", max_cycles=3), states_of(rules).observer
@@ -183,7 +183,7 @@ def test_a_run_does_not_depend_on_the_number_of_cores():
     code = """
 import os, sys
 os.sched_setaffinity(0, [max(os.sched_getaffinity(0))] if "one" in sys.argv else range(64))
-from gathershare.agents.deep.jax_ppo import JaxPpo
+from gathershare.agents.deep.learners import JaxPpo
 from gathershare.envs import Arena, Rules
 rules = Rules(sharing="ultimatum", memory=1, health_levels=4, threshold=0.2)
 print(JaxPpo().train(Arena(rules, 13_000), 0).tobytes().hex())

@@ -5,17 +5,18 @@ import numpy as np
 import pytest
 from games import EXPLOITED, GENEROUS, SELFISH
 
-from gathershare.agents.deep.ppo import Ppo
+from gathershare.agents.deep.learners import Ppo
 from gathershare.agents.global_seeds import seeded_globals
 from gathershare.envs import Arena, Rules, batched_env
 from gathershare.envs.core.states import states_of
 from gathershare.envs.theory.verdict import judge
 
+pytest.importorskip("stable_baselines3")
 torch = pytest.importorskip("torch")
 
 from stable_baselines3 import PPO  # noqa: E402
 
-from gathershare.agents.deep.ppo_loop import Team  # noqa: E402
+from gathershare.agents.deep.ppo import Team  # noqa: E402
 from gathershare.envs.sb3 import VecEnv  # noqa: E402
 
 each_phase = pytest.mark.parametrize("rules", [SELFISH, EXPLOITED, GENEROUS], ids=["s", "e", "g"])

@@ -4,6 +4,10 @@ from pathlib import Path
 import gymnasium
 import numpy as np
 import pytest
+
+pytest.importorskip("sb3_contrib")
+pytest.importorskip("tensorboard")
+
 import torch
 from sb3_contrib import ARS, QRDQN, TRPO, MaskablePPO, RecurrentPPO
 from stable_baselines3 import A2C, DQN, PPO

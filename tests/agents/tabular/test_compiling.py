@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 from gathershare.agents.tabular import compiled, lane_kernel, lanes
-from gathershare.agents.tabular.q_learning import LANES, QLearning
+from gathershare.agents.tabular.kernel_settings import LANES
+from gathershare.agents.tabular.q_learning import QLearning
 from gathershare.envs import Rules
 from gathershare.envs.arena.arena import Arena
 
@@ -18,7 +19,7 @@ TRAININGS = """
 from gathershare.agents.catalogue import LEARNERS
 from gathershare.agents.meeting import train_with_partner
 from gathershare.envs import Rules
-from gathershare.envs.apis.arena import Arena
+from gathershare.envs import Arena
 
 q, wolf, align, optimist = (LEARNERS[name]() for name in ("q", "wolf", "align", "optimist"))
 rules = Rules(-0.2, 0.7, 0.7, noise=0.3, sharing="ultimatum", memory=1)

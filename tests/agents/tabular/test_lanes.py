@@ -7,7 +7,8 @@ from games import CATALOGUE
 
 from gathershare.agents import Fixed
 from gathershare.agents.tabular import kernel, lanes
-from gathershare.agents.tabular.q_learning import LANES, Hysteretic, QLearning
+from gathershare.agents.tabular.kernel_settings import LANES
+from gathershare.agents.tabular.q_learning import Hysteretic, QLearning
 from gathershare.envs import Preferences, Rules
 from gathershare.envs.arena.arena import Arena, rules_of
 from gathershare.envs.arena.perturbation import Perturbation

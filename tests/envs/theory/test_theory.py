@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from gathershare.agents import Fixed, best_response, equilibrium_policy
 from gathershare.envs import Rules, read_observation
+from gathershare.envs.core.dynamics import at_least
 from gathershare.envs.core.states import states_of
 from gathershare.envs.theory import Phase, closed_form, equilibria, evaluate, solve, values
 from gathershare.envs.theory.policies import TablePolicy
@@ -41,6 +42,21 @@ def test_reference_values(rules, expected, nash_conv):
     assert evaluate(rules, Fixed(0.5)).nash_conv == pytest.approx(nash_conv, abs=1e-6)
 
 
+def the_manuals_equilibria(rules):
+    if not closed_form.in_window(rules):
+        return {(0, 0)}
+    g, top = closed_form.patience(rules), max(rules.chances)
+    generous = closed_form.generous_bound(top, rules.inequity)
+    selfish = closed_form.selfish_bound(top, rules.inequity)
+    holds = {
+        (1, 1): at_least(g, generous),
+        (0, 1) if rules.chances[0] == top else (1, 0): at_least(g, selfish)
+        and at_least(generous, g),
+        (0, 0): at_least(selfish, g),
+    }
+    return {profile for profile, held in holds.items() if held}
+
+
 @settings(max_examples=600)
 @given(paper_games())
 @example(Rules(discount=0.5))
@@ -53,7 +69,8 @@ def test_reference_values(rules, expected, nash_conv):
 @example(Rules(discount=0.999999))
 def test_closed_forms_and_enumeration_agree(rules):
     found, solution = pure_ones(rules), solve(rules)
-    assert set(found) == set(closed_form.pure_equilibria(rules))
+    assert set(found) == the_manuals_equilibria(rules)
+    assert closed_form.contested(rules) == ((0, 0) in found and any(solution.generosity))
     for profile, worth in found.items():
         assert worth == pytest.approx(closed_form.values(rules, profile), abs=1e-9)
         assert sum(worth) <= sum(found[solution.generosity]) + 1e-9
@@ -276,7 +293,7 @@ def test_a_policy_must_return_an_action_or_a_distribution(output):
         evaluate(Rules(), [Fixed(), lambda seen: output])
 
 
-@pytest.mark.parametrize("output", [1, np.int32(1), np.array([1]), [0, 1], np.float32([[0, 1]])])
+@pytest.mark.parametrize("output", [1, np.int32(1), np.array([1]), [0.0, 1], np.float32([[0, 1]])])
 def test_the_forms_that_a_policy_may_return(output):
     assert evaluate(Rules(), lambda seen: output).generosity == (0, 0)
 

@@ -1,0 +1,188 @@
+"""The deep learners, with their settings. Each imports its library only when it trains."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+from gathershare.agents.deep.ppo_settings import PpoSettings
+from gathershare.agents.learner import Algorithm, Checkpoints, setting
+from gathershare.envs.arena.arena import Arena, rules_of
+from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.errors import BadInput
+from gathershare.envs.core.observations import Observer
+from gathershare.envs.core.states import require_listable
+from gathershare.envs.core.validation import require_extra
+from gathershare.envs.rules import Rules
+
+_BATCHES_AT_ONCE = 4
+_MOST_NETWORK_NUMBERS = 2**24
+_MOST_MOVES = 2**20
+
+
+@dataclass(frozen=True)
+class Ppo(PpoSettings):
+    """Independent PPO on stable-baselines3."""
+
+    rounds_a_second: ClassVar[float] = 5e4
+
+    def require_installed(self) -> None:
+        require_extra("stable_baselines3", "ppo", "PPO")
+
+    def learn(self, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
+        self.require_installed()
+        from gathershare.agents.deep.ppo import learn
+
+        return learn(self, arena, seed, checkpoints)
+
+
+@dataclass(frozen=True)
+class JaxAlgorithm(Algorithm):
+    """A learner that trains a batch of runs at once. One run is a batch with padding."""
+
+    widest_batch: ClassVar[int]
+    numbers_in_a_batch: ClassVar[int]
+
+    @abstractmethod
+    def numbers_of_a_run(self, rules: Rules) -> int:
+        """About the size of its largest array. That depends on the game's shape alone."""
+
+    def batch_width(self, rules: Rules) -> int:
+        """The fixed size of a batch."""
+        fitting = self.numbers_in_a_batch // self.numbers_of_a_run(rules)
+        return max(1, min(self.widest_batch, fitting))
+
+    @abstractmethod
+    def train_runs(
+        self, arenas: Sequence[Arena], seeds: Sequence[int], checkpoints: int
+    ) -> list[Checkpoints]:
+        """Import JAX and train, leaving the arenas' budgets as they are."""
+
+    def require_installed(self) -> None:
+        for module in ("jax", "optax"):
+            require_extra(module, "jax", "a JAX learner")
+
+    def runs_at_once(self, rules: Rules) -> int:
+        return _BATCHES_AT_ONCE * self.batch_width(rules)
+
+    def learn(self, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
+        (history,) = self._checked_runs([arena], [seed], checkpoints)
+        for rounds, table in zip(history.rounds, history.tables, strict=True):
+            self._spend_up_to(arena, rounds)
+            yield table
+
+    def learn_together(
+        self, arenas: Sequence[Arena], seeds: Sequence[int], checkpoints: int
+    ) -> Iterator[Checkpoints]:
+        histories = self._checked_runs(arenas, seeds, checkpoints)
+        for arena, history in zip(arenas, histories, strict=True):
+            self._spend_up_to(arena, history.rounds[-1])
+            yield history
+
+    def _checked_runs(
+        self, arenas: Sequence[Arena], seeds: Sequence[int], checkpoints: int
+    ) -> list[Checkpoints]:
+        self.require_installed()
+        kinds = {(arena.budget, arena.played, rules_of(arena).shape) for arena in arenas}
+        if len(kinds) != 1 or arenas[0].played:
+            raise BadInput("runs that learn together need unused arenas of one budget and shape")
+        for arena in arenas:
+            self.require_playable(rules_of(arena))
+        return self.train_runs(arenas, seeds, checkpoints)
+
+    def _spend_up_to(self, arena: Arena, total: int) -> None:
+        if not self.given_rules:
+            arena.spend(total - arena.played)
+
+
+@dataclass(frozen=True)
+class JaxPpo(JaxAlgorithm, PpoSettings):
+    """`Ppo`'s networks, loss and settings. A rollout's minibatches stay the same in each epoch."""
+
+    rounds_a_second: ClassVar[float] = 1e7
+    widest_batch: ClassVar[int] = 8
+    numbers_in_a_batch: ClassVar[int] = 2**18
+
+    def require_playable(self, rules: Rules) -> None:
+        require_listable(rules)
+        if self._network_numbers(rules) > _MOST_NETWORK_NUMBERS:
+            observer = Observer(rules)
+            raise BadInput(
+                f"jax_ppo evaluates its networks on every observation, and the "
+                f"{observer.indices:,} of {observer.what_makes_states} are too many; use ppo"
+            )
+
+    def numbers_of_a_run(self, rules: Rules) -> int:
+        return max(self.games * self.rollout_rounds * rules.players, self._network_numbers(rules))
+
+    def train_runs(
+        self, arenas: Sequence[Arena], seeds: Sequence[int], checkpoints: int
+    ) -> list[Checkpoints]:
+        from gathershare.agents.deep.jax_ppo import train_runs
+
+        return train_runs(self, arenas, seeds, checkpoints, self.batch_width(rules_of(arenas[0])))
+
+    def _network_numbers(self, rules: Rules) -> int:
+        """The inputs, hidden units and outputs of one pass over all the observations."""
+        observer = Observer(rules)
+        return int(observer.indices * (observer.size + self.hidden + rules.splits))
+
+
+@dataclass(frozen=True)
+class Gradient(JaxAlgorithm):
+    """Naive gradient ascent, each player on its own value.
+
+    Attributes:
+        steps: how many it takes, whatever the budget. Checkpoints are spread over the budget.
+        step_size: what the gradient is multiplied by.
+        initial_spread: the standard deviation of the normally distributed first logits.
+    """
+
+    given_rules: ClassVar[bool] = True
+    rounds_a_second: ClassVar[float] = 1e7
+    widest_batch: ClassVar[int] = 16
+    numbers_in_a_batch: ClassVar[int] = 2**16
+
+    steps: int = 600
+    step_size: float = setting(20.0, "(0, inf)")
+    initial_spread: float = setting(1.0, "[0, inf)")
+
+    def require_playable(self, rules: Rules) -> None:
+        require_listable(rules)
+        if self.numbers_of_a_run(rules) > _MOST_MOVES:
+            observer = Observer(rules)
+            raise BadInput(
+                f"{observer.what_makes_states} make {observer.states:,} states, "
+                "which are too many for gradient and lola"
+            )
+
+    def numbers_of_a_run(self, rules: Rules) -> int:
+        return Observer(rules).states ** 2 * (rules.splits + 1)  # The table of moves.
+
+    def train_runs(
+        self, arenas: Sequence[Arena], seeds: Sequence[int], checkpoints: int
+    ) -> list[Checkpoints]:
+        from gathershare.agents.deep.jax_gradient import Ascent, train_runs
+
+        ascent = Ascent(self.step_size, self._look_ahead())
+        width = self.batch_width(rules_of(arenas[0]))
+        return train_runs(
+            ascent, self.steps, self.initial_spread, arenas, seeds, checkpoints, width
+        )
+
+    def _look_ahead(self) -> float:
+        return 0.0
+
+
+@dataclass(frozen=True)
+class Lola(Gradient):
+    """Learning with opponent-learning awareness.
+
+    Attributes:
+        look_ahead: the size of the naive step that a player expects of each other player.
+    """
+
+    look_ahead: float = setting(500.0, "[0, inf)")
+
+    def _look_ahead(self) -> float:
+        return self.look_ahead

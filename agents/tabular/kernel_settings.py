@@ -1,0 +1,74 @@
+"""What the learners tell the kernels, and when. Unlike the kernels, this does not load numba."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from gathershare.agents.learner import evenly_spaced
+from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.observations import observer_of
+from gathershare.envs.rules import Rules
+
+Q_LEARNING, WOLF, ALIGN = range(3)
+"""The update rules that the kernel knows."""
+_MOST_ROUNDS_AT_ONCE = 2**20
+"""Python handles Ctrl-C only between two calls of a kernel."""
+
+# Advantage Alignment.
+BATCH = 16
+"""The policy at an observation stays the same for this many visits, whose gradients add up."""
+LEAST_WEIGHT = 0.001
+"""The running mean of the squared errors looks back over about a thousand rounds."""
+LEAST_SQUARE = 1e-300
+"""This is added to each squared error, so that their mean is never 0."""
+
+LANES = 8
+"""How many runs the lane kernel plays at once: one 512-bit register's worth. More are slower."""
+FEWEST_IN_LANES = 4
+"""Empty lanes take as long as full ones, so the general kernel is quicker for fewer runs."""
+LANE_GAME = 2, 2, 4
+"""The players, actions and states of the games that the lane kernel plays."""
+
+
+def fits_lanes(rules: Rules) -> bool:
+    """Whether the lane kernel can play the game."""
+    return (rules.players, rules.splits, observer_of(rules).states) == LANE_GAME
+
+
+class Period(NamedTuple):
+    """A part of the budget, which begins where the one before it ends.
+
+    Attributes:
+        end: the rounds played when it is over.
+        settings: the fields of `moves.SEAT` that take a new value when it begins.
+    """
+
+    end: int
+    settings: Mapping[str, float]
+
+
+Schedule = Sequence[Period]
+"""One seat's periods. The last of them ends with the budget."""
+
+
+def play_in_parts(
+    schedules: Sequence[Schedule], seats: Array, checkpoints: int, played: int = 0
+) -> Iterator[tuple[int, bool]]:
+    """Cut the rest of the budget wherever a period ends or a checkpoint falls.
+
+    Before each part, this writes the settings of any period that begins into `seats`. Then it
+    yields the part's number of rounds, and whether it ends at a checkpoint.
+    """
+    checkpoint_rounds = set(evenly_spaced(schedules[0][-1].end, checkpoints))
+    period_ends = {period.end for schedule in schedules for period in schedule}
+    remaining = [iter(schedule) for schedule in schedules]
+    ends = [0] * len(schedules)
+    for stop in sorted(checkpoint_rounds | period_ends):
+        while played < stop:
+            for seat, periods in enumerate(remaining):
+                while ends[seat] <= played:
+                    ends[seat], settings = next(periods)
+                    for name, value in settings.items():
+                        seats[name][seat] = value
+            rounds = min(stop - played, _MOST_ROUNDS_AT_ONCE)
+            played += rounds
+            yield rounds, played in checkpoint_rounds
