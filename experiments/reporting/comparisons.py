@@ -32,8 +32,8 @@ def paired_test(first: Any, second: Any) -> Difference:
     """The paired t-test of two arrays of one shape. A pair with a NaN is left out.
 
     Runs often end in one of just two outcomes, so a few pairs can agree exactly by luck, and the
-    t-test would be certain. Two equal learners do that with a chance of up to 2 / 4^pairs, so no
-    p-value is lower than that. It takes three pairs to tell anything apart.
+    t-test would be certain. Separate runs of two equal learners do that with a chance of up to
+    2 / 4^pairs, so no p-value is lower than that. It takes three pairs to tell anything apart.
     """
     first, second = np.asarray(first, float), np.asarray(second, float)
     is_rounding_error = np.isclose(first, second, rtol=1e-9, atol=1e-12)

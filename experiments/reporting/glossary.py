@@ -33,19 +33,19 @@ TERMS = {
     ),
 }
 _MARKS = {
-    "(given the rules)": "was handed the rules of the game, which other learners must find out.",
-    "(sees the other's rewards)": "was shown the other players' rewards as well as its own.",
-    "(estimated from its moves)": (
-        "is a program, whose policy we cannot ask for. We estimated it from the moves that the "
-        "program made late in training, so every number about it is an estimate too."
+    "given the rules": "was handed the rules of the game, which other learners must find out.",
+    "sees the other's rewards": "was shown the other players' rewards as well as its own.",
+    "estimated from its moves": (
+        "is a program, whose policy we cannot ask for. We estimated it from the last fifth of its "
+        "moves, exploration included, so every number about it is an estimate too."
     ),
 }
 
 
 def marks(learners: Iterable[Learner]) -> list[str]:
     """A sentence for each mark that one of these learners has."""
-    used = {marked("", learner).strip() for learner in learners}
-    return [f"A learner marked {mark} {means}" for mark, means in _MARKS.items() if mark in used]
+    used = " ".join({marked("", learner) for learner in learners})
+    return [f"A learner marked ({mark}) {means}" for mark, means in _MARKS.items() if mark in used]
 
 
 def terms(*more: str) -> Section:

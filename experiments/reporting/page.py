@@ -20,11 +20,15 @@ if TYPE_CHECKING:
 
 
 class Plot(NamedTuple):
-    """A figure that is not drawn yet, and the name of its files."""
+    """A figure that is not drawn yet, and the name of its files.
+
+    Its `parts` are its panels, each as a figure of its own. They are drawn only on request.
+    """
 
     name: str
     make: Callable[[], "Figure"]
     is_wide: bool = False
+    parts: Sequence["Plot"] = ()
 
     def draw(self) -> "Figure":
         """The figure, with users' names and settings shown as they were typed."""

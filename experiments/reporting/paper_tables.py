@@ -47,27 +47,19 @@ def _in_latex(text: str) -> str:
     return rf"\textbf{{{escaped}}}" if isinstance(text, Best) else escaped
 
 
-def tabular(table: Table, rules: bool = True) -> str:
-    """A `tabular` with the rules of booktabs. Without `rules`, it needs no package."""
+def latex(table: Table, caption: str) -> str:
+    """A floating table, which shrinks if it is wider than the column."""
     header, *rows = (
         " & ".join(map(_in_latex, row)) + r" \\" for row in (table.header, *table.rows)
     )
-    lines = [header, r"\hline", *rows]
-    if rules:
-        lines = [r"\toprule", header, r"\midrule", *rows, r"\bottomrule"]
-    return "\n".join([rf"\begin{{tabular}}{{{'l' * len(table.header)}}}", *lines, r"\end{tabular}"])
-
-
-def latex(table: Table, caption: str) -> str:
-    """A floating table, which shrinks if it is wider than the column."""
     return "\n".join(
         [
-            r"\begin{table}[htbp]",
-            r"\centering",
-            rf"\caption{{{_in_latex(caption)}}}",
-            r"\smallskip",
+            r"\begin{table}[htbp]\centering",
+            rf"\caption{{{_in_latex(caption)}}}\smallskip",
             r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
-            tabular(table) + "}",
+            rf"\begin{{tabular}}{{{'l' * len(table.header)}}}",
+            *(r"\toprule", header, r"\midrule", *rows, r"\bottomrule"),
+            r"\end{tabular}}",
             r"\end{table}",
         ]
     )

@@ -31,7 +31,7 @@ def picture(figure: Figure, dpi: int = _DPI) -> Picture:
     """A figure as PNG."""
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=dpi, pil_kwargs={"compress_level": 3})
-    return Picture(buffer.getvalue(), figure.axes[0].get_title())
+    return Picture(buffer.getvalue(), figure.get_suptitle() or figure.axes[0].get_title())
 
 
 def _lay_out(figure: Figure) -> None:

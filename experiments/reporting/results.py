@@ -3,6 +3,7 @@
 import html
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -11,7 +12,6 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from gathershare.envs.core import validation
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.theory.policies import TablePolicy
-from gathershare.experiments.plan import Learner, labels
 from gathershare.experiments.reporting import glossary, page, paper_tables, terminal
 from gathershare.experiments.reporting.page import Opening, Plot, Section
 from gathershare.experiments.reporting.paper_tables import PaperTable
@@ -36,6 +36,23 @@ def first_failures(failures: Table) -> Iterator[Table]:
     """What the terminal shows of a table of failures: its first rows, or nothing if it has none."""
     if failures.rows:
         yield Table(failures.header, failures.rows[:_MOST_FAILURES_SHOWN])
+
+
+class _Figures(dict[str, "Figure"]):
+    """Figures by name. A panel of one can be had by its own name too, although it is not listed."""
+
+    def __init__(self, plots: Sequence[Plot]) -> None:
+        super().__init__({plot.name: plot.draw() for plot in plots})
+        self._parts = {part.name: part for plot in plots for part in plot.parts}
+
+    def __missing__(self, name: str) -> "Figure":
+        return self._parts[name].draw()
+
+    def __contains__(self, name: object) -> bool:
+        return super().__contains__(name) or name in self._parts
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return self[name] if name in self else default  # noqa: SIM401
 
 
 class Results(ABC):
@@ -84,13 +101,11 @@ class Results(ABC):
         return list(self._layout.curve_rows())
 
     def to_pandas(self, table: str = "rows") -> Any:
-        """The "rows" or the "curves" as a data frame. This needs pandas."""
+        """The "rows" or the "curves" as a data frame."""
         if table not in ("rows", "curves"):
             raise BadInput(f"table must be 'rows' or 'curves', not {table!r}")
-        try:
-            import pandas
-        except ModuleNotFoundError:
-            raise ImportError("to_pandas needs pandas: run pip install pandas") from None
+        import pandas
+
         if table == "rows":
             return pandas.DataFrame(self.rows, columns=self._layout.columns)
         return pandas.DataFrame(self.curves(), columns=self._layout.curve_columns)
@@ -106,7 +121,7 @@ class Results(ABC):
 
     def figures(self) -> "dict[str, Figure]":
         """The report's matplotlib figures, drawn anew, by the names of their files."""
-        return {plot.name: plot.draw() for plot in self._plots}
+        return _Figures(self._plots)
 
     @cached_property
     def scorecard(self) -> dict[str, Any]:
@@ -140,7 +155,7 @@ class Results(ABC):
             file.write(self._html([*self._sections, *settings], saved))
 
     def _write_tables(self, path: Path) -> None:
-        if self.missing:
+        if self._stored_runs.missing:
             return
         with_curves = any(folder.plan.config.get("checkpoints") for folder in self._folders)
         csv_files.write_all(self._layout, path, with_curves)
@@ -157,19 +172,9 @@ class Results(ABC):
     @property
     def failed_throughout(self) -> list[str]:
         """The learners of which every run failed."""
-        learners = list(dict.fromkeys(one for f in self._folders for one in f.plan.learners))
-        failed: set[Learner] = set()
-        succeeded: set[Learner] = set()
-        for folder in self._folders:
-            for run, result in folder.results():
-                if result.record["failure"]:
-                    failed.add(run.learner)
-                elif not result.record.get("skipped"):
-                    succeeded.add(run.learner)
-                if len(succeeded) == len(learners):
-                    return []
-        named = zip(labels(learners), learners, strict=True)
-        return [label for label, learner in named if learner in failed - succeeded]
+        runs = self._stored_runs
+        ended = runs.stored.groupby("learner")[["failed", "judged"]].any()
+        return [runs.names[place] for place in ended.index[ended.failed & ~ended.judged]]
 
     def __str__(self) -> str:
         finding, warnings, subject = self._opening()
@@ -182,7 +187,9 @@ class Results(ABC):
         from gathershare.experiments.reporting import pictures
 
         shown = {plot.name: pictures.picture(plot.draw()) for plot in self._plots[:2]}
-        sections = [s for s in self._sections if s.tables or any(p.name in shown for p in s.plots)]
+        sections = [
+            replace(s, plots=[p for p in s.plots if p.name in shown]) for s in self._sections
+        ]
         document = html.escape(self._html(sections, shown))
         # A frame keeps our styles out of the notebook's.
         look = "width: 100%; height: 48rem; border: 0"
@@ -200,7 +207,7 @@ class Results(ABC):
 
     def _opening(self) -> Opening:
         warnings = self._marks
-        if missing := self.missing:
+        if missing := self._stored_runs.missing:
             warnings.insert(
                 0,
                 f"Unfinished: {missing:,} runs are still to do, and the runs of an unfinished "
@@ -211,7 +218,7 @@ class Results(ABC):
 
     @cached_property
     def _layout(self) -> Layout:
-        return Layout(self._folders)
+        return Layout(self._folders, self._stored_runs)
 
     @cached_property
     def _sections(self) -> list[Section]:

@@ -11,6 +11,7 @@ import pandas as pd
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.theory.verdict import welfare_and_equality
+from gathershare.experiments.packing import unpack
 from gathershare.experiments.plan import Result, Run, Task, labels, marked
 from gathershare.experiments.reporting.terminal import Table, counted, describe
 from gathershare.experiments.storing.run_folder import RunFolder
@@ -26,8 +27,8 @@ _VERDICTS = (
 _TYPES = {
     **dict.fromkeys(_NUMBERS, "float64"),
     **dict.fromkeys(_VERDICTS, "boolean"),
-    **dict.fromkeys(("phase", "theory_phase", "held_by", "failure"), "category"),
-    **{"rounds_played": "Int64", "skipped": "bool", "run": "int32"},
+    **dict.fromkeys(("phase", "theory_phase", "held_by", "failure", "output"), "category"),
+    **{"rounds_played": "Int64", "unread_decisions": "Int32", "skipped": "bool", "run": "int32"},
 }
 _SAME_RUN = ["task", "learner", "rounds", "seed"]
 _RUNS_AT_ONCE = 10_000
@@ -55,7 +56,7 @@ class Runs:
         seats = range(max(task.rules.players for task in self.tasks))
         self.seat_columns = [f"{name}_{seat}" for name in ("generosity", "value") for seat in seats]
         parts = [part for place in range(len(self.folders)) for part in self._read(place)]
-        self.stored = pd.concat(parts, ignore_index=True).astype(_TYPES)
+        self.stored = _joined(parts)
         self.missing = sum(plan.size for plan in self.plans) - len(self.stored)
 
     @cached_property
@@ -88,6 +89,24 @@ class Runs:
         folder = self.folders[int(row.folder)]
         return folder.plan.run(int(row.run)), folder.result(int(row.run))
 
+    def records(self, folder: RunFolder) -> Iterator[dict[str, Any]]:
+        """One folder's rows as Python values, with `None` for what is missing."""
+        rows = np.flatnonzero(self.stored.folder == self.folders.index(folder))
+        for first in range(0, len(rows), _RUNS_AT_ONCE):
+            part = self.stored.iloc[rows[first : first + _RUNS_AT_ONCE]]
+            columns = [part[name].to_numpy(object, na_value=None).tolist() for name in part]
+            names = list(part)
+            yield from (dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True))
+
+    def curves(self, rows: pd.DataFrame) -> Iterator[tuple[Any, Array]]:
+        """Those of these rows that have a learning curve, each with its [point, column] array."""
+        for place, own in rows.groupby("folder"):
+            stored = self.folders[place].results()
+            for row in own.sort_values("run").itertuples(index=False):
+                curve = next((found.curve for run, found in stored if run.number == row.run), b"")
+                if curve:
+                    yield row, unpack(curve)
+
     def failures(self, **columns: Any) -> Table:
         """The runs that raised, hung or crashed, counted by learner and reason.
 
@@ -107,6 +126,11 @@ class Runs:
             notes.append(
                 f"These folders repeat {counted(repeats, 'run')}. Each run counts once, and one "
                 "that succeeded in any folder counts as a success."
+            )
+        if unread := (self.frame.unread_decisions > 0).sum():
+            notes.append(
+                f"In {counted(unread, 'run')}, the program made too few late moves for some of its "
+                "decisions to be read. Those count as no choice."
             )
         return [*notes, *self._notes_on_rounds()]
 
@@ -149,7 +173,6 @@ class Runs:
                 seed=seed.astype("int32"),
                 failed=failed,
                 judged=~failed & ~part.skipped,
-                failure=part.failure.astype(object),
             )
             if len(records) < _RUNS_AT_ONCE:
                 return
@@ -175,6 +198,16 @@ class Runs:
             "with the same seed. Report each folder alone, or run one again under another name, "
             "as in --algo new_name=module:function"
         )
+
+
+def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
+    """`concat` keeps a column compact only if all parts have the same categories."""
+    types = {
+        name: pd.CategoricalDtype(sorted({x for part in parts for x in part[name].cat.categories}))
+        for name, kind in _TYPES.items()
+        if kind == "category"
+    }
+    return pd.concat([part.astype(types) for part in parts], ignore_index=True)
 
 
 def _flattened(run: Run, result: Result) -> dict[str, Any]:

@@ -1,14 +1,19 @@
 """What all figures share: colours, labels and legends."""
 
+import math
 from collections.abc import Sequence
 from textwrap import fill
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import Collection
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
 from matplotlib.text import Text
 
+from gathershare.envs.core.arrays import Array
 from gathershare.envs.rules import FIELD_INFO
 from gathershare.envs.theory import Phase
 from gathershare.experiments.reporting.pictures import Drawing
@@ -19,8 +24,13 @@ PHASE_COLOURS = {
     Phase.EXPLOITATION: "#f0e442",
     Phase.GENEROSITY: "#56b4e9",
 }
-SERIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+SERIES = (  # The rest of that palette, and then some of Paul Tol's. None is a phase's colour.
+    *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#882255"),
+    *("#332288", "#999933", "#663300", "#aa4499", "#888888"),
+)
 DASHES = ("-", "--", ":", "-.")
+COLUMN, SMALL = 4.6, 8.5
+"""A width in inches, and the smallest type that is still readable when it shrinks to a column."""
 _LETTERS_AN_INCH = 11
 
 
@@ -44,6 +54,91 @@ def canvas(title: str = "", size: tuple[float, float] = (5.6, 5.0)) -> tuple[Fig
     return figure, axes
 
 
+def _columns(panels: int) -> int:
+    return 2 if panels == 4 else min(panels, 3)
+
+
+def panel_grid(title: str, panels: int) -> tuple[Figure, list[Axes]]:
+    """A figure with several plots of one kind, which can be read at a column's width."""
+    columns = _columns(panels)
+    rows = math.ceil(panels / columns)
+    height = 0.7 + rows * (2.9, 2.1, 1.55)[columns - 1]
+    figure = Drawing(figsize=(COLUMN, height), layout="constrained")
+    figure.suptitle(fill(title, int(COLUMN * _LETTERS_AN_INCH), break_on_hyphens=False), size=10)
+    plots = [figure.add_subplot(rows, columns, place + 1) for place in range(panels)]
+    for axes in plots:
+        axes.tick_params(labelsize=SMALL)
+    return figure, plots
+
+
+def panel_title(axes: Axes, title: str, panels: int) -> None:
+    """The title of one of so many plots."""
+    letters = 60 // _columns(panels)
+    axes.set_title(fill(title, letters, break_on_hyphens=False), fontsize=SMALL, pad=3)
+
+
+def finish(figure: Figure, handles: Sequence[Any]) -> None:
+    """Label a `panel_grid` at its edges alone, and add its legend. A mesh gets a colour bar."""
+    plots = list(figure.axes)
+    columns = _columns(len(plots))
+    for place, axes in enumerate(plots):
+        if place % columns:
+            axes.set_ylabel("")
+            axes.tick_params(labelleft=False)
+        if place + columns < len(plots):
+            axes.set_xlabel("")
+            axes.tick_params(labelbottom=False)
+    if meshes := [handle for handle in handles if isinstance(handle, Collection)]:
+        figure.colorbar(meshes[0], ax=plots, format="{x:.3g}", aspect=30)
+    legend(figure, [handle for handle in handles if not isinstance(handle, Collection)])
+
+
+def band(axes: Axes, x: Array, mean: Array, low: Array, high: Array, **look: Any) -> None:
+    """A line, in a band from the lowest seed to the highest."""
+    look.setdefault("marker", "o" if len(x) == 1 else "")
+    axes.plot(x, mean, **look)
+    axes.fill_between(x, low, high, color=look["color"], alpha=0.12, lw=0)
+
+
+def band_key(seeds: int) -> list[Any]:
+    """The legend's entry for bands, if they have a width."""
+    return [Patch(color="black", alpha=0.12, lw=0, label="range of the seeds")] * (seeds > 1)
+
+
+def log_axis(axes: Axes, axis: str, values: Array, most_ticks: int = 6) -> None:
+    """Make the "x" or "y" axis logarithmic. Below its lowest power of ten it runs straight to 0."""
+    positive = values[values > 1e-12]
+    highest = math.ceil(np.log10(positive.max())) if len(positive) else 0
+    lowest = max(math.floor(np.log10(positive.min(initial=10.0 ** (highest - 1)))), highest - 7)
+    step = math.ceil((highest - lowest + 1) / most_ticks)
+    ticks = 10.0 ** np.arange(highest, lowest - step, -step)
+    getattr(axes, f"set_{axis}scale")("symlog", linthresh=ticks[-1], linscale=step)
+    getattr(axes, f"set_{axis}ticks")([0, *ticks], ["0", *(f"{tick:g}" for tick in ticks)])
+    axes.set(**{f"{axis}lim": (-0.15 * ticks[-1], ticks[0])})
+    axes.minorticks_off()
+
+
+def heat_map(
+    axes: Axes,
+    values: Array,
+    rows: Sequence[str],
+    columns: Sequence[str],
+    colours: str,
+    texts: Any = None,
+    limits: tuple[float, float] | None = None,
+) -> AxesImage:
+    """A table of shaded cells, each with its text if there are any. A NaN is left blank."""
+    image = axes.imshow(values, colours, clim=limits, aspect="auto", interpolation="nearest")
+    is_tight = max(map(len, columns)) * len(columns) > 36
+    turned: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
+    axes.set_xticks(range(len(columns)), columns, size=SMALL, **(turned if is_tight else {}))
+    axes.set_yticks(range(len(rows)), rows, size=SMALL)
+    for row, column in np.ndindex(values.shape) if texts is not None else ():
+        ink = "white" if image.norm(values[row, column]) > 0.6 else "black"
+        axes.text(column, row, texts[row][column], color=ink, ha="center", va="center", size=SMALL)
+    return image
+
+
 def with_literal_text(figure: Figure) -> Figure:
     """Have every text shown as it was typed. Matplotlib would read "$a_$b" as mathematics."""
     for text in figure.findobj(Text):
@@ -59,19 +154,27 @@ def phase_patches(alpha: float = 1.0) -> list[Any]:
 
 
 def legend(figure: Figure, handles: Sequence[Any] | None = None, columns: int = 3) -> None:
-    """A legend under the plots, in as many of `columns` as its longest entry leaves room for."""
+    """A legend under the plots, in as many of `columns` as its longest entry leaves room for.
+
+    Entries with the same label are shown once.
+    """
     handles = figure.axes[0].get_legend_handles_labels()[0] if handles is None else handles
-    labels = [str(handle.get_label()) for handle in handles]
-    longest = max(map(len, labels), default=0)
+    distinct = {str(handle.get_label()): handle for handle in handles}
+    if not distinct:
+        return
+    labels, handles = list(distinct), list(distinct.values())
+    longest = max(map(len, labels))
     fitting = max(1, int(figure.get_figwidth() / (0.45 + 0.062 * longest)))
     look: dict[str, Any] = {
         "frameon": False,
-        "fontsize": 8.5,
+        "fontsize": SMALL,
         "columnspacing": 1,
         "handlelength": 1.6,
     }
     place: Any = "outside lower center"
     box = figure.legend(handles, [""] * len(labels), loc=place, ncols=min(columns, fitting), **look)
+    if figure.get_suptitle():  # The plots keep their height, however long the legend is.
+        figure.set_figheight(figure.get_figheight() + 0.17 * len(labels) / min(columns, fitting))
     # Matplotlib would leave out a learner whose name begins with an underscore.
     for text, name in zip(box.get_texts(), labels, strict=True):
         text.set_text(name)

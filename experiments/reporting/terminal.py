@@ -5,6 +5,7 @@ a file or a pipe is not broken at all. Nothing is read as markup, so users' text
 """
 
 import json
+import math
 import re
 import shutil
 import sys
@@ -44,6 +45,13 @@ class Table(NamedTuple):
 
 class Best(str):
     """The best cell of its column. A page and a paper's table show it in bold."""
+
+
+def with_best(texts: Sequence[str], scores: Iterable[float], digits: int) -> list[str]:
+    """Cells of which those are `Best` whose score, rounded as it is shown, is the highest."""
+    shown = [round(float(score), digits) for score in scores]
+    highest = max((score for score in shown if not math.isnan(score)), default=None)
+    return [Best(cell) if own == highest else cell for cell, own in zip(texts, shown, strict=True)]
 
 
 def first_rows(table: Table, most: int = 10) -> Iterator[str | Table]:
@@ -187,6 +195,11 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 def counted(count: int, noun: str) -> str:
     """A count with its noun."""
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def listed(words: Sequence[Any]) -> str:
+    """Words as in "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(map(str, words[:-1])), *map(str, words[-1:])]))
 
 
 def print_json(document: Any) -> None:

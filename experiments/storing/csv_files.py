@@ -1,6 +1,7 @@
 """`results.csv` and `curves.csv`, written in the order of the runs."""
 
 import csv
+import io
 import re
 from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
@@ -58,10 +59,17 @@ def _write_curves(layout: Layout, path: Path) -> None:
         return ",".join("" if value is None else f"{value:.12g}" for value in named.values())
 
     with replacing(path) as file:
-        file.write(",".join(layout.curve_columns) + "\n")
-        for number, players, points, folder in layout.curves():
-            end = "".join(',"' + _as_text(name).replace('"', '""') + '"' for name in folder) + "\n"
+        file.write(_line(layout.curve_columns))
+        for run, points, about in layout.curves():
+            number, players, end = run.number, run.task.rules.players, _line(about.values())
             lines = [
-                f"{number},{played:.0f},{in_words(players, *rest)}{end}" for played, *rest in points
+                f"{number},{played:.0f},{in_words(players, *rest)},{end}"
+                for played, *rest in points
             ]
             file.write("".join(lines))
+
+
+def _line(chosen: Iterable[Any]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerow(_cell(value, False) for value in chosen)
+    return text.getvalue()

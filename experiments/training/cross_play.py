@@ -16,12 +16,13 @@ from gathershare.envs.rules import Rules
 from gathershare.envs.theory.measures import Measures, measure
 from gathershare.envs.theory.policies import TablePolicy, with_seat
 from gathershare.experiments.packing import unpack
-from gathershare.experiments.reporting import pictures, style, terminal
+from gathershare.experiments.reporting import glossary, pictures, style, terminal
 from gathershare.experiments.reporting.pictures import Drawing
+from gathershare.experiments.reporting.runs import Runs
 from gathershare.experiments.reporting.terminal import Table, counted
 from gathershare.experiments.storing import csv_files, run_folder
 from gathershare.experiments.storing.run_folder import RunFolder
-from gathershare.experiments.training.result_grid import ResultGrid
+from gathershare.experiments.training.outcomes import Outcomes
 
 MOST_PAIRINGS = 2_000_000
 _MOST_LABELS = 24
@@ -42,6 +43,7 @@ class CrossPlay:
     def __init__(self, paths: Sequence[Path], changed: Callable[[Rules], Rules]) -> None:
         players: dict[Rules, list[Player]] = defaultdict(list)
         games, self.failed, self.had_preferences = [], 0, False
+        self._marks: list[str] = []
         for path in {path.resolve(): path for path in paths}.values():
             found = list(self._players_in(path, changed))
             games.append({rules for rules, _ in found})
@@ -65,14 +67,17 @@ class CrossPlay:
             raise BadInput(
                 f"{path} is not from self-play with train, so it cannot enter cross-play"
             )
-        grid = ResultGrid([folder])
-        self.failed += int(grid.failed.sum())
-        self.had_preferences |= grid.has_preferences
+        outcomes = Outcomes(Runs([folder]))
+        self.failed += int(outcomes.frame.failed.sum())
+        self.had_preferences |= outcomes.has_preferences
+        self._marks += glossary.marks(folder.plan.learners)
+        label = dict(zip(outcomes.learners, outcomes.labels, strict=True))
         for run, result in folder.results():
             if result.policy:
                 rules = changed(run.task.rules)
                 table = TablePolicy(run.task.rules, unpack(result.policy)).for_game(rules).table
-                yield rules, Player(f"{path} {grid.label_of(run)}", run.seed, run.number, table)
+                name = f"{path} {label[run.learner, run.rounds]}"
+                yield rules, Player(name, run.seed, run.number, table)
 
     @property
     def _is_per_round(self) -> bool:
@@ -104,7 +109,7 @@ class CrossPlay:
             sentences.append("All numbers are food, whatever rewards the players were trained on.")
         if left_out:
             sentences.append(f"Left out: {' and '.join(left_out)}.")
-        return terminal.wrapped(" ".join(sentences))
+        return terminal.wrapped(" ".join([*sentences, *sorted(set(self._marks))]))
 
     def rows(self) -> Iterator[dict[str, Any]]:
         """One for each game and ordered pair of runs. A regret is a best response's gain."""

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gathershare.envs.core.arrays import Array
@@ -18,19 +19,9 @@ from gathershare.envs.theory.values import (
     outcome_values,
     state_values,
 )
-from gathershare.experiments.packing import unpack
 from gathershare.experiments.reporting import style
-from gathershare.experiments.training.panels import Panel
-from gathershare.experiments.training.result_grid import ResultGrid
 
 MOST_PATHS = 20
-
-
-def fits(grid: ResultGrid, panel: Panel) -> bool:
-    """Whether both players learn, and one number for each says how it splits."""
-    rules = grid.games[panel.games.item()]
-    is_plain = (rules.players, rules.splits, rules.health_levels, rules.memory) == (2, 2, 2, 0)
-    return is_plain and not grid.has_fixed_partner
 
 
 def gradient(rules: Rules, generosity: Array, preferences: BySeat = ()) -> Array:
@@ -51,33 +42,6 @@ def gradient(rules: Rules, generosity: Array, preferences: BySeat = ()) -> Array
     return gradients
 
 
-def paths(grid: ResultGrid, panel: Panel) -> Figure:
-    """The seeds' paths over the exact flow, with the equilibria."""
-    game = panel.games.item()
-    rules, preferences = grid.games[game], grid.preferences[game, panel.learner]
-    figure, axes = style.canvas(f"Paths over the exact policy gradient: {panel.title}", (5.6, 5.8))
-    side = np.linspace(0, 1, 41)
-    gradients = gradient(rules, np.stack(np.meshgrid(side, side), axis=-1), preferences)
-    axes.streamplot(
-        side, side, gradients[..., 0], gradients[..., 1], color="#b0b0b0", linewidth=0.7
-    )
-
-    finished = np.flatnonzero(~np.isnan(grid.phase[game, panel.learner]))
-    for k, seed in enumerate(finished[:MOST_PATHS]):
-        x, y = unpack(grid.run(game, panel.learner, int(seed)).curve)[:, 2:4].T
-        axes.plot(x, y, ".-", color=style.colour(0), alpha=0.5, label="" if k else "a seed's path")
-        axes.plot(x[-1], y[-1], "o", color=style.colour(0), zorder=5, label="" if k else "its end")
-    found = solve(rules, preferences=preferences).equilibria
-    for name, marker, mixed in (("pure equilibrium", "s", False), ("mixed equilibrium", "D", True)):
-        if points := [e.generosity for e in found if (e.phase is None) == mixed]:
-            look = {"mfc": "none", "mec": "black", "mew": 1.5, "ms": 8 if mixed else 11}
-            axes.plot(*np.transpose(points), marker, label=name, zorder=6, **look)  # type: ignore[arg-type]
-    axes.set(xlim=(-0.05, 1.05), ylim=(-0.05, 1.05), aspect="equal")
-    axes.set(xlabel="generosity of player_0", ylabel="generosity of player_1")
-    style.legend(figure, columns=2)
-    return figure
-
-
 def can_draw(rules: Rules) -> bool:
     """Whether there are two players, and one number for each says how it splits."""
     is_small = (rules.players, rules.splits, rules.health_levels, rules.memory) == (2, 2, 2, 0)
@@ -87,6 +51,13 @@ def can_draw(rules: Rules) -> bool:
 def draw(rules: Rules, preferences: BySeat, paths: Sequence[Array], title: str) -> Figure:
     """Paths of [checkpoint, seat] generosity over the exact policy gradient and the equilibria."""
     figure, axes = style.canvas(title, (4.4, 4.9))
+    draw_on(axes, rules, preferences, paths)
+    style.legend(figure, columns=2)
+    return figure
+
+
+def draw_on(axes: Axes, rules: Rules, preferences: BySeat, paths: Sequence[Array]) -> None:
+    """The same, as one plot of a larger figure."""
     side = np.linspace(0, 1, 41)
     gradients = gradient(rules, np.stack(np.meshgrid(side, side), axis=-1), preferences)
     axes.streamplot(
@@ -105,5 +76,3 @@ def draw(rules: Rules, preferences: BySeat, paths: Sequence[Array], title: str) 
             axes.plot(*np.transpose(points), marker, label=name, zorder=6, **look)  # type: ignore[arg-type]
     axes.set(xlim=(-0.05, 1.05), ylim=(-0.05, 1.05), aspect="equal")
     axes.set(xlabel="generosity of player_0", ylabel="generosity of player_1")
-    style.legend(figure, columns=2)
-    return figure

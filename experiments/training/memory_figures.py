@@ -1,5 +1,6 @@
 """Figures of games with memory: where reciprocity is found, and the answer to one selfish split."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from textwrap import fill
@@ -16,11 +17,12 @@ from gathershare.envs.core.arrays import Array
 from gathershare.envs.theory import Phase, aftermath, closed_form
 from gathershare.experiments.reporting import style
 from gathershare.experiments.reporting.pictures import Drawing
+from gathershare.experiments.reporting.terminal import counted
 from gathershare.experiments.storing.run_folder import policies_of
 from gathershare.experiments.training import planes
 from gathershare.experiments.training.exact_phases import PHASES
+from gathershare.experiments.training.outcomes import Outcomes
 from gathershare.experiments.training.panels import Panel
-from gathershare.experiments.training.result_grid import ResultGrid
 
 MOST_RUNS = 100
 _REGIONS = {
@@ -28,32 +30,30 @@ _REGIONS = {
     "generous only by reciprocity": "#a6dcc6",
     "generous by need": "#a9d8f4",
 }
-_GENEROUS = PHASES.index(Phase.GENEROSITY)
 
 
-def has_regions(grid: ResultGrid, panel: Panel) -> bool:
+def has_regions(outcomes: Outcomes, panel: Panel) -> bool:
     """Whether the panel is a plane, with the discount upwards, whose three regions are known."""
-    is_known = closed_form.reciprocity_from(grid.games[panel.games.min()]) is not None
+    is_known = closed_form.reciprocity_from(outcomes.games[panel.games.min()]) is not None
     across_is_real = all(values.dtype.kind == "f" for values in panel.axes.values())
     return (
         list(panel.axes)[1:] == ["discount"]
         and is_known
         and across_is_real
-        and not grid.has_fixed_partner
-        and not grid.preferences[panel.games.min(), panel.learner]
+        and outcomes.exact_phases(panel).preferences == ()
     )
 
 
-def _thresholds(grid: ResultGrid, panel: Panel, across: Array) -> tuple[Array, Array]:
+def _thresholds(outcomes: Outcomes, panel: Panel, across: Array) -> tuple[Array, Array]:
     """The discounts from which reciprocity, and need, can keep everybody generous."""
-    rules = replace(grid.games[panel.games.min()], memory=0)
+    rules = replace(outcomes.games[panel.games.min()], memory=0)
     name = next(iter(panel.axes))
     games = [replace(rules, **{name: x}) for x in across.tolist()]
     need = [(closed_form.phase_changes(game) or {}).get(Phase.GENEROSITY, 1.0) for game in games]
     return np.array([closed_form.reciprocity_from(game) for game in games]), np.array(need)
 
 
-def regions(grid: ResultGrid, panels: Sequence[Panel]) -> Figure:
+def regions(outcomes: Outcomes, panels: Sequence[Panel]) -> Figure:
     """The exact regions, then each panel's share of generous seeds under their boundaries."""
     panels = sorted(panels, key=lambda panel: panel.learner)
     columns = min(len(panels) + 2, 4)
@@ -66,7 +66,7 @@ def regions(grid: ResultGrid, panels: Sequence[Panel]) -> Figure:
     for axes, panel in zip([first, *others], [panels[0], *panels], strict=True):
         borders = planes.frame(axes, panel)
         across = np.linspace(borders[0][0] + 1e-9, borders[0][-1] - 1e-9, 60)
-        reciprocity, need = _thresholds(grid, panel, across)
+        reciprocity, need = _thresholds(outcomes, panel, across)
         axes.plot(across, np.where(need < 1, need, 1.05), color="black", lw=1.2)
         axes.plot(across, np.where(reciprocity < 1, reciprocity, 1.05), "--", color="black", lw=1.2)
         if axes is first:
@@ -75,12 +75,9 @@ def regions(grid: ResultGrid, panels: Sequence[Panel]) -> Figure:
                 axes.fill_between(across, bounds[k], bounds[k + 1], color=colour, lw=0)
             axes.set_title("exact", fontsize=9)
             continue
-        runs = panel.games, panel.learner
-        generous = np.ma.masked_array(grid.phase[runs] == _GENEROUS, ~grid.done[runs]).mean(axis=-1)
-        mesh = axes.pcolormesh(
-            *borders, generous.T, cmap="Blues", vmin=0, vmax=1.0, rasterized=True
-        )
-        held = (grid.by_reciprocity[runs] == 1).any(axis=-1)
+        generous = outcomes.cells(panel, Phase.GENEROSITY) / outcomes.cells(panel, "runs")
+        mesh = planes.cells(axes, panel, generous, cmap="Blues", vmin=0, vmax=1.0)
+        held = outcomes.cells(panel, "reciprocal") > 0
         label = "some seeds are Nash by reciprocity"
         marks = planes.mark_cells(axes, panel, held, label, 0.5, marker="o", mfc="#f0e442") or marks
         axes.set_title(fill(panel.title, 28), fontsize=9)
@@ -95,41 +92,28 @@ def regions(grid: ResultGrid, panels: Sequence[Panel]) -> Figure:
     return figure
 
 
-def runs_to_provoke(grid: ResultGrid, learner: int) -> tuple[Array, str]:
-    """[run, 2] the game and seed of the generous runs with memory, and a word for the title.
+def response(outcomes: Outcomes, axes: Axes, panel: Panel) -> list[Any]:
+    """Both players' exact generosity after player_0 is forced to be selfish once.
 
-    If no such run ended generous, all of them are taken.
+    It is a mean over a learner's runs that ended generous or, if none did, over all of them.
     """
-    phases = np.where(grid.has_memory[:, None], grid.phase[:, learner], np.nan)
-    is_any_generous = (phases == _GENEROUS).any()
-    found = np.argwhere(phases == _GENEROUS if is_any_generous else ~np.isnan(phases))
-    return found[:: max(1, -(-len(found) // MOST_RUNS))], "generous " if is_any_generous else ""
-
-
-def response(grid: ResultGrid, learner: int) -> Figure:
-    """Both players' exact generosity after player_0 is forced to be selfish once."""
-    cells, which = runs_to_provoke(grid, learner)
-    saved = [policies_of(grid.run(game, learner, seed)) for game, seed in cells.tolist()]
+    runs = outcomes.judged[outcomes.judged.has_memory & (outcomes.judged.learner == panel.learner)]
+    generous = runs[runs.phase == PHASES.index(Phase.GENEROSITY)]
+    runs = generous if len(generous) else runs
+    runs = runs[:: math.ceil(len(runs) / MOST_RUNS)]
+    saved = [policies_of(outcomes.runs.result(run)[1]) for run in runs.itertuples()]
     found = [aftermath(policies[0].rules, policies) for policies in saved]
-    title = f"After one forced selfish split: {grid.labels[learner]}, {len(found)} {which}runs"
-    figure, axes = style.canvas(title, (5.6, 4.2))
-    for seat, name in enumerate(("player_0, who is forced in round 0", "player_1")):
-        _mean_line(
-            axes, [one.generosity for one in found], seat, marker="os"[seat], ms=4, label=name
-        )
-        _mean_line(
-            axes,
-            [one.usual_generosity for one in found],
-            seat,
-            ls=":",
-            label=f"player_{seat}, if nobody is forced",
-        )
-    axes.set(xlabel="round", ylabel="chance of the equal split, as proposer", ylim=(-0.05, 1.05))
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    style.legend(figure, columns=2)
-    return figure
+    for seat, name in enumerate(("player_0, forced in round 0", "player_1")):
+        forced, usual = [one.generosity for one in found], [one.usual_generosity for one in found]
+        _mean_line(axes, forced, seat, marker="os"[seat], ms=3, label=name)
+        _mean_line(axes, usual, seat, ls=":", label=f"player_{seat}, if nobody is forced")
+    which = counted(len(runs), "generous run" if len(generous) else "run")
+    axes.text(0.97, 0.5, which, transform=axes.transAxes, ha="right", size=style.SMALL)
+    axes.set(xlabel="round", ylabel="generosity", ylim=(-0.05, 1.05))
+    axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
+    return list(axes.get_lines())
 
 
 def _mean_line(axes: Axes, runs: list[Any], seat: int, **look: Any) -> None:
     shares = np.array([[by_seat[seat] for by_seat in run] for run in runs], float)
-    axes.plot(np.ma.masked_invalid(shares).mean(axis=0), color=style.colour(seat), **look)
+    axes.plot(np.ma.masked_invalid(shares).mean(axis=0), color=("black", "#999999")[seat], **look)

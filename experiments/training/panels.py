@@ -43,15 +43,6 @@ def varied_axes(points: Sequence[Mapping[str, Any]], plans: Sequence[Plan]) -> d
     return {axis: own for axis, own in values.items() if len(own) > 1}
 
 
-def panels(grid: Any) -> Iterator[Panel]:
-    """Each slice of the grid, for each learner that has runs in it."""
-    for panel in slices(grid.points, grid.varied):
-        for learner, label in enumerate(grid.labels):
-            if grid.done[panel.games, learner].any():
-                title = f"{label}, {panel.title}" if panel.title else label
-                yield panel._replace(title=title, learner=learner)
-
-
 def slices(
     points: Sequence[Mapping[str, Any]], varied: Mapping[str, Sequence[Any]]
 ) -> Iterator[Panel]:

@@ -7,6 +7,7 @@ from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
+from gathershare.agents import Program
 from gathershare.agents.catalogue import LEARNERS
 from gathershare.agents.global_settings import restored_settings
 from gathershare.envs.core import validation
@@ -15,9 +16,9 @@ from gathershare.envs.core.observations import FORMS
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory.policies import TablePolicy
 from gathershare.experiments.plan import Partner, labels
-from gathershare.experiments.planning import parsing, policy_sources
+from gathershare.experiments.planning import parsing, players, policy_sources
 from gathershare.experiments.planning.learners import Learners
-from gathershare.experiments.user_code.functions import is_agent_class, name_of
+from gathershare.experiments.user_code.functions import is_agent_class
 from gathershare.experiments.user_code.imports import Source
 
 PARTNER_KEYS = ("partner", "seat", "run", "observation")
@@ -41,16 +42,18 @@ def _enter_learners(given: Mapping[str, Any], learners: Learners) -> list[Any]:
 
 def _learns(entry: Any, learners: Learners) -> bool:
     """Whether an entry names a learner. A user's file or folder of that name wins."""
+    if isinstance(entry, Program):
+        return True
     if isinstance(entry, Mapping):
         return bool(entry) and all(isinstance(x, str) or is_agent_class(x) for x in entry.values())
     if not isinstance(entry, str):
-        return _is_agent(entry, name_of(entry))
-    if os.path.exists(os.path.expanduser(entry)) and entry not in policy_sources.SCRIPTED:
+        return _is_agent(entry, players.name_of(entry))
+    if os.path.exists(os.path.expanduser(entry)) and entry not in players.SCRIPTED:
         return False
-    if ".zip" in entry or policy_sources.is_scripted(entry):
+    if ".zip" in entry or players.is_scripted(entry):
         return False
     ((name, target),) = learners.targets(entry)
-    if ":" not in target:
+    if not isinstance(target, str) or ":" not in target:
         return name != target or target in LEARNERS
     source = Source.named(target)
     with restored_settings(), source.imports():
@@ -79,7 +82,7 @@ class Partners:
         form = parsing.word(given.get("observation", "box"), FORMS)
         self._form = validation.choice("observation", form, FORMS)
         fixed = _enter_learners(given, learners)
-        names = [policy_sources.name_of(entry) for entry in fixed]
+        names = [players.name_of(entry) for entry in fixed]
         parsing.distinct("partner", [*names, *learners.partners])
         self._fixed = {
             name: policy_sources.find(entry, self._run)

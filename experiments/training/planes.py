@@ -1,4 +1,4 @@
-"""Figures of a plane of games: learned phases under the exact ones, NashConv, and selection."""
+"""Plots of a plane of games: learned phases under the exact ones, NashConv, and selection."""
 
 from functools import lru_cache
 from typing import Any
@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, PowerNorm
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.preferences import BySeat
@@ -17,12 +16,18 @@ from gathershare.envs.rules import COUNTS, FIELD_INFO, Rules
 from gathershare.envs.theory import Phase, selection
 from gathershare.experiments.reporting import style
 from gathershare.experiments.training.exact_phases import PHASES, ExactPhases
+from gathershare.experiments.training.outcomes import Outcomes
 from gathershare.experiments.training.panels import Panel, edges
-from gathershare.experiments.training.result_grid import ResultGrid
 
 _HATCH, _FAILED = "//", "#999999"
 _POINTS_BY_FORMULA, _POINTS_BY_SEARCH = 600, 200
 """How many points along each axis of a plane give its exact boundaries."""
+_FEWEST_VALUES_OF_A_PLANE = 7
+"""With fewer values on an axis, the games that were run say little about those between them."""
+
+
+def _is_coarse(panel: Panel) -> bool:
+    return min(panel.games.shape) < _FEWEST_VALUES_OF_A_PLANE
 
 
 def frame(axes: Axes, panel: Panel) -> tuple[Array, Array]:
@@ -35,8 +40,26 @@ def frame(axes: Axes, panel: Panel) -> tuple[Array, Array]:
             borders.append(edges(values))
         else:
             borders.append(edges(values).clip(*FIELD_INFO[name].bounds))
+        if np.diff(values).min() > np.ptp(borders[-1]) / _FEWEST_VALUES_OF_A_PLANE:
+            axis.set_ticks(values, [f"{value:.3g}" for value in values])
     axes.set(xlim=borders[0][[0, -1]], ylim=borders[1][[0, -1]])
     return borders[0], borders[1]
+
+
+def cells(axes: Axes, panel: Panel, values: Array, **look: Any) -> Any:
+    """Colour the games by their [x, y] values. In a coarse grid each is a cell of its own."""
+    borders = frame(axes, panel)
+    if not _is_coarse(panel):
+        return axes.pcolormesh(*borders, values.T, rasterized=True, **look)
+    spaced = np.ma.masked_all([2 * size - 1 for size in values.shape])
+    spaced[::2, ::2] = np.ma.masked_invalid(values)
+    sides = []
+    for centres in panel.axes.values():
+        gaps = np.diff(centres)
+        nearest = np.minimum([np.inf, *gaps], [*gaps, np.inf])
+        half = np.minimum(0.4 * nearest, np.ptp(centres) / 7)
+        sides.append(np.column_stack([centres - half, centres + half]).ravel())
+    return axes.pcolor(*sides, spaced.T, edgecolor="#555555", linewidth=0.5, zorder=2, **look)
 
 
 @lru_cache(maxsize=4)
@@ -71,12 +94,13 @@ def _fine_phases(axes: Axes, panel: Panel, exact: ExactPhases) -> tuple[Array, A
     return x, y, np.nan_to_num(exact.phase[game], nan=selection.UNKNOWN), exact.contested[game]
 
 
-def fill_phases(axes: Axes, panel: Panel, exact: ExactPhases) -> None:
+def fill_phases(axes: Axes, panel: Panel, exact: ExactPhases, alpha: float = 1.0) -> None:
     """Colour a plane by its exact phases."""
-    x, y, phase, _ = _fine_phases(axes, panel, exact)
+    known = np.ma.masked_equal(_fine_phases(axes, panel, exact)[2], selection.UNKNOWN)
     colours = ListedColormap(list(style.PHASE_COLOURS.values()))
-    known = np.ma.masked_equal(phase, selection.UNKNOWN)
-    axes.pcolormesh(x, y, known, cmap=colours, vmin=-0.5, vmax=2.5, rasterized=True)
+    look: dict[str, Any] = {"origin": "lower", "aspect": "auto", "interpolation": "nearest"}
+    limits = (*axes.get_xlim(), *axes.get_ylim())
+    axes.imshow(known, colours, vmin=-0.5, vmax=2.5, alpha=alpha, extent=limits, **look)
 
 
 def draw_boundaries(
@@ -88,7 +112,7 @@ def draw_boundaries(
     def outline(region: Array, **look: Any) -> bool:
         has_border = bool(region.any() and not region.all())
         if has_border:
-            axes.contour(x, y, region * 1.0, [0.5], colors="black", **look)
+            axes.contour(x, y, region * 1.0, [0.5], colors="black", zorder=1.5, **look)
         return has_border
 
     handles: list[Any] = []
@@ -112,81 +136,68 @@ def draw_boundaries(
 
 
 def mark_cells(
-    axes: Axes, panel: Panel, cells: Array, label: str, scale: float = 1, **look: Any
+    axes: Axes, panel: Panel, where: Array, label: str, scale: float = 1, **look: Any
 ) -> list[Any]:
-    """Put a marker in the [x, y] cells that are true. Returns its legend entry, if it is used."""
-    if not cells.any():
+    """Mark the cells `where` an [x, y] array is true. Returns a legend entry, if there are any."""
+    if not where.any():
         return []
-    size = scale * min(9.0, 150 / max(cells.shape))
-    x, y = (values[k] for values, k in zip(panel.axes.values(), np.nonzero(cells), strict=True))
+    columns = axes.get_subplotspec().get_gridspec().ncols  # type: ignore[union-attr]
+    room = 25 * axes.figure.get_figwidth() / columns  # type: ignore[union-attr]
+    size = scale * min(room / max(*where.shape, 8), 9.0)
+    x, y = (values[k] for values, k in zip(panel.axes.values(), np.nonzero(where), strict=True))
     look = {"ls": "", "mec": "black", "mew": min(1.0, size / 8), **look}
     axes.plot(x, y, ms=size, **look)
     return [Line2D([], [], ms=7, label=label, **look)]
 
 
-def _exact(grid: ResultGrid, panel: Panel) -> ExactPhases:
-    return grid.exact_phases(panel.games, panel.learner)
-
-
-def phases(grid: ResultGrid, panel: Panel) -> Figure:
+def phases(outcomes: Outcomes, axes: Axes, panel: Panel) -> list[Any]:
     """One cell is one game, in the colour of its seeds' most common phase. Marks tell the rest."""
-    figure, axes = style.canvas(f"Learned phase: {panel.title}")
-    across, up = frame(axes, panel)
-    runs = panel.games, panel.learner
-    counts = np.stack([(grid.phase[runs] == k).sum(axis=-1) for k in range(len(PHASES))], axis=-1)
+    counts = np.stack([outcomes.cells(panel, phase) for phase in PHASES], axis=-1)
+    is_run = ~np.isnan(counts[..., 0])
     order = np.argsort(-counts, axis=-1, kind="stable")
-    is_done = grid.done[runs].any(axis=-1)
-    has_phase = counts.any(axis=-1)
-    cells = np.ma.masked_array(np.where(has_phase, order[..., 0], len(PHASES)), ~is_done)
+    has_phase = (counts > 0).any(axis=-1)
+    commonest = np.ma.masked_array(np.where(has_phase, order[..., 0], len(PHASES)), ~is_run)
     colours = ListedColormap([*style.PHASE_COLOURS.values(), _FAILED])
-    axes.pcolormesh(across, up, cells.T, cmap=colours, vmin=-0.5, vmax=3.5, rasterized=True)
+    cells(axes, panel, commonest, cmap=colours, vmin=-0.5, vmax=3.5)
 
-    handles = style.phase_patches()
-    if grid.has_fixed_partner:  # The phase is the learner's alone, which cannot be exploitation.
+    handles, exact = style.phase_patches(), outcomes.exact_phases(panel)
+    if outcomes.is_alone:  # The phase is the learner's alone, which cannot be exploitation.
         del handles[PHASES.index(Phase.EXPLOITATION)]
-    if (is_done & ~has_phase).any():
+    if (is_run & ~has_phase).any():
         handles.append(Patch(facecolor=_FAILED, label="every seed failed"))
-    if not is_done.all():
+    if not is_run.all():
         handles.append(Patch(facecolor="white", edgecolor="black", label="not run"))
-    handles += draw_boundaries(axes, panel, _exact(grid, panel), hatched=True)
+    if _is_coarse(panel) and not np.isnan(exact.phase).all():
+        fill_phases(axes, panel, exact, alpha=0.25)
+        handles.append(Patch(visible=False, label="pale: the exact phase"))
+    handles += draw_boundaries(axes, panel, exact, hatched=not _is_coarse(panel))
     disagree = (counts > 0).sum(axis=-1) > 1
     for k, (phase, colour) in enumerate(style.PHASE_COLOURS.items()):
-        cells_of_phase = disagree & (order[..., 1] == k)
-        handles += mark_cells(
-            axes, panel, cells_of_phase, f"some seeds: {phase}", marker="o", mfc=colour
-        )
-    undecided = (grid.undecided[runs] == 1).any(axis=-1)
+        second = disagree & (order[..., 1] == k)
+        handles += mark_cells(axes, panel, second, f"some seeds: {phase}", marker="o", mfc=colour)
+    undecided, failed = (outcomes.cells(panel, what) > 0 for what in ("undecided", "failed"))
     handles += mark_cells(
         axes, panel, undecided, "some seeds undecided", 1.3, marker="s", mfc="none"
     )
-    some_failed = grid.failed[runs].any(axis=-1) & has_phase
-    handles += mark_cells(axes, panel, some_failed, "some seeds failed", 1.3, marker="x")
-    style.legend(figure, handles)
-    return figure
+    return handles + mark_cells(axes, panel, failed & has_phase, "some seeds failed", marker="x")
 
 
-def _map(grid: ResultGrid, panel: Panel, what: str, runs: Array, **look: Any) -> tuple[Figure, Any]:
-    figure, axes = style.canvas(f"{what}: {panel.title}")
-    cells = np.ma.masked_invalid(runs[panel.games, panel.learner]).mean(axis=-1).T
-    mesh = axes.pcolormesh(*frame(axes, panel), cells, rasterized=True, **look)
-    failed = grid.failed[panel.games, panel.learner].any(axis=-1)
-    marks = mark_cells(axes, panel, failed, "failed seeds", marker="x", mec="#d55e00")
-    if handles := draw_boundaries(axes, panel, _exact(grid, panel)) + marks:
-        style.legend(figure, handles)
-    return figure, figure.colorbar(mesh, ax=axes)
+def _map(outcomes: Outcomes, axes: Axes, panel: Panel, values: Array, **look: Any) -> list[Any]:
+    mesh = cells(axes, panel, np.ma.masked_invalid(values), **look)
+    failed = outcomes.cells(panel, "failed") > 0
+    marks = mark_cells(axes, panel, failed, "failed seeds", marker="X", mfc="white")
+    return [mesh, *draw_boundaries(axes, panel, outcomes.exact_phases(panel)), *marks]
 
 
-def nash_conv(grid: ResultGrid, panel: Panel) -> Figure:
+def nash_conv(outcomes: Outcomes, axes: Axes, panel: Panel) -> list[Any]:
     """The mean over seeds. All panels share one scale, which is stretched to show small values."""
-    top = np.ma.masked_invalid(grid.nash_conv).mean(axis=-1).filled(0).max()
-    look = {"cmap": "Purples", "norm": PowerNorm(0.5, 0, top or 1)}
-    return _map(grid, panel, f"Mean {grid.distance_name}", grid.nash_conv, **look)[0]
+    top = outcomes.judged.groupby(["learner", "task"]).distance.mean().max()
+    look = {"cmap": "Purples", "norm": PowerNorm(0.5, 0, round(top, 12) or 1)}
+    return _map(outcomes, axes, panel, outcomes.cells(panel, "mean_distance"), **look)
 
 
-def better_equilibrium(grid: ResultGrid, panel: Panel) -> Figure:
+def better_equilibrium(outcomes: Outcomes, axes: Axes, panel: Panel) -> list[Any]:
     """Where there are two equilibria, the share of seeds that ended in the theory's."""
-    picked = np.where(grid.contested[..., None], grid.matches, np.nan)
-    what = "Seeds in the better equilibrium"
-    figure, bar = _map(grid, panel, what, picked, cmap="cividis_r", vmin=0, vmax=1)
-    bar.ax.yaxis.set_major_formatter(PercentFormatter(1))
-    return figure
+    is_contested = outcomes.cells(panel, "contested") == 1
+    picked = np.where(is_contested, outcomes.cells(panel, "matches"), np.nan)
+    return _map(outcomes, axes, panel, picked, cmap="summer_r", vmin=0, vmax=1)

@@ -1,40 +1,51 @@
-"""The report of training runs, fitted to what was run."""
+"""The page of training runs, fitted to what was run. No figure is drawn until it is asked for."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gathershare.envs.core.observations import Observer
 from gathershare.envs.theory import solve
-from gathershare.experiments.reporting import glossary, solutions
+from gathershare.experiments.packing import unpack
+from gathershare.experiments.plan import marked
+from gathershare.experiments.reporting import glossary, solutions, style
 from gathershare.experiments.reporting.page import Plot, Section, only_the_first
-from gathershare.experiments.reporting.terminal import counted
-from gathershare.experiments.training import flow, lines, memory_figures, planes, summary
-from gathershare.experiments.training.panels import Panel, panels, slug
-from gathershare.experiments.training.result_grid import ResultGrid
+from gathershare.experiments.reporting.terminal import Table, counted
+from gathershare.experiments.training import (
+    flow,
+    lines,
+    memory_figures,
+    planes,
+    ranking_figures,
+    summary,
+)
+from gathershare.experiments.training.curves import Curves
+from gathershare.experiments.training.outcomes import Outcomes
+from gathershare.experiments.training.panels import Panel, slug
+from gathershare.experiments.training.ranking import Ranking
 
-MOST_PANELS = 12
+_MOST_PANELS = 12
 _MOST_PANELS_OF_REGIONS = 22
 _MOST_STATES_SOLVED = 2000
-_OPENING = (
-    "This page shows what learners ended up doing in it, beside the exact answers that the theory "
-    "gives."
-)
+_BEST_FIGURES = ("settings", "learners", "phases", "curve_nashconv", "paths")
+"""The first of these that a page has stands under its finding."""
 _VERDICTS = (
-    "Each run is judged by the most likely actions of its final policies. It is an equilibrium if "
-    "no player, in any state, would gain by acting otherwise. It matches the theory if it also has "
-    "the phase of the equilibrium in which the players eat most."
+    "A run is an equilibrium if no player, in any state, would gain by leaving its most likely "
+    "action. It matches the theory if it is also the equilibrium in which the players eat most."
 )
-_VERDICTS_AGAINST_PARTNER = (
-    "The learner is judged alone, against its partner's policy. Its final policy is a best "
-    "response if no other policy would earn more against this partner than its most likely actions "
-    "do. Its regret is how much more a best response would earn than the policy as it is."
+_BESIDE_PARTNER = (
+    "The learner's regret is how much more it would earn with the best policy against its "
+    "partner's final one. It is a best response if its most likely actions leave nothing to gain."
 )
 _INTERVALS = "In brackets are 95% confidence intervals over the runs (Clopper-Pearson)."
 _CELLS = (
-    "In the figures, each cell is one game, coloured by the phase in which most of its seeds "
-    "ended. In a tie it gets the less generous phase."
+    "Each cell of a diagram is one game, coloured by the phase in which most of its seeds ended. "
+    "In a tie it gets the less generous phase."
 )
 _FOOD = (
     "Welfare is the food a round of all the players together. Equality is 1 minus the Gini "
@@ -48,140 +59,168 @@ _PATHS = (
 _RECIPROCITY = (
     "Generosity rests on need if it would pay even with a partner who never retaliates, because a "
     "well-fed partner gathers more. Otherwise it rests on reciprocity: the threat of retaliation. "
-    "To test for that, we force player_0 to be selfish once, and see whether player_1 shares less."
+    "To test for that, we force player_0 to be selfish once, and see whether player_1 shares less. "
+    f"The responses are exact, and are means over at most {memory_figures.MOST_RUNS} runs."
+)
+_CURVES = (
+    "At each checkpoint the policies of that moment are judged exactly, without sampling play."
 )
 _HOW_TO_GET_A_CURVE = (
-    "To get a learning curve from your own function, let it `yield` its policies now and then "
-    "during training, instead of only returning them at the end. A built-in learner needs "
-    "`--checkpoints` of 2 or more."
+    "Where only the final policies are known, there is no learning curve. To get one, let your "
+    "function `yield` its policies now and then. A built-in learner needs `--checkpoints` of 2 or "
+    "more."
 )
 
-Draw = Callable[[ResultGrid, Panel], Figure]
+Draw = Callable[[Outcomes, Axes, Panel], list[Any]]
 
 
-def sections(grid: ResultGrid) -> Iterator[Section]:
-    """The report from top to bottom. No figure is drawn until it is asked for."""
-    yield glossary.opening(_OPENING, "food a round", *["felt rewards"] * grid.has_preferences)
-    if not grid.done.any():
-        return
-    yield _verdicts(grid)
-    if grid.failures:
-        where = "The file traceback.txt in the run folder has the first failure in full."
-        yield Section("Failures", where, [summary.failures(grid)])
-    if grid.failed.sum() == grid.done.sum():
-        return
-    every = list(panels(grid))
-    yield from _on_a_grid(grid, every) if every[0].axes else _on_single_games(grid, every)
-    yield Section("Food", _FOOD, [summary.food(grid)])
-    if (picked := summary.selection(grid)).rows:
-        contested = [
-            p for p in every if len(p.axes) == 2 and grid.contested[p.games, p.learner].any()
-        ]
-        yield Section(
-            "Which equilibrium was picked",
-            f"In {counted(int(grid.contested.any(axis=1).sum()), 'game')} there are two "
-            "equilibria: a selfish one, and the theory's, in which the players eat more.",
-            [picked],
-            plots=_plots("selection", planes.better_equilibrium, grid, contested, every),
-        )
-    if grid.has_memory.any():
-        yield _reciprocity(grid, every)
-    yield _curves(grid)
+def sections(outcomes: Outcomes, ranking: Ranking, failures: Table) -> Iterator[Section]:
+    """The page from top to bottom."""
+    where = "The file traceback.txt in the run folder has the first failure in full."
+    found = [_learners(outcomes, ranking), Section("Failures", where, [failures])]
+    if not outcomes.judged.empty:
+        found += _details(outcomes, ranking)
+    plots = {plot.name: plot for section in found for plot in section.plots}
+    best = [plots[name] for name in _BEST_FIGURES if name in plots][:1]
+    yield Section("", plots=best)
+    for section in found:
+        yield replace(section, plots=[plot for plot in section.plots if plot not in best])
+    yield glossary.terms("food a round", *["felt rewards"] * outcomes.has_preferences)
 
 
-def _plots(
-    name: str, draw: Draw, grid: ResultGrid, wanted: list[Panel], every: list[Panel]
-) -> list[Plot]:
-    """One plot for each wanted panel. Its file has the panel's title, unless it is the only one."""
-    named: dict[str, Plot] = {}
-    for panel in wanted[:MOST_PANELS]:
-        file = name if len(every) == 1 else f"{name}_{slug(panel.title)}"
-        if file.lower() in named:
-            file += f"_{len(named)}"
-        named[file.lower()] = Plot(file, partial(draw, grid, panel))
-    return list(named.values())
-
-
-def _verdicts(grid: ResultGrid) -> Section:
-    learners = len(grid.labels)
-    return Section(
-        "Verdicts",
-        _VERDICTS_AGAINST_PARTNER if grid.has_fixed_partner else _VERDICTS,
-        [summary.verdicts(grid)],
-        [
-            _INTERVALS,
-            *summary.caveats(grid),
-            *only_the_first(lines.MOST_LEARNERS, learners, "learners"),
-        ],
-        [Plot("learners", partial(lines.learners, grid))] if learners > 1 else [],
-    )
-
-
-def _on_a_grid(grid: ResultGrid, every: list[Panel]) -> Iterator[Section]:
-    is_plane = len(every[0].axes) == 2
-    figures = planes if is_plane else lines
-    yield Section(
-        "Learned against exact phases",
-        _CELLS if is_plane else "",
-        [summary.against_theory(grid)],
-        only_the_first(MOST_PANELS, len(every), "panels"),
-        _plots("phases", figures.phases, grid, every, every),
-    )
-    yield Section(
-        "Distance from equilibrium",
-        f"This is each game's {grid.distance_name}, as the mean over its seeds. Lower is better.",
-        plots=_plots("nash_conv", figures.nash_conv, grid, every, every),
-    )
-
-
-def _on_single_games(grid: ResultGrid, every: list[Panel]) -> Iterator[Section]:
-    tables, notes = [summary.against_theory(grid)], []
-    rules = grid.games[0]
-    is_one_game = len(grid.games) == 1 and len(set(grid.preferences[0])) == 1
-    if is_one_game and not grid.has_fixed_partner and Observer(rules).states <= _MOST_STATES_SOLVED:
-        solution = solve(rules, preferences=grid.preferences[0, 0])
-        tables.append(solutions.equilibria(solution, digits=3))
-        notes.append(solutions.completeness(solution))
-    yield Section("Learned against exact phases", "", tables, notes)
-    if fitting := [panel for panel in every if flow.fits(grid, panel)]:
-        yield Section(
-            "Paths",
-            _PATHS,
-            notes=only_the_first(flow.MOST_PATHS, grid.seeds, "seeds"),
-            plots=_plots("paths", flow.paths, grid, fitting, every),
-        )
-
-
-def _reciprocity(grid: ResultGrid, every: list[Panel]) -> Section:
+def _learners(outcomes: Outcomes, ranking: Ranking) -> Section:
+    if outcomes.frame.empty:
+        return Section("Learners")
     plots = []
-    if with_regions := [p for p in every if memory_figures.has_regions(grid, p)]:
-        draw = partial(memory_figures.regions, grid, with_regions[:_MOST_PANELS_OF_REGIONS])
+    if len(outcomes.labels) > 1 or outcomes.partners:
+        plots.append(Plot("learners", partial(ranking_figures.learners, outcomes, ranking)))
+    if swept := ranking_figures.two_settings(outcomes):
+        learner, _ = outcomes.learners[swept[0][0]]
+        draw = partial(ranking_figures.heat_map, ranking, marked(learner.name, learner), *swept)
+        plots.append(Plot("settings", draw))
+    notes = [_BESIDE_PARTNER if outcomes.partners else _VERDICTS, _INTERVALS]
+    notes += summary.caveats(outcomes, ranking)
+    notes += only_the_first(ranking_figures.MOST_LEARNERS, len(ranking.means), "learners")
+    heading = "Ranking" if len(outcomes.labels) > 1 else "Verdicts"
+    table = summary.learners(outcomes, ranking)
+    return Section(heading, "", [table], notes, [] if ranking.means.empty else plots)
+
+
+def _details(outcomes: Outcomes, ranking: Ranking) -> Iterator[Section]:
+    plot = partial(_plot, outcomes, ranking)
+    panels = outcomes.panels
+    is_about_food = len(outcomes.partners) > 1 or outcomes.has_preferences
+    food = Section("Food", _FOOD, [summary.food(outcomes, ranking)], is_folded=not is_about_food)
+    if is_about_food:
+        yield food
+    text, misses = summary.misses(outcomes)
+    yield Section("Runs that missed", f"{text} Each command explains its run.", [misses])
+    yield _phases(outcomes, ranking)
+    yield _curves(outcomes, ranking)
+    if not panels[0].axes and not outcomes.is_alone:
+        drawable = [panel for panel in panels if flow.can_draw(outcomes.games[panel.games.item()])]
+        if paths := plot("paths", "Paths over the exact policy gradient", _paths, drawable):
+            notes = only_the_first(flow.MOST_PATHS, outcomes.seeds, "seeds")
+            yield Section("Paths", _PATHS, notes=notes, plots=paths)
+    games = outcomes.frame.task[outcomes.frame.contested].nunique()
+    contested = [p for p in panels if len(p.axes) == 2 and 1 in outcomes.cells(p, "contested")]
+    yield Section(
+        "Which equilibrium was picked",
+        f"In {counted(games, 'game')} there are two equilibria: a selfish one, and the theory's, "
+        "in which the players eat more.",
+        [summary.selection(outcomes, ranking)],
+        plots=plot(
+            "selection", "Seeds in the better equilibrium", planes.better_equilibrium, contested
+        ),
+        is_folded=True,
+    )
+    if outcomes.judged.has_memory.any():
+        yield _reciprocity(outcomes, ranking)
+    if not is_about_food:
+        yield food
+
+
+def _plot(
+    outcomes: Outcomes, ranking: Ranking, name: str, title: str, draw: Draw, panels: list[Panel]
+) -> list[Plot]:
+    """One figure of some panels, if there are any. If there are too many, the best are shown."""
+
+    def figure_of(shown: list[Panel]) -> Figure:
+        is_single = len(shown) == 1
+        figure, plots = style.panel_grid(
+            f"{title}: {shown[0].title}" if is_single else title, len(shown)
+        )
+        handles = []
+        for axes, panel in zip(plots, shown, strict=True):
+            handles += draw(outcomes, axes, panel)
+            if not is_single:
+                style.panel_title(axes, panel.title, len(shown))
+        style.finish(figure, handles)
+        return figure
+
+    parts: dict[str, Plot] = {}
+    for panel in panels[:_MOST_PANELS]:
+        part = f"{name}_{slug(panel.title)}"
+        if part.lower() in parts:
+            part += f"_{len(parts)}"
+        parts[part.lower()] = Plot(part, partial(figure_of, [panel]))
+    if len(panels) > _MOST_PANELS:
+        rank = {learner: place for place, learner in enumerate(ranking.order)}
+        panels = sorted(panels, key=lambda panel: rank[panel.learner])[:_MOST_PANELS]
+    return [Plot(name, partial(figure_of, panels), parts=tuple(parts.values()))] if panels else []
+
+
+def _phases(outcomes: Outcomes, ranking: Ranking) -> Section:
+    heading, panels = "Learned against exact phases", outcomes.panels
+    tables, rules = [summary.against_theory(outcomes, ranking)], outcomes.games[0]
+    if not panels[0].axes:
+        notes = []
+        felt = {preferences for preferences, _ in outcomes.answers}
+        is_one_game = len(outcomes.games) == len(felt) == 1 and not outcomes.is_alone
+        if is_one_game and Observer(rules).states <= _MOST_STATES_SOLVED:
+            solution = solve(rules, preferences=felt.pop())
+            tables.append(solutions.equilibria(solution, digits=3))
+            notes.append(solutions.completeness(solution))
+        return Section(heading, "", tables, notes)
+    is_plane = len(panels[0].axes) == 2
+    drawn = planes if is_plane else lines
+    plot = partial(_plot, outcomes, ranking, panels=panels)
+    plots = plot("phases", "Learned phase" if is_plane else "Learned generosity", drawn.phases)
+    plots += plot("nash_conv", f"Mean {outcomes.distance_name}", drawn.nash_conv)
+    notes = [_CELLS] * is_plane + only_the_first(_MOST_PANELS, len(panels), "panels, by rank")
+    return Section(heading, "", tables, notes, plots)
+
+
+def _paths(outcomes: Outcomes, axes: Axes, panel: Panel) -> list[Any]:
+    game, judged = panel.games.item(), outcomes.judged
+    runs = judged[(judged.task == game) & (judged.learner == panel.learner)][: flow.MOST_PATHS]
+    paths = [unpack(outcomes.runs.result(run)[1].curve)[:, 2:4] for run in runs.itertuples()]
+    preferences, _ = outcomes.answers[int(outcomes.cells(panel, "answer"))]
+    flow.draw_on(axes, outcomes.games[game], preferences, paths)
+    return axes.get_legend_handles_labels()[0]
+
+
+def _reciprocity(outcomes: Outcomes, ranking: Ranking) -> Section:
+    plots = []
+    if with_regions := [p for p in outcomes.panels if memory_figures.has_regions(outcomes, p)]:
+        draw = partial(memory_figures.regions, outcomes, with_regions[:_MOST_PANELS_OF_REGIONS])
         plots.append(Plot("reciprocity", draw, is_wide=True))
-    for k, label in enumerate(grid.labels[:MOST_PANELS]):
-        if len(memory_figures.runs_to_provoke(grid, k)[0]):
-            name = "aftermath" if len(grid.labels) == 1 else f"aftermath_{slug(label)}"
-            plots.append(Plot(name, partial(memory_figures.response, grid, k)))
-    return Section(
-        "Reciprocity",
-        _RECIPROCITY,
-        [] if grid.has_fixed_partner else [summary.holding(grid)],
-        [f"The responses are exact, and are means over at most {memory_figures.MOST_RUNS} runs."],
-        plots,
-    )
+    learners = sorted(outcomes.judged.learner[outcomes.judged.has_memory].unique())
+    panels = [Panel(outcomes.labels[k], {}, np.array(0), k) for k in learners]
+    title = "After one forced selfish split"
+    plots += _plot(outcomes, ranking, "aftermath", title, memory_figures.response, panels)
+    return Section("Reciprocity", _RECIPROCITY, [summary.holding(outcomes, ranking)], plots=plots)
 
 
-def _curves(grid: ResultGrid) -> Section:
-    heading = "Learning curves"
-    points = [curve.most_points for curve in grid.curves]
-    if max(points) <= 1:
-        return Section(heading, f"Only the final policies are known. {_HOW_TO_GET_A_CURVE}")
-    notes = only_the_first(lines.MOST_CURVES, len(grid.labels), "learners")
-    if 1 in points:
-        notes.append(f"A single point is a learner's final policies. {_HOW_TO_GET_A_CURVE}")
-    files = {"generosity": "generosity", "food": "value", "distance": grid.distance_name.lower()}
-    return Section(
-        heading,
-        "At each checkpoint the policies of that moment are judged exactly, without sampling play.",
-        notes=notes,
-        plots=[Plot(f"curve_{file}", partial(lines.curves, grid, f)) for f, file in files.items()],
-    )
+def _curves(outcomes: Outcomes, ranking: Ranking) -> Section:
+    curves = Curves(outcomes, list(ranking.means.index[: len(style.SERIES)]))
+    if max(curves.lengths, default=1) == 1:
+        return Section("Learning curves", _HOW_TO_GET_A_CURVE, is_folded=True)
+    notes = only_the_first(len(style.SERIES), len(ranking.means), "learners, by rank")
+    plots = [
+        Plot(f"curve_{outcomes.distance_name.lower()}", curves.distance),
+        Plot("curve_generosity", curves.generosity),
+        Plot("curve_value", curves.food),
+    ]
+    notes += [_HOW_TO_GET_A_CURVE] * (1 in curves.lengths)
+    return Section("Learning curves", _CURVES, notes=notes, plots=plots)

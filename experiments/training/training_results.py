@@ -3,11 +3,32 @@
 from collections.abc import Iterator
 from functools import cached_property
 
+import numpy as np
+
 from gathershare.experiments.reporting.page import Section
-from gathershare.experiments.reporting.results import Results, first_failures
-from gathershare.experiments.reporting.terminal import Table
+from gathershare.experiments.reporting.paper_tables import PaperTable
+from gathershare.experiments.reporting.results import Results
+from gathershare.experiments.reporting.terminal import Table, first_rows
 from gathershare.experiments.training import summary
-from gathershare.experiments.training.result_grid import ResultGrid
+from gathershare.experiments.training.outcomes import Outcomes
+from gathershare.experiments.training.ranking import Ranking
+
+_LONGEST_TABLE_PRINTED = 12
+_MISSES_PRINTED = 3
+_SELF_PLAY = (
+    "Learners, ranked by their mean NashConv: what the players could gain by deviating, which is 0 "
+    "in an equilibrium."
+)
+_BESIDE_PARTNER = (
+    "Learners, ranked by the food that they eat a round beside their partner. Regret is what a "
+    "best response to the partner would gain."
+)
+_MARKS = "The best of several is in bold. In brackets are 95% Clopper-Pearson intervals."
+_PHASES = (
+    "The phases that were learned, beside the exact ones. In generosity everybody splits equally, "
+    "in selfishness nobody does, and in exploitation only some do."
+)
+_FOOD = "Mean food a round. Welfare is that of all players, and equality is 1 if all eat the same."
 
 
 class TrainingResults(Results):
@@ -16,17 +37,48 @@ class TrainingResults(Results):
     _usual_title = "gathershare: learned against exact"
 
     @cached_property
-    def _grid(self) -> ResultGrid:
-        return ResultGrid(self._folders)
+    def _outcomes(self) -> Outcomes:
+        return Outcomes(self._stored_runs)
+
+    @cached_property
+    def _ranking(self) -> Ranking:
+        return Ranking(self._outcomes)
+
+    def _finding(self) -> str:
+        return self._ranking.finding()
 
     def _subject(self) -> str:
-        return summary.subject(self._grid)
+        return summary.subject(self._outcomes)
 
     def _summary(self) -> Iterator[str | Table]:
-        yield from summary.for_terminal(self._grid)
-        yield from first_failures(summary.failures(self._grid))
+        outcomes, ranking = self._outcomes, self._ranking
+        yield from first_rows(summary.learners(outcomes, ranking), _LONGEST_TABLE_PRINTED)
+        details = [summary.against_theory(outcomes, ranking), summary.holding(outcomes, ranking)]
+        if outcomes.has_preferences or len(outcomes.partners) > 1:
+            details.insert(0, summary.food(outcomes, ranking))
+        yield from (table for table in details if 0 < len(table.rows) <= _LONGEST_TABLE_PRINTED)
+        text, misses = summary.misses(outcomes)
+        if misses.rows:
+            yield from (text, *first_rows(misses, _MISSES_PRINTED))
+        yield from summary.caveats(outcomes, ranking)
+        yield from first_rows(self._failures())
+
+    def _failures(self) -> Table:
+        labels = np.array(self._outcomes.labels, object)[self._outcomes.frame.learner]
+        return self._stored_runs.failures(learner=labels)
 
     def _make_sections(self) -> Iterator[Section]:
         from gathershare.experiments.training import training_page  # It imports matplotlib.
 
-        return training_page.sections(self._grid)
+        return training_page.sections(self._outcomes, self._ranking, self._failures())
+
+    def _paper_tables(self) -> list[PaperTable]:
+        outcomes, ranking = self._outcomes, self._ranking
+        caption = [_BESIDE_PARTNER if outcomes.partners else _SELF_PLAY, f"{self._subject()}."]
+        caption += [_MARKS, self._finding(), *summary.caveats(outcomes, ranking)]
+        tables = [PaperTable(summary.learners(outcomes, ranking), " ".join(caption))]
+        if outcomes.partners or outcomes.has_preferences:
+            tables.append(PaperTable(summary.food(outcomes, ranking), _FOOD))
+        if len(outcomes.labels) == 1:
+            tables.append(PaperTable(summary.against_theory(outcomes, ranking), _PHASES))
+        return tables

@@ -12,12 +12,10 @@ from gathershare.agents import Fixed, load_policies
 from gathershare.envs import Rules
 from gathershare.envs.rules import FIELDS
 from gathershare.envs.theory import evaluate, solve
-from gathershare.experiments import train
+from gathershare.experiments import load, train
 from gathershare.experiments.reporting import intervals
 from gathershare.experiments.storing.run_folder import RunFolder, locked
-from gathershare.experiments.training import flow, lines, planes
-from gathershare.experiments.training.panels import panels
-from gathershare.experiments.training.result_grid import ResultGrid
+from gathershare.experiments.training import flow
 
 PLANE = "train --specialization -0.8,0,0.8 --discount 0.9,0.3,0.7 --seeds 2 --rounds 50000"
 
@@ -72,7 +70,7 @@ def test_a_run_does_not_depend_on_the_grid_or_the_workers(cli, finished, tmp_pat
         return row | {"run": 0}, points
 
     assert curve(tmp_path / "other") == curve(finished)
-    assert (tmp_path / "other/figures/phases_wolf.pdf").exists()
+    assert (tmp_path / "other/figures/phases.pdf").exists()
 
 
 def test_a_finished_run_is_never_overwritten(cli, run):
@@ -117,7 +115,7 @@ def test_the_report_is_self_contained_and_keeps_text_as_text(finished):
     assert "<script" not in page
     assert "&lt;script&gt;$x_$&lt;/script&gt;" in page
     assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)"', page))
-    assert re.findall("<h2>(.*)</h2>", page)[0] == "Verdicts"
+    assert page.index('class="finding"') < page.index("<img") < page.index("<h2>Verdicts")
     for name in ("phases", "nash_conv", "selection", "curve_value"):
         assert (finished / f"figures/{name}.png").read_bytes().startswith(b"\x89PNG")
         pdf = (finished / f"figures/{name}.pdf").read_bytes()
@@ -129,33 +127,29 @@ def legend_of(figure):
 
 
 def test_one_cell_is_one_game_and_every_mark_is_in_the_legend(finished):
-    grid = ResultGrid([RunFolder(finished)])
-    (panel,) = panels(grid)
+    def drawn(results):
+        figure = results.figures()["phases"]
+        return figure, figure.axes[0].collections[0].get_array()[::2, ::2].tolist()
+
     # Discount rises from row to row, although it was not given in order.
     expected = [[0, 0, 0], [1, 2, 1], [2, 2, 2]]
-    assert planes.phases(grid, panel).axes[0].collections[0].get_array().tolist() == expected
-    grid.phase[panel.games[0, 0], 0, 1] = 2
-    grid.undecided[panel.games[1, 1], 0, 0] = 1
-    figure = planes.phases(grid, panel)
-    assert figure.axes[0].collections[0].get_array().tolist() == expected
-    assert [line.get_xydata().tolist() for line in figure.axes[0].lines] == [
-        [[-0.8, 0.3]],
-        [[0, 0.7]],
-    ]
+    assert drawn(load(finished))[1] == expected
+    results = load(finished)
+    frame, games = results._stored_runs.frame, results._stored_runs.of_tasks(lambda t: t.rules)
+    frame.loc[(games == Rules(-0.8, discount=0.3)) & (frame.seed == 1), "phase"] = "generosity"
+    frame.loc[(games == Rules(0, discount=0.7)) & (frame.seed == 0), "undecided"] = True
+    figure, cells = drawn(results)
+    assert cells == expected
+    marks = [line.get_xydata().tolist() for line in figure.axes[0].lines]
+    assert marks == [[[-0.8, 0.3]], [[0, 0.7]]]
     assert {"some seeds: generosity", "some seeds undecided", "two equilibria"} < legend_of(figure)
-    line = panel._replace(axes={"discount": panel.axes["discount"]}, games=panel.games[1])
-    assert {"two equilibria", "undecided seeds"} < legend_of(lines.phases(grid, line))
 
 
 @pytest.mark.parametrize(
     ("flags", "figure", "theory"),
     [
         ("--seeds 1", "paths", "generosity"),
-        (
-            "--sharing dictator,ultimatum --algo optimist",
-            "paths_optimist_sharing_ultimatum",
-            "generosity",
-        ),
+        ("--sharing dictator,ultimatum --algo optimist", "paths", "generosity"),
         ("--players 2,3 --abundance 1,3 --algo optimist", "phases", "generosity"),
         ("--health-levels 3 --noise 0,0.1 --discount 0.5,0.9 --algo optimist", "nash_conv", ""),
         ("--memory 1 --noise 0.2,0.6 --discount 0.5,0.9 --seeds 1", "reciprocity", ""),
@@ -197,5 +191,7 @@ def test_configs_of_version_1_repeat_their_numbers(tmp_path, first_line, capsys)
     keys = 'specialization = 0.7\ndiscount = [0.52, 0.7]\nalgo = ["q", "wolf"]\nrounds = 3000'
     (tmp_path / "old.toml").write_text(f"{first_line}\n{keys}")
     train(tmp_path / "old.toml", seeds=2, checkpoints=2, workers=0, out=tmp_path / "run")
-    assert rows(tmp_path / "run/curves.csv") == rows(ROOT / "tests/stored/grid_v1/curves.csv")
+    released = rows(ROOT / "tests/stored/grid_v1/curves.csv")
+    found = rows(tmp_path / "run/curves.csv")
+    assert [{name: row[name] for name in released[0]} for row in found] == released
     assert capsys.readouterr().err.count("version = 2") == (first_line == "")

@@ -1,0 +1,170 @@
+"""Learning curves, as means over the games. They are added up as they are read, to save memory."""
+
+from collections import Counter
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, MaxNLocator
+
+from gathershare.envs.core.arrays import Array
+from gathershare.envs.theory import closed_form
+from gathershare.experiments.reporting import style
+from gathershare.experiments.training.outcomes import Outcomes
+
+_MOST_POINTS = 200
+_RIGHT_GENEROSITY = {"should split equally": 1, "should keep more": 0}
+
+
+class _Alike(NamedTuple):
+    """What curves must share to be added up. `answers` says what each seat should do."""
+
+    learner: int
+    seed: int
+    learners_seat: int | None
+    answers: tuple[str, ...]
+    rounds: bytes
+
+
+class Curves:
+    """Runs need not share their checkpoints. Between two of its own, a run keeps its last point."""
+
+    def __init__(self, outcomes: Outcomes, learners: list[int]) -> None:
+        self._outcomes, self._learners = outcomes, learners
+        self._sums: dict[_Alike, Array] = {}
+        self._runs: Counter[_Alike] = Counter()
+        wanted = outcomes.judged[outcomes.judged.learner.isin(learners)]
+        used = ["folder", "run", "task", "learner", "seed", "answer", "best_response_generosity"]
+        for run, stored in outcomes.runs.curves(wanted[used]):
+            rules, seat = outcomes.games[run.task], outcomes.points[run.task]["seat"]
+            curve = stored[:, 1 : 2 + 2 * rules.players].copy()  # Distance, generosities, values.
+            if outcomes.is_alone:
+                curve[:, 0] = stored[:, -1]
+            if outcomes.discounts_differ:
+                curve[:, 0] *= 1 - rules.discount
+            curve[:, 1 + rules.players :] *= 1 - rules.discount
+            answers = self._answers(run, curve[-1, 1 : 1 + rules.players].tolist())
+            alike = _Alike(run.learner, run.seed, seat, answers, stored[:, 0].tobytes())
+            self._sums[alike] = self._sums.get(alike, 0) + curve
+            self._runs[alike] += 1
+        self.lengths = {len(curve) for curve in self._sums.values()}
+
+    def _answers(self, run: Any, final: list[float]) -> tuple[str, ...]:
+        """A fixed partner goes with its learner. Of tied equilibria, the nearest is the answer."""
+        best = self._outcomes.answers[run.answer][1].best
+        if self._outcomes.is_alone:
+            best = ((run.best_response_generosity,) * len(final),)
+        if not best:
+            ends = ("splitting equally" if share > 0.5 else "keeping more" for share in final)
+            return tuple(f"have no known answer, and end up {end}" for end in ends)
+        right = min(best, key=lambda shares: sum(map(abs, map(float.__sub__, final, shares))))
+        return tuple("should split equally" if x > 0.5 else "should keep more" for x in right)
+
+    @cached_property
+    def _points(self) -> pd.DataFrame:
+        """Sums over runs, for each seat and round. A learner's rounds begin when all runs have."""
+        parts = []
+        for learner in self._learners:
+            own = {one: np.frombuffer(one.rounds) for one in self._sums if one.learner == learner}
+            if not own:
+                continue
+            rounds = np.unique(np.concatenate(list(own.values())))
+            rounds = rounds[rounds >= max(checkpoints[0] for checkpoints in own.values())]
+            if len(rounds) > _MOST_POINTS:
+                rounds = np.linspace(rounds[0], rounds[-1], _MOST_POINTS)
+            for alike, checkpoints in own.items():
+                points = self._sums[alike][np.searchsorted(checkpoints, rounds, side="right") - 1]
+                parts += self._rows(alike, rounds, points)
+        keys = ["learner", "seed", "is_partner", "answer", "round"]
+        return pd.DataFrame(parts, columns=[*keys, "runs", "distance", "generosity", "food"])
+
+    def _rows(self, alike: _Alike, rounds: Array, points: Array) -> Iterator[tuple[Any, ...]]:
+        """Seats share the weight of their run, so that games of any size count the same."""
+        players = len(alike.answers)
+        for seat, answer in enumerate(alike.answers):
+            is_partner = alike.learners_seat not in (None, seat)
+            sharing = players if alike.learners_seat is None else players - 1 if is_partner else 1
+            sums = points[:, [0, 1 + seat, 1 + players + seat]] / sharing
+            key = alike.learner, alike.seed, is_partner, answer
+            for played, own in zip(rounds.tolist(), sums.tolist(), strict=True):
+                yield *key, played, self._runs[alike] / sharing, *own
+
+    def _draw(self, axes: Axes, points: pd.DataFrame, column: str) -> list[Any]:
+        """A line for each learner and its partner, in a band that covers all the seeds."""
+        sums = points.groupby(["learner", "is_partner", "round", "seed"])[[column, "runs"]].sum()
+        by_seed = (sums[column] / sums.runs).groupby(["learner", "is_partner", "round"])
+        lines = by_seed.agg(["mean", "min", "max"]).reset_index()
+        partners = self._outcomes.partners
+        partner = f": its partner {partners[0]}" if len(partners) == 1 else ": its partners"
+        for (learner, is_partner), line in lines.groupby(["learner", "is_partner"]):
+            style.band(
+                axes,
+                *line[["round", "mean", "min", "max"]].to_numpy().T,
+                color=style.colour(self._learners.index(learner)),
+                ls="--" if is_partner else "-",
+                label=self._outcomes.labels[learner] + (partner if is_partner else ""),
+            )
+        axes.set_xlabel("rounds")
+        axes.xaxis.set(major_formatter=EngFormatter(sep=""), major_locator=MaxNLocator(4))
+        return [*axes.get_lines(), *style.band_key(self._outcomes.seeds)]
+
+    def distance(self) -> Figure:
+        """NashConv, or regret, on a log axis."""
+        name = self._outcomes.distance_name + self._outcomes.a_round
+        figure, (axes,) = style.panel_grid(f"Mean {name} during training", 1)
+        handles = self._draw(axes, self._points[~self._points.is_partner], "distance")
+        style.log_axis(axes, "y", np.concatenate([line.get_ydata() for line in axes.get_lines()]))
+        axes.set_ylabel(name)
+        style.legend(figure, handles)
+        return figure
+
+    def generosity(self) -> Figure:
+        """A plot for each right answer, so that opposite answers are never averaged."""
+        by_answer = self._points.groupby("answer")
+        figure, plots = style.panel_grid("Generosity during training", len(by_answer))
+        handles = []
+        for axes, (answer, points) in zip(plots, by_answer, strict=True):
+            handles += self._draw(axes, points, "generosity")
+            if answer in _RIGHT_GENEROSITY:
+                handles.append(_right_answer(axes, _RIGHT_GENEROSITY[answer]))
+            who = "learners" if self._outcomes.is_alone else "players"
+            style.panel_title(axes, f"{who} who {answer}", len(plots))
+            axes.set(ylabel="generosity", ylim=(-0.05, 1.05))
+            axes.label_outer()
+        style.legend(figure, handles)
+        return figure
+
+    def food(self) -> Figure:
+        """Food a round, with that of the right answer if every game has one."""
+        figure, (axes,) = style.panel_grid("Mean food during training", 1)
+        handles = self._draw(axes, self._points, "food")
+        if (right := self._right_food()) is not None:
+            handles.append(_right_answer(axes, right))
+        axes.set_ylabel("a player's food a round")
+        style.legend(figure, handles)
+        return figure
+
+    def _right_food(self) -> float | None:
+        outcomes, judged = self._outcomes, self._outcomes.judged
+        played = judged.groupby("learner").task.nunique()
+        if outcomes.has_preferences or (played < len(outcomes.tasks)).any():
+            return None
+        if outcomes.partners:
+            per_round = 1 - np.array([rules.discount for rules in outcomes.games])[judged.task]
+            is_fixed = not any(task.partner and task.partner.learns for task in outcomes.tasks)
+            return (judged.food + per_round * judged.regret).mean() if is_fixed else None
+        food = []
+        for rules in outcomes.games:
+            generosity = closed_form.theory_generosity(rules)
+            if generosity is None or rules.splits > 2:
+                return None
+            food.append((1 - rules.discount) * np.mean(closed_form.values(rules, generosity)))
+        return float(np.mean(food))
+
+
+def _right_answer(axes: Axes, height: float) -> Any:
+    return axes.axhline(height, color="black", ls=":", lw=1.2, label="the right answer")

@@ -1,0 +1,106 @@
+"""Which learner did best, and the sentences with which a report of `train` opens."""
+
+from functools import cached_property
+
+import pandas as pd
+
+from gathershare.experiments.reporting import comparisons
+from gathershare.experiments.reporting.terminal import counted
+from gathershare.experiments.training.outcomes import Outcomes
+
+_MEANS = ["scaled_distance", "scaled_regret", "food", "partners_food"]
+
+
+class Ranking:
+    """Learners by their mean NashConv or, beside a partner, by the food that they eat.
+
+    Attributes:
+        measure: the column by which they are ranked.
+        compared: the runs on the games that all of them finished, or every run if there are none.
+        means: a row for each learner that finished a run, the best first. Each game counts once.
+    """
+
+    def __init__(self, outcomes: Outcomes) -> None:
+        self._outcomes = outcomes
+        judged = outcomes.judged
+        self.measure = "food" if outcomes.partners else "scaled_distance"
+        self.name = "food a round" if outcomes.partners else f"mean NashConv{outcomes.a_round}"
+        is_shared = judged.groupby("task").learner.transform("nunique") == judged.learner.nunique()
+        self.is_fair = bool(is_shared.any())
+        self.compared = judged[is_shared] if self.is_fair and not is_shared.all() else judged
+        columns = [name for name in _MEANS if name in judged]
+        by_game = self.compared.groupby(["learner", "task"])[columns].mean()
+        means = by_game.groupby("learner").mean().round(12)
+        means["label"] = [outcomes.labels[learner] for learner in means.index]
+        self.means = means.sort_values(
+            [self.measure, "label"], ascending=[not outcomes.partners, True]
+        )
+
+    @cached_property
+    def order(self) -> list[int]:
+        """Every learner that has runs, the best first. Last come those whose runs all failed."""
+        return list(
+            dict.fromkeys([*self.means.index, *sorted(self._outcomes.frame.learner.unique())])
+        )
+
+    def is_best(self, learner: int) -> bool:
+        """Whether it is first of several, alone or in a tie."""
+        means = self.means[self.measure]
+        return self.is_fair and len(means) > 1 and bool(means.get(learner) == means.iloc[0])
+
+    def finding(self) -> str:
+        """The answer in a sentence or two."""
+        outcomes = self._outcomes
+        if outcomes.frame.empty:
+            return "No run is finished yet."
+        if self.means.empty:
+            return "Every run failed, so there is nothing to judge."
+        if not self.is_fair:
+            return "These learners have no finished game in common, so they cannot be ranked."
+        best = self.means.iloc[0]
+        runs = outcomes.frame[outcomes.frame.learner == best.name]
+        is_sweep = len(self.means) > 1
+        if outcomes.partners:
+            who = outcomes.partners[0] if len(outcomes.partners) == 1 else "its partners"
+            most = f"the most of {len(self.means):,} learners, " if is_sweep else ""
+            text = (
+                f"Beside {who}, {best.label} eats {most}{best.food:.3f} a round, while a partner "
+                f"eats {best.partners_food:.3f}. Its mean regret{outcomes.a_round}, which is what "
+                f"a best response would gain, is {best.scaled_regret:.2g}"
+            )
+        elif is_sweep:
+            text = (
+                f"Of {len(self.means):,} learners, {best.label} is closest to equilibrium: its "
+                f"{self.name} is {best.scaled_distance:.2g}, and it {_successes(runs)}"
+            )
+        else:
+            text = (
+                f"{best.label} {_successes(runs)}. Its {self.name}, which is 0 in an equilibrium, "
+                f"is {best.scaled_distance:.2g}"
+            )
+        counts = {"undecided": runs.undecided.sum(), "failed": runs.failed.sum()}
+        if odd := " and ".join(f"{count:,} {what}" for what, count in counts.items() if count):
+            text += f" (of its runs, {odd})"
+        return f"{text}. {self._against_next()}" if is_sweep else f"{text}."
+
+    def _against_next(self) -> str:
+        first, second = self.means.index[:2]
+        both = self._outcomes.judged[self._outcomes.judged.learner.isin([first, second])]
+        pairs = both.pivot(index=["task", "seed"], columns="learner", values=self.measure).dropna()
+        found = comparisons.paired_test(pairs[first], pairs[second])
+        means = self.means[self.measure]
+        is_ahead = found.difference * (means[first] - means[second]) > 0
+        can = "can" if is_ahead and found.p < comparisons.SIGNIFICANCE else "cannot"
+        mean = f"{means[second]:.3f}" if self.measure == "food" else f"{means[second]:.2g}"
+        evidence = comparisons.p_text(found.p) if len(pairs) > 2 else "too few to test"
+        return (
+            f"It {can} be told apart from the next, {self.means.label[second]}, at {mean} "
+            f"({counted(len(pairs), 'pair')} of runs with the same game and seed, {evidence})."
+        )
+
+
+def _successes(runs: pd.DataFrame) -> str:
+    what, verdicts = "matches the theory", runs.matches
+    if verdicts.isna().any():
+        what, verdicts = "ends in an equilibrium", runs.is_stable
+    return f"{what} in {verdicts.sum():,} of {counted(len(runs), 'run')}"
