@@ -10,8 +10,9 @@ from pathlib import Path
 
 from gathershare.agents.catalogue import LEARNERS
 from gathershare.experiments import benchmark
-from gathershare.experiments.benchmarks import baselines, scorecard_tables, suite_runs, wording
+from gathershare.experiments.benchmarks import baselines, scorecard_text, suite_runs
 from gathershare.experiments.reporting import terminal
+from gathershare.experiments.reporting.runs import Runs
 from gathershare.experiments.storing.run_folder import RunFolder
 
 BASELINES = [*LEARNERS, "altruistic_q=q"]
@@ -23,12 +24,14 @@ def main(folder: Path, file: Path | None) -> None:
     """Run what is missing, and print the overall scores and who beats whom."""
     published = benchmark(BASELINES, set=SETTINGS, suite="frontier", out=folder / "published")
     if file:
-        stored = baselines.as_stored(suite_runs.read([RunFolder(published.folder)]))
+        stored = baselines.as_stored(suite_runs.read(Runs([RunFolder(published.folder)])))
         file.write_text(json.dumps(stored, separators=(",", ":")) + "\n", "utf-8")
     others = benchmark(QUICKER, suite="frontier", draw=[1, 2, 3], out=folder / "other_draws")
     for card in (published.scorecard, others.scorecard):
         terminal.show(
-            wording.subject(card), scorecard_tables.overall(card), *wording.standings(card)
+            scorecard_text.subject(card),
+            scorecard_text.overall(card),
+            *scorecard_text.standings(card),
         )
 
 

@@ -4,14 +4,15 @@ import json
 from importlib.resources import files
 from typing import Any
 
-import numpy as np
+import pandas as pd
 
 from gathershare.envs.preferences import Preferences
-from gathershare.experiments.benchmarks import suites
+from gathershare.experiments.benchmarks import frontier
 from gathershare.experiments.benchmarks.suite_runs import LearnerRuns, SuiteRuns
-from gathershare.experiments.plan import Learner, Plan, Suite
+from gathershare.experiments.plan import Learner, Plan
 
 FILE = "frontier_baselines.json"
+_COLUMNS = ["task", "seed", "score", "solved", "rounds_played", "ending"]
 
 
 def why_left_out(runs: SuiteRuns) -> str | None:
@@ -24,7 +25,7 @@ def why_left_out(runs: SuiteRuns) -> str | None:
     if [suite.draw for suite in runs.draws] != [0]:
         reason = "on draw 0, and other draws have other tasks"
     elif not runs.has_standard_budgets:
-        reason = f"with a budget of {suites.named('frontier').budgets[0]:,} rounds"
+        reason = f"with a budget of {frontier.BUDGET:,} rounds"
     else:
         return None
     return (
@@ -33,11 +34,10 @@ def why_left_out(runs: SuiteRuns) -> str | None:
     )
 
 
-def load(suite: Suite, plan: Plan) -> dict[str, LearnerRuns]:
+def load(plan: Plan) -> dict[str, LearnerRuns]:
     """The baselines' runs on the tasks that a plan takes from the published draw."""
     shipped = json.loads((files("gathershare.configs") / FILE).read_text("utf-8"))
-    assert shipped["suite_version"] == suite.version, "the baselines are of another version"
-    places = {task.id: k for k, task in enumerate(suite.tasks)}
+    assert shipped["suite_version"] == frontier.VERSION, "the baselines are of another version"
     found = {}
     for name, stored in shipped["learners"].items():
         learner = Learner(
@@ -48,36 +48,25 @@ def load(suite: Suite, plan: Plan) -> dict[str, LearnerRuns]:
             given_rules=stored["given_rules"],
             sees_others_rewards=stored["sees_others_rewards"],
         )
-        runs = found[name] = LearnerRuns.empty(learner, plan, [suite], stored["seeds"])
-        for task, seed, score, solved, played, miss in stored["runs"]:
-            if task in places:
-                cell = 0, places[task], seed
-                runs.score[cell], runs.solved[cell], runs.played[cell] = score, solved, played
-                if miss:
-                    runs.misses[cell] = miss
-        runs.skipped = np.isnan(runs.score)
+        done = pd.DataFrame(stored["runs"], columns=_COLUMNS)
+        done = done.assign(draw=0, rounds=frontier.BUDGET, rounds_declared=False, skipped=False)
+        runs = found[name] = LearnerRuns(learner, plan, stored["seeds"], done)
+        runs.rows["skipped"] = runs.rows.score.isna()
     return found
 
 
 def as_stored(runs: SuiteRuns) -> dict[str, Any]:
     """Finished runs in the form that `load` reads. Skipped runs are left out."""
-
-    def row(own: LearnerRuns, task: int, seed: int) -> list[Any]:
-        cell = 0, task, seed
-        score = round(own.score[cell].item(), 6)
-        solved, played = int(own.solved[cell].item()), int(own.played[cell].item())
-        return [runs.suite.tasks[task].id, seed, score, solved, played, own.misses.get(cell)]
-
-    learners = {
-        name: {
+    learners = {}
+    for name, own in runs.learners.items():
+        done = own.rows.loc[~own.rows.skipped, _COLUMNS].astype({"solved": int})
+        learners[name] = {
             "algo": own.learner.algo,
             "settings": own.learner.settings,
             "preferences": vars(own.learner.preferences),
             "given_rules": own.learner.given_rules,
             "sees_others_rewards": own.learner.sees_others_rewards,
             "seeds": own.seeds,
-            "runs": [row(own, *place) for place in np.argwhere(~own.skipped[0, ..., 0]).tolist()],
+            "runs": json.loads(done.to_json(orient="values", double_precision=6)),
         }
-        for name, own in runs.learners.items()
-    }
     return {"suite_version": runs.suite.version, "learners": learners}

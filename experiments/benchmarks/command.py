@@ -9,12 +9,13 @@ from typing import Any
 
 from gathershare.agents.catalogue import LEARNERS
 from gathershare.experiments import api
-from gathershare.experiments.benchmarks import scorecard_tables, suite_runs
+from gathershare.experiments.benchmarks import suites
 from gathershare.experiments.benchmarks.kind import KIND
 from gathershare.experiments.cli import run_flags
+from gathershare.experiments.plan import Task
 from gathershare.experiments.planning import config_file
 from gathershare.experiments.reporting import terminal
-from gathershare.experiments.reporting.terminal import counted
+from gathershare.experiments.reporting.terminal import Table, counted
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -68,10 +69,20 @@ def _list_tasks(config: str | None, flags: dict[str, Any]) -> None:
 
     keys, _ = config_file.keys_of(config, default_name="benchmark")
     plan = plan_for("benchmark", {"algo": "q"} | keys, flags)
-    for suite in suite_runs.draws_of(plan):
+    for suite in suites.draws_of(plan):
         draw = f", draw {suite.draw}" if suite.has_ladders else ""
-        terminal.show(f"The {suite.name} suite{draw}:", scorecard_tables.task_list(suite))
+        rows = [[task.id, task.goal, _described(task)] for task in suite.tasks]
+        terminal.show(f"The {suite.name} suite{draw}:", Table(["task", "goal", "game"], rows))
     sizes = len(plan.tasks), plan.seeds, len(plan.config["rounds"])
     product = " × ".join(map(counted, sizes, ("task", "seed", "budget")))
     each = counted(plan.size // len(plan.learners), "run")
     terminal.show(f"{product} make {'at most ' * plan.stops_early}{each} for each learner.")
+
+
+def _described(task: Task) -> str:
+    game = terminal.describe(task.rules)
+    if task.partner:
+        game += f"; against {task.partner.name}"
+    if task.perturbation and task.perturbation.reward_scale != 1:
+        game += f"; rewards are multiplied by {task.perturbation.reward_scale:g}"
+    return f"{task.level}: {game}" if task.level else game

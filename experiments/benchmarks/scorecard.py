@@ -6,18 +6,17 @@ from itertools import combinations, permutations
 import numpy as np
 
 from gathershare.envs.core.arrays import Array
-from gathershare.experiments.benchmarks import (
-    Json,
-    baselines,
-    scores,
-    statistics,
-    weak_spots,
-    wording,
-)
+from gathershare.experiments.benchmarks import Json, baselines, scores, statistics, weak_spots
+from gathershare.experiments.benchmarks.scorecard_text import standing
 from gathershare.experiments.benchmarks.statistics import Sample
 from gathershare.experiments.benchmarks.suite_runs import LearnerRuns, SuiteRuns
+from gathershare.experiments.plan import marked
+from gathershare.experiments.planning.settings import command_for
+from gathershare.experiments.reporting import glossary
+from gathershare.experiments.reporting.comparisons import holm
 
 FORMAT_VERSION = 1
+_BASELINES = "A name with * is a published baseline, which was not run again."
 
 
 def scorecard(runs: SuiteRuns) -> Json:
@@ -26,9 +25,10 @@ def scorecard(runs: SuiteRuns) -> Json:
     finished = {name: own for name, own in runs.learners.items() if own.is_finished}
     why_no_baselines = baselines.why_left_out(runs)
     plan = next(iter(runs.learners.values())).plan
-    published = {} if why_no_baselines else baselines.load(suite, plan)
+    published = {} if why_no_baselines else baselines.load(plan)
     run_again = {own.learner for own in finished.values()}
     rivals = {name: own for name, own in published.items() if own.learner not in run_again}
+    marks = glossary.marks(own.learner for own in [*finished.values(), *rivals.values()])
     card: Json = {
         "format_version": FORMAT_VERSION,
         "suite": suite.name,
@@ -41,31 +41,31 @@ def scorecard(runs: SuiteRuns) -> Json:
         "usual_seeds": suite.seeds,
         "budgets": list(suite.budgets),
         "unfinished": [name for name in runs.learners if name not in finished],
-        "learners": {name: of_learner(runs, own) for name, own in finished.items()},
+        "marks": [_BASELINES, *marks] if rivals else marks,
+        "learners": {name: _of_learner(name, own) for name, own in finished.items()},
         "baselines": {
-            name: of_learner(runs, own) | {"run_again": name not in rivals}
+            name: _of_learner(f"{name}*", own) | {"run_again": name not in rivals}
             for name, own in published.items()
         },
         "why_no_baselines": why_no_baselines,
-        "comparisons": _comparisons(runs, finished, rivals),
-        "beats": _beats(runs, finished),
+        "comparisons": _comparisons(finished, rivals),
+        "beats": _beats(finished),
         "failures": [
-            {"learner": name, "task": task, "reason": reason, "runs": count}
+            {"learner": name, "task": task, "reason": reason, "runs": len(rows)}
             for name, own in runs.learners.items()
-            for (task, reason), count in own.failures.items()
+            for (task, reason), rows in own.rows.groupby(
+                ["task", "failure"], observed=True, sort=False
+            )
         ],
     }
     for name, learner in card["learners"].items():
-        learner["standing"] = wording.standing(card, name)
+        learner["standing"] = standing(card, name)
     return card
 
 
-def of_learner(runs: SuiteRuns, own: LearnerRuns) -> Json:
-    """All that is said of one learner."""
-    suite = runs.suite
-    final_scores = own.score[..., -1]
-    solved = _solved(runs, own)
-    by_budget = [scores.samples(suite, own.score[..., k]) for k in range(len(suite.budgets))]
+def _of_learner(name: str, own: LearnerRuns) -> Json:
+    suite, run_scores, solved = own.suite, own.array("score"), _solved(own)
+    by_budget = [scores.samples(suite, run_scores[..., k]) for k in range(len(suite.budgets))]
     efficiency = scores.samples(suite, scores.solved_from_here_on(solved).mean(axis=-1))
     groups: dict[str, Json] = {
         group: {
@@ -77,34 +77,37 @@ def of_learner(runs: SuiteRuns, own: LearnerRuns) -> Json:
         for group, needed in scores.rounds_needed(suite, solved).items()
     }
     for group, tasks in scores.members(suite).items():
-        groups[group] |= weak_spots.diagnose(runs.draws, own, tasks)._asdict()
+        groups[group] |= weak_spots.weak_spot(own, group)
         if suite.has_ladders:
-            rungs = scores.rung_scores(final_scores[:, tasks])
+            rungs = scores.rung_scores(run_scores[..., -1][:, tasks])
             groups[group]["ladder"] = rungs.mean(axis=(0, 2)).tolist()
-    skipped = own.skipped.sum(axis=(0, 2, 3)).tolist()
+    skipped = own.rows.groupby("task", sort=False).skipped.sum()
+    played = (own.counted if own.may_skip else own.final).rounds_played.dropna()
+    may_have_a_bug = (own.counted.score == 0).any() and not own.learner.given_rules
     return {
+        "label": marked(name, own.learner),
         "overall": groups.pop("overall"),
         "groups": groups,
-        "tasks": {task.id: _mean(final_scores[:, k]) for k, task in enumerate(suite.tasks)},
-        "skipped": {task.id: n for task, n in zip(suite.tasks, skipped, strict=True) if n},
+        "tasks": own.final.groupby("task", sort=False).score.mean().replace(np.nan, None).to_dict(),
+        "skipped": skipped[skipped > 0].to_dict(),
         "seeds": own.seeds,
-        "rounds_played": _mean(own.played[..., -1]),
-        "rounds_declared": own.declared,
+        "rounds_played": float(played.mean()) if len(played) else None,
+        "rounds_declared": bool(own.rows.rounds_declared.any()),
         "given_rules": own.learner.given_rules,
         "sees_others_rewards": own.learner.sees_others_rewards,
-        "check": weak_spots.check_command(own),
+        "estimated_from_moves": own.learner.read_from_moves,
+        "check": command_for("check", own.learner) if may_have_a_bug else None,
     }
 
 
-def _solved(runs: SuiteRuns, own: LearnerRuns) -> Array:
-    """Which runs solved their tasks. Where runs are skipped, which rungs were climbed instead."""
-    return scores.climbed(runs.suite, own.score) if runs.stops_early else own.solved == 1
+def _solved(own: LearnerRuns) -> Array:
+    """Which runs solved their tasks. Where runs may be skipped, which rungs were climbed instead.
 
-
-def _mean(values: Array) -> float | None:
-    """The mean of those that are known."""
-    known = values[~np.isnan(values)]
-    return float(known.mean()) if known.size else None
+    That is so whether or not any run was skipped, or else `--all-runs` would change the answer.
+    """
+    if own.may_skip:
+        return scores.climbed(own.suite, own.array("score"))
+    return own.array("solved") > 0
 
 
 def _estimate(sample: Sample) -> Json:
@@ -114,29 +117,29 @@ def _estimate(sample: Sample) -> Json:
 
 
 def _comparisons(
-    runs: SuiteRuns, learners: Mapping[str, LearnerRuns], rivals: Mapping[str, LearnerRuns]
+    learners: Mapping[str, LearnerRuns], rivals: Mapping[str, LearnerRuns]
 ) -> list[Json]:
     """The overall scores of each pair of learners, and of each learner and each baseline."""
-
-    def overall(entries: Mapping[str, LearnerRuns]) -> dict[str, Sample]:
-        final_scores = {name: own.score[..., -1] for name, own in entries.items()}
-        return {n: scores.samples(runs.suite, own)["overall"] for n, own in final_scores.items()}
+    overall = {
+        own: scores.samples(own.suite, own.array("score")[..., -1])["overall"]
+        for own in [*learners.values(), *rivals.values()]
+    }
 
     def compared(a: str, b: str, is_baseline: bool) -> Json:
-        found = statistics.compare(ours[a], published[b] if is_baseline else ours[b])
+        other = rivals[b] if is_baseline else learners[b]
+        found = statistics.compare(overall[learners[a]], overall[other])
         return {"a": a, "b": b, "b_is_baseline": is_baseline, **found._asdict()}
 
-    ours, published = overall(learners), overall(rivals)
-    pairs = [compared(a, b, False) for a, b in combinations(ours, 2)]
-    pairs += [compared(a, b, True) for a in ours for b in published]
-    corrected = statistics.holm([pair["p"] for pair in pairs])
+    pairs = [compared(a, b, False) for a, b in combinations(learners, 2)]
+    pairs += [compared(a, b, True) for a in learners for b in rivals]
+    corrected = holm([pair["p"] for pair in pairs])
     return [pair | {"p": p} for pair, p in zip(pairs, corrected, strict=True)]
 
 
-def _beats(runs: SuiteRuns, learners: Mapping[str, LearnerRuns]) -> list[Json]:
+def _beats(learners: Mapping[str, LearnerRuns]) -> list[Json]:
     """The chance that one learner solves a random task and another does not. A tie counts half."""
     shares = {
-        name: scores.share_solved(runs.suite, _solved(runs, own)[..., -1])
+        name: scores.share_solved(own.suite, _solved(own)[..., -1])
         for name, own in learners.items()
     }
     found = []

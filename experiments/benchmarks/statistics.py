@@ -5,18 +5,17 @@ noise. Only the seeds are random, and the draws of tasks if there are several. T
 Student's t-test with the groups as strata. `docs/reference/benchmark.md` has the formulas.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from gathershare.envs.core.arrays import Array
 from gathershare.experiments.reporting import intervals
+from gathershare.experiments.reporting.comparisons import Difference, t_test
 from gathershare.experiments.reporting.intervals import Share
 
-SIGNIFICANCE = 0.05
 _CHANCE_TO_GO_UNSEEN = 0.04
-"""A little below `SIGNIFICANCE`, which leaves room for errors in the other direction."""
+"""A little below the 5% of the test, which leaves room for errors in the other direction."""
 _NORMAL_QUANTILE = 1.96
 
 
@@ -43,50 +42,22 @@ class Sample(NamedTuple):
         return int(self.values.shape[2])
 
 
-class Difference(NamedTuple):
-    """One score less another, with its 95% interval and its two-sided p-value."""
-
-    difference: float
-    low: float
-    high: float
-    p: float
-
-
 def interval(sample: Sample) -> Share:
     """A score with its 95% interval."""
-    from scipy.special import stdtrit
-
     widest = _interval_of_coin_flips(sample)
     if sample.seeds == 1:
         return widest
-    nothing = sample._replace(values=np.zeros_like(sample.values))
-    error, degrees_of_freedom = _standard_error(sample, nothing)
-    margin = float(stdtrit(degrees_of_freedom, 1 - SIGNIFICANCE / 2)) * error
-    low = max(sample.mean - margin, widest.low)
-    high = min(sample.mean + margin, widest.high)
-    return Share(sample.mean, low, high)
+    found = compare(sample, sample._replace(values=np.zeros_like(sample.values)))
+    return Share(sample.mean, max(found.low, widest.low), min(found.high, widest.high))
 
 
 def compare(first: Sample, second: Sample) -> Difference:
     """The paired t-test of two learners. One seed says nothing about the spread, so it gives 1."""
-    from scipy.special import stdtr, stdtrit
-
     difference = first.mean - second.mean
     if min(first.seeds, second.seeds) == 1:
         return Difference(difference, -1.0, 1.0, 1.0)
-    error, degrees_of_freedom = _standard_error(first, second)
-    margin = float(stdtrit(degrees_of_freedom, 1 - SIGNIFICANCE / 2)) * error
-    p = 2 * float(stdtr(degrees_of_freedom, -abs(difference) / error))
-    return Difference(difference, max(difference - margin, -1.0), min(difference + margin, 1.0), p)
-
-
-def holm(p_values: Sequence[float]) -> list[float]:
-    """Holm's correction, after which the chance of even one false difference is at most 5%."""
-    order = np.argsort(p_values, kind="stable")
-    factors = np.arange(len(order), 0, -1)
-    corrected = np.empty(len(order))
-    corrected[order] = np.maximum.accumulate(np.take(p_values, order) * factors)
-    return [min(1.0, float(p)) for p in corrected]
+    found = t_test(difference, *_standard_error(first, second))
+    return found._replace(low=max(found.low, -1.0), high=min(found.high, 1.0))
 
 
 def _standard_error(first: Sample, second: Sample) -> tuple[float, int]:

@@ -1,62 +1,59 @@
-"""A benchmark's results as arrays, read from its run folders."""
+"""A benchmark's runs: for each learner, its part of the frame of results."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
 from gathershare.experiments.benchmarks import suites
-from gathershare.experiments.plan import Learner, Plan, Run, Suite, labels
-from gathershare.experiments.storing.run_folder import RunFolder
+from gathershare.experiments.plan import Learner, Plan, Suite
+from gathershare.experiments.reporting.runs import Runs
 
 
-@dataclass
 class LearnerRuns:
-    """One learner's runs, as [draw, task, seed, budget] arrays.
+    """One learner's runs.
 
     Attributes:
         plan: the plan whose timeout a command must have to repeat these runs.
-        score: NaN where a run was skipped or is still to do, as are `solved` and `played`.
-        misses: why runs at the largest budget scored 0, by (draw, task, seed).
-        failures: how many runs raised, hung or crashed, by task and reason.
+        rows: one for each draw, task, seed and budget. A run that was not done has no score.
+        final: the rows at the largest budget.
+        counted: those of them that decide the score. A climb ends with its first score of 0.
     """
 
-    learner: Learner
-    plan: Plan
-    score: Array
-    solved: Array
-    played: Array
-    skipped: Array
-    declared: bool = False
-    misses: dict[tuple[int, int, int], str] = field(default_factory=dict)
-    failures: Counter[tuple[str, str]] = field(default_factory=Counter)
+    def __init__(self, learner: Learner, plan: Plan, seeds: int, results: pd.DataFrame) -> None:
+        self.learner, self.plan, self.seeds = learner, plan, seeds
+        self.draws = suites.draws_of(plan)
+        self.suite = suite = self.draws[0]
+        self.may_skip = suite.has_ladders and len(suite.budgets) == 1
+        group_of = {task.id: task.group for task in suite.tasks}
+        axes = [each.draw or 0 for each in self.draws], list(group_of), range(seeds), suite.budgets
+        every_run = pd.MultiIndex.from_product(axes, names=["draw", "task", "seed", "rounds"])
+        rows = results.set_index(every_run.names).reindex(every_run).reset_index()
+        self.rows = rows.assign(group=rows.task.map(group_of), skipped=rows.skipped.eq(True))
+        self.final = self.counted = final = self.rows[rows.rounds == suite.budgets[-1]]
+        if suite.has_ladders:
+            is_zero = final.score == 0
+            zeros_below = is_zero.groupby([final.draw, final.group, final.seed]).cumsum() - is_zero
+            self.counted = final[zeros_below == 0]
 
-    @classmethod
-    def empty(cls, learner: Learner, plan: Plan, draws: Sequence[Suite], seeds: int) -> Self:
-        """Arrays in which every run is still to do."""
-        shape = len(draws), len(draws[0].tasks), seeds, len(draws[0].budgets)
-        score, solved, played = np.full((3, *shape), np.nan)
-        return cls(learner, plan, score, solved, played, np.zeros(shape, bool))
-
-    @property
-    def seeds(self) -> int:
-        return int(self.score.shape[2])
+    def array(self, column: str) -> Array:
+        """[draw, task, seed, budget] a column of numbers, with NaN for a run that was not done."""
+        numbers: Array = self.rows[column].to_numpy(float, na_value=np.nan)
+        return numbers.reshape(len(self.draws), len(self.suite.tasks), self.seeds, -1)
 
     @property
     def is_finished(self) -> bool:
-        return bool(np.all(self.skipped | ~np.isnan(self.score)))
+        """A run that one folder skipped may be needed, if another folder got further."""
+        is_done = self.rows.skipped | self.rows.score.notna()
+        return bool(is_done.all() and self.counted.score.notna().all())
 
 
 class SuiteRuns(NamedTuple):
     """The runs of all learners.
 
-    Attributes:
-        draws: the suite in each draw, cut down to the tasks and budgets that were run.
-        stops_early: whether seeds stopped climbing their ladders at the first score of 0.
+    `draws` is as `suites.draws_of` gives it, and `stops_early` says if runs could be skipped.
     """
 
     draws: list[Suite]
@@ -73,76 +70,48 @@ class SuiteRuns(NamedTuple):
         return self.suite.budgets == suites.named(self.suite.name, self.suite.draw).budgets
 
 
-def draws_of(plan: Plan) -> list[Suite]:
-    """The suite in each of a plan's draws, cut down to the plan's tasks and budgets."""
-    found = []
-    for draw in sorted({task.draw for task in plan.tasks}, key=lambda draw: draw or 0):
-        suite = suites.named(plan.config["suite"], draw)
-        tasks = tuple(task for task in suite.tasks if task.group in plan.config["groups"])
-        found.append(suite._replace(tasks=tasks, budgets=tuple(plan.config["rounds"])))
-    return found
-
-
-def read(folders: Sequence[RunFolder]) -> SuiteRuns:
-    """The runs in benchmark folders. A run that two of them hold counts once."""
-    plans = [folder.plan for folder in folders]
-    draws = draws_of(plans[0])
-    if any(draws_of(plan) != draws for plan in plans):
+def read(runs: Runs) -> SuiteRuns:
+    """Split the frame of one benchmark or several by learner."""
+    draws = suites.draws_of(runs.plans[0])
+    if any(suites.draws_of(plan) != draws for plan in runs.plans):
         raise BadInput(
             "benchmarks can share a report only if their suite, draw, groups and rounds agree"
         )
-    by_learner = {
-        learner: LearnerRuns.empty(learner, plan, draws, plan.seeds)
-        for plan in sorted(plans, key=lambda plan: plan.seeds)  # The one with most seeds stays.
-        for learner in plan.learners
-    }
-    places = {task: (d, t) for d, suite in enumerate(draws) for t, task in enumerate(suite.tasks)}
-    for folder in folders:
-        for run, result in folder.results():
-            runs = by_learner[run.learner]
-            cell = (*places[run.task], run.seed, draws[0].budgets.index(run.rounds))
-            if np.isnan(runs.score[cell]):
-                _enter(runs, cell, run, result.record)
-    learners = dict(zip(labels(list(by_learner)), by_learner.values(), strict=True))
-    return SuiteRuns(draws, learners, any(plan.stops_early for plan in plans))
+    frame = runs.frame.assign(
+        draw=runs.of_tasks(lambda task: task.draw or 0),
+        task=runs.of_tasks(lambda task: task.id),
+        goal=runs.of_tasks(lambda task: task.goal),
+    )
+    learners = {}
+    for place, (name, learner) in enumerate(zip(runs.names, runs.learners, strict=True)):
+        plan = max((p for p in runs.plans if learner in p.learners), key=lambda plan: plan.seeds)
+        own = frame[frame.learner == place]
+        misses = own[own.score == 0].astype(object)
+        misses = misses.where(misses.notna(), None)
+        endings = [_how_it_ended(row, learner) for row in misses.itertuples()]
+        own = own.assign(ending=pd.Series(endings, misses.index, object))
+        learners[name] = LearnerRuns(learner, plan, plan.seeds, own)
+    return SuiteRuns(draws, learners, any(plan.stops_early for plan in runs.plans))
 
 
-def _enter(
-    runs: LearnerRuns, cell: tuple[int, int, int, int], run: Run, record: Mapping[str, Any]
-) -> None:
-    runs.skipped[cell] = record.get("skipped", False)
-    if runs.skipped[cell]:
-        return
-    runs.score[cell] = record["score"]
-    runs.solved[cell] = record["solved"]
-    runs.played[cell] = record.get("rounds_played", np.nan)
-    runs.declared |= record.get("rounds_declared", False)
-    if record["failure"]:
-        runs.failures[run.task.id, record["failure"]] += 1
-    draw, task, seed, budget = cell
-    if not record["score"] and budget == runs.score.shape[-1] - 1:
-        runs.misses[draw, task, seed] = _how_it_ended(run, record)
-
-
-def _how_it_ended(run: Run, record: Mapping[str, Any]) -> str:
+def _how_it_ended(run: Any, learner: Learner) -> str:
     """Why a run scored 0, in words that follow "the learner"."""
-    if record["failure"]:
-        return f"failed ({record['failure']})"
-    if record["solved"]:
+    if run.failed:
+        return f"failed ({run.failure})"
+    if run.solved:
         return "preferred the right actions so weakly that it did no better than random play"
-    if not record["rounds_played"] and not run.learner.given_rules:
+    if not run.rounds_played and not learner.given_rules:
         return "played no round"
-    goal, phase = run.task.goal, record["phase"]
-    if goal == "response":
+    if run.goal == "response":
         return "did not find the best response to its partner"
-    if goal in ("reciprocity", "stranger") and phase != "generosity":
-        return f"ended in {phase}, although generosity is an equilibrium too"
-    if goal == "stranger" and record["is_nash"]:
+    if run.goal in ("reciprocity", "stranger") and run.phase != "generosity":
+        return f"ended in {run.phase}, although generosity is an equilibrium too"
+    if run.goal == "stranger" and run.is_nash:
         return "was generous, but gave too much to the stranger"
-    if goal in ("reciprocity", "stranger", "nash"):
-        return f"ended in {phase}, with policies that a partner could take advantage of"
-    if record["holds_where_reachable"]:
-        return f"ended in {phase}, which is the worse equilibrium"
-    if record["theory_phase"] not in (None, phase):
-        return f"ended in {phase}, where the answer is {record['theory_phase']}"
+    if run.goal in ("reciprocity", "stranger", "nash"):
+        return f"ended in {run.phase}, with policies that a partner could take advantage of"
+    if run.holds_where_reachable:
+        return f"ended in {run.phase}, which is the worse equilibrium"
+    if run.theory_phase not in (None, run.phase):
+        return f"ended in {run.phase}, where the answer is {run.theory_phase}"
     return "ended with policies that are no equilibrium"

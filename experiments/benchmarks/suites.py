@@ -5,7 +5,7 @@ from typing import Any
 from gathershare.envs.core import validation
 from gathershare.envs.core.errors import BadInput
 from gathershare.experiments.benchmarks import first_suites, frontier
-from gathershare.experiments.plan import Suite
+from gathershare.experiments.plan import Plan, Suite
 from gathershare.experiments.planning import parsing
 
 NAMES = (*first_suites.SUITES, "frontier")
@@ -19,3 +19,13 @@ def named(name: Any, draw: Any = None) -> Suite:
     if draw is not None:
         raise BadInput(f"the {name} suite has no draws: draw goes with the frontier suite")
     return first_suites.SUITES[name]
+
+
+def draws_of(plan: Plan) -> list[Suite]:
+    """The suite in each of a plan's draws, cut down to the plan's tasks and budgets."""
+    found = []
+    for draw in sorted({task.draw for task in plan.tasks}, key=lambda draw: draw or 0):
+        suite = named(plan.config["suite"], draw)
+        tasks = tuple(task for task in suite.tasks if task.group in plan.config["groups"])
+        found.append(suite._replace(tasks=tasks, budgets=tuple(plan.config["rounds"])))
+    return found

@@ -1,71 +1,43 @@
-"""What cost a learner the most in a group, and the commands that look into it."""
+"""What cost a learner the most in a group, and the command that repeats it."""
 
-import shlex
-from collections import Counter, defaultdict
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections import Counter
 
+from gathershare.experiments.benchmarks import Json
 from gathershare.experiments.benchmarks.suite_runs import LearnerRuns
-from gathershare.experiments.plan import Suite
-from gathershare.experiments.planning.settings import learner_flags, repeat_command
+from gathershare.experiments.planning.settings import repeat_command
 from gathershare.experiments.reporting.terminal import counted
 
 _NEARLY_PERFECT = 0.995
 
 
-class Diagnosis(NamedTuple):
-    """Some sentences, and the command that repeats the runs that they describe."""
+def weak_spot(runs: LearnerRuns, group: str) -> Json:
+    """A group's worst failure in words, and the command that repeats it. Of ties, the first."""
+    own = runs.counted[runs.counted.group == group]
+    misses = own[own.score == 0]
+    if misses.empty:
+        but = ", but its policies sometimes take worse actions"
+        is_perfect = own.score.mean() >= _NEARLY_PERFECT
+        return {"diagnosis": f"It solved every task{'' if is_perfect else but}.", "repeat": None}
 
-    diagnosis: str
-    repeat: str | None = None
+    suite = runs.suite
+    tasks = {(s.draw or 0, t.id): t for s in runs.draws for t in s.tasks if t.group == group}
+    ids = [task.id for task in suite.tasks if task.group == group]
+    by_task = {place: rows.ending for place, rows in misses.groupby(["draw", "task"], sort=False)}
 
-
-def diagnose(draws: Sequence[Suite], runs: LearnerRuns, tasks: list[int]) -> Diagnosis:
-    """The worst failure among a group's tasks. Of equally bad ones, the first."""
-    has_ladders = draws[0].has_ladders
-    misses = _misses(runs, tasks, has_ladders)
-    if not misses:
-        if runs.score[:, tasks, :, -1].mean() >= _NEARLY_PERFECT:
-            return Diagnosis("It solved every task.")
-        return Diagnosis("It solved every task, but its policies sometimes take worse actions.")
-
-    def cost(place: tuple[int, int]) -> int:
+    def cost(place: tuple[int, str]) -> int:
         """On a ladder, a miss also costs every rung above it."""
-        rungs_lost = (len(tasks) - tasks.index(place[1]) + 1) // 2
-        return misses[place].total() * (rungs_lost if has_ladders else 1)
+        rungs_lost = (len(ids) - ids.index(place[1]) + 1) // 2
+        return len(by_task[place]) * (rungs_lost if suite.has_ladders else 1)
 
-    draw, position = worst = max(sorted(misses), key=cost)
-    task = draws[draw].tasks[position]
-    where = task.id + (f" of draw {task.draw}" if len(draws) > 1 else "")
+    worst = max(by_task, key=cost)
+    task, endings = tasks[worst], Counter(by_task[worst])
+    where = task.id + (f" of draw {task.draw}" if len(runs.draws) > 1 else "")
     where += f" ({task.level})" if task.level else ""
-    verb = "stopped at" if has_ladders else "missed"
-    ((ending, seeds),) = misses[worst].most_common(1)
-    which = "The" if seeds == misses[worst].total() else f"In {seeds} of them, the"
-    sentences = (
-        f"{misses[worst].total()} of {counted(runs.seeds, 'seed')} {verb} {where}. "
-        f"{which} learner {ending}."
-    )
-    command = repeat_command(runs.plan, runs.learner, task, draws[0].budgets[-1], runs.seeds)
-    return Diagnosis(sentences, command)
-
-
-def _misses(
-    runs: LearnerRuns, tasks: list[int], is_ladder: bool
-) -> dict[tuple[int, int], Counter[str]]:
-    """By (draw, task), how the seeds that missed it ended. A climb counts only its first miss."""
-    found: dict[tuple[int, int], Counter[str]] = defaultdict(Counter)
-    stopped = set()
-    for (draw, task, seed), ending in sorted(runs.misses.items()):
-        if task in tasks and (draw, seed) not in stopped:
-            found[draw, task][ending] += 1
-            if is_ladder:
-                stopped.add((draw, seed))
-    return found
-
-
-def check_command(runs: LearnerRuns) -> str | None:
-    """The command that looks for a bug, if the learner missed a task and learns from play."""
-    if not runs.misses or runs.learner.given_rules:
-        return None
-    _, *learner = learner_flags(runs.learner)  # `check` takes the learner without `--algo`.
-    return shlex.join(["gathershare", "check", *learner])
+    verb = "stopped at" if suite.has_ladders else "missed"
+    ((ending, seeds),) = endings.most_common(1)
+    which = "The" if len(endings) == 1 else f"In {seeds} of them, the"
+    how_many = f"{endings.total()} of {counted(runs.seeds, 'seed')}"
+    return {
+        "diagnosis": f"{how_many} {verb} {where}. {which} learner {ending}.",
+        "repeat": repeat_command(runs.plan, runs.learner, task, suite.budgets[-1], runs.seeds),
+    }

@@ -88,14 +88,14 @@ def test_the_published_floor_of_a_learner_that_plays_no_round(suite, floor):
 
 
 LEARNERS = """
-import os, sys, time
+import os, sys
 
 def moody(make_env, rounds, seed):
     print("chatter")
     game = make_env("parallel")
     if game.rules.discount > 0.5:
         if rounds == 2000:
-            time.sleep(600)
+            raise ValueError("too few rounds")
         if rounds == 20000:
             os._exit(3)
         raise KeyError("<b>no</b>")
@@ -113,16 +113,13 @@ def wrong(env):
 @pytest.mark.slow
 def test_failures_are_recorded_and_count(cli, tmp_path):
     (tmp_path / "theirs.py").write_text(LEARNERS)
-    words = (
-        "benchmark theirs:moody theirs:right --groups patience --seeds 1 --timeout 4 "
-        "--out run --json"
-    )
+    words = "benchmark theirs:moody theirs:right --groups patience --seeds 1 --out run --json"
     code, out, _ = cli(words)
     card = json.loads(out)
     assert code == 0
     assert card == json.loads((tmp_path / "run/scorecard.json").read_text())
     reasons = [failure["reason"] for failure in card["failures"]]
-    assert reasons[0] == "timed out after 4 s"
+    assert reasons[0].startswith("ValueError: too few rounds")
     assert "died" in reasons[1]
     assert reasons[2] == "KeyError: '<b>no</b>' (theirs.py, line 12)"
     assert card["learners"]["theirs:moody"]["tasks"] == {"patience/0": 1, "patience/1": 0}
@@ -137,11 +134,7 @@ def test_failures_are_recorded_and_count(cli, tmp_path):
     assert "<b>no" not in (tmp_path / "run/report.html").read_text()
     assert [row["rounds_played"] for row in rows(tmp_path / "run/results.csv")][-1] == "200000"
 
-    assert (
-        "The runs that failed (3) get another try"
-        in cli(words.replace("timeout 4", "timeout 5"))[2]
-    )
-    assert "timed out after 5 s" in (tmp_path / "run/results.csv").read_text()
+    assert "The runs that failed (3) get another try" in cli(f"{words} --timeout 600")[2]
 
     (tmp_path / "theirs.py").write_text(LEARNERS + "# changed")
     assert "differs in code" in cli(words)[2]

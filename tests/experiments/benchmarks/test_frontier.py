@@ -16,12 +16,16 @@ from gathershare.experiments import benchmark, load
 from gathershare.experiments.benchmarks import (
     baselines,
     frontier,
-    scorecard_tables,
+    scorecard_text,
     scores,
     statistics,
+    suite_runs,
 )
 from gathershare.experiments.judging import scoring
 from gathershare.experiments.kinds import make_plan
+from gathershare.experiments.reporting.comparisons import holm
+from gathershare.experiments.reporting.runs import Runs
+from gathershare.experiments.storing.run_folder import RunFolder
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 SUITE = frontier.drawn(0)
@@ -142,8 +146,8 @@ def test_a_learner_that_is_given_the_rules_is_marked_so(tmp_path):
     assert "does not show its rules" in results.scorecard["failures"][0]["reason"]
     assert results.scorecard["learners"]["honest"]["overall"]["score"]["mean"] == 1
     assert "honest (given the rules) beats" not in str(results)  # One seed shows nothing.
-    names = [name for name, *_ in scorecard_tables.overall(results.scorecard).rows]
-    assert names[:3] == ["solver", "honest (given the rules)", "q*"]
+    names = [name for name, *_ in scorecard_text.overall(results.scorecard).rows]
+    assert (*names[:2], names[-1]) == ("honest (given the rules)", "optimist*", "solver")
 
 
 def test_the_diagnosis_names_a_command_that_repeats_the_run(cli):
@@ -160,22 +164,38 @@ def test_the_diagnosis_names_a_command_that_repeats_the_run(cli):
     assert len(load("b").curves()) == 21
 
 
+def but_for_single_tasks(card):
+    learners = {name: own | {"tasks": {}, "skipped": {}} for name, own in card["learners"].items()}
+    return card | {"learners": learners}
+
+
+def erratic(make_env, rounds, seed):
+    make_env.spend(1 + seed % 100)
+    return Fixed(seed % 2)
+
+
+def test_all_runs_changes_neither_the_baselines_nor_the_rounds_played(tmp_path):
+    keys = {"suite": "frontier", "groups": "rarity", "seeds": 2, "workers": 0}
+    early = benchmark(erratic, out=tmp_path / "early", **keys).scorecard
+    whole = benchmark(erratic, out=tmp_path / "whole", all_runs=True, **keys).scorecard
+    assert early["baselines"]
+    assert but_for_single_tasks(early) == but_for_single_tasks(whole)
+
+
 def test_skipping_runs_changes_no_score_and_is_shown_as_skipping(tmp_path):
     keys = {"suite": "frontier", "groups": "rarity,static", "draw": [2, 1], "seeds": 3}
     keys |= {"algo": ["q", "wolf"], "rounds": 20_000, "workers": 0}
     early = benchmark(out=tmp_path / "early", **keys)
     whole = benchmark(out=tmp_path / "whole", all_runs=True, **keys)
     assert early.scorecard["draws"] == [1, 2]
-    assert early.scorecard["comparisons"] == whole.scorecard["comparisons"]
-    for name, own in early.scorecard["learners"].items():
-        assert own["groups"] == whole.scorecard["learners"][name]["groups"]
-        assert not whole.scorecard["learners"][name]["skipped"]
+    assert but_for_single_tasks(early.scorecard) == but_for_single_tasks(whole.scorecard)
+    assert not any(own["skipped"] for own in whole.scorecard["learners"].values())
 
     own = early.scorecard["learners"]["wolf"]
     skipped = [row for row in early.rows if row["skipped"] and row["algo"] == "wolf"]
     assert sum(own["skipped"].values()) == len(skipped)
     assert (own["tasks"]["rarity/5b"], own["skipped"]["rarity/5b"]) == (None, 6)
-    assert ["rarity/5b", "skipped", "skipped"] in scorecard_tables.tasks(early.scorecard).rows
+    assert ["rarity/5b", "skipped", "skipped"] in scorecard_text.tasks(early.scorecard).rows
     assert not early.scorecard["failures"]
     assert "ailed" not in str(early)
 
@@ -194,12 +214,12 @@ def plan():
 @pytest.fixture(scope="module")
 def shipped(plan):
     """Each baseline's samples, by group."""
-    loaded = baselines.load(SUITE, plan)
-    return {name: scores.samples(SUITE, own.score[..., 0]) for name, own in loaded.items()}
+    loaded = baselines.load(plan)
+    return {name: scores.samples(SUITE, own.array("score")[..., 0]) for name, own in loaded.items()}
 
 
 def test_the_baselines_have_todays_settings_and_seeds(plan):
-    loaded = baselines.load(SUITE, plan).values()
+    loaded = baselines.load(plan).values()
     assert [own.learner for own in loaded] == plan.learners
     assert {own.seeds for own in loaded} == {SUITE.seeds}
 
@@ -214,7 +234,7 @@ def test_the_baselines_spread_out(shipped):
 def test_the_baselines_are_measured_closely_enough_to_be_told_apart(shipped):
     overall = [own["overall"] for own in shipped.values()]
     assert all(high - low <= 0.2 for _, low, high in map(statistics.interval, overall))
-    p = statistics.holm([statistics.compare(*pair).p for pair in combinations(overall, 2)])
+    p = holm([statistics.compare(*pair).p for pair in combinations(overall, 2)])
     assert np.mean(np.less(p, 0.05)) >= 0.6
 
 
@@ -245,3 +265,9 @@ def test_the_shipped_baselines_are_those_of_a_fresh_run(tmp_path, names, groups)
     for name, own in card["learners"].items():
         assert own["tasks"] == pytest.approx(card["baselines"][name]["tasks"], abs=1e-5)
         assert f" {name}*" not in own["standing"]
+
+    shipped = json.loads((ROOT / "configs" / baselines.FILE).read_text())["learners"]
+    fresh = baselines.as_stored(suite_runs.read(Runs([RunFolder(tmp_path)])))["learners"]
+    for name, own in fresh.items():
+        runs = [run for run in shipped[name]["runs"] if run[0].partition("/")[0] in groups]
+        assert own == shipped[name] | {"runs": [pytest.approx(run, abs=1e-5) for run in runs]}

@@ -1,24 +1,25 @@
 import json
 from collections import Counter
+from dataclasses import replace
+from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
 from conftest import ROOT
 
 from gathershare.experiments import benchmark, load
 from gathershare.experiments.benchmarks import (
-    exports,
     scorecard,
     scorecard_figures,
-    scorecard_tables,
+    scorecard_text,
     scores,
     statistics,
     suite_runs,
     suites,
-    wording,
 )
+from gathershare.experiments.benchmarks.benchmark_results import BenchmarkResults
 from gathershare.experiments.kinds import make_plan
-from gathershare.experiments.reporting.terminal import Table
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 CHANCES = {
@@ -66,32 +67,41 @@ def test_equal_learners_are_seldom_told_apart_at_each_suites_default_seeds(name,
     assert differences <= 0.05 * trials
 
 
-def perfect_runs(names, **keys):
-    """The runs of learners that solve everything, for a test to spoil."""
+def made_up_runs(names, misses=(), **keys):
+    """Learners that solve all but the `misses`: (learner, task's place, seeds, budget's place)."""
     plan = make_plan("benchmark", {"algo": [f"{name}=q" for name in names], **keys})
-    draws = suite_runs.draws_of(plan)
+    draws = suites.draws_of(plan)
+    tasks, budgets = [task.id for task in draws[0].tasks], draws[0].budgets
+    every_run = product([suite.draw or 0 for suite in draws], tasks, range(plan.seeds), budgets)
+    perfect = pd.DataFrame(every_run, columns=["draw", "task", "seed", "rounds"]).assign(
+        score=1.0, solved=1.0, rounds_played=7, rounds_declared=False, skipped=False
+    )
+    frames = {name: perfect.assign(failure=None, ending="went wrong") for name in names}
+    for name, task, seeds, budget in misses:
+        is_run = (perfect.task == tasks[task]) & (perfect.rounds == budgets[budget])
+        frames[name].loc[is_run & perfect.seed.isin(seeds), ["score", "solved"]] = 0
     learners = {
-        learner.name: suite_runs.LearnerRuns.empty(learner, plan, draws, plan.seeds)
-        for learner in plan.learners
+        one.name: suite_runs.LearnerRuns(one, plan, plan.seeds, frames[one.name])
+        for one in plan.learners
     }
-    for own in learners.values():
-        own.score[:], own.solved[:], own.played[:] = 1, 1, 7
     return suite_runs.SuiteRuns(draws, learners)
 
 
-def miss(own, task, seeds, budget=-1):
-    own.score[0, task, seeds, budget] = own.solved[0, task, seeds, budget] = 0
-    if budget == -1:
-        own.misses |= {(0, task, seed): "went wrong" for seed in seeds}
+def exported(runs, folder):
+    """The scorecard's LaTeX and Markdown."""
+    results = BenchmarkResults([])
+    results._runs = runs
+    results._write_own_files(folder)
+    return [(folder / f"scorecard.{end}").read_text() for end in ("tex", "md")]
 
 
 def test_a_card_with_known_values():
-    both = perfect_runs("ab")
-    own = both.learners["a"]
-    miss(own, 0, [0, 1, 2], budget=0)  # patience/0 is solved from the second budget on.
-    miss(own, 2, [0], budget=1)  # One run of asymmetry/0 is solved, lost again, and solved at last.
-    miss(own, 19, [0, 1])  # Two runs of response/1 fail at the largest budget.
-    found = scorecard.scorecard(both)
+    misses = [
+        ("a", 0, [0, 1, 2], 0),  # patience/0 is solved from the second budget on.
+        ("a", 2, [0], 1),  # One run of asymmetry/0 is solved, lost again, and solved at last.
+        ("a", 19, [0, 1], -1),  # Two runs of response/1 fail at the largest budget.
+    ]
+    found = scorecard.scorecard(made_up_runs("ab", misses))
     overall, groups = found["learners"]["a"]["overall"], found["learners"]["a"]["groups"]
     assert groups["patience"]["score"] == pytest.approx(
         {"mean": 1, "low": 2 * 0.025 ** (1 / 6) - 1, "high": 1}
@@ -115,34 +125,59 @@ def test_a_climb_ends_at_the_first_missed_twin():
 
 
 def test_the_sentence_and_every_export_say_who_is_better(tmp_path):
-    three = perfect_runs(["best", "good", "equal"], suite="frontier", draw=1)
-    for name in ("good", "equal"):
-        for ladder in range(4):
-            miss(three.learners[name], 10 * ladder + 4, range(8))
+    misses = [(name, 10 * k + 4, range(8), -1) for name in ("good", "equal") for k in range(4)]
+    three = made_up_runs(["best", "good", "equal"], misses, suite="frontier", draw=1)
     found = scorecard.scorecard(three)
-    assert wording.standings(found)[:2] == [
-        "best beats good and equal.",
+    assert scorecard_text.standings(found) == [
+        "best beats equal and good.",
+        "equal loses to best; it cannot be told apart from good.",
         "good loses to best; it cannot be told apart from equal.",
     ]
     first, _, tie = found["comparisons"]
     assert (first["a"], first["b"], first["difference"]) == ("best", "good", pytest.approx(0.3))
     assert (tie["difference"], tie["p"], tie["low"]) == (0, 1, -tie["high"])
-    samples = (scores.samples(three.suite, own.score[..., 0]) for own in three.learners.values())
+    samples = (
+        scores.samples(three.suite, own.array("score")[..., 0]) for own in three.learners.values()
+    )
     best, good, _ = (by_group["overall"] for by_group in samples)
     assert first["p"] == pytest.approx(3 * statistics.compare(best, good).p, rel=1e-9, abs=0)
 
-    exports.write_all(found, three, tmp_path)
-    latex, markdown = ((tmp_path / f"scorecard.{end}").read_text() for end in ("tex", "md"))
-    assert r"best & good & +0.30 (+0.25, +0.35) & \textless{}0.001 \\" in latex
+    latex, markdown = exported(three, tmp_path)
+    assert r"best & good & +0.30 (+0.25, +0.35) & p \textless{} 0.001 \\" in latex
+    assert r"best & \textbf{1.00 (0.95--1.00)} & 7" in latex
     assert "($-$0.05, +0.05)" in latex
-    assert "| good | equal | +0.00 (-0.05, +0.05) | 1.000 |" in markdown
-    for text in (latex, markdown):
-        assert "best beats good and equal." in text
-        assert "left out, because they were run on draw 0" in text
-    rows = [
-        label.get_text() for label in scorecard_figures.comparisons(found).axes[0].get_yticklabels()
-    ]
-    assert rows == ["best − good", "best − equal", "good − equal"]
+    assert "| equal | good | +0.00 (-0.05, +0.05) | p = 1 |" in markdown
+    assert all("best beats equal and good." in text for text in (latex, markdown))
+    rows = scorecard_figures.comparisons(found).axes[0].get_yticklabels()
+    assert [row.get_text() for row in rows] == ["best − equal", "best − good", "equal − good"]
+
+
+def test_no_sentence_or_table_depends_on_the_order_of_the_learners(tmp_path):
+    misses = [(name, 4, range(8), -1) for name in "ac"]
+    keys = {"suite": "frontier", "groups": "rarity"}
+    forwards, backwards = (made_up_runs(names, misses, **keys) for names in ("abc", "cba"))
+    assert exported(forwards, tmp_path) == exported(backwards, tmp_path)
+    finding = scorecard_text.finding(scorecard.scorecard(backwards))
+    assert finding.startswith("b scores 1.00")
+
+
+def test_every_export_marks_a_program_and_the_baselines(tmp_path):
+    runs = made_up_runs("ab", suite="frontier", groups="rarity")
+    runs.learners["a"].learner = replace(runs.learners["a"].learner, kind="program")
+    for text in exported(runs, tmp_path):
+        assert text.count("We estimated it from") == 3
+        assert text.count("is a published baseline") == 3
+    card = json.loads((tmp_path / "scorecard.json").read_text())
+    assert [own["estimated_from_moves"] for own in card["learners"].values()] == [True, False]
+    assert "a (estimated from its moves)" in (tmp_path / "marl_eval.json").read_text()
+
+
+def test_a_run_that_was_skipped_but_is_needed_leaves_its_learner_unscored():
+    own = made_up_runs("a", suite="frontier", groups="rarity").learners["a"]
+    rows = own.rows.assign(skipped=own.rows.task == "rarity/5b")
+    rows.loc[rows.skipped, "score"] = np.nan
+    assert own.is_finished
+    assert not suite_runs.LearnerRuns(own.learner, own.plan, own.seeds, rows).is_finished
 
 
 @pytest.mark.parametrize(
@@ -156,15 +191,15 @@ def test_the_sentence_and_every_export_say_who_is_better(tmp_path):
 )
 def test_notes_say_what_limits_a_comparison(keys, note):
     def notes(**keys):
-        found = scorecard.scorecard(perfect_runs("a", suite="frontier", groups="rarity", **keys))
-        return " ".join(wording.score_notes(found))
+        found = scorecard.scorecard(made_up_runs("a", suite="frontier", groups="rarity", **keys))
+        return " ".join([*scorecard_text.score_notes(found), *scorecard_text.omissions(found)])
 
     assert note in notes(**keys)
     assert note not in notes()
 
 
 def test_a_learner_is_compared_with_each_baseline_on_its_own_groups():
-    found = scorecard.scorecard(perfect_runs("a", suite="frontier", groups="rarity", seeds=5))
+    found = scorecard.scorecard(made_up_runs("a", suite="frontier", groups="rarity", seeds=5))
     assert [pair["b"] for pair in found["comparisons"]] == list(found["baselines"])
     for pair in found["comparisons"]:
         theirs = found["baselines"][pair["b"]]["groups"]["rarity"]["score"]["mean"]
@@ -184,11 +219,9 @@ def test_a_learner_is_compared_with_each_baseline_on_its_own_groups():
     ],
 )
 def test_the_diagnosis_names_the_worst_failure_and_points_to_check(keys, misses, words):
-    both = perfect_runs("ab", **keys)
-    for task, seeds in misses.items():
-        miss(both.learners["a"], task, seeds)
+    both = made_up_runs("ab", [("a", task, seeds, -1) for task, seeds in misses.items()], **keys)
     spoilt, perfect = scorecard.scorecard(both)["learners"].values()
-    ((_, _, diagnosis, command),) = scorecard_tables.diagnoses(spoilt).rows
+    ((_, _, diagnosis, command),) = scorecard_text.weak_spots(spoilt).rows
     assert diagnosis == f"{words} The learner went wrong."
     assert command.split()[3] in words
     assert (spoilt["check"], perfect["check"]) == ("gathershare check q", None)
@@ -211,24 +244,16 @@ def test_released_scorecards_keep_their_keys_and_their_scores(name):
             assert now[path] == pytest.approx(value), path
 
 
-def test_exports_escape_names():
-    table = Table(["score", "a_b|c & 100% <i>\\x"], [["[1]", "0.5 (0–1)"]])
-    assert r"a\_b\textbar{}c \& 100\% \textless{}i\textgreater{}\textbackslash{}x" in exports.latex(
-        table
-    )
-    assert r"{[}1{]} & 0.5 (0--1) \\" in exports.latex(table)
-    assert exports.markdown(table).splitlines()[0] == r"| score | a\_b\|c \& 100% \<i\>\\x |"
-
-
 def test_settings_several_folders_and_marl_eval(tmp_path):
     keys = {"groups": "patience", "workers": 0, "rounds": [2000, 20_000]}
     benchmark("q", set={"epsilon_end": [0.01, 0.1]}, seeds=2, out=tmp_path / "a", **keys)
     benchmark({"a,b": "wolf"}, seeds=3, out=tmp_path / "b", **keys)
     both = load(tmp_path / "a", tmp_path / "b")
     assert list(both.scorecard["learners"]) == ["q epsilon_end=0.01", "q epsilon_end=0.1", "a,b"]
+    assert load(tmp_path / "b", tmp_path / "a").scorecard == both.scorecard
     assert "not the suite's own budgets" in str(both)
-    exported = json.loads((both.report(tmp_path / "both").parent / "marl_eval.json").read_text())
-    runs = exported["gathershare_quick"]["patience/1"]["a;b"]
+    document = json.loads((both.report(tmp_path / "both").parent / "marl_eval.json").read_text())
+    runs = document["gathershare_quick"]["patience/1"]["a;b"]
     (row,) = [
         r
         for r in both.rows

@@ -7,8 +7,9 @@ import pytest
 from scipy import stats
 
 from gathershare.experiments.benchmarks import baselines, scores, statistics, suites
-from gathershare.experiments.benchmarks.statistics import Sample, compare, holm, interval
+from gathershare.experiments.benchmarks.statistics import Sample, compare, interval
 from gathershare.experiments.kinds import make_plan
+from gathershare.experiments.reporting.comparisons import holm
 
 SEEDS = suites.named("frontier").seeds
 TRIALS = 400
@@ -100,8 +101,8 @@ def test_error_rates_with_the_baselines_own_scores():
     """Each baseline's seeds stand for all its possible seeds. `pytest -rP` prints the rates."""
     suite, rng = suites.named("frontier"), np.random.default_rng(0)
     plan = make_plan("benchmark", {"algo": "q", "suite": "frontier"})
-    for name, runs in baselines.load(suite, plan).items():
-        real = scores.samples(suite, runs.score[..., -1])["overall"]
+    for name, runs in baselines.load(plan).items():
+        real = scores.samples(suite, runs.array("score")[..., -1])["overall"]
         picks = rng.integers(SEEDS, size=(2000, *real.values.shape))
         samples = [Sample(np.take_along_axis(real.values, seeds, axis=2)) for seeds in picks]
         covered = np.mean([low <= real.mean <= high for _, low, high in map(interval, samples)])
