@@ -22,9 +22,10 @@ from gathershare.envs.rules import Rules
 from gathershare.envs.theory.equilibria import enumerate_pure
 from gathershare.envs.theory.measures import measure
 from gathershare.experiments.reporting import terminal
+from gathershare.experiments.reporting.runs import Runs
 from gathershare.experiments.storing.run_folder import RunFolder
-from gathershare.experiments.tournaments.reading import Tournament
 from gathershare.experiments.tournaments.standings import Standings
+from gathershare.experiments.tournaments.tournament_runs import TournamentRuns
 
 ONE, SEVERAL, NONE = "one for every pair", "several for some pair", "none for some pair"
 
@@ -77,7 +78,7 @@ def comparisons(path: Path) -> list[Comparison]:
     """Each game of a tournament's folder."""
     folder = RunFolder(path)
     preferences = [learner.preferences for learner in folder.plan.learners]
-    return [compare(game, preferences) for game in Tournament([folder]).games]
+    return [compare(game, preferences) for game in TournamentRuns(Runs([folder])).games]
 
 
 def _row(games: Sequence[Comparison]) -> list[str]:

@@ -9,7 +9,7 @@ import argparse
 from gathershare.agents.catalogue import LEARNERS
 from gathershare.experiments import api
 from gathershare.experiments.cli import game_flags, run_flags
-from gathershare.experiments.planning.policy_sources import SCRIPTED
+from gathershare.experiments.planning.players import SCRIPTED
 from gathershare.experiments.reporting import terminal
 from gathershare.experiments.tournaments.kind import KIND
 

@@ -39,18 +39,36 @@ class Evolved(NamedTuple):
 
 def trajectory(food: Array, times: Array) -> Array:
     """[time, kind] the shares at the given times, from equal shares at the first."""
+    one_of_each, class_of = _classes(food)
 
     # The logarithms of the shares are integrated, so that no share can step below 0.
     def growth(log_shares: Array, _: float) -> Array:
-        shares = np.exp(log_shares - log_shares.max())
+        shares = np.exp(log_shares - log_shares.max())[class_of]
         shares /= shares.sum()
         eaten = food @ shares
-        advantage: Array = eaten - shares @ eaten
+        advantage: Array = eaten[one_of_each] - shares @ eaten
         return advantage
 
-    log_shares = odeint(growth, np.zeros(len(food)), times, rtol=1e-9, atol=1e-9, mxstep=10**6)
-    shares: Array = softmax(log_shares, axis=1)
+    start = np.zeros(len(one_of_each))
+    log_shares = odeint(growth, start, times, rtol=1e-9, atol=1e-9, mxstep=10**6)
+    shares: Array = softmax(log_shares[:, class_of], axis=1)
     return shares
+
+
+def _classes(food: Array) -> tuple[Array, Array]:
+    """Sort the kinds into classes whose shares stay equal: a member of each, and each kind's class.
+
+    Members of a class eat the same in total beside each class. If they were followed one by one,
+    a rounding error could grow until one of them had driven out the others.
+    """
+    class_of = np.zeros(len(food), int)
+    while True:
+        totals = (food @ np.eye(class_of.max() + 1)[class_of]).round(9)
+        marks = np.column_stack([class_of, totals])
+        _, one_of_each, finer = np.unique(marks, axis=0, return_index=True, return_inverse=True)
+        if finer.max() == class_of.max():
+            return one_of_each, class_of
+        class_of = finer.ravel()
 
 
 def relative(food: Array) -> Array:

@@ -48,6 +48,11 @@ class Standings:
     seat_food: Array
     seat_generosity: Array
 
+    @property
+    def by_name(self) -> list[int]:
+        """The learners' numbers. In this order, not even rounding depends on who entered first."""
+        return sorted(range(len(self.names)), key=lambda k: self.names[k])
+
     @cached_property
     def food_by_seed(self) -> Array:
         """[a, b, seed] what a eats beside b, as the mean of both seatings, or else NaN."""
@@ -77,13 +82,15 @@ class Standings:
     def population(self) -> list[int]:
         """The learners that evolve. The dynamics need the food of every pair among them.
 
-        So the learner with the most missing pairs is left out, the last of them if there is a tie,
-        until no pair is missing. One learner alone is no population.
+        So the learner with the most missing pairs is left out, until no pair is missing. Of
+        several, it is the one that eats least beside the partners whom all have met. One learner
+        alone is no population.
         """
-        members = list(range(len(self.names)))
-        while members and (missing := np.isnan(self.food[np.ix_(members, members)])).any():
-            counts = missing.sum(axis=1)
-            del members[np.flatnonzero(counts == counts.max())[-1]]
+        members = list(self.by_name)
+        while members and np.isnan(among := self.food[np.ix_(members, members)]).any():
+            missing = np.isnan(among).sum(axis=1)
+            eaten = among[:, missing == 0].sum(axis=1).round(9)
+            del members[np.lexsort((-eaten, missing))[-1]]
         return members if len(members) > 1 else []
 
     @cached_property
@@ -133,16 +140,16 @@ class Standings:
         end, names = self.evolved, self.names
         return {
             "rules": vars(self.rules),
-            "food": self._by_name(self.food, levels=2),
-            "food_by_seed": self._by_name(self.food_by_seed, levels=2),
-            "food_by_seat": self._by_name(self._food_by_seat(), levels=2),
+            "food": self._named(self.food, levels=2),
+            "food_by_seed": self._named(self.food_by_seed, levels=2),
+            "food_by_seat": self._named(self._food_by_seat(), levels=2),
             "exploits": [
                 {"exploiter": names[a], "exploited": names[b], "share_of_runs": share}
                 for a, b, share in self.exploitations
             ],
-            "evolved": self._by_name(end.shares if end else np.full(len(names), np.nan)),
-            "evolved_by_seed": self._by_name(self.shares_by_seed.T),
-            "spreading": [names[k] for k in self.spreading],
+            "evolved": self._named(end.shares if end else np.full(len(names), np.nan)),
+            "evolved_by_seed": self._named(self.shares_by_seed.T),
+            "spreading": [names[k] for k in sorted(self.spreading)],
             "evolved_food": end.food if end else None,
             "paper_phase": self.paper.phase if self.paper else None,
             "paper_food": self.paper.food if self.paper else None,
@@ -155,11 +162,11 @@ class Standings:
         by_seat[np.isnan(self.food_by_seed)] = np.nan
         return mean_of_known(by_seat, axis=2)
 
-    def _by_name(self, numbers: Array, levels: int = 1) -> Any:
+    def _named(self, numbers: Array, levels: int = 1) -> Any:
         """An array as dicts by learner, for its first `levels` axes."""
         if not levels:
             return np.where(np.isnan(numbers), None, numbers).tolist()  # type: ignore[call-overload]
-        parts = (self._by_name(part, levels - 1) for part in numbers)
+        parts = (self._named(part, levels - 1) for part in numbers)
         return dict(zip(self.names, parts, strict=True))
 
 

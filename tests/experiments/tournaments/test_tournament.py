@@ -48,7 +48,16 @@ def test_envy_makes_rejection_credible_and_spreads(cli, tmp_path):
         ("envious", "envious", "false"),
     ]
     assert float(table[2]["food"]) == pytest.approx(game["food"]["envious"]["q"])
-    assert "The population then eats 0.500 a round" in str(load("t"))
+    shown = str(load("t"))
+    assert shown.startswith(
+        "envious eats most, 0.535 a round against 0.369 for q, but that could be luck (p = 0.5; "
+        "raise --seeds). In a population, evolution favours envious."
+    )
+    assert "The population then eats 0.500 a round" in shown
+    latex, markdown = ((tmp_path / f"t/tables.{end}").read_text() for end in ("tex", "md"))
+    assert r"envious & \textbf{0.535} & \textbf{0.500} & \textbf{0.569}" in latex
+    assert "| envious | q | +0.165 | 2 | 0 | p = 0.5 |" in markdown
+    assert "in bold" in latex
 
 
 def test_food_is_the_exact_mean_of_both_seats_and_all_seeds(tmp_path):
@@ -71,9 +80,9 @@ def test_pairs_that_cannot_meet_or_that_fail_are_said_to(tmp_path):
     unequal, sharer, keeper, broken = game["food"]
     assert game["food"][keeper][unequal] == pytest.approx(SELFISH)
     assert game["food"][sharer][keeper] is game["food"][broken][unequal] is None
-    assert game["evolved"] == pytest.approx({unequal: 1, sharer: 0, keeper: None, broken: None})
+    assert game["evolved"] == pytest.approx({unequal: 0.5, sharer: None, keeper: 0.5, broken: None})
     shown = str(found)
-    for words in ("cannot be played", "6 runs failed", f"leaves out {keeper}", "no luck"):
+    for words in ("cannot be played", "6 runs failed", f"leaves out {sharer}", "no luck"):
         assert words in shown
     assert f"{sharer} played no round" in shown
     assert "unequal played" not in shown
@@ -117,9 +126,41 @@ def test_exploitation_that_comes_with_the_seat_is_nobodys():
 def test_the_figure_of_a_plane_shows_who_spreads_and_what_they_eat(tmp_path):
     grid = {"specialization": [0, 0.2], "discount": [0.3, 0.9]}
     found = tournament(["equal", "unequal"], **grid, **QUICK | {"seeds": 1}, out=tmp_path)
-    figure = found.figures()["evolution"]
-    _, who, food, _ = (axes.collections[0].get_array() for axes in figure.axes[:4])
-    assert who.tolist() == [[1, 1], [0, 0]]
+    figures = found.figures()
+    who, food = (
+        figures[name].axes[0].collections[0].get_array() for name in ("evolution", "evolved_food")
+    )
+    legend = [text.get_text() for text in figures["evolution"].legends[0].get_texts()]
+    assert [[legend[int(k)] for k in row] for row in who] == [["unequal"] * 2, ["equal"] * 2]
     assert (food[0, 0], food[1, 0]) == pytest.approx((SELFISH, 0.5))
-    legend = {text.get_text() for text in figure.legends[0].get_texts()}
-    assert {"equal", "unequal", "exact boundary"} < legend
+    assert "exact boundary" in legend
+    assert {"shares", "food"} < set(figures)
+    assert "luck" not in str(found)  # Nobody learns.
+
+
+def test_nothing_depends_on_the_order_of_the_entrants_or_the_folders(tmp_path):
+    entrants = [keeps, shares, "equal", "q", "wolf"]
+    keys = QUICK | {"rounds": 500}
+    first = tournament(entrants, discount=0.3, **keys, out=tmp_path / "a")
+    second = tournament(entrants[::-1], discount=0.3, **keys, out=tmp_path / "b")
+    assert str(first) == str(second)
+    assert (first.folder / "tables.md").read_text() == (second.folder / "tables.md").read_text()
+    for key in ("food_by_seed", "evolved", "evolved_by_seed", "evolved_food"):
+        assert first.tournaments[0][key] == second.tournaments[0][key]
+
+    other = tournament(entrants[::-1], discount=0.8, **keys, out=tmp_path / "c").folder
+    both = load(first.folder, other)
+    assert both.tournaments == load(other, first.folder).tournaments
+    assert both.tournaments[1]["food"] == load(other).tournaments[0]["food"]
+
+
+def test_rounding_breaks_no_tie_between_mirror_images():
+    rng = np.random.default_rng(0)
+    for _ in range(10):
+        food = np.round(rng.uniform(0.1, 0.3, (4, 4)), 3)
+        food[0, 0] = 0.5
+        mirror = [3, 1, 2, 0]
+        food = np.maximum(food, food[np.ix_(mirror, mirror)])
+        by_seat = np.stack([food, food.T], axis=-1)[:, :, None]
+        shares = Standings(Rules(), list("abcd"), by_seat, by_seat).evolved.shares
+        assert shares[0] == pytest.approx(shares[3])

@@ -1,0 +1,68 @@
+"""A tournament's runs, gathered from the frame of results into the standings of each game."""
+
+import numpy as np
+import pandas as pd
+
+from gathershare.envs.core.errors import BadInput
+from gathershare.envs.rules import Rules
+from gathershare.experiments.reporting.runs import Runs
+from gathershare.experiments.tournaments.standings import Standings
+from gathershare.experiments.training.panels import varied_axes
+
+_SEATS = ["player_0", "player_1"]
+
+
+class TournamentRuns:
+    """The runs of one folder, or of several that have the same learners on other games.
+
+    Attributes:
+        labels: the learners' names with their marks, in the order in which they were entered.
+        games: the standings in each game.
+        playable: the pairs of learners' numbers that have runs. The others cannot meet.
+    """
+
+    def __init__(self, runs: Runs) -> None:
+        learners, plans = runs.learners, runs.plans
+        budgets = {rounds for plan in plans for rounds in plan.config["rounds"]}
+        if len(budgets) > 1 or any(set(plan.learners) != set(learners) for plan in plans):
+            raise BadInput(
+                "tournaments can share a report only if they have the same learners and rounds"
+            )
+        self.runs, self.labels, self.rounds = runs, runs.labels, budgets.pop()
+        self.seeds = max(plan.seeds for plan in plans)
+        self.has_luck = any(learner.kind != "scripted" for learner in learners)
+        planned = _seatings(runs)
+        frame = runs.frame.merge(planned, how="left", on=["task", "learner"])
+        every_game = list(dict.fromkeys(task.rules for task in runs.tasks))
+        shape = len(every_game), len(learners), len(learners), self.seeds
+        every_run = pd.MultiIndex.from_product([range(size) for size in shape])
+        cells = frame.set_index(["game", *_SEATS, "seed"]).reindex(every_run)
+        values = cells[["value_0", "value_1"]].to_numpy().reshape(*shape, 2)
+        generosity = cells[["generosity_0", "generosity_1"]].to_numpy().reshape(*shape, 2)
+        self.games = [
+            Standings(rules, runs.names, (1 - rules.discount) * values[k], generosity[k])
+            for k, rules in enumerate(every_game)
+        ]
+        self.points = [vars(rules) for rules in every_game]
+        self.varied = varied_axes(self.points, plans)
+        self.playable = set(planned.groupby(_SEATS).groups)
+        self._failed = set(frame[frame.failed].groupby(_SEATS).groups)
+        self.failures = runs.failures(**{s: np.array(self.labels)[frame[s]] for s in _SEATS})
+
+    def why_missing(self, a: int, b: int) -> str:
+        """Why a pair has no food in a table."""
+        if (a, b) not in self.playable:
+            return "cannot be played"
+        return "failed" if {(a, b), (b, a)} & self._failed else "not run yet"
+
+
+def _seatings(runs: Runs) -> pd.DataFrame:
+    """For each task and learner of the plans: the number of its game, and who has each seat."""
+    task_of = {task: k for k, task in enumerate(runs.tasks)}
+    game_of: dict[Rules, int] = {}
+    rows = set()
+    for run in (run for plan in runs.plans for run in plan.runs() if not run.seed):
+        game = game_of.setdefault(run.task.rules, len(game_of))
+        learners = [runs.learners.index(one) for one in (run.learner, *run.learners_by_seat) if one]
+        rows.add((task_of[run.task], game, *learners))
+    return pd.DataFrame(list(rows), columns=["task", "game", "learner", *_SEATS])
