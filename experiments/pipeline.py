@@ -2,8 +2,8 @@
 
 import os
 import shlex
-from collections.abc import Generator, Mapping
-from contextlib import closing
+from collections.abc import Mapping
+from contextlib import chdir, closing
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,6 @@ from rich import progress
 from gathershare.envs.core import validation
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.preferences import PREFERENCES
-from gathershare.experiments.judging import verdicts
 from gathershare.experiments.kinds import kind_named, make_plan
 from gathershare.experiments.messages import say
 from gathershare.experiments.plan import FELT, Plan, Result
@@ -21,10 +20,10 @@ from gathershare.experiments.planning.planner import CONFIG_VERSION, require_run
 from gathershare.experiments.reporting import terminal
 from gathershare.experiments.reporting.results import Results
 from gathershare.experiments.running import resume
-from gathershare.experiments.running.jobs import jobs
 from gathershare.experiments.running.local_cores import Executor, LocalCores, ThisProcess
 from gathershare.experiments.running.ray_cluster import RayCluster
-from gathershare.experiments.storing import files
+from gathershare.experiments.running.schedule import Schedule
+from gathershare.experiments.storing import files, locks
 from gathershare.experiments.storing.run_folder import RunFolder
 from gathershare.experiments.user_code.functions import Given
 from gathershare.experiments.user_code.imports import BrokenImport
@@ -38,7 +37,8 @@ def run_experiment(kind: str, config: Any, flags: Mapping[str, Any], ray: str | 
     # The first release let a file leave its version out, and that file must repeat its numbers.
     lacks_version = isinstance(config, str | os.PathLike) and "version" not in given
     try:
-        plan = plan_for(kind, {"version": 1} | keys if lacks_version else keys, flags)
+        with chdir(Path.cwd()):  # Planning runs users' code, which may change the directory.
+            plan = plan_for(kind, {"version": 1} | keys if lacks_version else keys, flags)
     except BrokenImport as error:
         resume.keep_traceback(files.folder_for(given.get("out"), name), error.traceback)
         raise
@@ -54,20 +54,30 @@ def run_experiment(kind: str, config: Any, flags: Mapping[str, Any], ray: str | 
 
     path = files.folder_for(given.get("out"), name)
     with executor, resume.resume(path, plan, executor) as folder:
-        results: Results = kind_named(kind).results([folder])
         if folder.manifest["finished"] and (path / "results.csv").exists():
             say(f"{path} is finished already; nothing was changed.")
-            return results
+            return _results_in(path)
         try:
             _complete(folder, plan, executor)
-            results.write_files(path, executor.helper())
-            folder.update_manifest(finished=True)
+            results = _results_in(path)
+            with locks.writing_outputs(path):
+                with files.replacing_all(path, path / "figures", but="config.toml"):
+                    results.write_files(path, executor.helper())
+                folder.update_manifest(finished=True)
         except (KeyboardInterrupt, OSError) as error:
             out = shlex.quote(str(path))
             error.add_note(
                 f"(Finished runs are kept: the same command with --out {out} carries on.)"
             )
+            if folder.note_on_old_outputs:
+                error.add_note(folder.note_on_old_outputs)
             raise
+    return results
+
+
+def _results_in(path: Path) -> Results:
+    folder = RunFolder(path)
+    results: Results = kind_named(folder.plan.kind).results([folder])
     return results
 
 
@@ -106,6 +116,11 @@ def _executor(plan: Plan, workers: Any, address: str | None) -> Executor:
     users = [learner.runnable for learner in plan.everybody if not learner.is_built_in]
     openers = [vars(algorithm)["opened"] for algorithm in users]
     objects = [opener for opener in openers if isinstance(opener, Given)]
+    if address is not None and any(learner.kind == "program" for learner in plan.learners):
+        raise BadInput(
+            "a program runs on this machine, where its files are, so it cannot go with a Ray "
+            "cluster; leave out --ray"
+        )
     if workers == 0:
         if address is not None:
             raise BadInput("workers 0 runs in this process, so it cannot go with a Ray cluster")
@@ -122,9 +137,8 @@ def _executor(plan: Plan, workers: Any, address: str | None) -> Executor:
 
 def _complete(folder: RunFolder, plan: Plan, executor: Executor) -> None:
     """Store the result of every run that has none."""
-    done = folder.database.numbers()
-    if done:
-        say(f"Carrying on: {len(done):,} of {plan.size:,} runs are finished.")
+    if folder.finished_runs:
+        say(f"Carrying on: {folder.finished_runs:,} of {plan.size:,} runs are finished.")
     bar = progress.Progress(
         "Runs",
         progress.BarColumn(),
@@ -133,42 +147,22 @@ def _complete(folder: RunFolder, plan: Plan, executor: Executor) -> None:
         progress.TimeRemainingColumn(),
         console=terminal.console(stderr=True),
         disable=isinstance(executor, ThisProcess),  # A live display would be in a debugger's way.
+        redirect_stdout=False,
     )
-    has_failed = False
-    with bar:
-        line = bar.add_task("", total=plan.size, completed=len(done))
-        if plan.stops_early:
-            finished = _in_stages(folder, plan, executor)
-        else:
-            missing = (run for run in plan.runs() if run.number not in done)
-            finished = executor.run(jobs(missing, plan.timeout))
-        with closing(finished):
-            for results in finished:
-                folder.database.add(results)
-                bar.advance(line, len(results))
-                if results[0].record["failure"] and not has_failed:
-                    has_failed = True
-                    _show_failure(folder.path, results[0])
-
-
-def _in_stages(
-    folder: RunFolder, plan: Plan, executor: Executor
-) -> Generator[list[Result], None, None]:
-    """Do the runs that the plan's kind asks for, as it sees the results of the earlier ones."""
-    records = {run.number: result.record for run, result in folder.results()}
-    stages = kind_named(plan.kind).stages
-    assert stages is not None
-    for stage in stages(plan, records):
-        if skipped := [verdicts.skipped(run) for run in stage.skipped if run.number not in records]:
-            records |= {result.number: result.record for result in skipped}
-            yield skipped
-        missing = [run for run in stage.runs if run.number not in records]
-        for results in executor.run(jobs(missing, plan.timeout)):
-            records |= {result.number: result.record for result in results}
-            yield results
+    have_failed = set()
+    with bar, closing(Schedule(folder, plan, executor).results()) as finished:
+        line = bar.add_task("", total=plan.size, completed=folder.finished_runs)
+        for results in finished:
+            folder.database.add(results)
+            bar.advance(line, len(results))
+            record = results[0].record
+            if record["failure"] and record["algo"] not in have_failed:
+                have_failed.add(record["algo"])
+                _show_failure(folder.path, results[0])
 
 
 def _show_failure(path: Path, result: Result) -> None:
+    """Print the first failure of a learner, and keep it in the folder."""
     record = result.record
     heading = f"Run {result.number} ({record['algo']}, seed {record['seed']}) failed:"
     text = f"{heading}\n{record.get('traceback', record['failure'])}"

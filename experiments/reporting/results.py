@@ -18,7 +18,7 @@ from gathershare.experiments.reporting.paper_tables import PaperTable
 from gathershare.experiments.reporting.saving import Saver
 from gathershare.experiments.reporting.terminal import Table
 from gathershare.experiments.running.worker import Worker
-from gathershare.experiments.storing import csv_files, run_folder
+from gathershare.experiments.storing import csv_files, locks, run_folder
 from gathershare.experiments.storing.files import replacing
 from gathershare.experiments.storing.rows import Layout, Row
 from gathershare.experiments.storing.run_folder import RunFolder, policies_of
@@ -139,7 +139,7 @@ class Results(ABC):
             not out or Path(out).expanduser().resolve() == self.folder.resolve()
         )
         path = self.folder if is_own else run_folder.place_for_output(out, "report")
-        with run_folder.locked(path):
+        with locks.writing_outputs(path):
             # The folder may have grown since these results were read.
             (type(self)([RunFolder(path)]) if is_own else self).write_files(path)
         return path / "report.html"

@@ -1,26 +1,32 @@
 """Runs, in jobs that a worker can do without knowing anything else: train, then judge."""
 
 import errno
-import sys
-import traceback
+import json
+import os
+import re
 from bdb import BdbQuit
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from contextlib import chdir
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from gathershare.agents.learner import Checkpoints
+from gathershare.agents.learner import Algorithm, Checkpoints
 from gathershare.agents.meeting import train_with_partner
+from gathershare.agents.programs.algorithm import ProgramFailed, UserProgram
 from gathershare.envs.arena.arena import Arena
 from gathershare.envs.core.observations import observer_of
 from gathershare.envs.theory.values import DIRECT_LIMIT
 from gathershare.experiments.judging import scoring, verdicts
-from gathershare.experiments.plan import Learner, Result, Run
+from gathershare.experiments.plan import Learner, Result, Run, seed_from
+from gathershare.experiments.user_code import failures
+from gathershare.experiments.user_code.agents_apart import kept_apart
 from gathershare.experiments.user_code.imports import CodeChanged
 
 _JOB_SECONDS = 0.25
 """Roughly the most work that an interruption loses on each core, when runs are short."""
+_SECONDS_TO_STOP_A_PROGRAM = 30
 _NO_ROOM = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
 
 
@@ -28,15 +34,19 @@ _NO_ROOM = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
 class Job:
     """Runs of one learner, learning partner and budget, on games of one shape.
 
-    Its results depend on nothing else. Each run may take `seconds`, if that is set.
+    Its results depend on nothing else. Each run may take `seconds`, if that is set. What a program
+    prints is kept in `folder`, if that is.
     """
 
     runs: tuple[Run, ...]
     seconds: float | None = None
+    folder: Path | None = None
 
     @property
     def timeout(self) -> float | None:
-        """The seconds that `run` may take."""
+        """The seconds that `run` may take. A program's run stops itself, and says why."""
+        if self.seconds and self.runs[0].learner.kind == "program":
+            return self.seconds + _SECONDS_TO_STOP_A_PROGRAM
         return self.seconds and self.seconds * len(self.runs)
 
     @property
@@ -44,37 +54,68 @@ class Job:
         """Tells apart the users' learners that it runs. It is empty if all the code is ours."""
         return _user_code(self.runs[0])
 
-    def run(self) -> list[Result]:
-        """Do the work. A user's learner may fail, but an error in our own code is raised."""
+    def run(self, in_worker: bool = False) -> list[Result]:
+        """Do the work. A user's learner may fail, but an error of a built-in one is raised."""
         arenas = [_arena(run) for run in self.runs]
         try:
-            histories = list(self._train(arenas))
-        except (KeyboardInterrupt, BdbQuit):
-            raise
+            with chdir(os.getcwd()):
+                histories = list(self._train(arenas))
+            results = verdicts.judged(self.runs, arenas, histories)
+            if self.user_code:
+                results[0].record.update(self._output())
+                if ("raced",) in arenas[0].ledger.notes():
+                    results[0].record["raced"] = True
+                json.dumps(results[0].record)  # It holds values that the learner gave us.
+            return results
+        except ProgramFailed as error:
+            story = f"{error}\n{error.output}"
+            return self.failed(
+                failures.on_one_line(str(error)), traceback=failures.encodable(story)
+            )
         except BaseException as error:  # A learner may even call sys.exit.
+            # Ctrl-C never reaches a worker, and nobody can quit a debugger there.
+            is_users_wish = isinstance(error, KeyboardInterrupt | BdbQuit) and not in_worker
             is_out_of_room = isinstance(error, OSError) and error.errno in _NO_ROOM
-            if not self.user_code or is_out_of_room or isinstance(error, CodeChanged):
+            is_blameless = is_users_wish or is_out_of_room or isinstance(error, CodeChanged)
+            if is_blameless or not self.user_code:
                 raise  # That is not the learner's fault, and must not go into a score.
-            return self.failed(_reason(error), traceback=traceback.format_exc())
-        return verdicts.judged(self.runs, arenas, histories)
+            return self.failed(failures.reason(error), traceback=failures.traceback_of(error))
 
     def failed(self, reason: str, **more: Any) -> list[Result]:
         """The results of runs that raised, hung or kept killing their process."""
-        return [verdicts.failed(run, reason, **more) for run in self.runs]
+        return [verdicts.failed(run, reason, **more, **self._output()) for run in self.runs]
+
+    def _output(self) -> dict[str, str]:
+        """The record of the file with a program's output. Its name outlasts the run's number."""
+        run = self.runs[0]
+        if run.learner.kind != "program" or self.folder is None:
+            return {}
+        name = re.sub(r"\W+", "-", f"{run.learner.name[:40]} {run.task.id} seed {run.seed}")
+        partner = run.task.partner and run.task.partner.identity
+        digits = seed_from(run.random_seed, run.learner.identity, partner, run.rounds)
+        return {"output": f"output/{name}-{digits:08x}.txt"}
+
+    def _algorithm(self) -> Algorithm:
+        algorithm = self.runs[0].learner.runnable
+        if not isinstance(algorithm, UserProgram):
+            return algorithm
+        output = self.folder and self.folder / self._output()["output"]
+        return replace(algorithm, seconds=self.seconds, output=output)
 
     def _train(self, arenas: list[Arena]) -> Iterator[Checkpoints]:
         first = self.runs[0]
-        algorithm = first.learner.runnable
+        algorithm = self._algorithm()
         checkpoints = max(1, first.checkpoints)
         seeds = [arena.seed for arena in arenas]
         partner = _learning_partner(first)
         if partner and not _is_one_algorithm(first):
+            beside = partner.runnable
+            if not partner.is_built_in and not first.learner.is_built_in:
+                beside = kept_apart(beside)
             for run, arena, seed in zip(self.runs, arenas, seeds, strict=True):
                 assert run.task.partner is not None
                 seat = run.task.partner.learners_seat
-                yield train_with_partner(
-                    algorithm, partner.runnable, seat, arena, seed, checkpoints
-                )
+                yield train_with_partner(algorithm, beside, seat, arena, seed, checkpoints)
             return
         at_once = algorithm.runs_at_once(first.task.rules)
         for k in range(0, len(arenas), at_once):
@@ -113,19 +154,9 @@ def _arena(run: Run) -> Arena:
     return arena
 
 
-def _reason(error: BaseException) -> str:
-    """The error on one line, with the last place outside gathershare that it passed through."""
-    reason = " ".join(f"{type(error).__name__}: {error}".split())[:500]
-    not_theirs = {"gathershare", *sys.stdlib_module_names}
-    theirs = [
-        f" ({Path(frame.f_code.co_filename).name}, line {line})"
-        for frame, line in traceback.walk_tb(error.__traceback__)
-        if frame.f_globals.get("__name__", "").partition(".")[0] not in not_theirs
-    ]
-    return reason + (theirs[-1] if theirs else "")
-
-
-def jobs(runs: Iterable[Run], timeout: float | None = None) -> Iterator[Job]:
+def jobs(
+    runs: Iterable[Run], timeout: float | None = None, folder: Path | None = None
+) -> Iterator[Job]:
     """The runs, in jobs long enough to be worth sending, and full enough to train together.
 
     A run of a user's learner is a job of its own, so that it fails alone. One learner's jobs follow
@@ -144,7 +175,7 @@ def jobs(runs: Iterable[Run], timeout: float | None = None) -> Iterator[Job]:
     for batch in filling.values():
         yield Job(tuple(batch), timeout)
     for own in by_user_code.values():
-        yield from (Job((run,), timeout) for run in own)
+        yield from (Job((run,), timeout, folder) for run in own)
 
 
 def _is_full(batch: list[Run]) -> bool:

@@ -4,7 +4,7 @@ import math
 import os
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import redirect_stdout, suppress
 from itertools import groupby, islice
@@ -15,10 +15,12 @@ from typing import Self
 from gathershare.agents.global_settings import restored_settings
 from gathershare.experiments.plan import Result
 from gathershare.experiments.running.jobs import Job
+from gathershare.experiments.running.notebook import in_ipython
 from gathershare.experiments.running.worker import Worker
 
-_CPU_QUOTA_FILES = (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"])
-"""Where the two versions of Linux's control groups keep a container's quota and its period."""
+_GRANTED_CPUS = "SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NCPUS", "NSLOTS"
+"""Where Slurm, PBS and Grid Engine say how many CPUs a job has. The first that is set counts."""
+_CGROUPS = Path("/sys/fs/cgroup")
 
 
 class Executor(ABC):
@@ -47,7 +49,8 @@ class ThisProcess(Executor):
             with restored_settings():
                 for job in of_one_learner:
                     # What a learner prints must not land in JSON that goes to another program.
-                    with redirect_stdout(sys.stdout if sys.stdout.isatty() else sys.stderr):
+                    is_for_people = sys.stdout.isatty() or in_ipython()
+                    with redirect_stdout(sys.stdout if is_for_people else sys.stderr):
                         results = job.run()
                     yield results
 
@@ -107,10 +110,27 @@ class LocalCores(Executor):
 def usable_cores() -> int:
     """The machine's cores, or fewer where a scheduler or a container gives this process fewer."""
     cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    for names in _CPU_QUOTA_FILES:
-        with suppress(OSError, ValueError):  # There is no such file, or the quota is "max".
-            text = " ".join(Path("/sys/fs/cgroup", name).read_text() for name in names)
-            quota, period = map(int, text.split())
-            if quota > 0:
-                return min(cores, math.ceil(quota / period))
-    return cores
+    counts = (os.environ.get(name, "") for name in _GRANTED_CPUS)
+    granted = [int(count) for count in counts if count.isdecimal() and int(count)]
+    return min([cores, *granted[:1], *_cpu_quotas()])
+
+
+def _cpu_quotas() -> Iterator[int]:
+    """The limits, in cores, of this process's control groups in Linux, and of those above them.
+
+    joblib's `cpu_count` reads only the topmost group, and knows nothing of Slurm.
+    """
+    groups = {Path()}
+    with suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            if not controllers or "cpu" in controllers.split(","):
+                group = Path(path.lstrip("/"))
+                groups |= {group, *group.parents}
+    for group in groups:
+        version_1 = [_CGROUPS / "cpu" / group / f"cpu.cfs_{n}_us" for n in ("quota", "period")]
+        for files in (version_1, [_CGROUPS / group / "cpu.max"]):
+            with suppress(OSError, ValueError):  # There is no such file, or the quota is "max".
+                quota, period = map(int, " ".join(file.read_text() for file in files).split())
+                if quota > 0:
+                    yield math.ceil(quota / period)

@@ -1,6 +1,7 @@
 """Getting a folder for a plan: a new one, one to resume, or one that grows into it."""
 
-from collections.abc import Iterator
+import shutil
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -11,12 +12,12 @@ from gathershare.experiments.messages import say
 from gathershare.experiments.plan import Plan, Run
 from gathershare.experiments.running.local_cores import Executor
 from gathershare.experiments.running.same_learner import conflict, require_same_learners
-from gathershare.experiments.storing import files, run_folder, upgrade
-from gathershare.experiments.storing.database import FILE, Database
-from gathershare.experiments.storing.run_folder import MANIFEST, RunFolder, library_versions
+from gathershare.experiments.storing import files, locks, run_folder, upgrade
+from gathershare.experiments.storing.database import FILE, MANIFEST, Database
+from gathershare.experiments.storing.run_folder import RunFolder, library_versions
 
 TRACEBACK = "traceback.txt"
-_MAY_PRECEDE_A_MANIFEST = {run_folder.LOCK, MANIFEST + files.DRAFT, TRACEBACK, "lost+found"}
+_MAY_PRECEDE_A_MANIFEST = locks.LOCK, MANIFEST + files.DRAFT, TRACEBACK, "lost+found"
 
 
 def stored_plan(out: Any) -> Plan | None:
@@ -40,7 +41,7 @@ def resume(path: Path, plan: Plan, executor: Executor) -> Iterator[RunFolder]:
     A folder that needs nothing is left exactly as it is.
     """
     _require_ours(path)
-    with run_folder.locked(path):
+    with locks.adding_runs(path):
         if _is_new(path):
             _start(path, plan)
         else:
@@ -56,7 +57,7 @@ def _require_ours(path: Path) -> None:
     if path.exists() and not (path / MANIFEST).exists():
         if not path.is_dir():
             raise BadInput(f"{path} is a file; choose another --out")
-        if {entry.name for entry in path.iterdir()} - _MAY_PRECEDE_A_MANIFEST:
+        if not all(entry.name.startswith(_MAY_PRECEDE_A_MANIFEST) for entry in path.iterdir()):
             raise BadInput(f"{path} is not empty and is not a run folder; choose another --out")
     path.mkdir(parents=True, exist_ok=True)
 
@@ -83,88 +84,96 @@ def _manifest(plan: Plan, versions: list[dict[str, str]]) -> dict[str, Any]:
 
 def _start(path: Path, plan: Plan) -> None:
     run_folder.write_manifest(path, _manifest(plan, [library_versions()]))
-    Database(path).set_plan(plan, {}, {})
+    Database(path).set_plan(plan, None, {}, {})
 
 
 def _update(folder: RunFolder, plan: Plan, executor: Executor) -> None:
-    """Store the plan in a folder whose own plan it must include."""
+    """Store the plan in a folder. Its outputs stay until new ones replace them."""
     old = folder.plan
-    places = _places(folder, plan)
+    finished = old if folder.manifest["finished"] else folder.database.plan(earlier=True)
+    places = _places(folder, plan, finished)
     require_same_learners(folder, plan, places, executor)
-    kept, records, failures = _results_to_keep(folder, plan, places)
-    is_renumbered = any(place.number != number for number, place in enumerate(places))
-    grows = is_renumbered or plan.size > old.size
+    kept, records, failures = _results_to_keep(folder, places)
+    is_renumbered = any(place.number != number for number, place in places.items())
     is_reported_alike = old.config.get("allow") == plan.config.get("allow")
-    is_complete = folder.manifest["finished"] and len(kept) == old.size
-    if is_complete and is_reported_alike and not grows:
+    is_complete = folder.manifest["finished"] and not failures and plan.size == old.size
+    needs_skipped_runs = len(kept) < plan.size and not plan.stops_early
+    if is_complete and is_reported_alike and not is_renumbered and not needs_skipped_runs:
         return
 
     if failures:
         say(f"The runs that failed ({failures:,}) get another try.")
     if is_renumbered:
-        say("The folder grows. Its runs are numbered as in a fresh one, so some numbers change.")
-    folder.update_manifest(finished=False)
-    _remove_outputs(folder)
+        say("The folder's runs are numbered as in a fresh one, so some numbers change.")
+    if left_out := folder.database.numbers() - places.keys():
+        _set_aside(folder, len(left_out))
+    config = folder.path / "config.toml"
+    if not folder.stores_plan and config.is_file() and config.read_text() == folder.config_text:
+        config.unlink()  # These formats have no list of our files, so it would pass for the user's.
+    before = finished or old
     plan = replace(
         plan,
         released_defaults=old.released_defaults,
-        omitted_columns=() if grows else old.omitted_columns,
+        omitted_columns=before.omitted_columns if plan.size == before.size else (),
     )
-    folder.database.set_plan(plan, kept, records)
-    run_folder.write_manifest(folder.path, _manifest(plan, _versions(folder)))
+    with locks.writing_outputs(folder.path):
+        folder.update_manifest(finished=False)
+        folder.database.set_plan(plan, finished, kept, records)
+        run_folder.write_manifest(folder.path, _manifest(plan, _versions(folder)))
 
 
-def _places(folder: RunFolder, plan: Plan) -> list[Run]:
-    """For each run of the folder's plan, the same run in the new plan, or else an error."""
+def _places(folder: RunFolder, plan: Plan, finished: Plan | None) -> dict[int, Run]:
+    """By the numbers of the folder's runs, the same runs in the new plan.
+
+    The plan must have every run of the experiment that last `finished` there or, if none has
+    finished, every run that has a result.
+    """
     old = folder.plan
     if old.kind != plan.kind:
         raise conflict(folder, f"a {old.kind}, not a {plan.kind}")
     runs = {run.identity: run for run in plan.runs()}
-    if not folder.is_current_format:
+    if not folder.stores_plan:
         runs = {upgrade.as_stored(run).identity: run for run in plan.runs()} | runs
-    try:
-        return [runs[run.identity] for run in old.runs()]
-    except KeyError:
-        keys = [k for k in plan.config | old.config if plan.config.get(k) != old.config.get(k)]
+    needed = finished.runs() if finished else map(old.run, folder.database.numbers())
+    if any(run.identity not in runs for run in needed):
+        config = (finished or old).config
+        keys = [key for key in plan.config | config if plan.config.get(key) != config.get(key)]
         differences = ", ".join(key for key in keys if key != "title") or "a default setting"
         hint = ", or to add to it, name all that it has as well"
-        raise conflict(folder, f"it differs in {differences}", hint) from None
+        raise conflict(folder, f"it differs in {differences}", hint)
+    return {run.number: runs[run.identity] for run in old.runs() if run.identity in runs}
 
 
 def _results_to_keep(
-    folder: RunFolder, plan: Plan, places: list[Run]
+    folder: RunFolder, places: Mapping[int, Run]
 ) -> tuple[dict[int, int], dict[int, dict[str, Any]], int]:
-    """Their new numbers, their records where those are of an old format, and how many failed."""
+    """Their new numbers, their records where those are of an old format, and how many failed.
+
+    No skipped run is kept. It is skipped again if it is still needless.
+    """
     numbers = {}
-    skipped = {}
     records = {}
     failures = 0
     for run, result in folder.results():
+        if run.number not in places:
+            continue
         if result.record["failure"]:
             failures += 1
-        elif result.record.get("skipped"):
-            skipped[run.number] = places[run.number].number
-        else:
+        elif not result.record.get("skipped"):
             numbers[run.number] = places[run.number].number
-            if not folder.is_current_format:
+            if not folder.stores_plan:
                 records[run.number] = result.record
-    if plan.stops_early and not failures:  # Else a climb may get further this time.
-        numbers |= skipped
     return numbers, records, failures
 
 
-def _remove_outputs(folder: RunFolder) -> None:
-    """Tables and figures of the old plan would pass for those of the new one."""
-    files.remove_ours(folder.path)
-    files.remove_ours(folder.path / "figures")
-    if folder.is_current_format:
-        return
-    config = folder.path / "config.toml"
-    if config.is_file() and config.read_bytes() == folder.config_text.encode():
-        config.unlink()
-    for name in upgrade.OUTPUTS:
-        if (folder.path / name).exists():
-            files.keep(folder.path / name)
+def _set_aside(folder: RunFolder, runs: int) -> None:
+    """Keep a copy of a folder whose growth is given up, so that no finished run is lost."""
+    copy = folder.path / f"unfinished-{folder.database.revision()}"
+    copy.mkdir(exist_ok=True)
+    for name in (FILE, MANIFEST, "config.toml"):
+        with suppress(FileNotFoundError):
+            shutil.copy(folder.path / name, copy)
+    say(f"This command leaves out {runs:,} finished runs. They are kept in the run folder {copy}.")
 
 
 def _versions(folder: RunFolder) -> list[dict[str, str]]:

@@ -6,6 +6,7 @@ only during a run.
 """
 
 from collections import defaultdict
+from collections.abc import Mapping
 from contextlib import closing
 
 import numpy as np
@@ -20,7 +21,6 @@ from gathershare.experiments.running.jobs import jobs
 from gathershare.experiments.running.local_cores import Executor
 from gathershare.experiments.storing import upgrade
 from gathershare.experiments.storing.run_folder import RunFolder, library_versions
-from gathershare.experiments.user_code.checksums import UNSURE
 
 _REPLAYS_WITHOUT_CHECKSUM = 5
 
@@ -33,7 +33,7 @@ def conflict(folder: RunFolder, how: str, hint: str = "") -> BadInput:
 
 
 def require_same_learners(
-    folder: RunFolder, plan: Plan, places: list[Run], executor: Executor
+    folder: RunFolder, plan: Plan, places: Mapping[int, Run], executor: Executor
 ) -> None:
     """Refuse a plan whose learners or partners did not make the folder's results.
 
@@ -42,8 +42,9 @@ def require_same_learners(
     """
     runs_of: dict[str, list[Run]] = defaultdict(list)
     unsure = set()
+    format_version = folder.manifest["format_version"]
     for stored, result in folder.results():
-        if not result.policy:
+        if not result.policy or stored.number not in places:
             continue
         run = places[stored.number]
         _require_same_fixed_partner(folder, run, result)
@@ -51,9 +52,10 @@ def require_same_learners(
         for old, new in dict(seats).items():
             if old is None or new is None or old.is_built_in:
                 continue
-            if old.checksum.startswith(UNSURE) or new.checksum.startswith(UNSURE):
+            is_same = upgrade.is_same_code(old.checksum, new.checksum, format_version)
+            if is_same is None:
                 unsure.add(new.name)
-            if not upgrade.may_be_same_code(old.checksum, new.checksum):
+            elif not is_same:
                 raise conflict(folder, f"it differs in code of {new.name}, or in a value it uses")
             runs_of[new.name].append(run._replace(number=stored.number))
 
@@ -96,14 +98,15 @@ def _require_replay(
         return
     if first.record["failure"]:
         cause = f"now it fails ({first.record['failure']})"
+    elif first.record.get("raced"):
+        cause = "its processes or threads do not move in a fixed order"
     elif not _is_same(first, replay()):
         cause = "it draws from something other than its seed"
     elif folder.manifest["versions"] != [library_versions()]:
         cause = "library versions have changed"
     else:
-        raise conflict(
-            folder, f"{name} now gives another result: has a file that it reads changed?"
-        )
+        suspect = "a file that it reads" if has_same_checksum else "its code or its data"
+        raise conflict(folder, f"{name} now gives another result: has {suspect} changed?")
     if not has_same_checksum:
         raise conflict(folder, f"{name} cannot be identified, and does not repeat its run: {cause}")
     say(f"The code of {name} is unchanged, but it does not repeat that run: {cause}.")

@@ -24,9 +24,9 @@ import cloudpickle
 import psutil
 
 from gathershare.experiments.plan import Result
-from gathershare.experiments.running import supervisor, worker_loop
+from gathershare.experiments.running import notebook, supervisor, worker_loop
 from gathershare.experiments.running.jobs import Job
-from gathershare.experiments.running.worker_loop import Answer, State
+from gathershare.experiments.running.worker_loop import Activity, Answer, Message
 
 T = TypeVar("T")
 IMPORT_SECONDS = 120
@@ -38,9 +38,11 @@ _VARIABLES = {
     "OMP_NUM_THREADS": "1",
     "OPENBLAS_NUM_THREADS": "1",
     "MKL_NUM_THREADS": "1",
+    "VECLIB_MAXIMUM_THREADS": "1",  # NumPy on macOS.
     "PYTHONHASHSEED": "0",  # So that sets of names keep one order.
 }
 _DEFAULT_VARIABLES = {
+    "PJRT_NPROC": "1",  # JAX would start threads for every core.
     # Without these, the first worker that uses JAX or TensorFlow reserves most of a GPU's memory.
     "XLA_PYTHON_CLIENT_PREALLOCATE": "false",
     "TF_FORCE_GPU_ALLOW_GROWTH": "true",
@@ -52,11 +54,7 @@ class WorkerDied(OSError):
 
 
 class TimedOut(Exception):
-    """A call took too long."""
-
-
-class ImportsTimedOut(TimedOut):
-    """A call's imports did."""
+    """A call took too long. It has a message only if its imports did."""
 
 
 class Worker:
@@ -75,10 +73,8 @@ class Worker:
         for _ in range(2):
             try:
                 return self._run(job)
-            except ImportsTimedOut as error:
-                return job.failed(str(error))
-            except TimedOut:
-                return job.failed(f"timed out after {job.seconds:g} s")
+            except TimedOut as error:
+                return job.failed(str(error) or f"timed out after {job.seconds:g} s")
             except WorkerDied:
                 continue
         reason = "its process died twice (a crash, or out of memory)"
@@ -98,7 +94,7 @@ class Worker:
     def _run(self, job: Job) -> list[Result]:
         if not job.user_code:
             return self.call(job.run, job.timeout)
-        run = partial(worker_loop.watching_for_leftovers, job.run)
+        run = partial(worker_loop.watching_for_leftovers, partial(job.run, in_worker=True))
         results, has_leftovers = self.call(run, job.timeout)
         if has_leftovers:
             self.stop()  # The only way to end a thread is to end its process.
@@ -163,51 +159,56 @@ class _Process:
             stdout=subprocess.PIPE,
             cwd=folder,
             env=variables,
-            process_group=0,  # Ctrl-C then reaches the command alone, which ends its workers.
+            # Without a terminal, it gets no Ctrl-C, and a prompt fails where it would hang.
+            start_new_session=True,
         )
         self._requests: SimpleQueue[bytes | None] = SimpleQueue()
-        self._messages: SimpleQueue[State | Answer] = SimpleQueue()
+        self._messages: SimpleQueue[Message] = SimpleQueue()
         self.has_begun = False
         threading.Thread(target=self._relay, daemon=True).start()
 
     def ask(self, request: bytes, timeout: float | None) -> Answer:
-        """Send a request and wait for the answer, keeping count of the time in each state."""
+        """Send a request and wait for the answer, keeping count of the time in each activity."""
         self.has_begun = False
         self._requests.put(request)
-        state = State.STARTING
-        seconds = dict.fromkeys(State, 0.0)
+        activity = Activity.STARTING
+        seconds = dict.fromkeys(Activity, 0.0)
         while True:
             start = time.monotonic()
-            message = self._next_message(state)
+            message = self._next_message(activity)
             if isinstance(message, Answer):
                 return message
-            if message is State.DEAD:
+            if message is Activity.DEAD:
                 raise WorkerDied("a worker process died (a crash, or out of memory).")
             # A much longer wait means that the command itself was suspended, as by Ctrl-Z.
-            seconds[state] += min(time.monotonic() - start, 2 * _TICK_SECONDS)
+            seconds[activity] += min(time.monotonic() - start, 2 * _TICK_SECONDS)
             if timeout is not None:
                 _require_in_time(seconds, timeout)
-            state = message
-            self.has_begun = state is not State.STARTING
+            if isinstance(message, Activity):
+                activity = message
+            else:
+                notebook.show(message)
+            self.has_begun = activity is not Activity.STARTING
 
-    def _next_message(self, state: State) -> State | Answer:
-        """The next message or, if none comes within a tick, the state that the process is in."""
+    def _next_message(self, activity: Activity) -> Message:
+        """The next message or, if none comes within a tick, the activity that the process is in."""
         try:
             return self._messages.get(timeout=_TICK_SECONDS)
         except Empty:
             # The pipe alone cannot tell, since a learner's forked processes may hold it open.
-            return state if self._supervisor.poll() is None else State.DEAD
+            return activity if self._supervisor.poll() is None else Activity.DEAD
 
     def _relay(self) -> None:
         """Move requests from their queue into one pipe, and messages from the other into theirs."""
         into, out_of = self._supervisor.stdin, self._supervisor.stdout
         assert into is not None
         assert out_of is not None
-        with suppress(OSError, EOFError, pickle.UnpicklingError), into, out_of:
+        with suppress(Exception), into, out_of:  # Half a pickle can raise anything.
             for line in out_of:
                 if line.endswith(worker_loop.READY):
                     break
-            pickle.dump(sys.argv, into)  # A learner's module may read its own flags from it.
+            # A learner's module may read its own flags from sys.argv.
+            pickle.dump((sys.argv, notebook.in_ipython()), into)
             while request := self._requests.get():
                 pickle.dump(request, into)
                 into.flush()
@@ -215,7 +216,7 @@ class _Process:
                 while not isinstance(message, Answer):
                     message = pickle.load(out_of)
                     self._messages.put(message)
-        self._messages.put(State.DEAD)
+        self._messages.put(Activity.DEAD)
 
     def end(self) -> None:
         """End the worker, whatever it has started, and the supervisor."""
@@ -239,11 +240,11 @@ def _python(code: str) -> list[str]:
     return [sys.executable, "-c", f"import sys; sys.path[:] = {path!r}; {code}"]
 
 
-def _require_in_time(seconds: dict[State, float], timeout: float) -> None:
+def _require_in_time(seconds: dict[Activity, float], timeout: float) -> None:
     for_imports = max(timeout, IMPORT_SECONDS)
-    if seconds[State.STARTING] > for_imports:
+    if seconds[Activity.STARTING] > for_imports:
         raise OSError(f"a worker process did not start within {for_imports:g} s.")
-    if seconds[State.IMPORTING] > for_imports:
-        raise ImportsTimedOut(f"its imports took more than {for_imports:g} s")
-    if seconds[State.RUNNING] > timeout:
+    if seconds[Activity.IMPORTING] > for_imports:
+        raise TimedOut(f"its imports took more than {for_imports:g} s")
+    if seconds[Activity.RUNNING] > timeout:
         raise TimedOut

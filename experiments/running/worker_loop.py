@@ -3,28 +3,30 @@
 Requests come in on standard input and messages go out on standard output, each as one pickle.
 """
 
+import builtins
 import gc
 import os
 import pickle
 import sys
 import threading
-import traceback
 from collections.abc import Callable
-from contextlib import chdir, suppress
+from contextlib import nullcontext, suppress
 from enum import Enum, auto
 from importlib.machinery import ExtensionFileLoader, SourceFileLoader
 from typing import Any, BinaryIO, NamedTuple, TypeVar
 
 import psutil
 
+from gathershare.experiments.running import notebook
 from gathershare.experiments.running.supervisor import descendants
+from gathershare.experiments.user_code.failures import in_words, traceback_of
 
 T = TypeVar("T")
 READY = b"the worker is ready\n"
 """Messages begin after this line. Python or a library may have printed something before it."""
 
 
-class State(Enum):
+class Activity(Enum):
     """What a worker is doing. Only the time that it is `RUNNING` counts against a timeout."""
 
     STARTING = auto()
@@ -43,26 +45,33 @@ class Answer(NamedTuple):
     traceback: str = ""
 
 
+Message = Activity | Answer | notebook.Output
+
+
 def serve() -> None:
     """Answer requests until there are no more."""
     requests, messages = _take_over_standard_streams()
     gc.set_threshold(10_000)  # Importing large libraries would set off a collection every moment.
     pid = os.getpid()
 
-    def send(message: State | Answer) -> None:
-        if os.getpid() == pid:  # A process that a learner forked must not speak for us.
-            pickle.dump(message, messages)
-            messages.flush()
+    def send(message: Message) -> bool:
+        if os.getpid() != pid:  # A process that a learner forked must not speak for us.
+            return False
+        messages.write(pickle.dumps(message))  # In one piece, as any thread may print.
+        messages.flush()
+        return True
 
     _report_imports(send)
     with suppress(EOFError, BrokenPipeError):
         messages.write(READY)
         messages.flush()
-        sys.argv[:] = pickle.load(requests)
-        while os.getpid() == pid:
-            request = pickle.load(requests)
-            send(State.RUNNING)
-            send(_answer(request))
+        sys.argv[:], is_for_notebook = pickle.load(requests)
+        with notebook.forwarding(send) if is_for_notebook else nullcontext():
+            vars(builtins).setdefault("display", print)  # A function from a cell may call it.
+            while os.getpid() == pid:
+                request = pickle.load(requests)
+                send(Activity.RUNNING)
+                send(_answer(request))
     os._exit(0)  # A normal exit would wait for any thread that a learner has left.
 
 
@@ -77,7 +86,7 @@ def _take_over_standard_streams() -> tuple[BinaryIO, BinaryIO]:
     return requests, messages
 
 
-def _report_imports(send: Callable[[State], None]) -> None:
+def _report_imports(send: Callable[[Activity], bool]) -> None:
     """From now on, say when the main thread starts to load a module, and when it has finished."""
     is_importing = False
 
@@ -87,12 +96,12 @@ def _report_imports(send: Callable[[State], None]) -> None:
             if is_importing or threading.current_thread() is not threading.main_thread():
                 return load(*arguments)
             is_importing = True
-            send(State.IMPORTING)
+            send(Activity.IMPORTING)
             try:
                 return load(*arguments)
             finally:
                 is_importing = False
-                send(State.RUNNING)
+                send(Activity.RUNNING)
 
         return load_and_report
 
@@ -105,7 +114,7 @@ def _answer(request: bytes) -> Answer:
     try:
         return Answer(pickle.dumps(pickle.loads(request)()))
     except BaseException as error:
-        return Answer(_pickled_error(error), traceback.format_exc())
+        return Answer(_pickled_error(error), traceback_of(error))
     finally:
         for stream in (sys.stdout, sys.stderr):
             with suppress(Exception):  # A learner may have closed it.
@@ -117,16 +126,18 @@ def _pickled_error(error: BaseException) -> bytes:
         pickled = pickle.dumps(error)
         pickle.loads(pickled)
     except Exception:
-        return pickle.dumps(RuntimeError(f"{type(error).__name__}: {error}"))
+        return pickle.dumps(RuntimeError(in_words(error)))
     return pickled
 
 
 def watching_for_leftovers(function: Callable[[], T]) -> tuple[T, bool]:
     """The function's result, and whether it has left a thread or a process running."""
     before = _threads_and_processes()
-    with chdir(os.getcwd()):
-        result = function()
-    return result, bool(_threads_and_processes() - before)
+    result = function()
+    try:
+        return result, bool(_threads_and_processes() - before)
+    except Exception:  # It may have left so many files open that we cannot look.
+        return result, True
 
 
 def _threads_and_processes() -> set[object]:

@@ -17,9 +17,12 @@ from gathershare.envs.preferences import Preferences
 from gathershare.envs.rules import Rules
 from gathershare.experiments.packing import pack, unpack
 from gathershare.experiments.plan import Learner, Partner, Plan, Result, Task
+from gathershare.experiments.storing import locks
 
-DATABASE_VERSION = 2
+DATABASE_VERSION = 3
 FILE = "runs.sqlite"
+MANIFEST = "run.json"
+_WAIT_SECONDS = 60
 _TABLES = (
     "plan (description TEXT, runs BLOB)",
     "runs (number INTEGER PRIMARY KEY, record TEXT, policy BLOB, curve BLOB)",
@@ -30,38 +33,42 @@ class Database:
     """The database of one folder."""
 
     def __init__(self, folder: Path) -> None:
-        self.path = folder / FILE
+        self.path = folder.absolute() / FILE
+        self._has_locks = locks.has_locks(folder / MANIFEST)
 
-    def plan(self) -> Plan | None:
-        """The stored plan. A folder of an earlier format has none."""
-        if not self.path.is_file():
-            return None
+    def plan(self, earlier: bool = False) -> Plan | None:
+        """The stored plan or, if `earlier`, the finished one that it grew from, if there is one."""
         with self._connection() as database:
             if not database.execute("SELECT 1 FROM sqlite_master WHERE name = 'plan'").fetchone():
                 return None
-            row = database.execute("SELECT description, runs FROM plan").fetchone()
+            query = "SELECT description, runs FROM plan ORDER BY rowid LIMIT 1 OFFSET ?"
+            row = database.execute(query, (earlier,)).fetchone()
         try:
-            return _plan_from(json.loads(row[0]), row[1])
+            return None if earlier and not row else _plan_from(json.loads(row[0]), row[1])
         except (ValueError, LookupError, TypeError) as error:
             raise BadInput(f"the plan in {self.path} is damaged: {error}") from error
 
     def set_plan(
-        self, plan: Plan, numbers: Mapping[int, int], records: Mapping[int, dict[str, Any]]
+        self,
+        plan: Plan,
+        earlier: Plan | None,
+        numbers: Mapping[int, int],
+        records: Mapping[int, dict[str, Any]],
     ) -> None:
-        """Store a plan in place of any other.
+        """Store a plan, and any finished plan that it grows from, in place of the others.
 
         Args:
             numbers: the new number of each stored result that is to be kept. The rest are dropped.
             records: new records for some results, by their old numbers.
         """
-        description = json.dumps(_described(plan))
+        plans = [(json.dumps(_described(one)), pack(one.table)) for one in (plan, earlier) if one]
         with self._connection(create=True) as database, database:
             database.execute("BEGIN IMMEDIATE")
             database.execute(f"PRAGMA user_version = {DATABASE_VERSION}")
             for table in _TABLES:
                 database.execute(f"CREATE TABLE IF NOT EXISTS {table}")
             database.execute("DELETE FROM plan")
-            database.execute("INSERT INTO plan VALUES (?, ?)", (description, pack(plan.table)))
+            database.executemany("INSERT INTO plan VALUES (?, ?)", plans)
             changed = [(json.dumps(record), number) for number, record in records.items()]
             database.executemany("UPDATE runs SET record = ? WHERE number = ?", changed)
             _renumber(database, numbers)
@@ -82,12 +89,14 @@ class Database:
         with self._connection() as database:
             return _numbers(database)
 
-    def results(self, first: int = 0) -> Iterator[Result]:
+    def results(self, first: int, revision: int) -> Iterator[Result]:
         """The results from a number on, in order. A writer is never kept waiting for long."""
         query = "SELECT * FROM runs WHERE number >= ? ORDER BY number LIMIT 100"
         while True:
             with self._connection() as database:
                 rows = database.execute(query, (first,)).fetchall()
+                if _revision(database) != revision:
+                    raise OSError(f"{self.path.parent} grew while it was being read: try again.")
             if not rows:
                 return
             for number, record, policy, curve in rows:
@@ -98,13 +107,18 @@ class Database:
     def _connection(self, create: bool = False) -> Iterator[sqlite3.Connection]:
         if not create and not self.path.is_file():
             raise BadInput(f"{self.path.parent} is not a run folder: it has no {FILE}")
+        # SQLite's "dotfile" locking makes a folder beside the database, as a marker.
+        place = self.path if self._has_locks else f"{self.path.as_uri()}?vfs=unix-dotfile"
         try:
-            with closing(sqlite3.connect(self.path, timeout=60)) as database:
+            with closing(
+                sqlite3.connect(place, _WAIT_SECONDS, uri=not self._has_locks)
+            ) as database:
                 (version,) = database.execute("PRAGMA user_version").fetchone()
                 require_known(self.path, version, DATABASE_VERSION)
                 yield database
         except sqlite3.OperationalError as error:
-            raise OSError(f"{self.path}: {error}") from error
+            advice = "" if self._has_locks else f". {locks.advice_on(Path(f'{self.path}.lock'))}"
+            raise OSError(f"{self.path}: {error}{advice}") from error
         except sqlite3.DatabaseError as error:
             raise BadInput(f"{self.path} is damaged: {error}") from error
 
@@ -177,15 +191,15 @@ def _plan_from(description: dict[str, Any], table: bytes) -> Plan:
         return Partner(**one)
 
     def perturbation(one: dict[str, Any]) -> Perturbation:
-        one["splits"] = tuple(one["splits"])
-        return Perturbation(**one)
+        return Perturbation(**{k: tuple(x) if isinstance(x, list) else x for k, x in one.items()})
 
     def task(one: dict[str, Any]) -> Task:
         one["rules"] = Rules(**one["rules"])
         one["partner"] = one["partner"] and partner(one["partner"])
         stored = one.pop("wrapper")  # The format's name for it.
         one["perturbation"] = stored and perturbation(stored)
-        one.setdefault("group", one["id"].partition("/")[0])  # Format 3 had it in the id alone.
+        one.setdefault("group", one["id"].partition("/")[0])  # Format 3 had these two in the id.
+        one.setdefault("seed_name", one["id"].rstrip("ab"))
         return Task(**one)
 
     learners = list(map(learner, description.pop("learners")))

@@ -36,13 +36,13 @@ def replacing(path: Path, mode: str = "w", *, is_output: bool = True) -> Iterato
         if is_output:
             _add_to_list(path, _checksum(draft))
             if path.exists() and not _is_ours(path):
-                keep(path)
+                _keep(path)
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
 
 
-def keep(path: Path) -> None:
+def _keep(path: Path) -> None:
     """Move a file out of our way: `results.csv` becomes `results.kept.csv`."""
     suffixes = (".kept" if k == 1 else f".kept-{k}" for k in count(1))
     names = (path.with_name(path.stem + suffix + path.suffix) for suffix in suffixes)
@@ -51,15 +51,24 @@ def keep(path: Path) -> None:
     say(f"{path} may hold changes of yours, so it is kept as {free.name}.")
 
 
-def remove_ours(folder: Path) -> None:
-    """Delete the outputs that we wrote in a folder. One that has changed since is kept."""
-    names = {name for name, _ in _listed(folder)}
-    for path in sorted(folder.iterdir()) if names else ():
-        if path.name in names and _is_ours(path):
-            path.unlink()
-        elif path.name in names:
-            keep(path)
-    (folder / OUR_FILES).unlink(missing_ok=True)
+@contextmanager
+def replacing_all(*folders: Path, but: str) -> Iterator[None]:
+    """Once the block has succeeded, delete those of our outputs that it did not write again.
+
+    One that the user has changed is kept, and the file called `but` is left alone.
+    """
+    paths = {folder / name for folder in folders for name, _ in _listed(folder) if name != but}
+    before = {path: _version(path) for path in paths if path.is_file()}
+    yield
+    for path, version in sorted(before.items()):
+        if path.is_file() and _version(path) == version:
+            remove = Path.unlink if _is_ours(path) else _keep
+            remove(path)
+
+
+def _version(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_ino, status.st_mtime_ns
 
 
 def _checksum(path: Path) -> str:

@@ -3,28 +3,26 @@
 import json
 import platform
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from functools import cache, cached_property
 from importlib.metadata import PackageNotFoundError, version
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import filelock
 import tomli_w
 
 from gathershare.envs.core import validation
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory.policies import TablePolicy, seated
+from gathershare.experiments.messages import say
 from gathershare.experiments.packing import unpack
 from gathershare.experiments.plan import Plan, Result, Run
 from gathershare.experiments.storing import files, upgrade
-from gathershare.experiments.storing.database import Database, require_known
+from gathershare.experiments.storing.database import MANIFEST, Database, require_known
 
-FORMAT_VERSION = 3
-MANIFEST = "run.json"
-LOCK = ".lock"
+FORMAT_VERSION = 4
 _LIBRARIES = ("gathershare", "numpy", "numba", "scipy", "gymnasium", "pettingzoo", "matplotlib")
 _CONFIG_HEADER = """\
 # The resolved config: `gathershare {}` on this file repeats the experiment.
@@ -43,56 +41,62 @@ def library_versions() -> dict[str, str]:
 
 
 class RunFolder:
-    """A folder as it was when it was opened. If it grows later, this still gives the same runs."""
+    """A folder as it was when it was opened. Runs that are added later do not show here.
+
+    Attributes:
+        stores_plan: whether it has format 3 or a later one.
+        finished_runs: how many runs of the plan have a result.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.database = Database(path.absolute())
+        self.database = Database(path)
         self.manifest = read_manifest(path)
         self._revision = self.database.revision()
         stored = self.database.plan()
-        self.is_current_format = stored is not None
+        self.stores_plan = stored is not None
         self.plan: Plan = stored or upgrade.plan_of(path / MANIFEST, self.manifest, self._revision)
+        numbers = self.database.numbers()
+        self.finished_runs = len(numbers)
+        self._numbers = numbers if len(numbers) < self.plan.size else None
 
-    def results(self) -> Iterator[tuple[Run, Result]]:
-        """The runs that have a result, in order, each with its result."""
-        if self._has_changed_since:
-            now = {run.identity: result for run, result in self._reopened().results()}
-            for run in self.plan.runs():
-                if run.identity in now:
-                    yield run, now[run.identity]._replace(number=run.number)
-            return
-        for result in self.database.results():
+    def results(self, first: int = 0) -> Iterator[tuple[Run, Result]]:
+        """The runs that have a result, in order from a number on, each with its result."""
+        for result in self._stored(first):
             if not 0 <= result.number < self.plan.size:
                 raise BadInput(f"{self.path} is damaged: its plan has no run {result.number}")
-            run = self.plan.run(result.number)
-            yield run, result if self.is_current_format else upgrade.result_of(run, result)
+            if self._numbers is None or result.number in self._numbers:
+                run = self.plan.run(result.number)
+                yield run, result if self.stores_plan else upgrade.result_of(run, result)
+
+    def _stored(self, first: int) -> Iterator[Result]:
+        """The stored results, under the numbers that they had before any later growth."""
+        if self.database.revision() == self._revision:
+            yield from self.database.results(first, self._revision)
+            return
+        reopened = RunFolder(self.database.path.parent)
+        now = {run.identity: result for run, result in reopened.results()}
+        for run in map(self.plan.run, range(first, self.plan.size)):
+            if run.identity in now:
+                yield now[run.identity]._replace(number=run.number)
 
     def result(self, number: int) -> Result:
         """The result of one run."""
         number = validation.integer("run", number, 0, 2**62)
-        if self._has_changed_since:
-            candidates = (result for run, result in self.results() if run.number == number)
-        else:
-            candidates = (result for result in self.database.results(first=number))
-        found = next(candidates, None)
+        _, found = next(self.results(number), (None, None))
         if found is None or found.number != number:
             raise BadInput(f"{self.path} has no finished run number {number}")
         return found
 
     @property
-    def finished_runs(self) -> int:
-        """How many runs of the plan have a result."""
-        if self._has_changed_since:
-            return sum(1 for _ in self.results())
-        return len(self.database.numbers())
-
-    @property
-    def _has_changed_since(self) -> bool:
-        return self.database.revision() != self._revision
-
-    def _reopened(self) -> "RunFolder":
-        return RunFolder(self.database.path.parent)
+    def note_on_old_outputs(self) -> str:
+        """A warning, if an unfinished folder still has the tables of an earlier command."""
+        if self.manifest["finished"] or not (self.path / "results.csv").exists():
+            return ""
+        return (
+            f"The CSV files in {self.path} are still those of the last command that finished. "
+            "They lack the newer runs, and may number the runs differently."
+        )
 
     @cached_property
     def config_text(self) -> str:
@@ -128,20 +132,6 @@ def write_manifest(path: Path, manifest: dict[str, Any]) -> None:
         json.dump(manifest, file, indent=1)
 
 
-@contextmanager
-def locked(path: Path) -> Iterator[None]:
-    """Be the folder's only writer. The system lifts the lock if this process is killed."""
-    lock = filelock.FileLock(path / LOCK)
-    try:
-        lock.acquire(blocking=False)
-    except filelock.Timeout:
-        raise BadInput(f"another process is writing to {path}") from None
-    try:
-        yield
-    finally:
-        lock.release()
-
-
 def place_for_output(out: Any, name: str) -> Path:
     """A folder for files made from several run folders: a new one, or one used so before."""
     path = files.folder_for(out, name)
@@ -165,4 +155,7 @@ def policies_of(result: Result) -> list[TablePolicy]:
 
 def read_policies(folder: str | PathLike[str], run: int) -> list[TablePolicy]:
     """The policies of one run of a folder, by seat."""
-    return policies_of(RunFolder(Path(folder).expanduser()).result(run))
+    opened = RunFolder(Path(folder).expanduser())
+    if opened.note_on_old_outputs:
+        say(opened.note_on_old_outputs)
+    return policies_of(opened.result(run))

@@ -1,7 +1,7 @@
-"""Run folders of formats 1 and 2, read as the current format. No other module knows them.
+"""Run folders of earlier formats, read as the current one.
 
-They kept no plan, only the config that made it, with every list written out. What the releases did
-with such a config is frozen here, so that no later change to planning can damage them.
+Formats 1 and 2 kept no plan, only the config that made it, with every list written out. What the
+releases did with such a config is frozen here, so that no later change to planning can damage them.
 """
 
 from collections.abc import Iterator
@@ -21,13 +21,7 @@ from gathershare.experiments import kinds
 from gathershare.experiments.judging.verdicts import verdict_record
 from gathershare.experiments.packing import unpack
 from gathershare.experiments.plan import Learner, Partner, Plan, Result, Run, Task
-from gathershare.experiments.user_code.checksums import UNSURE
-
-OUTPUTS = (
-    *("results.csv", "curves.csv", "report.html", "marl_eval.json"),
-    *("scorecard.json", "scorecard.tex", "scorecard.md"),
-)
-"""What they may hold that goes out of date when they grow. They have no list of our files."""
+from gathershare.experiments.user_code.checksums import SINCE_FORMAT_4, UNSURE
 
 _COLUMNS_SINCE_3 = ("welfare", "equality", "sees_others_rewards")
 _COLUMNS_SINCE_2 = ("memory", "is_nash", "held_by", "undecided", "given_rules", "rounds_declared")
@@ -77,13 +71,17 @@ def as_stored(run: Run) -> Run:
     return run._replace(learner=replace(learner, settings=kept))
 
 
-def may_be_same_code(old: str, new: str) -> bool:
-    """Whether a stored checksum leaves it open that the code is unchanged.
+def is_same_code(old: str, new: str, format_version: int) -> bool | None:
+    """What a stored checksum and today's say of a learner's code, or `None` if they cannot tell.
 
-    Format 1 has that of a function's own file alone. Format 2 has those of objects by a method that
-    we no longer have, so they tell nothing.
+    Format 1 has the checksum of a function's own file alone. Format 2 has those of objects by a
+    method that we no longer have, and so has format 3 for some objects.
     """
-    return "~" in old or old in (new, new.partition("+")[0])
+    if "~" in old or (format_version < 4 and SINCE_FORMAT_4 in new):
+        return None
+    if old not in (new, new.partition("+")[0]):
+        return False
+    return None if old.startswith(UNSURE) else True
 
 
 @lru_cache(maxsize=64)

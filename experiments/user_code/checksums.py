@@ -2,12 +2,15 @@
 
 A checksum covers a function's code and every value that it names. An object counts as whatever
 `pickle` would store of it. `pickle` itself will not do: it stores a function as a name alone, and
-its bytes differ from process to process.
+its bytes differ from process to process. Line numbers do not count, and neither does the module in
+which a class or function of ours lives.
 """
 
 import copyreg
+import dis
 import sys
 from contextlib import suppress
+from itertools import pairwise
 from operator import attrgetter
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -16,13 +19,20 @@ from gathershare.experiments.user_code.imports import is_library, short_hash
 
 UNSURE = "?"
 """Begins a checksum that misses a part of its object, such as an open file."""
+SINCE_FORMAT_4 = "v4-"
+"""Goes before the digits where run folders of format 3 may have others for the same object."""
+_OURS = "gathershare"
+_FIRST_LINE = "__firstlineno__"
 
 
 def checksum_of(thing: Any) -> str:
     """Sixteen digits that stand for an object. Another process gets the same."""
     reader = _Reader()
     own_code = getattr(thing, "__code__", None)  # This counts even if it is installed.
-    digits = short_hash(repr(reader.read((thing, own_code))).encode())
+    text = repr(reader.read((thing, own_code)))
+    names_ours = repr(_OURS) in text or SINCE_FORMAT_4 in text  # A set holds its items' checksums.
+    is_as_in_format_3 = not names_ours and sys.version_info < (3, 13)
+    digits = ("" if is_as_in_format_3 else SINCE_FORMAT_4) + short_hash(text.encode())
     return digits if reader.is_complete else UNSURE + digits
 
 
@@ -64,9 +74,9 @@ def _parts(thing: Any) -> Any:
     if isinstance(thing, set | frozenset):
         return tuple(sorted(map(checksum_of, thing)))
     if isinstance(thing, CodeType):
-        return thing.co_code, thing.co_names, thing.co_consts
+        return _code(thing)
     if isinstance(thing, ModuleType):
-        return thing.__name__ if _is_installed(thing.__name__) else _members(thing)
+        return _home(thing.__name__) if _is_installed(thing.__name__) else _members(thing)
     if isinstance(thing, type | FunctionType):
         return _definition(thing)
     if isinstance(thing, property):
@@ -79,12 +89,29 @@ def _parts(thing: Any) -> Any:
     registered = copyreg.dispatch_table.get(type(thing))
     pickled = registered(thing) if registered else thing.__reduce_ex__(4)
     if isinstance(pickled, str):
-        return getattr(thing, "__module__", None), pickled
+        return _home(getattr(thing, "__module__", None)), pickled
     return *pickled[:3], *(tuple(items or ()) for items in pickled[3:5])
 
 
+def _code(code: CodeType) -> tuple[Any, ...]:
+    """From Python 3.13 on, the body of a class stores its line number. That step is left out."""
+    if _FIRST_LINE not in code.co_names:
+        return code.co_code, code.co_names, code.co_consts
+    steps = (step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG")
+    return tuple(
+        (step.opname, step.argval)
+        for step, following in pairwise(steps)
+        if following.argval != _FIRST_LINE
+    )
+
+
+def _home(module: Any) -> Any:
+    """A module's name. All of ours count as one, so that we may move our code."""
+    return _OURS if str(module).partition(".")[0] == _OURS else module
+
+
 def _is_installed(module: str) -> bool:
-    return module.partition(".")[0] == "gathershare" or is_library(module)
+    return _home(module) == _OURS or is_library(module)
 
 
 def _members(owner: Any) -> tuple[Any, ...]:
@@ -93,6 +120,7 @@ def _members(owner: Any) -> tuple[Any, ...]:
         (name, value)
         for name, value in vars(owner).items()
         if isinstance(value, FunctionType) or not name.startswith(("__", "_abc_"))
+        if not name.startswith("__annotate")  # Python 3.14 keeps annotations as a function.
     )
 
 
@@ -100,7 +128,7 @@ def _definition(thing: type | FunctionType) -> Any:
     """A library's class or function is known by its name, and any other by its contents."""
     home = thing.__module__ or ""
     if _is_installed(home) and _is_importable(thing, home):
-        return home, thing.__qualname__
+        return _home(home), thing.__qualname__
     if isinstance(thing, type):
         return _members(thing), thing.__bases__
     values = {}

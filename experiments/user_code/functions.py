@@ -11,19 +11,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-import cloudpickle
-
 from gathershare.agents.global_settings import restored_settings
 from gathershare.agents.user_agent import require_agent_class
 from gathershare.envs.core.errors import BadInput
+from gathershare.experiments.user_code import pickling
 from gathershare.experiments.user_code.checksums import checksum_of, is_plain
-from gathershare.experiments.user_code.imports import (
-    CodeChanged,
-    Imports,
-    Source,
-    local,
-    users_modules,
-)
+from gathershare.experiments.user_code.imports import CodeChanged, Imports, Source, local
 from gathershare.experiments.user_code.main_module import findable_by_helpers
 
 Train = Callable[..., Any]
@@ -100,7 +93,7 @@ class Given:
         if self._pickled:
             return
         try:
-            self._pickled = self._by_name() or self._by_value()
+            self._pickled = self._by_name() or pickling.dumps_by_value(self.function)
         except Exception as error:
             raise BadInput(
                 f"{name_of(self.function)} cannot be sent to other processes ({error}); make what "
@@ -112,7 +105,7 @@ class Given:
 
         It would if a file has been edited since its import, or a value in a module has been set.
         """
-        pickled: bytes = cloudpickle.dumps(self.function)
+        pickled = pickling.dumps(self.function)
         try:
             checksum, imports = self._load_afresh(pickled)
         except Exception:
@@ -131,21 +124,8 @@ class Given:
         with restored_settings(), redirect_stdout(sys.stderr), imports:
             return checksum_of(pickle.loads(pickled)), imports
 
-    def _by_value(self) -> bytes:
-        """A pickle that holds the code and values of the user's modules."""
-        registered = cloudpickle.list_registry_pickle_by_value()
-        modules = [sys.modules[name] for name in users_modules("") if name not in registered]
-        for module in modules:
-            cloudpickle.register_pickle_by_value(module)
-        try:
-            pickled: bytes = cloudpickle.dumps(self.function)
-            return pickled
-        finally:
-            for module in modules:
-                cloudpickle.unregister_pickle_by_value(module)
-
     def _imports(self) -> Imports:
-        return Imports([str(local(folder)) for folder in self.folders], "")
+        return Imports([str(local(folder)) for folder in self.folders])
 
     @contextmanager
     def __call__(self) -> Iterator[Train]:

@@ -6,11 +6,11 @@ top of a module carries over from one run to the next. Installed libraries are s
 
 import hashlib
 import importlib
+import os
 import site
 import sys
 import sysconfig
-import traceback
-from contextlib import redirect_stdout
+from contextlib import redirect_stdout, suppress
 from dataclasses import dataclass
 from functools import cache, reduce
 from importlib.machinery import EXTENSION_SUFFIXES, PathFinder
@@ -20,6 +20,7 @@ from types import ModuleType
 from typing import Any
 
 from gathershare.envs.core.errors import BadInput
+from gathershare.experiments.user_code.failures import in_words, traceback_of
 
 _SHARED = ("__main__", "__mp_main__", "gathershare", "gymnasium", "pettingzoo", "stable_baselines3")
 """Never loaded afresh, wherever they lie: our objects are instances of their classes."""
@@ -88,30 +89,48 @@ def users_modules(package: str) -> list[str]:
 
 
 class Imports:
-    """While this is entered, the user's modules are those that were imported inside it."""
+    """While this is entered, the user's modules are those that were imported inside it.
 
-    def __init__(self, folders: list[str], package: str) -> None:
-        self.folders, self.package = folders, package
+    It has its own import path and working directory too. It may be entered again and again.
+    """
+
+    def __init__(self, folders: list[str], package: str = "") -> None:
         self.modules: dict[str, ModuleType] = {}
-        self._others = users_modules(package)
+        self._package = package
+        self._path = [*folders, *sys.path]
+        self._directory = os.getcwd()
+        self._others: list[str] = []
+        self._loaded_outside = 0
         importlib.invalidate_caches()
 
+    @classmethod
+    def as_they_are(cls) -> "Imports":
+        """The user's modules that are loaded now, to come back to while others are entered."""
+        imports = cls([])
+        imports.modules = {name: sys.modules[name] for name in users_modules("")}
+        return imports
+
     def __enter__(self) -> None:
+        if len(sys.modules) != self._loaded_outside:  # Searching them all is slow.
+            self._others = users_modules(self._package)
         self._hidden = {name: sys.modules.pop(name) for name in self._others if name in sys.modules}
         sys.modules.update(self.modules)
-        sys.path[:0] = self.folders
+        self._before = len(sys.modules), sys.dont_write_bytecode, sys.path[:]
         # Bytecode goes by the second, and would hide an edit that was made within one.
-        self._before = len(sys.modules), sys.dont_write_bytecode
         sys.dont_write_bytecode = True
+        sys.path[:] = self._path
+        self._outer_directory = _change_directory(self._directory)
 
     def __exit__(self, *_: object) -> None:
-        loaded, sys.dont_write_bytecode = self._before
-        names = list(self.modules) if len(sys.modules) == loaded else users_modules(self.package)
+        loaded, sys.dont_write_bytecode, path = self._before
+        names = list(self.modules) if len(sys.modules) == loaded else users_modules(self._package)
         self.modules = {name: sys.modules.pop(name) for name in names if name in sys.modules}
         sys.modules.update(self._hidden)
-        for folder in self.folders:
-            if folder in sys.path:
-                sys.path.remove(folder)
+        self._loaded_outside = len(sys.modules)
+        if sys.path != self._path:  # What a library added must stay, as it is imported only once.
+            path += [place for place in sys.path if place not in self._path and is_installed(place)]
+        self._path, sys.path[:] = sys.path[:], path
+        self._directory = _change_directory(self._outer_directory)
 
     def files(self) -> set[str]:
         """The paths of the user's modules that were imported."""
@@ -130,6 +149,16 @@ class Imports:
         others = sorted(text for file, text in self.contents().items() if file != main)
         parts = [Path(main).read_bytes(), *([b"".join(others)] if others else [])]
         return "+".join(map(short_hash, parts))
+
+
+def _change_directory(directory: str) -> str:
+    """Returns the one that was left or, if that has been deleted, the new one."""
+    left = None
+    with suppress(FileNotFoundError):
+        left = os.getcwd()
+    if left != directory:
+        os.chdir(directory)
+    return left or directory
 
 
 @dataclass(frozen=True)
@@ -168,12 +197,12 @@ class Source:
             with redirect_stdout(sys.stderr):
                 module = self._import()
         except (Exception, SystemExit) as error:
-            message = f"cannot load {self.name}: {type(error).__name__}: {error}"
+            message = f"cannot load {self.name}: {in_words(error)}"
             missing = error.name if isinstance(error, ModuleNotFoundError) else None
             if missing and f"{self.module}.".startswith(f"{missing}."):
                 raise BadInput(message) from None
             broken = BrokenImport(message)
-            broken.traceback = traceback.format_exc()
+            broken.traceback = traceback_of(error)
             raise broken from error
         try:
             return reduce(getattr, self.attribute.split("."), module), module

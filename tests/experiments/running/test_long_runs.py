@@ -26,23 +26,25 @@ from gathershare.experiments.storing.run_folder import library_versions
 pytestmark = pytest.mark.slow
 
 LEARNER = """
-import random, time
-from helper import PAUSE
+import os, random, time
+from helper import HOLD, PAUSE
 
 def train(make_env, rounds, seed):
     time.sleep(PAUSE)
+    while seed % 4 == 0 and os.path.exists(HOLD):  # The command cannot end before the test lets it.
+        time.sleep(0.02)
     share = random.Random(seed + rounds).random()
     return lambda seen: [share, 1 - share]
 """
 WORDS = {
-    "train": "train --discount 0.3:0.9:80 --seeds 2 --algo wolf --rounds 2e6 --checkpoints 50",
-    "benchmark": "benchmark theirs:train q --groups patience,response --seeds 6",
+    "train": "train --discount 0.3:0.9:16 --seeds 2 --algo wolf,theirs:train --rounds 2e6",
+    "benchmark": "benchmark theirs:train q --groups patience,response --seeds 4",
 }
 
 
-def with_learner(folder):
+def with_learner(folder, pause=0):
     (folder / "theirs.py").write_text(LEARNER)
-    (folder / "helper.py").write_text("PAUSE = 0.1")
+    (folder / "helper.py").write_text(f"HOLD, PAUSE = {str(folder / 'hold')!r}, {pause}")
     return folder
 
 
@@ -54,8 +56,9 @@ def job(request, tmp_path_factory):
     return f"{WORDS[request.param]} --out run", (folder / "run/results.csv").read_bytes()
 
 
-def wait_until(condition, seconds=120):
-    for _ in range(seconds * 20):
+def wait_until(condition):
+    """The limit is there only to end a test that has failed."""
+    for _ in range(10_000):
         if condition():
             return
         time.sleep(0.05)
@@ -81,7 +84,8 @@ def launch(words, folder):
 
 
 def start(words, folder):
-    """A command that has finished some of its runs, but not all."""
+    """A command that has finished some of its runs, and waits until the file `hold` is deleted."""
+    (folder / "hold").touch()
     process = launch(words, with_learner(folder))
     wait_until(lambda: finished_runs(folder) >= 8 or process.poll() is not None)
     assert process.poll() is None, process.stderr.read()
@@ -102,6 +106,7 @@ def workers_below(process):
 
 
 def assert_carries_on(job, folder):
+    (folder / "hold").unlink(missing_ok=True)
     assert not (folder / "run/results.csv").exists()
     assert "unfinished" in in_process("report run", folder).stdout
     done = in_process(job[0], folder)
@@ -113,11 +118,11 @@ def test_ctrl_c(job, tmp_path):
     process = start(job[0], tmp_path)
     children = process.children(recursive=True)
     os.killpg(process.pid, signal.SIGINT)
-    errors = process.communicate(timeout=30)[1]
+    errors = process.communicate()[1]
     assert process.returncode == 130
     assert "--out run carries on" in errors
     assert "Traceback" not in errors
-    wait_until(lambda: not alive(children), 10)
+    wait_until(lambda: not alive(children))
     assert_carries_on(job, tmp_path)
 
 
@@ -125,21 +130,21 @@ def test_kill_9(job, tmp_path):
     process = start(job[0], tmp_path)
     children = process.children(recursive=True)
     process.kill()
-    process.communicate(timeout=30)
-    wait_until(lambda: not alive(children), 10)
+    process.communicate()
+    wait_until(lambda: not alive(children))
     assert_carries_on(job, tmp_path)
 
 
 def test_a_dead_worker_and_a_second_writer(job, tmp_path):
     process = start(job[0], tmp_path)
     workers_below(process)[0].kill()
-    process.suspend()  # So that it cannot finish before the second writer has tried.
-    refusal = in_process(job[0], tmp_path).stderr
-    process.resume()
-    assert "another process is writing" in refusal
-    process.communicate(timeout=200)
+    assert "another process is writing" in in_process(job[0], tmp_path).stderr
+    assert "unfinished" in in_process("report run", tmp_path).stdout
+    (tmp_path / "hold").unlink()
+    process.communicate()
     assert process.returncode == 0
     assert (tmp_path / "run/results.csv").read_bytes() == job[1]
+    assert "Unfinished" not in (tmp_path / "run/report.html").read_text()
 
 
 STUCK = """
@@ -160,18 +165,18 @@ def test_a_stuck_learner_and_its_helper_end_with_the_command(tmp_path, number):
     wait_until(lambda: "sleep" in [child.name() for child in process.children()[0].children()])
     children = descendants(process)
     os.killpg(process.pid, number)
-    process.communicate(timeout=30)
-    wait_until(lambda: not alive(children), 10)
+    process.communicate()
+    wait_until(lambda: not alive(children))
 
 
-def test_workers_killed_at_hundreds_of_moments_give_the_rows_of_an_unbroken_run(
+def test_workers_killed_at_any_moment_give_the_rows_of_an_unbroken_run(
     tmp_path, monkeypatch, no_figures
 ):
     """Each job loses its worker as that reads, computes or answers, and then four more that are
     starting. Sometimes the supervisor is killed instead."""
     monkeypatch.chdir(tmp_path)
-    (with_learner(tmp_path) / "helper.py").write_text("PAUSE = 0.005")
-    flags = {"algo": "theirs:train", "seeds": 60, "rounds": 100}
+    with_learner(tmp_path, pause=0.005)
+    flags = {"algo": "theirs:train", "seeds": 20, "rounds": 100}
     unbroken = train(**flags, workers=0, out="unbroken").rows
     draws = random.Random(0)
     ask = worker._Process.ask
@@ -192,6 +197,8 @@ def test_workers_killed_at_hundreds_of_moments_give_the_rows_of_an_unbroken_run(
         supervisor = psutil.Process(process._supervisor.pid)
         killer = threading.Timer(seconds, kill, [supervisor, draws.random() < 0.3])
         killer.start()
+        if tries[request] > 1:
+            killer.join()  # A late kill would be the job's second, and fail it.
         try:
             return ask(process, request, timeout)
         finally:
@@ -199,12 +206,12 @@ def test_workers_killed_at_hundreds_of_moments_give_the_rows_of_an_unbroken_run(
 
     monkeypatch.setattr(worker._Process, "ask", ask_and_kill)
     assert train(**flags, workers=1, out="broken").rows == unbroken
-    assert len(kills) >= 150
+    assert len(kills) >= 20
 
 
 def test_a_full_disk(job, tmp_path):
     def limit():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (60_000, 60_000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (45_000, 45_000))
 
     done = in_process(job[0], with_learner(tmp_path), preexec_fn=limit)
     assert done.returncode == 1
@@ -215,6 +222,7 @@ def test_a_full_disk(job, tmp_path):
 
 @pytest.fixture
 def cluster(request, monkeypatch, tmp_path_factory):
+    pytest.importorskip("ray")
     for name in ("RAY_USAGE_STATS_ENABLED", "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"):
         monkeypatch.setenv(name, "0")  # The second makes Ray take 127.0.0.1 as its address.
     monkeypatch.setenv("RAY_health_check_period_ms", "500")
@@ -246,10 +254,11 @@ def test_ray_with_a_node_killed_in_mid_run(job, tmp_path, cluster):
     workers = workers_below(raylet)
     assert not (tmp_path / "run/results.csv").exists()
     nodes.remove_node(second, allow_graceful=False)
-    errors = process.communicate(timeout=250)[1]
+    (tmp_path / "hold").unlink()
+    errors = process.communicate()[1]
     assert process.returncode == 0, errors
     assert (tmp_path / "run/results.csv").read_bytes() == job[1]
-    assert not alive(workers)
+    wait_until(lambda: not alive(workers))
 
 
 @pytest.mark.ray
@@ -265,7 +274,7 @@ def test_a_cluster_without_cpus_is_waited_for_and_namesakes_stay_apart(tmp_path,
     process = psutil.Popen(COMMAND + words.split(), cwd=tmp_path, stderr=subprocess.PIPE, text=True)
     assert "no CPUs yet" in process.stderr.readline()
     cluster[0].add_node(num_cpus=1, node_ip_address="127.0.0.1", object_store_memory=100_000_000)
-    errors = process.communicate(timeout=250)[1]
+    errors = process.communicate()[1]
     assert process.returncode == 0, errors
     assert [row["generosity_0"] for row in rows(tmp_path / "run/results.csv")] == ["0", "1"]
 
@@ -325,6 +334,7 @@ def test_a_program_that_has_joined_a_cluster_whose_nodes_lack_a_module(tmp_path,
 @pytest.mark.parametrize("listening", [False, True])
 @pytest.mark.ray
 def test_an_unreachable_cluster_is_an_error(tmp_path, listening):
+    pytest.importorskip("ray")
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
         if listening:

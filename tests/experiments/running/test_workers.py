@@ -23,6 +23,7 @@ from gathershare.experiments.reporting.saving import Saver
 from gathershare.experiments.running import local_cores, worker
 from gathershare.experiments.running.supervisor import descendants, is_alive
 from gathershare.experiments.running.worker import TimedOut, Worker, WorkerDied
+from gathershare.experiments.running.worker_loop import Activity
 
 
 @pytest.fixture
@@ -68,6 +69,7 @@ def test_a_call_returns_raises_and_prints_as_it_would_here(one, capfd):
     assert capfd.readouterr() == ("", "hello\n")
     assert one.call(partial(os.getenv, "XLA_PYTHON_CLIENT_PREALLOCATE")) == "false"
     assert one.call(partial(os.getenv, "JAX_PLATFORMS")) == "cpu"
+    assert one.call(partial(os.getenv, "VECLIB_MAXIMUM_THREADS")) == "1"
     with pytest.raises(TimeoutError, match="its own") as raised:
         one.call(partial(exec, "raise TimeoutError('its own')", {}))
     assert "Traceback" in str(raised.value.__cause__)
@@ -89,14 +91,11 @@ def test_a_death_in_mid_answer_is_noticed_although_a_helper_holds_the_pipe(one, 
             time.sleep(600)
         Path("helper").write_text(str(helper))
 
-        def dump_half(message, pipe):
-            pipe.write(pickle.dumps(message)[:100_000])
-            pipe.flush()
-            os.kill(os.getpid(), signal.SIGKILL)
-
         import pickle
 
-        pickle.dump = dump_half
+        whole = pickle.dumps
+        pickle.dumps = lambda message: whole(message)[:100_000]
+        pickle.load = lambda pipe: os.kill(os.getpid(), signal.SIGKILL)
         return bytes(200_000)
 
     with pytest.raises(WorkerDied):
@@ -116,9 +115,11 @@ def test_a_worker_that_is_stuck_or_was_killed_while_idle_is_replaced(one):
 
 def test_closing_cuts_a_call_short(one):
     pid = one.call(os.getpid)
-    threading.Timer(0.2, one.close).start()
+    closer = threading.Timer(0.2, one.close)
+    closer.start()
     with pytest.raises((WorkerDied, CancelledError)):
         one.call(partial(time.sleep, 600))
+    closer.join()
     with pytest.raises(CancelledError):
         one.call(os.getpid)
     assert not runs(pid)
@@ -161,30 +162,47 @@ def test_a_helper_does_not_change_the_figures(one, tmp_path, helper_dies):
         assert sent == kept
 
 
-SLOW_TO_IMPORT = """
-import time
-
-time.sleep(0.7)
-
-def train(make_env, rounds, seed):
-    import library
-    time.sleep(600 if rounds == 200 else 0)
-    return lambda seen: 0
-"""
+def test_a_run_that_never_ends_times_out(run):
+    endless = "import time\ndef train(*_): time.sleep(10**6)"
+    assert failures(run({"theirs.py": endless}, timeout=0.1)) == ["timed out after 0.1 s"]
 
 
-def test_imports_do_not_count_against_the_timeout(run):
-    files = {"theirs.py": SLOW_TO_IMPORT, "library.py": "import time; time.sleep(0.7)"}
-    rows = run(files, rounds=[100, 200], timeout=0.6)
-    assert failures(rows) == [None, "timed out after 0.6 s"]
+def test_imports_do_not_count_against_the_timeout_but_have_a_limit_of_their_own():
+    def require_in_time(importing, running, timeout):
+        seconds = {Activity.IMPORTING: importing, Activity.RUNNING: running}
+        worker._require_in_time({Activity.STARTING: 50} | seconds, timeout)
+
+    require_in_time(119, 0.9, timeout=1)
+    require_in_time(199, 199, timeout=200)
+    with pytest.raises(TimedOut, match=r"^$"):
+        require_in_time(0, 1.1, timeout=1)
+    with pytest.raises(TimedOut, match="imports took more than 120 s"):
+        require_in_time(121, 0, timeout=1)
 
 
-def test_an_import_that_never_ends_has_a_limit_of_its_own(one, tmp_path, monkeypatch):
-    (tmp_path / "endless.py").write_text("import time; time.sleep(600)")
+@pytest.mark.parametrize(
+    ("library", "activity"),
+    [("stay()", Activity.IMPORTING), ("", Activity.RUNNING)],
+)
+def test_time_is_counted_for_what_the_worker_is_doing(
+    one, tmp_path, monkeypatch, library, activity
+):
+    """The worker stays for ever, during an import or after it, so that count alone can grow."""
+    stay = "import time\ndef stay(): open('staying', 'w').close(); time.sleep(10**6)\n"
+    (tmp_path / "library.py").write_text(stay + library)
     one.call(lambda: sys.path.append(os.getcwd()))
-    monkeypatch.setattr(worker, "IMPORT_SECONDS", 0.5)
-    with pytest.raises(TimedOut, match=r"imports took more than 0\.5 s"):
-        one.call(partial(__import__, "endless"), timeout=0.3)
+    counts = []
+
+    def watch(seconds, timeout):
+        if (tmp_path / "staying").exists():
+            counts.append(dict(seconds))
+        if len(counts) > 3 and counts[-1][activity] > counts[-2][activity] > counts[-3][activity]:
+            raise TimedOut
+        assert len(counts) < 5000
+
+    monkeypatch.setattr(worker, "_require_in_time", watch)
+    with pytest.raises(TimedOut):
+        one.call(lambda: __import__("library").stay(), timeout=1)
 
 
 LEAVING = """
@@ -305,14 +323,14 @@ def learn(make_env, rounds, seed):
 )
 def test_a_learner_may_start_processes_in_every_way(run, algo):
     files = dict.fromkeys(["theirs.py", "folder/mine.py", "folder/pytest.py"], WITH_HELPERS)
-    assert failures(run(files, algo=algo, timeout=100)) == [None]
+    assert failures(run(files, algo=algo)) == [None]
 
 
 @pytest.mark.slow
 def test_so_may_one_in_a_script_without_a_main_guard(tmp_path):
     script = f"""{WITH_HELPERS}
 from gathershare.experiments import train
-print([row["failure"] for row in train(algo=learn, seeds=1, out="run", timeout=100).rows])
+print([row["failure"] for row in train(algo=learn, seeds=1, out="run").rows])
 """
     (tmp_path / "script.py").write_text(script)
     done = subprocess.run(
@@ -346,13 +364,144 @@ def train(make_env, rounds, seed):
 @pytest.mark.slow
 def test_a_data_loader_and_vector_environments_that_are_never_closed(run):
     pytest.importorskip("torch")
-    (row,) = run({"theirs.py": WITH_LIBRARIES}, timeout=100)
+    (row,) = run({"theirs.py": WITH_LIBRARIES})
     assert (row["failure"], row["rounds_played"]) == (None, 2)
 
 
-@pytest.mark.parametrize(("quota", "cores"), [("150 100", 2), ("max 100", 8), ("-1 100", 8)])
-def test_a_containers_quota_limits_the_workers(tmp_path, monkeypatch, quota, cores):
-    (tmp_path / "cpu.max").write_text(quota)
-    monkeypatch.setattr(local_cores, "_CPU_QUOTA_FILES", [[tmp_path / "cpu.max"]])
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8))
-    assert local_cores.usable_cores() == cores
+NESTED = {"self/cgroup": "0::/user/session\n", "user/cpu.max": "150 100", "cpu.max": "max 100"}
+NESTED_IN_VERSION_1 = {
+    "self/cgroup": "4:memory:/other\n3:cpu,cpuacct:/job\n",
+    **{"cpu/job/cpu.cfs_quota_us": "300", "cpu/job/cpu.cfs_period_us": "100"},
+    **{"cpu/other/cpu.cfs_quota_us": "100", "cpu/other/cpu.cfs_period_us": "100"},
+    **{"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100"},
+}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="control groups are Linux's")
+@pytest.mark.parametrize(
+    ("files", "variables", "cores"),
+    [
+        ({}, {}, 8),
+        ({"cpu.max": "150 100"}, {}, 2),
+        (NESTED, {}, 2),
+        (NESTED | {"user/session/cpu.max": "50 100"}, {}, 1),
+        (NESTED_IN_VERSION_1, {}, 3),
+        ({}, {"SLURM_CPUS_PER_TASK": "2", "SLURM_CPUS_ON_NODE": "4"}, 2),
+        ({}, {"SLURM_CPUS_PER_TASK": "", "SLURM_CPUS_ON_NODE": "4"}, 4),
+        ({}, {"SLURM_CPUS_ON_NODE": "64"}, 8),
+        (NESTED, {"NSLOTS": "4"}, 2),
+    ],
+)
+def test_a_scheduler_or_a_quota_limits_the_workers(monkeypatch, files, variables, cores):
+    def read_text(path):
+        name = path.as_posix().removeprefix("/sys/fs/cgroup/").removeprefix("/proc/")
+        if name not in files:
+            raise FileNotFoundError(name)
+        return files[name]
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "read_text", read_text)
+        patch.setattr(os, "environ", variables)
+        patch.setattr(os, "sched_getaffinity", lambda _: range(8))
+        found = local_cores.usable_cores()
+    assert found == cores
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="it sets the affinity")
+def test_jax_starts_no_threads_for_further_cores(one):
+    pytest.importorskip("jax")
+
+    def threads(cores):
+        os.sched_setaffinity(0, cores)
+        import jax
+
+        jax.jit(lambda x: jax.debug.print("{}", (x @ x).sum()))(jax.numpy.ones((64, 64)))
+        jax.effects_barrier()
+        return psutil.Process().num_threads()
+
+    cores = sorted(os.sched_getaffinity(0))
+    on_one = one.call(partial(threads, cores[:1]))
+    one.stop()
+    assert one.call(partial(threads, cores)) <= on_one + 1
+
+
+MISBEHAVING = r"""
+import getpass, os, resource, signal
+import numpy as np
+
+class Unprintable(Exception):
+    def __str__(self):
+        return self.never_set
+
+class Unreadable(Exception):
+    def __getattr__(self, name):
+        raise KeyError(name)
+
+def leak():
+    resource.setrlimit(resource.RLIMIT_NOFILE, (50, 50))
+    while True:
+        os.open(os.devnull, os.O_RDONLY)
+
+def train(make_env, rounds, seed):
+    exec(DEEDS[rounds - 1])
+    return lambda seen: 0
+"""
+DEEDS = {
+    "breakpoint()": "--workers 0",
+    "input()": "no keyboard",
+    "getpass.getpass()": "no keyboard",
+    r"raise ValueError(os.fsdecode(b'caf\xe9') + '\0')": r"ValueError: caf\udce9",
+    "raise Unprintable": "Unprintable: (its message cannot be printed)",
+    "raise Unreadable('its text')": "Unreadable: its text",
+    "raise KeyboardInterrupt": "KeyboardInterrupt",
+    "signal.raise_signal(signal.SIGINT); raise KeyboardInterrupt": "KeyboardInterrupt",
+    "make_env.spend(-5000)": "the rounds spent",
+    "make_env.spend(np.int64(5))": None,
+    "make_env.as_played = None": "TypeError",  # Judging it fails.
+    "leak()": "Too many open files",
+}
+
+
+def test_no_single_run_ends_the_command(run, monkeypatch):
+    monkeypatch.delenv("PYTHONBREAKPOINT", raising=False)
+    deeds = [*DEEDS, "pass"]
+    files = {"theirs.py": f"{MISBEHAVING}DEEDS = {deeds}"}
+    found = failures(run(files, rounds=[k + 1 for k in range(len(deeds))]))
+    for failure, expected in zip(found, [*DEEDS.values(), None], strict=True):
+        assert expected in failure if expected else failure is None
+    assert Path("run/results.csv").exists()
+
+
+def test_a_worker_has_no_terminal_that_could_stop_it(one):
+    assert one.call(partial(os.getsid, 0)) != os.getsid(0)
+
+
+def test_what_a_learner_prints_displays_or_raises_reaches_its_cell(tmp_path):
+    nbformat = pytest.importorskip("nbformat")
+    from nbclient import NotebookClient
+
+    cells = [
+        "from gathershare.experiments import train\n"
+        "from gathershare.experiments.reporting.results import Results\n"
+        "Results.write_files = lambda *_: None\n"
+        "from IPython.display import HTML, display as imported\n"
+        "def mine(make_env, rounds, seed):\n"
+        "    print('printed', rounds, end='')\n"
+        "    display(HTML('<b>built in</b>'))\n"
+        "    imported({'imported': 1})\n"
+        "    return rounds / 0",
+        "train(algo=mine, seeds=1, rounds=7, workers=1);",
+        "train(algo=mine, seeds=1, rounds=7, workers=0);",
+    ]
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell) for cell in cells])
+    NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    for cell in notebook.cells[1:]:
+        printed, said = (
+            "".join(output.text for output in cell.outputs if output.get("name") == name)
+            for name in ("stdout", "stderr")
+        )
+        first, second = (output.data for output in cell.outputs if "data" in output)
+        assert (printed, first["text/html"]) == ("printed 7", "<b>built in</b>")
+        assert second["text/plain"] == "{'imported': 1}"
+        assert "return rounds / 0" in said

@@ -1,6 +1,8 @@
 """Run folders keep users' files and learners apart."""
 
+import errno
 import importlib
+import os
 import shlex
 import sys
 import threading
@@ -12,6 +14,7 @@ from conftest import forget, rows
 from gathershare.agents import Fixed, load_policies
 from gathershare.experiments import benchmark, load, train
 from gathershare.experiments.planning.settings import repeat_command
+from gathershare.experiments.storing import database, files, locks
 from gathershare.experiments.storing.run_folder import RunFolder
 
 pytestmark = pytest.mark.usefixtures("no_figures")
@@ -169,3 +172,92 @@ def test_a_skipped_run_has_no_policies_and_all_runs_fills_it_in(tmp_path):
     every = benchmark("q", all_runs=True, **keys).rows
     assert all(row["score"] is not None for row in every)
     assert all(every[row["run"]].items() <= row.items() for row in early if not row["skipped"])
+
+
+def stopping_at(budget):
+    """A learner that is interrupted in the runs with this many rounds, while a file says so."""
+
+    def mine(make_env, rounds, seed):
+        if rounds == budget and os.path.exists("interrupt"):
+            raise KeyboardInterrupt
+        return Fixed(seed % 100 / 100)
+
+    return {"algo": mine, "seeds": 2, "discount": [0.3, 0.9], "workers": 0, "out": "run"}
+
+
+@pytest.mark.parametrize(("growth", "added"), [([900, 10], 0), ([10, 20, 900], 2)])
+def test_a_growth_that_is_given_up_loses_nothing(cli, tmp_path, capsys, growth, added):
+    keys, table = stopping_at(900), tmp_path / "run/results.csv"
+    first = train(rounds=10, **keys).rows
+    before = table.read_bytes()
+    (tmp_path / "interrupt").touch()
+    with pytest.raises(KeyboardInterrupt) as stopped:
+        train(rounds=growth, **keys)
+    assert table.read_bytes() == before
+    assert "still those of the last command" in stopped.value.__notes__[-1]
+    assert "unfinished" in cli("report run")[1]
+    load_policies("run", load("run").rows[0]["run"])
+    assert "may number the runs differently" in capsys.readouterr().err
+    with pytest.raises(ValueError, match="differs in seeds"):
+        train(rounds=10, **keys | {"seeds": 1})
+
+    assert train(rounds=10, **keys).rows == first
+    assert table.read_bytes() == before
+    assert not RunFolder(table.parent).note_on_old_outputs
+    copies = [len(load(copy).rows) for copy in table.parent.glob("unfinished-*")]
+    assert copies == ([4 + added] if added else [])
+
+
+def test_an_unfinished_folder_may_drop_the_runs_that_have_no_result(cli, tmp_path):
+    keys = stopping_at(900)
+    (tmp_path / "interrupt").touch()
+    with pytest.raises(KeyboardInterrupt):
+        train(rounds=[10, 900], **keys)
+    with pytest.raises(ValueError, match="different experiment"):
+        train(rounds=20, **keys)
+    assert [row["rounds"] for row in train(rounds=10, **keys).rows] == [10] * 4
+
+
+def test_outputs_that_a_growth_does_not_write_again_are_removed_at_its_end(tmp_path):
+    train(seeds=1, out=tmp_path, **HERE)
+    for name in ("stale.csv", "changed.csv"):
+        with files.replacing(tmp_path / name) as file:
+            file.write("ours")
+    (tmp_path / "changed.csv").write_text("theirs")
+    train(seeds=2, out=tmp_path, **HERE)
+    tables = {file.name for file in tmp_path.glob("*.csv")}
+    assert tables == {"results.csv", "curves.csv", "changed.kept.csv"}
+    assert (tmp_path / "config.toml").exists()
+
+
+def test_an_opened_folder_does_not_change_as_runs_are_added(tmp_path):
+    train(seeds=3, out=tmp_path, **HERE)
+    last = RunFolder(tmp_path).result(2)
+    forget(tmp_path, "number = 2")
+    opened = RunFolder(tmp_path)
+    opened.database.add([last])
+    assert ([run.number for run, _ in opened.results()], opened.finished_runs) == ([0, 1], 2)
+    reading = opened.results()
+    next(reading)
+    train(seeds=4, out=tmp_path, **HERE)
+    with pytest.raises(OSError, match="grew while it was being read"):
+        list(reading)
+
+
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
+def test_a_file_system_without_locks_gets_markers(tmp_path, monkeypatch, code):
+    def refuse(*_):
+        raise OSError(code, "no locks")
+
+    expected = train(seeds=1, out=tmp_path / "with", **HERE).rows
+    monkeypatch.setattr("fcntl.flock", refuse)
+    folder = tmp_path / "without ?#%20"
+    assert train(seeds=1, out=folder, **HERE).rows == expected
+    with locks.adding_runs(folder), pytest.raises(ValueError, match=r"no locks, so .*\.lock-held"):
+        train(seeds=2, out=folder, **HERE)
+    monkeypatch.setattr(database, "_WAIT_SECONDS", 0)
+    (folder / "runs.sqlite.lock").mkdir()  # As a command leaves it that is killed while it writes.
+    with pytest.raises(OSError, match=r"no locks, so .*runs\.sqlite\.lock"):
+        load(folder)
+    (folder / "runs.sqlite.lock").rmdir()
+    assert len(train(seeds=2, out=folder, **HERE).rows) == 2

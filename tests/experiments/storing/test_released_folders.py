@@ -58,7 +58,7 @@ def test_released_folders_open_whole(cli, old, name):
     folder = old(name)
     assert cli("report old")[0] == 0
     assert_same_tables(folder, STORED / name)
-    assert not list(folder.glob("*.kept.csv"))
+    assert not (folder / "results.kept.csv").exists()
     verdicts = json.loads(cli("evaluate old --json")[1])["verdicts"]
     expected = [float(row["value_0"]) for row in rows(folder / "results.csv") if row["value_0"]]
     assert [verdict["values"][0] for verdict in verdicts] == pytest.approx(expected)

@@ -14,7 +14,8 @@ from gathershare.envs.rules import FIELDS
 from gathershare.envs.theory import evaluate, solve
 from gathershare.experiments import load, train
 from gathershare.experiments.reporting import intervals
-from gathershare.experiments.storing.run_folder import RunFolder, locked
+from gathershare.experiments.storing.locks import adding_runs
+from gathershare.experiments.storing.run_folder import FORMAT_VERSION, RunFolder
 from gathershare.experiments.training import flow
 
 PLANE = "train --specialization -0.8,0,0.8 --discount 0.9,0.3,0.7 --seeds 2 --rounds 50000"
@@ -87,10 +88,10 @@ def test_other_folders_are_refused(cli, run, tmp_path):
     assert "not empty" in cli("train --out .")[2]
     assert "is a file" in cli("train --out run/results.csv")[2]
     assert "not a run folder" in cli("report nowhere")[2]
-    with locked(run):
+    with adding_runs(run):
         assert "another process is writing" in in_process(f"{PLANE} --out run", tmp_path).stderr
     manifest = (run / "run.json").read_text()
-    RunFolder(run).update_manifest(format_version=4)
+    RunFolder(run).update_manifest(format_version=FORMAT_VERSION + 1)
     assert "upgrade gathershare" in cli("report run")[2]
     (run / "run.json").write_text(manifest)
     (run / "runs.sqlite").write_bytes(b"not a database" * 100)

@@ -1,4 +1,5 @@
 import json
+import os
 import re
 import subprocess
 import sys
@@ -16,6 +17,8 @@ import numpy as np
 import pytest
 from gymnasium.spaces import Discrete
 
+from gathershare.agents import Fixed
+from gathershare.envs import Arena
 from gathershare.experiments.user_code.checksums import UNSURE, checksum_of
 
 
@@ -101,14 +104,68 @@ def test_another_process_gets_the_same_checksum():
     script = """
 import numpy as np
 from gathershare.agents import Fixed
-from gathershare.experiments.planning.checksums import checksum_of
+from gathershare.experiments.user_code.checksums import checksum_of
 names, rng, circle = {"a", "b", "c", "d"}, np.random.default_rng(0), [object()]
 circle.append(circle)
 things = np.array([object(), 1])
 print(checksum_of(lambda: (names, rng, circle, things, np.ones, Fixed, "x" in {"p", "q", "r"})))
 """
+    command = [sys.executable, "-c", script]
     printed = {
-        subprocess.check_output([sys.executable, "-c", script], env={"PYTHONHASHSEED": seed})
-        for seed in "12"
+        subprocess.check_output(command, env=os.environ | {"PYTHONHASHSEED": seed}) for seed in "12"
     }
     assert len(printed) == 1
+
+
+CELL = """
+import enum, typing
+from dataclasses import dataclass, field
+
+@dataclass(frozen=True)
+class Config:
+    sizes: list[int] = field(default_factory=list)
+    rate: float = 0.1
+
+class Step(typing.NamedTuple):
+    reward: float = 0.2
+
+class Mode(enum.Enum):
+    FAST = 3
+
+class Plain:
+    width: int = 4
+
+def learner(make_env: "Arena", rounds: int, seed: int) -> typing.Callable:
+    class Policy:
+        action: int = 7
+        def __call__(self, seen: int) -> int:
+            return Config().rate + Step().reward + Mode.FAST.value + Plain.width + self.action
+    return Policy()
+"""
+
+
+def of_cell(text):
+    names = {"__name__": "__main__"}
+    exec(compile(text, "<cell>", "exec"), names)
+    return checksum_of(names["learner"])
+
+
+def test_line_numbers_do_not_count_but_every_value_does():
+    (checksum,) = {of_cell("\n" * lines + CELL) for lines in (0, 1, 300)}
+    assert not checksum.startswith(UNSURE)
+    assert of_cell(CELL.replace("width: int", "width: float")) == checksum
+    for value in ("0.1", "0.2", "= 3", "= 4", "= 7"):
+        assert of_cell(CELL.replace(value, value + "5")) != checksum
+
+
+def test_our_own_code_may_move(monkeypatch):
+    before = checksum_of(naming((Fixed, Fixed(1))))
+    monkeypatch.setattr(Fixed, "__module__", "gathershare.agents")
+    assert (
+        checksum_of(naming((Fixed, Fixed(1)))) == before != checksum_of(naming((Arena, Fixed(1))))
+    )
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="each Python has its own bytecode")
+def test_a_function_that_names_nothing_of_ours_keeps_its_released_checksum():
+    assert of_cell(CELL) == "3d7a0c2686fad53f"

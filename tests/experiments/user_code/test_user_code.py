@@ -5,6 +5,7 @@ import sys
 import pytest
 from conftest import rows
 
+from gathershare.agents import Fixed
 from gathershare.experiments import load, train
 
 pytestmark = pytest.mark.usefixtures("no_figures")
@@ -66,6 +67,7 @@ def train(make_env, rounds, seed):
 
 
 def test_every_run_is_fresh_and_seeded_whatever_the_workers(cli, tmp_path):
+    pytest.importorskip("torch")
     write(tmp_path / "theirs.py", HOARDER)
     write(tmp_path / "store.py", "RUNS = []")
     found = []
@@ -175,3 +177,107 @@ def test_an_edit_in_mid_experiment_stops_it_rather_than_mix_two_learners(cli, tm
     code, _, err = cli("train --algo theirs:train --workers 0", QUICKLY)
     assert (code, "theirs.py was changed" in err) == (1, True)
     assert [row["failure"] for row in load("run").rows] == [None]
+
+
+WITH_LATE_IMPORTS = """
+import os, sys
+
+os.chdir(os.path.dirname(__file__))
+sys.path.append(os.path.abspath("more"))
+
+def policy(seen):
+    import in_more, settings
+    assert settings.ACTION == in_more.ACTION == int(open("action").read())
+    return settings.ACTION
+
+class Agent:
+    def __init__(self, actions, discount, rounds, rng): policy(0)
+    def act(self, seen): return policy(seen)
+    def learn(self, transition): policy(0)
+    def policy(self, seen): return policy(seen)
+
+def train(make_env, rounds, seed):
+    env = make_env("gymnasium")
+    env.reset()
+    env.step(policy(0))
+    yield policy
+"""
+
+
+@pytest.mark.parametrize("learner", ["Agent", "train"])
+@pytest.mark.parametrize("partner", ["Agent", "policy"])
+def test_two_users_who_meet_keep_their_modules_paths_and_folders(cli, tmp_path, learner, partner):
+    for name, action in (("alice", 0), ("bob", 1)):
+        write(tmp_path / name / "code.py", WITH_LATE_IMPORTS)
+        write(tmp_path / name / "action", str(action))
+        for module in ("settings.py", "more/in_more.py"):
+            write(tmp_path / name / module, f"ACTION = {action}")
+    path = sys.path[:]
+    keys = {"seeds": 2, "rounds": 5, "workers": 0, "out": "run"}
+    found = train(algo=f"alice/code.py:{learner}", partner=f"bob/code.py:{partner}", **keys).rows
+    assert [(row["generosity_0"], row["generosity_1"]) for row in found] == [(1, 0)] * 2
+    assert (tmp_path / "run/results.csv").exists()
+    assert (os.getcwd(), sys.path, "settings" in sys.modules) == (str(tmp_path), path, False)
+
+
+def test_an_object_keeps_the_callers_modules_beside_a_partner(cli, tmp_path, monkeypatch):
+    def mine(make_env, rounds, seed):
+        import settings
+
+        os.chdir("/")
+        return lambda seen: settings.ACTION
+
+    write(tmp_path / "library/settings.py", "ACTION = 0")
+    monkeypatch.syspath_prepend(tmp_path / "library")
+    write(tmp_path / "bob/code.py", WITH_LATE_IMPORTS)
+    write(tmp_path / "bob/action", "1")
+    for module in ("settings.py", "more/in_more.py"):
+        write(tmp_path / "bob" / module, "ACTION = 1")
+    (row,) = train(algo=mine, partner="bob/code.py:Agent", seeds=1, workers=0, out="run").rows
+    assert (row["generosity_0"], row["generosity_1"]) == (1, 0)
+    assert (tmp_path / "run/results.csv").exists()
+
+
+def test_the_traceback_of_a_copied_function_has_its_file_and_line(tmp_path, capsys):
+    (row,) = train(algo=lambda *_: {}["lacking"], seeds=1, workers=1, out=tmp_path).rows
+    assert "(test_user_code.py, line " in row["failure"]
+    assert 'lambda *_: {}["lacking"]' in capsys.readouterr().err
+
+
+def each_of(policies):
+    yield from policies
+
+
+def training(make_env, policies):
+    for policy in policies:
+        make_env.spend(1)
+        yield policy
+
+
+TWO = [Fixed(1), Fixed(0)]
+
+
+@pytest.mark.parametrize(
+    ("function", "is_refused"),
+    [
+        (lambda *_: (policy for policy in TWO), True),
+        (lambda *_: each_of(TWO), True),
+        (lambda make_env, *_: (policy for policy in training(make_env, TWO)), True),
+        (lambda make_env, *_: training(make_env, TWO), False),
+        (lambda *_: ([policy, policy] for policy in TWO), False),
+        (lambda *_: (yield from TWO), False),
+    ],
+)
+def test_a_generator_of_seats_is_not_taken_for_checkpoints(tmp_path, function, is_refused):
+    (row,) = train(algo=function, seeds=1, workers=0, out=tmp_path).rows
+    if is_refused:
+        assert "For seats, return a list" in row["failure"]
+    else:
+        assert (row["generosity_0"], row["generosity_1"]) == (0, 0)
+
+
+def test_a_function_can_say_that_it_sees_the_others_rewards(cli, tmp_path):
+    code = "def train(*_): return lambda seen: 0\ntrain.sees_others_rewards = True"
+    write(tmp_path / "theirs.py", code)
+    assert "sees the other's rewards" in cli("train --algo theirs:train --workers 0", QUICKLY)[1]
+    assert all(row["sees_others_rewards"] for row in load("run").rows)
