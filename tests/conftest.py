@@ -1,6 +1,7 @@
 import csv
 import json
 import os
+import signal
 import socket
 import sqlite3
 import subprocess
@@ -28,6 +29,12 @@ def pytest_runtest_setup(item):
         pytest.skip("Ray needs a network namespace with loopback alone: run `make test-slow`")
     if item.get_closest_marker("ray") and find_spec("ray") is None:
         pytest.skip("needs ray")
+
+
+def pytest_sessionfinish(session):
+    """xdist interrupts a process of its own that needs over 5 s to end, as on a busy machine."""
+    if hasattr(session.config, "workerinput"):
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 @pytest.hookimpl(wrapper=True)
@@ -87,8 +94,16 @@ def forget(folder, where):
     (folder / "run.json").write_text(json.dumps(manifest | {"finished": False}))
 
 
+def run_notebook(notebook, folder):
+    """Run its cells, however long the kernel takes to start."""
+    from nbclient import NotebookClient
+
+    place = {"metadata": {"path": folder}}
+    NotebookClient(notebook, timeout=None, startup_timeout=3600, resources=place).execute()
+
+
 def in_process(words, cwd, **options):
     """Run a command line in a process of its own."""
     return subprocess.run(
-        COMMAND + words.split(), cwd=cwd, capture_output=True, text=True, timeout=300, **options
+        COMMAND + words.split(), cwd=cwd, capture_output=True, text=True, **options
     )

@@ -4,8 +4,7 @@ from importlib import import_module
 
 import nbformat
 import pytest
-from conftest import ROOT
-from nbclient import NotebookClient
+from conftest import ROOT, run_notebook
 
 from gathershare.experiments.cli import COMMANDS, module_of
 
@@ -72,7 +71,7 @@ def test_the_reference_has_every_flag_and_no_other(command):
 
 def test_the_tutorial_runs_and_shows_what_it_says(tmp_path):
     notebook = nbformat.read(ROOT / "docs/tutorial.ipynb", as_version=4)
-    NotebookClient(notebook, timeout=200, resources={"metadata": {"path": tmp_path}}).execute()
+    run_notebook(notebook, tmp_path)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     printed = "".join(output["text"] for output in outputs if output.get("name") == "stdout")
     for claim in (

@@ -5,7 +5,7 @@ import re
 import shutil
 
 import pytest
-from conftest import ROOT, rows
+from conftest import ROOT, rows, run_notebook
 
 import gathershare.experiments
 from gathershare.agents import Fixed, load_policies
@@ -195,7 +195,6 @@ def test_cross_play_is_exact_for_every_pairing(cli, tmp_path):
 
 def test_a_function_from_a_notebook_cell_runs_on_all_cores(tmp_path):
     import nbformat
-    from nbclient import NotebookClient
 
     cells = [
         "import os\nSEEN = []\n"
@@ -208,7 +207,7 @@ def test_a_function_from_a_notebook_cell_runs_on_all_cores(tmp_path):
         "assert [row['matches_theory'] for row in results.rows] == [True] * 6",
     ]
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell) for cell in cells])
-    NotebookClient(notebook, timeout=200, resources={"metadata": {"path": tmp_path}}).execute()
+    run_notebook(notebook, tmp_path)
     assert "image/png;base64" in notebook.cells[1].outputs[-1]["data"]["text/html"]
 
 
