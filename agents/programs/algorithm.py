@@ -13,7 +13,7 @@ from typing import Any, ClassVar
 
 from gathershare.agents.learner import Algorithm, evenly_spaced
 from gathershare.agents.programs import process
-from gathershare.agents.programs.program import ENVIRONMENTS, Program
+from gathershare.agents.programs.program import CLIENT, ENVIRONMENTS, Program
 from gathershare.agents.programs.server import Server
 from gathershare.envs.arena.arena import Arena, rules_of
 from gathershare.envs.arena.games import use_of
@@ -159,6 +159,8 @@ class UserProgram(Algorithm):
             file.seek(max(0, output.stat().st_size - _BYTES_SHOWN))
             lines = file.read().decode(errors="replace").splitlines()[-_LINES_SHOWN:]
         errors = [f" [{line[:300]}]" for line in lines if _ERROR_LINE.search(line)]
+        if any(f"No module named '{CLIENT}'" in line for line in lines):
+            cause += "; it must keep the PYTHONPATH that we set, which python -I and -E ignore"
         failure = ProgramFailed(cause + "".join(errors[-1:]))
         kept = [f"(All of its output is in {output}.)"] if self.output else []
         shown = [*lines, *kept] if lines else ["(It printed nothing.)"]

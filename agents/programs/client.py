@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 _SOCKET = os.path.join(os.path.dirname(os.path.abspath(__file__)), "socket")
-_encode = json.JSONEncoder(default=lambda array: array.tolist()).encode
+_encode = json.JSONEncoder(check_circular=False, default=lambda array: array.tolist()).encode
 
 
 def _installed(name: str) -> Any:
@@ -61,7 +61,7 @@ class _Remote:
             connection.connect(_SOCKET)
             self._file = connection.makefile("rwb")  # This keeps the connection open.
         self._process = os.getpid()
-        told = self._ask("make", self._api, self._options, self._number)
+        told = self._ask("make", self._api, self._options, self._number, self._process)
         self._number = told["number"]
         return told
 
@@ -80,10 +80,10 @@ class _Remote:
         return self._ask("reset", seed)
 
     def _step(self, actions: Any) -> Any:
-        return self._ask("step", actions, f"{os.getpid()} {threading.get_ident()}")
+        return self._ask("step", actions, threading.get_ident())
 
-    def _arrays(self, observations: Any) -> Any:
-        return {name: self._dtype(seen) for name, seen in observations.items()}
+    def _observed(self, observation: Any) -> Any:
+        return self._dtype(observation)
 
     def seed(self, seed: Any = None) -> Any:
         """The old way to seed: it takes effect at the next reset."""
@@ -111,19 +111,13 @@ class _OneSeat(_Remote):
         (self.observation_space,) = observations.values()
         (self.action_space,) = actions.values()
 
-    def _observed(self, observations: Any) -> Any:
-        return self._dtype(observations[self._names[0]])
-
-    def _by_name(self, action: Any) -> Any:
-        return {self._names[0]: action}
-
     def reset(self, *, seed: Any = None, options: Any = None) -> Any:
         observations = self._reset(seed)
         _LIBRARIES[self._library].Env.reset(self, seed=None if seed is None else int(seed))
         return self._observed(observations), {}
 
     def step(self, action: Any) -> Any:
-        observations, reward, terminated, truncated = self._step(self._by_name(action))
+        observations, reward, terminated, truncated = self._step(action)
         return self._observed(observations), reward, terminated, truncated, {}
 
 
@@ -136,10 +130,7 @@ class _AllSeats(_OneSeat):
         self.n_agents = len(actions)
 
     def _observed(self, observations: Any) -> Any:
-        return tuple(self._arrays(observations).values())
-
-    def _by_name(self, action: Any) -> Any:
-        return {f"player_{seat}": one for seat, one in enumerate(action)}
+        return tuple(map(self._dtype, observations))
 
 
 class _PettingZoo(_Remote):
@@ -160,15 +151,18 @@ class _PettingZoo(_Remote):
 class _Parallel(_PettingZoo):
     _api = "parallel"
 
+    def _observed(self, observations: Any) -> Any:
+        return {name: self._dtype(seen) for name, seen in observations.items()}
+
     def reset(self, seed: Any = None, options: Any = None) -> Any:
         self.agents = self._names[:]
-        return self._arrays(self._reset(seed)), {name: {} for name in self._names}
+        return self._observed(self._reset(seed)), {name: {} for name in self._names}
 
     def step(self, actions: Any) -> Any:
         observations, rewards, terminated, truncated = self._step(dict(actions))
         self.agents = [name for name in self._names if not (terminated[name] or truncated[name])]
         infos: Any = {name: {} for name in self._names}
-        return self._arrays(observations), rewards, terminated, truncated, infos
+        return self._observed(observations), rewards, terminated, truncated, infos
 
 
 class _Aec(_PettingZoo):
@@ -183,7 +177,7 @@ class _Aec(_PettingZoo):
         self._update(*self._reset(seed))
 
     def step(self, action: Any) -> None:
-        self._update(*self._step({self.agent_selection: action}))
+        self._update(*self._step(action))
 
     def observe(self, agent: str) -> Any:
         return self._dtype(vars(self)["_observations"][agent])
@@ -207,8 +201,15 @@ def _define(name: str, ours: type, theirs: type, **attributes: Any) -> Any:
     return globals()[name]
 
 
+def _too_old(**options: Any) -> None:
+    raise ImportError("gathershare needs Gymnasium, or gym 0.26, whose step returns five values")
+
+
 def _register(library_name: str, library: Any) -> None:
     for name, ours in (("GatheringSharing", _OneSeat), ("GatheringSharingMulti", _AllSeats)):
+        if [int(part) for part in library.__version__.split(".")[:2]] < [0, 26]:
+            library.register(f"{name}-v0", entry_point=_too_old)
+            continue
         class_name = f"{name}_{library_name}"
         _define(class_name, ours, library.Env, _library=library_name)
         # The checker would warn of a list of rewards, and gym's fails under NumPy 2.
@@ -218,7 +219,7 @@ def _register(library_name: str, library: Any) -> None:
 
 
 for _name, _library in _LIBRARIES.items():
-    if _library and [int(part) for part in _library.__version__.split(".")[:2]] >= [0, 26]:
+    if _library:
         _register(_name, _library)
 parallel_env = _define("parallel_env", _Parallel, getattr(_pettingzoo, "ParallelEnv", object))
 env = _define("env", _Aec, getattr(_pettingzoo, "AECEnv", object))

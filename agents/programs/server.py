@@ -13,8 +13,6 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from gathershare.agents.programs.moves import PolicyFromMoves
 from gathershare.envs.arena.arena import Arena, rules_of
 from gathershare.envs.core import validation
@@ -22,7 +20,7 @@ from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.observations import Observer
 from gathershare.envs.rules import player_names
 
-_encode = json.JSONEncoder(default=lambda array: array.tolist()).encode
+_encode = json.JSONEncoder(check_circular=False, default=lambda array: array.tolist()).encode
 _AEC_STATE = ("agent_selection", "rewards", "_cumulative_rewards", "terminations", "truncations")
 
 
@@ -34,7 +32,7 @@ class Server:
         rules = rules_of(arena)
         self.policies = {name: PolicyFromMoves(rules.splits) for name in player_names(rules)}
         self.connections: dict[int, _Connection] = {}
-        self.threads: set[str] = set()  # The program's threads that have made a move.
+        self.threads: set[tuple[int, int]] = set()  # Each process and thread that has made a move.
         self.has_been_reached = False
         self._numbers = count()
         self._listener = socket.create_server(str(path), family=socket.AF_UNIX, backlog=4096)
@@ -82,7 +80,9 @@ class _Connection:
         self._requests.close()
         self.socket.close()
 
-    def make(self, api: str, options: dict[str, Any], copy_of: int | None) -> dict[str, Any]:
+    def make(
+        self, api: str, options: dict[str, Any], copy_of: int | None, process: int
+    ) -> dict[str, Any]:
         """Make the environment, or copy another as it is now. Returns its description."""
         arena, horizon = self.server.arena, self.server.horizon
         validation.known_keys("option", options, ("observation", "max_cycles"))
@@ -90,7 +90,7 @@ class _Connection:
             raise BadInput("it made an environment for one seat, but no partner plays the others")
         if horizon == "random":
             options.pop("max_cycles", None)
-        self.api = api
+        self.api, self.process = api, process
         if copy_of in self.server.connections:
             original = self.server.connections[copy_of]
             self.env, self.shown = copy.deepcopy((original.env, original.shown))
@@ -112,36 +112,49 @@ class _Connection:
 
     def reset(self, seed: int | None) -> Any:
         outcome = self.env.reset(seed=seed)
-        return self._turn() if self.api == "aec" else self._show(outcome[0])
+        if self.api == "aec":
+            return self._turn()
+        self.shown = self._by_name(outcome[0])
+        return outcome[0]
 
-    def step(self, actions: dict[str, Any], thread: str) -> Any:
-        """Play the actions, which are by name. In the AEC view, there is only the mover's."""
-        actions = {name: np.array(a) if type(a) is list else a for name, a in actions.items()}
+    def step(self, action: Any, thread: int) -> Any:
+        """Play a step, and note each player's move beside what it had been shown."""
         if self.api == "parallel":
-            outcome = self.env.step(actions)
-        elif self.api == "multi":
-            outcome = self.env.step(list(actions.values()))
+            action = {name: _unwrapped(one) for name, one in action.items()}
+        elif self.api == "multi" and isinstance(action, list):
+            action = [_unwrapped(one) for one in action]
         else:
-            outcome = self.env.step(*actions.values())
+            action = _unwrapped(action)
+        mover = self.env.agent_selection if self.api == "aec" else None
+        outcome = self.env.step(action)
+
         server = self.server
-        server.threads.add(thread)
+        server.threads.add((self.process, thread))
         played = server.arena.played
-        for name, action in actions.items():
-            if action is not None:  # That is how a player of a finished AEC game leaves it.
-                index = action if type(action) is int else action.item()
-                server.policies[name].add(played, self.shown[name], index)
-        return self._turn() if self.api == "aec" else [self._show(outcome[0]), *outcome[1:4]]
+        for name, move in ({mover: action} if mover else self._by_name(action)).items():
+            if move is not None:  # That is how a player of a finished AEC game leaves it.
+                server.policies[name].add(played, self.shown[name], move)
+        if self.api == "aec":
+            return self._turn()
+        self.shown = self._by_name(outcome[0])
+        return outcome[:4]
 
     def state(self) -> Any:
         return self.env.state()
 
-    def _show(self, observed: Any) -> dict[str, Any]:
-        if self.api != "parallel":
-            by_seat = observed if self.api == "multi" else [observed]
-            observed = dict(zip(self.names, by_seat, strict=True))
-        self.shown = observed
-        return self.shown
+    def _by_name(self, each: Any) -> dict[str, Any]:
+        """A view's observations or actions, by the names of their players."""
+        if self.api == "gymnasium":
+            return {self.names[0]: each}
+        return dict(zip(self.names, each, strict=True) if self.api == "multi" else each)
 
     def _turn(self) -> list[Any]:
         self.shown = {name: self.env.observe(name) for name in self.names}
         return [self.shown, {name: getattr(self.env, name) for name in ("agents", *_AEC_STATE)}]
+
+
+def _unwrapped(action: Any) -> Any:
+    """The number in an array of one element, which JSON has made a list."""
+    while isinstance(action, list) and len(action) == 1:
+        (action,) = action
+    return action

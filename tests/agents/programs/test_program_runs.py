@@ -207,6 +207,22 @@ def test_a_failure_names_its_cause_and_shows_the_output(run, source, cause):
     assert "\nhello\n" in failure.value.output
 
 
+def test_a_dict_of_actions_is_not_read_as_its_keys(run):
+    with pytest.raises(ProgramFailed, match="needs a list of 2 actions"):
+        run("play(gym.make(sys.argv[1]), {0: 1, 1: 1})", "{multi_env}", beside_equal())
+
+
+def test_a_lost_path_and_a_gym_that_is_too_old_are_named(run):
+    with pytest.raises(ProgramFailed, match="it must keep the PYTHONPATH"):
+        run(
+            "os.execl(sys.executable, 'python', '-I', '-c', 'import gathershare_client')",
+            "",
+            beside_equal(),
+        )
+    with pytest.raises(ProgramFailed, match=r"needs Gymnasium, or gym 0\.26"):
+        run("gym.__version__ = '0.25.2'; gym.make(sys.argv[1])", "{env}", beside_equal())
+
+
 def test_a_hang_is_named(run, monkeypatch):
     with pytest.raises(ProgramFailed, match=r"timed out after 0\.1 s: it hangs, or never made"):
         run("import time; time.sleep(1000)", "{env}", beside_equal(), start="", seconds=0.1)
