@@ -67,6 +67,11 @@ def _encoding(data: bytes) -> str:
 
 def read(path: Path) -> dict[str, Any]:
     """The keys of a config."""
+    if path.suffix == ".py":
+        raise BadInput(
+            f"{path} is a script, not a config: name a function in it, as {path.stem}:train, or "
+            f"run it as a program, with -- python {path} --env-id {{env}}"
+        )
     data = path.read_bytes()
     try:
         text = data.decode(_encoding(data))

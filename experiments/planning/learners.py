@@ -15,6 +15,7 @@ from gathershare.experiments.user_code.functions import FIRST_BUILT_INS
 
 Layer = Mapping[str, Any]
 _VARIANT = re.compile(r"([\w.+-]+)=(.*)")
+_COMMAND_LINE = re.compile(r"^python[\d.]* | .*\{\w+\}")
 LATER_KEYS = ("all_runs", "allow")
 """Config keys that a released program may have used as the name of a learner."""
 
@@ -49,6 +50,11 @@ class Learners:
             return [(f"your_{name}" if name in self._reserved else name, entry)]
         if not isinstance(entry, str):
             raise BadInput(f"algo must name learners, not {validation.shown(entry)}")
+        if _COMMAND_LINE.search(entry):
+            raise BadInput(
+                f"{validation.shown(entry)} is a command line: in Python give it as Program(...), "
+                'and in a config as a list of words, algo = ["python", ...], under [a_name]'
+            )
         if variant := _VARIANT.fullmatch(entry):
             return [(variant[1], variant[2])]
         if "=" in entry and ":" not in entry:

@@ -19,7 +19,9 @@ _FLAG_OF_AN_INPUT = re.compile(r"conf|cfg|param|setting")
 class ProgramFiles:
     """The scripts and configs that a command names, and the user's modules that those import.
 
-    Any other file in the command may be one that the program writes, so it is left to the replay.
+    So are the YAML files in a folder such as `config` beside a script, where Hydra and Sacred
+    programs keep their settings. Any other file may be one that the program writes, so it is left
+    to the replay.
     """
 
     def __init__(self, words: Sequence[str]) -> None:
@@ -53,8 +55,10 @@ class ProgramFiles:
             if flag == "-m":
                 self._add_module(word, self._folder, self._folder)
                 self._add_module(f"{word}.__main__", self._folder, self._folder)
-            elif word.endswith(_CODE) or _FLAG_OF_AN_INPUT.search(flag):
-                self._add(Path(word), Path(word).parent)
+            elif (word.endswith(_CODE) or _FLAG_OF_AN_INPUT.search(flag)) and os.path.isfile(word):
+                root = Path(word).parent
+                for file in (Path(word), *sorted(root.glob("conf*/**/*.y*ml"))):
+                    self._add(file, root)
 
     def _add(self, file: Path, root: Path) -> None:
         """`root` is the folder in which Python will look for the modules that the file imports."""
@@ -77,6 +81,8 @@ class ProgramFiles:
 
 def _imports_in(text: bytes) -> Iterator[tuple[int, str]]:
     """Each module that a file may import, after its number of leading dots."""
+    for target in re.findall(rb"_target_: *([\w.]+)", text):  # Hydra imports what this key names.
+        yield 0, target.decode()
     with suppress(SyntaxError, ValueError):  # It is not Python, or not our Python.
         for node in ast.walk(ast.parse(text)):
             if isinstance(node, ast.Import):
