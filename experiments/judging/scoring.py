@@ -27,7 +27,7 @@ from gathershare.envs.theory.tabulation import tabulate
 from gathershare.envs.theory.values import generosity, state_values
 from gathershare.envs.theory.verdict import Verdict, is_undecided, judge
 from gathershare.experiments.plan import Task
-from gathershare.experiments.planning.policy_sources import GRIM
+from gathershare.experiments.planning.players import GRIM
 
 _LEAST_GAP_CLOSED = 0.25
 

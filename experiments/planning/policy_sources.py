@@ -17,7 +17,7 @@ from gathershare.envs.rules import Rules
 from gathershare.envs.theory.adapters import as_callable
 from gathershare.envs.theory.policies import TablePolicy, by_seat
 from gathershare.envs.theory.tabulation import keeps_no_state, tabulate
-from gathershare.experiments.planning.players import GRIM, SCRIPTED, is_folder, is_scripted, name_of  # noqa: F401
+from gathershare.experiments.planning.players import SCRIPTED, is_folder, name_of
 from gathershare.experiments.user_code.checksums import checksum_of
 from gathershare.experiments.user_code.imports import Imports, Source, short_hash
 

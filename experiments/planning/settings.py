@@ -98,27 +98,21 @@ def command_for(start: str, learner: Learner, *flags: str) -> str:
 
     `start` is a kind of experiment, and any flags that go before the learner.
     """
-    _, algo, *settings = learner_flags(learner)
-    if learner.kind == "program":
-        return f"gathershare {start} {shlex.join([*settings, *flags, '--'])} {learner.algo}"
-    named = ["--algo", algo] if start.startswith("train") else [algo]
-    return f"gathershare {start} {shlex.join([*named, *settings, *flags])}"
-
-
-def learner_flags(learner: Learner) -> list[str]:
-    """The words that name a learner on a command line, with each setting that is no default."""
     algo = learner.import_name or learner.algo
     defaults = learner.defaults
     if learner.is_built_in and algo in LEARNERS:
         defaults = asdict(LEARNERS[algo]())
     elif ":" not in algo:  # A function from a notebook, say, has no name outside its process.
         algo = f"YOUR_MODULE:{algo}"
-    words = ["--algo", algo]
+    settings = []
     for key, value in learner.all_settings.items():
         usual = defaults if key in learner.settings else {key: 0.0}
         if key not in usual or json.dumps(value) != json.dumps(usual[key]):
-            words += ["--set", _assignment(key, value, usual.get(key))]
-    return words
+            settings += ["--set", _assignment(key, value, usual.get(key))]
+    if learner.kind == "program":
+        return f"gathershare {start} {shlex.join([*settings, *flags, '--'])} {learner.algo}"
+    named = ["--algo", algo] if start.startswith("train") else [algo]
+    return f"gathershare {start} {shlex.join([*named, *settings, *flags])}"
 
 
 def _assignment(key: str, value: Any, default: Any) -> str:
