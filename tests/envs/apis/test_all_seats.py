@@ -44,17 +44,21 @@ def test_so_it_does_in_an_arena():
     assert arenas[0].played == arenas[1].played == 50
 
 
+@pytest.mark.skipif(not hasattr(gymnasium.vector, "AutoresetMode"), reason="needs Gymnasium 1.1")
 def test_it_takes_a_time_limit_and_an_async_vector_env():
     def make():
-        env = gymnasium.make(ID, horizon="fixed", abundance=3, render_mode=None)  # Nobody starves.
+        # A new process imports the module that the id names. With this abundance nobody starves.
+        env = gymnasium.make(
+            f"gathershare.envs:{ID}", horizon="fixed", abundance=3, render_mode=None
+        )
         return gymnasium.wrappers.TimeLimit(env, 2)
 
-    games = gymnasium.vector.AsyncVectorEnv([make] * 2)
+    games = gymnasium.vector.AsyncVectorEnv([make] * 2, autoreset_mode="SameStep")
     games.reset(seed=0)
-    steps = [games.step([[0, 1], [1, 0]]) for _ in range(2)]
+    steps = [games.step([[0, 1], [1, 0]]) for _ in range(3)]
     games.close()
-    assert [step[1].shape for step in steps] == [(2, 2)] * 2
-    assert [step[3].all() for step in steps] == [False, True]
+    assert [step[1].shape for step in steps] == [(2, 2)] * 3
+    assert [step[3].all() for step in steps] == [False, True, False]
 
 
 def test_a_pickle_carries_on_identically():
