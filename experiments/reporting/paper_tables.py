@@ -10,6 +10,7 @@ from gathershare.experiments.reporting.terminal import Best, Table
 from gathershare.experiments.storing.files import replacing
 
 _PREAMBLE = r"% Put \usepackage{booktabs,graphicx} in your preamble, and \input this file."
+_LETTERS_IN_A_COLUMN = 50
 _GREEK = {"α": "alpha", "γ": "gamma", "δ": "delta", "ε": "epsilon", "η": "eta", "ρ": "rho"}
 _LATEX = str.maketrans(
     {
@@ -48,19 +49,22 @@ def _in_latex(text: str) -> str:
 
 
 def latex(table: Table, caption: str) -> str:
-    """A floating table, which shrinks if it is wider than the column."""
+    """A floating table. A wide one spans both columns of a paper, and shrinks if it must."""
+    columns = zip(table.header, *table.rows, strict=True)
+    letters = sum(max(map(len, column)) for column in columns)
+    kind = "table*" if letters > _LETTERS_IN_A_COLUMN else "table"
     header, *rows = (
         " & ".join(map(_in_latex, row)) + r" \\" for row in (table.header, *table.rows)
     )
     return "\n".join(
         [
-            r"\begin{table}[htbp]\centering",
+            rf"\begin{{{kind}}}[htbp]\centering",
             rf"\caption{{{_in_latex(caption)}}}\smallskip",
             r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
             rf"\begin{{tabular}}{{{'l' * len(table.header)}}}",
             *(r"\toprule", header, r"\midrule", *rows, r"\bottomrule"),
             r"\end{tabular}}",
-            r"\end{table}",
+            rf"\end{{{kind}}}",
         ]
     )
 

@@ -148,9 +148,8 @@ class Results(ABC):
         """`report`, for a caller who holds the folder's lock."""
         with Saver(helper) as saver:
             saved = saver.save(self._plots, path / "figures", lambda: self._write_tables(path))
-        settings = [
-            Section("Settings", code=folder.config_text, is_folded=True) for folder in self._folders
-        ]
+        configs = [folder.config_text for folder in self._stored_runs.folders]
+        settings = [Section("Settings", code=config, is_folded=True) for config in configs]
         with replacing(path / "report.html") as file:
             file.write(self._html([*self._sections, *settings], saved))
 
@@ -206,14 +205,15 @@ class Results(ABC):
         return glossary.marks(one for folder in self._folders for one in folder.plan.everybody)
 
     def _opening(self) -> Opening:
-        warnings = self._marks
-        if missing := self._stored_runs.missing:
-            warnings.insert(
-                0,
-                f"Unfinished: {missing:,} runs are still to do, and the runs of an unfinished "
+        runs, warnings = self._stored_runs, self._marks
+        if runs.missing:
+            unfinished = (
+                f"Unfinished: {runs.missing:,} runs are still to do, and the runs of an unfinished "
                 "experiment are not a random sample. If its command has stopped, run it again "
-                "with the same --out.",
+                "with the same --out."
             )
+            old_files = [folder.note_on_old_outputs for folder in runs.folders]
+            warnings = [unfinished, *filter(None, old_files), *warnings]
         return Opening(self._finding(), warnings, self._subject())
 
     @cached_property
@@ -231,4 +231,4 @@ class Results(ABC):
     def _html(self, sections: list[Section], pictures: Mapping[str, "Picture"]) -> str:
         title = self._folders[0].plan.title if len(self._folders) == 1 else ""
         title = title or self._usual_title
-        return page.html(self._folders, title, self._opening(), sections, pictures)
+        return page.html(self._stored_runs.folders, title, self._opening(), sections, pictures)

@@ -73,8 +73,8 @@ def panel_grid(title: str, panels: int) -> tuple[Figure, list[Axes]]:
 
 def panel_title(axes: Axes, title: str, panels: int) -> None:
     """The title of one of so many plots."""
-    letters = 60 // _columns(panels)
-    axes.set_title(fill(title, letters, break_on_hyphens=False), fontsize=SMALL, pad=3)
+    letters = 51 // _columns(panels)
+    axes.set_title(fill(title, letters, break_on_hyphens=False), fontsize=SMALL, pad=5)
 
 
 def finish(figure: Figure, handles: Sequence[Any]) -> None:
@@ -93,11 +93,13 @@ def finish(figure: Figure, handles: Sequence[Any]) -> None:
     legend(figure, [handle for handle in handles if not isinstance(handle, Collection)])
 
 
-def band(axes: Axes, x: Array, mean: Array, low: Array, high: Array, **look: Any) -> None:
-    """A line, in a band from the lowest seed to the highest."""
+def band(axes: Axes, x: Array, mean: Array, *low_and_high: Array, **look: Any) -> None:
+    """A line, perhaps in a band from the lowest seed to the highest."""
     look.setdefault("marker", "o" if len(x) == 1 else "")
     axes.plot(x, mean, **look)
-    axes.fill_between(x, low, high, color=look["color"], alpha=0.12, lw=0)
+    if low_and_high:
+        low, high = low_and_high
+        axes.fill_between(x, low, high, color=look["color"], alpha=0.12, lw=0)
 
 
 def band_key(seeds: int) -> list[Any]:

@@ -15,6 +15,7 @@ from gathershare.experiments.storing.rows import Layout, Row
 _NUMBER = re.compile(r"-?\d+(\.\d+)?")
 
 
+@lru_cache(maxsize=256)
 def _as_text(text: str) -> str:
     """A spreadsheet computes a cell that begins like a formula, unless an apostrophe goes first."""
     is_formula = text.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text)
@@ -23,10 +24,13 @@ def _as_text(text: str) -> str:
 
 def _cell(value: Any, is_measured: bool) -> Any:
     """A measured number gets twelve digits, and a chosen one all that it has."""
-    if value is True or value is False:
+    kind = type(value)
+    if kind is float:
+        return f"{value:.12g}" if is_measured else value
+    if kind is int or value is None:
+        return value
+    if kind is bool:
         return "true" if value else "false"
-    if type(value) is float and is_measured:
-        return f"{value:.12g}"
     if isinstance(value, list | tuple):
         return _as_text(" ".join(map(repr, value)))
     return _as_text(value) if isinstance(value, str) else value

@@ -17,6 +17,7 @@ from gathershare.experiments.reporting import style
 from gathershare.experiments.training.outcomes import Outcomes
 
 _MOST_POINTS = 200
+_MOST_BANDS = 4
 _RIGHT_GENEROSITY = {"should split equally": 1, "should keep more": 0}
 
 
@@ -94,23 +95,26 @@ class Curves:
                 yield *key, played, self._runs[alike] / sharing, *own
 
     def _draw(self, axes: Axes, points: pd.DataFrame, column: str) -> list[Any]:
-        """A line for each learner and its partner, in a band that covers all the seeds."""
+        """A line for each learner and its partner, best first, in a band that covers its seeds."""
         sums = points.groupby(["learner", "is_partner", "round", "seed"])[[column, "runs"]].sum()
         by_seed = (sums[column] / sums.runs).groupby(["learner", "is_partner", "round"])
         lines = by_seed.agg(["mean", "min", "max"]).reset_index()
         partners = self._outcomes.partners
         partner = f": its partner {partners[0]}" if len(partners) == 1 else ": its partners"
-        for (learner, is_partner), line in lines.groupby(["learner", "is_partner"]):
+        has_bands = len(self._learners) <= _MOST_BANDS  # More would hide each other.
+        columns = ["round", "mean", "min", "max"] if has_bands else ["round", "mean"]
+        ranks = lines.learner.map(self._learners.index)
+        for (rank, is_partner), line in lines.groupby([ranks, "is_partner"]):
             style.band(
                 axes,
-                *line[["round", "mean", "min", "max"]].to_numpy().T,
-                color=style.colour(self._learners.index(learner)),
+                *line[columns].to_numpy().T,
+                color=style.colour(rank),
                 ls="--" if is_partner else "-",
-                label=self._outcomes.labels[learner] + (partner if is_partner else ""),
+                label=self._outcomes.labels[self._learners[rank]] + (partner if is_partner else ""),
             )
         axes.set_xlabel("rounds")
         axes.xaxis.set(major_formatter=EngFormatter(sep=""), major_locator=MaxNLocator(4))
-        return [*axes.get_lines(), *style.band_key(self._outcomes.seeds)]
+        return [*axes.get_lines(), *style.band_key(self._outcomes.seeds if has_bands else 1)]
 
     def distance(self) -> Figure:
         """NashConv, or regret, on a log axis."""

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -78,13 +78,13 @@ class Outcomes:
         return frame.assign(learner=found).reset_index(drop=True)
 
     def _add_theory(self) -> None:
-        frame, theory = self.frame, cache(theory_of)
+        frame = self.frame
         groups = frame.groupby(["task", "learner"])
         self.answers = []
         for task, learner in groups.size().index:
             run = Run(0, self.tasks[task], *self.learners[learner], seed=0, checkpoints=0)
             preferences = run.judged_preferences
-            self.answers.append((preferences, theory(run.task.rules, preferences)))
+            self.answers.append((preferences, theory_of(run.task.rules, preferences)))
         frame["answer"] = groups.ngroup()
         known = [found for _, found in self.answers]
         frame["theory"] = _places([found.phase for found in known])[frame.answer]

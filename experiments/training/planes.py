@@ -39,6 +39,7 @@ def frame(axes: Axes, panel: Panel) -> tuple[Array, Array]:
             axis.set_major_locator(MaxNLocator(integer=True))
             borders.append(edges(values))
         else:
+            axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
             borders.append(edges(values).clip(*FIELD_INFO[name].bounds))
         if np.diff(values).min() > np.ptp(borders[-1]) / _FEWEST_VALUES_OF_A_PLANE:
             axis.set_ticks(values, [f"{value:.3g}" for value in values])
@@ -200,4 +201,4 @@ def better_equilibrium(outcomes: Outcomes, axes: Axes, panel: Panel) -> list[Any
     """Where there are two equilibria, the share of seeds that ended in the theory's."""
     is_contested = outcomes.cells(panel, "contested") == 1
     picked = np.where(is_contested, outcomes.cells(panel, "matches"), np.nan)
-    return _map(outcomes, axes, panel, picked, cmap="summer_r", vmin=0, vmax=1)
+    return _map(outcomes, axes, panel, picked, cmap="PiYG", vmin=0, vmax=1)

@@ -5,7 +5,7 @@ from functools import cached_property
 import pandas as pd
 
 from gathershare.experiments.reporting import comparisons
-from gathershare.experiments.reporting.terminal import counted
+from gathershare.experiments.reporting.terminal import counted, listed
 from gathershare.experiments.training.outcomes import Outcomes
 
 _MEANS = ["scaled_distance", "scaled_regret", "food", "partners_food"]
@@ -78,9 +78,9 @@ class Ranking:
                 f"{best.label} {_successes(runs)}. Its {self.name}, which is 0 in an equilibrium, "
                 f"is {best.scaled_distance:.2g}"
             )
-        counts = {"undecided": runs.undecided.sum(), "failed": runs.failed.sum()}
-        if odd := " and ".join(f"{count:,} {what}" for what, count in counts.items() if count):
-            text += f" (of its runs, {odd})"
+        counts = {"ended undecided": runs.undecided.sum(), "failed": runs.failed.sum()}
+        if odd := listed([f"{count:,} {what}" for what, count in counts.items() if count]):
+            text += f". Of its runs, {odd}"
         return f"{text}. {self._against_next()}" if is_sweep else f"{text}."
 
     def _against_next(self) -> str:

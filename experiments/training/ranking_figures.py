@@ -51,12 +51,12 @@ def learners(outcomes: Outcomes, ranking: Ranking) -> Figure:
     return figure
 
 
-def two_settings(outcomes: Outcomes) -> tuple[list[int], pd.DataFrame] | None:
-    """The first algorithm that was run over exactly two settings: its learners, and their values.
+def two_settings(outcomes: Outcomes, ranking: Ranking) -> tuple[list[int], pd.DataFrame] | None:
+    """The best algorithm that was run over exactly two settings: its learners, and their values.
 
     The budget counts as a setting.
     """
-    for name in dict.fromkeys(learner.name for learner, _ in outcomes.learners):
+    for name in dict.fromkeys(outcomes.learners[place][0].name for place in ranking.order):
         own = {k: pair for k, pair in enumerate(outcomes.learners) if pair[0].name == name}
         keys = varied_settings(learner for learner, _ in own.values())
         keys += ["rounds"] * (len({rounds for _, rounds in own.values()}) > 1)

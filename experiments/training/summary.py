@@ -153,7 +153,8 @@ def selection(outcomes: Outcomes, ranking: Ranking) -> Table:
         row = {"learner": outcomes.labels[learner], "runs": f"{len(runs):,}"}
         row["the theory's"] = _rate(runs.matches)
         row["another equilibrium"] = _rate(runs.is_stable & ~runs.matches)
-        rows.append(row | {"none": _rate(~runs.is_stable)} | _undecided(outcomes, runs))
+        row["neither"] = _rate(~runs.is_stable)
+        rows.append(row | _undecided(outcomes, runs))
     return _table(rows)
 
 
@@ -193,6 +194,8 @@ def caveats(outcomes: Outcomes, ranking: Ranking) -> Iterator[str]:
     if len(ranking.compared) < len(outcomes.judged):
         shared = counted(ranking.compared.task.nunique(), "game")
         yield f"The ranking's means are over the {shared} that all learners finished."
+    if not outcomes.partners and 0 < (known := frame.matches.count()) < len(frame):
+        yield f"Only {counted(known, 'run')} can match the theory: it names no phase for the rest."
     if outcomes.has_preferences:
         yield (
             f"Where players have social preferences, the verdicts, the theory and {distance} are "

@@ -94,7 +94,7 @@ def _learners(outcomes: Outcomes, ranking: Ranking) -> Section:
     plots = []
     if len(outcomes.labels) > 1 or outcomes.partners:
         plots.append(Plot("learners", partial(ranking_figures.learners, outcomes, ranking)))
-    if swept := ranking_figures.two_settings(outcomes):
+    if swept := ranking_figures.two_settings(outcomes, ranking):
         learner, _ = outcomes.learners[swept[0][0]]
         draw = partial(ranking_figures.heat_map, ranking, marked(learner.name, learner), *swept)
         plots.append(Plot("settings", draw))
@@ -146,20 +146,18 @@ def _plot(
     """One figure of some panels, if there are any. If there are too many, the best are shown."""
 
     def figure_of(shown: list[Panel]) -> Figure:
-        is_single = len(shown) == 1
-        figure, plots = style.panel_grid(
-            f"{title}: {shown[0].title}" if is_single else title, len(shown)
-        )
+        names = {outcomes.learners[panel.learner][0].name for panel in shown}
+        shared = shown[0].title if len(shown) == 1 else names.pop() if len(names) == 1 else ""
+        figure, plots = style.panel_grid(f"{title}: {shared}" if shared else title, len(shown))
         handles = []
         for axes, panel in zip(plots, shown, strict=True):
             handles += draw(outcomes, axes, panel)
-            if not is_single:
-                style.panel_title(axes, panel.title, len(shown))
+            style.panel_title(axes, panel.title.removeprefix(shared).lstrip(", "), len(shown))
         style.finish(figure, handles)
         return figure
 
     parts: dict[str, Plot] = {}
-    for panel in panels[:_MOST_PANELS]:
+    for panel in panels:
         part = f"{name}_{slug(panel.title)}"
         if part.lower() in parts:
             part += f"_{len(parts)}"

@@ -30,9 +30,10 @@ def test_users_text_stays_text_in_every_figure_and_on_the_page(tmp_path):
     for figure in figures.values():
         figure.draw_without_rendering()
     ticks = figures["learners"].axes[0].get_yticklabels()
-    assert [(TRICKY[k] in t.get_text(), t.get_parse_math()) for k, t in enumerate(ticks)] == [
-        (True, False)
-    ] * 2
+    assert {" ".join(tick.get_text().split()) for tick in ticks} == {
+        f"selfish tag={tag}" for tag in TRICKY
+    }
+    assert not any(tick.get_parse_math() for tick in ticks)
 
 
 def test_a_command_on_a_page_breaks_only_between_its_flags():
@@ -57,8 +58,8 @@ def test_a_command_on_a_page_breaks_only_between_its_flags():
 def test_the_page_explains_itself_and_a_curve_of_one_point_gives_way_to_a_hint(tmp_path):
     results = train(algo=selfish, **QUICK, out=tmp_path)
     shown = (tmp_path / "report.html").read_text()
-    opening = shown[: shown.index("<h2>")]
-    assert all(term in opening for term in ("proposer", "phase", "exploitation", "NashConv"))
+    terms = shown[shown.index("<details><summary><h2>The game") :]
+    assert all(term in terms for term in ("proposer", "phase", "exploitation", "NashConv"))
     assert ">yield</code>" in shown
     assert not [name for name in results.figures() if name.startswith("curve")]
 
@@ -78,17 +79,17 @@ def test_rounds_played_are_shown_when_they_are_far_from_the_budget(tmp_path):
 
 
 def last_points(figure):
-    return {line.get_label(): line.get_ydata()[-1] for line in figure.axes[0].lines}
+    return {line.get_label(): line.get_ydata()[-1] for axes in figure.axes for line in axes.lines}
 
 
 def test_curves_and_nash_conv_are_averaged_a_round_over_several_discounts(tmp_path):
     results = train(discount=[0.3, 0.99], **QUICK, out=tmp_path)
     food, nash_conv = (
-        np.mean([(1 - row["discount"]) * row[name] for row in results.rows])
-        for name in ("value_1", "nash_conv")
+        np.mean([(1 - row["discount"]) * row[name] for row in results.rows for name in names])
+        for names in (["value_0", "value_1"], ["nash_conv"])
     )
     figures = results.figures()
-    assert last_points(figures["curve_value"])["q, player_1"] == pytest.approx(food)
+    assert last_points(figures["curve_value"])["q"] == pytest.approx(food)
     assert last_points(figures["curve_nashconv"])["q"] == pytest.approx(nash_conv)
     assert nash_conv > 0
     assert f" {nash_conv:.2g}" in str(results)
@@ -104,22 +105,19 @@ def test_cross_play_averages_food_a_round_over_several_discounts(cli):
 def test_a_partner_who_learns_has_its_own_curve_and_is_judged_too(tmp_path):
     game = {"sharing": "ultimatum", "discount": 0.3, "set": {"envious.envy": 2}}
     results = train(algo="envious=q", partner="q", seat=1, **game, seeds=1, workers=0, out=tmp_path)
-    assert last_points(results.figures()["curve_generosity"]) == {
-        "envious": 0,
-        "envious: its partner q": 1,
-    }
+    ends = last_points(results.figures()["curve_generosity"])
+    assert (ends["envious"], ends["envious: its partner q"]) == (0, 1)
     shown = " ".join(str(results).split())
     assert "envious exploitation 1 exploitation 1 of 1 1 of 1" in shown
-    assert "envious q 0.569 0.327" in shown
-    assert "NashConv are in the rewards that they feel" in shown
+    assert shown.startswith("Beside q, envious eats 0.569 a round, while a partner eats 0.327.")
+    assert "regret are in the rewards that they feel" in shown
 
 
 def test_a_diagram_has_the_boundaries_of_the_felt_game(tmp_path):
     grid = {"specialization": [0, 0.1], "discount": [0.1, 0.7]}
     results = train(set={"altruism": [0, 0.5]}, **grid, **QUICK, out=tmp_path)
-    figures = [figure for name, figure in results.figures().items() if name.startswith("phases")]
-    for figure, altruism in zip(figures, (0, 0.5), strict=True):
-        (path,) = figure.axes[0].collections[1].get_paths()
+    for axes, altruism in zip(results.figures()["phases"].axes, (0, 0.5), strict=True):
+        (path,) = axes.collections[1].get_paths()
         at_zero = path.vertices[abs(path.vertices[:, 0]).argmin(), 1]
         begins = solve(Rules(), altruism=altruism).phase_changes["generosity"]
         assert at_zero == pytest.approx(begins, abs=0.01)
