@@ -1,4 +1,4 @@
-"""Putting back the global settings that users' code most often changes.
+"""The global generators and settings that users' code most often changes, and putting them back.
 
 A worker process serves one learner only. But the user's own process imports every learner's module,
 and with `workers=0` it runs them all.
@@ -6,6 +6,7 @@ and with `workers=0` it runs them all.
 
 import multiprocessing
 import os
+import random
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -16,11 +17,41 @@ from typing import Any
 import numpy as np
 
 
+def seed_globals(seed: int) -> None:
+    """Seed Python, NumPy and, if it is imported, PyTorch."""
+    random.seed(seed)
+    np.random.seed(seed)
+    if "torch" in sys.modules:
+        sys.modules["torch"].manual_seed(seed)
+
+
+@contextmanager
+def seeded_globals(seed: int) -> Iterator[None]:
+    """Seed them, PyTorch even if it is imported later, and put them back afterwards.
+
+    PyTorch gets one thread, which is the fastest for small networks and keeps results from
+    depending on the cores.
+    """
+    with _restored_start_method(), ExitStack() as undo:
+        undo.callback(random.setstate, random.getstate())
+        undo.callback(np.random.set_state, np.random.get_state())
+
+        def take_over(torch: Any) -> None:
+            undo.callback(torch.set_rng_state, torch.get_rng_state())
+            undo.callback(torch.set_num_threads, torch.get_num_threads())
+            torch.set_num_threads(1)
+            torch.manual_seed(seed)
+
+        with once_imported("torch", take_over):
+            seed_globals(seed)
+            yield
+
+
 @contextmanager
 def restored_settings() -> Iterator[None]:
     """Afterwards, restore the environment variables and the main settings of NumPy, PyTorch and
     JAX. A library that is first imported meanwhile gets back those that it started with."""
-    with restored_start_method(), ExitStack() as undo:
+    with _restored_start_method(), ExitStack() as undo:
         undo.callback(_set_environment, dict(os.environ))
         undo.callback(np.seterr, **np.geterr())
 
@@ -37,7 +68,7 @@ def restored_settings() -> Iterator[None]:
 
 
 @contextmanager
-def restored_start_method() -> Iterator[None]:
+def _restored_start_method() -> Iterator[None]:
     """Let the next run call `multiprocessing.set_start_method` too. Python allows it only once."""
     before = multiprocessing.get_start_method(allow_none=True)
     try:

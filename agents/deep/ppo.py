@@ -15,7 +15,7 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 
 from gathershare.agents.deep.ppo_settings import PpoSettings
-from gathershare.agents.global_seeds import seeded_globals
+from gathershare.agents.global_settings import seeded_globals
 from gathershare.agents.learner import decay, evenly_spaced
 from gathershare.envs.apis.batched import BatchedEnv
 from gathershare.envs.arena.arena import Arena, rules_of

@@ -8,10 +8,9 @@ from math import prod
 from typing import Any
 
 from gathershare.agents.catalogue import LEARNERS
-from gathershare.agents.function import UserFunction
 from gathershare.agents.programs.algorithm import UserProgram
 from gathershare.agents.programs.program import Program
-from gathershare.agents.user_agent import UserAgent
+from gathershare.agents.user_learners import UserAgent, UserFunction
 from gathershare.envs.core import validation
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.preferences import PREFERENCES, Preferences

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from gathershare.agents.learner import Algorithm
-from gathershare.agents.user_agent import UserAgent
+from gathershare.agents.user_learners import UserAgent
 from gathershare.experiments.user_code.imports import Imports
 
 

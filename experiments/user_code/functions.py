@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from gathershare.agents.global_settings import restored_settings
-from gathershare.agents.user_agent import require_agent_class
+from gathershare.agents.user_learners import require_agent_class
 from gathershare.envs.core.errors import BadInput
 from gathershare.experiments.user_code import pickling
 from gathershare.experiments.user_code.checksums import checksum_of, is_plain

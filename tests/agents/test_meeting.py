@@ -10,13 +10,12 @@ from games import CATALOGUE, EXPLOITED, GENEROUS
 
 from gathershare.agents import Fixed, QAgent
 from gathershare.agents.catalogue import LEARNERS
-from gathershare.agents.function import UserFunction
 from gathershare.agents.meeting import require_can_meet, train_with_partner
 from gathershare.agents.tabular import compiled, kernel
 from gathershare.agents.tabular.align import Align
 from gathershare.agents.tabular.q_learning import Hysteretic, QLearning
 from gathershare.agents.tabular.wolf_phc import WolfPhc
-from gathershare.agents.user_agent import UserAgent, require_agent_class
+from gathershare.agents.user_learners import UserAgent, UserFunction, require_agent_class
 from gathershare.envs import Preferences, Rules
 from gathershare.envs.arena.arena import Arena
 from gathershare.envs.core.states import states_of

@@ -9,7 +9,7 @@ from learning import margin
 
 from gathershare.agents import Fixed
 from gathershare.agents.deep.learners import JaxPpo
-from gathershare.agents.global_seeds import seeded_globals
+from gathershare.agents.global_settings import seeded_globals
 from gathershare.envs import Arena, Rules, batched_env
 from gathershare.envs.arena.perturbation import Perturbation
 from gathershare.envs.core.errors import BadInput

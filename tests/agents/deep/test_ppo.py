@@ -6,7 +6,7 @@ import pytest
 from games import EXPLOITED, GENEROUS, SELFISH
 
 from gathershare.agents.deep.learners import Ppo
-from gathershare.agents.global_seeds import seeded_globals
+from gathershare.agents.global_settings import seeded_globals
 from gathershare.envs import Arena, Rules, batched_env
 from gathershare.envs.core.states import states_of
 from gathershare.envs.theory.verdict import judge

@@ -16,7 +16,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from gathershare.agents import Fixed
-from gathershare.agents.global_seeds import seeded_globals
+from gathershare.agents.global_settings import seeded_globals
 from gathershare.agents.sb3 import VerdictCallback, from_file, model_policy
 from gathershare.envs import Arena, Rules
 from gathershare.envs.arena.perturbation import Perturbation

@@ -7,7 +7,7 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 
 from gathershare.agents import Fixed
-from gathershare.agents.function import UserFunction
+from gathershare.agents.user_learners import UserFunction
 from gathershare.envs import Arena, BudgetSpent, Rules, read_observation
 from gathershare.envs.arena.perturbation import Perturbation
 

@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
+from conftest import run_notebook
 
 from gathershare.experiments import train
 from gathershare.experiments.reporting import style
@@ -272,8 +273,7 @@ def test_the_settings_of_libraries_are_restored_even_if_they_are_first_imported(
     pytest.importorskip("torch")
     pytest.importorskip("jax")
     code = """if True:
-        from gathershare.agents.global_seeds import seeded_globals
-        from gathershare.agents.global_settings import restored_settings
+        from gathershare.agents.global_settings import restored_settings, seeded_globals
         with restored_settings(), seeded_globals(7):
             import jax, torch
             assert torch.initial_seed() == 7
@@ -479,8 +479,6 @@ def test_a_worker_has_no_terminal_that_could_stop_it(one):
 
 def test_what_a_learner_prints_displays_or_raises_reaches_its_cell(tmp_path):
     nbformat = pytest.importorskip("nbformat")
-    from nbclient import NotebookClient
-
     cells = [
         "from gathershare.experiments import train\n"
         "from gathershare.experiments.reporting.results import Results\n"
@@ -495,7 +493,7 @@ def test_what_a_learner_prints_displays_or_raises_reaches_its_cell(tmp_path):
         "train(algo=mine, seeds=1, rounds=7, workers=0);",
     ]
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell) for cell in cells])
-    NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    run_notebook(notebook, tmp_path)
     for cell in notebook.cells[1:]:
         printed, said = (
             "".join(output.text for output in cell.outputs if output.get("name") == name)

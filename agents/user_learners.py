@@ -1,31 +1,31 @@
-"""A user's function `train(make_env, rounds, seed, **settings)` as a learner."""
+"""The learners that users write in Python: a training function, or an `Agent` class."""
 
 import inspect
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from gathershare.agents.global_seeds import seed_globals, seeded_globals
-from gathershare.agents.learner import Algorithm
-from gathershare.envs.arena.arena import Arena
+from gathershare.agents.global_settings import seed_globals, seeded_globals
+from gathershare.agents.learner import Algorithm, agent_rng
+from gathershare.agents.meeting import train_agents
+from gathershare.envs.agent import Agent
+from gathershare.envs.arena.arena import Arena, rules_of
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
+from gathershare.envs.rules import Rules
 from gathershare.envs.theory.adapters import as_callable
 from gathershare.envs.theory.tabulation import FEW_QUERIES
 
+_METHODS = "act", "learn", "policy"
 _YIELDS_ALL_KEPT = 100
 _SPARE_YIELDS = 100_000
 """Without playing, a function may yield this many times more than its budget has rounds."""
 
 
 @dataclass(frozen=True)
-class UserFunction(Algorithm):
-    """It returns its policies, or yields them as it goes and so gets a learning curve.
-
-    `opened()` gives the function, as fresh as it can be had. After the first hundred yields only
-    one for each checkpoint is kept, so that a function may yield as often as it likes.
-    """
+class _UserLearner(Algorithm):
+    """`opened()` gives the user's function or class, as fresh as it can be had."""
 
     rounds_a_second: ClassVar[float] = 1.0  # Unknown, so each run is a job of its own.
 
@@ -33,11 +33,24 @@ class UserFunction(Algorithm):
     settings: Mapping[str, Any]
 
     def __post_init__(self) -> None:
-        """The function checks its own settings."""
+        """The user's code checks its own settings."""
+
+    @contextmanager
+    def _seeded(self, seed: int) -> Iterator[Callable[..., Any]]:
+        with seeded_globals(seed), self.opened() as function_or_class:
+            seed_globals(seed)  # Again, since a library draws only the first time it is imported.
+            yield function_or_class
+
+
+class UserFunction(_UserLearner):
+    """`train(make_env, rounds, seed, **settings)`, which returns its policies.
+
+    It may yield them as it goes, and so get a learning curve. After the first hundred yields only
+    one for each checkpoint is kept, so that a function may yield as often as it likes.
+    """
 
     def learn(self, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
-        with seeded_globals(seed), self.opened() as train:
-            seed_globals(seed)  # Again, since a library draws only the first time it is imported.
+        with self._seeded(seed) as train:
             policies = train(arena, arena.budget, seed, **self.settings)
             if isinstance(policies, Generator):
                 is_returned = not inspect.isgeneratorfunction(inspect.unwrap(train))
@@ -92,3 +105,36 @@ def _may_be_by_seat(training: Any, arena: Arena, last: Any, yields: int, idle_yi
     is_loop = getattr(training, "__name__", "") != "<genexpr>" and idle_yields < yields - 1
     is_single = not isinstance(as_callable(last), Mapping | Sequence)
     return is_single and not is_loop and yields > 1 and yields in (len(arena.seats), arena.players)
+
+
+class UserAgent(_UserLearner):
+    """A class that is built as `cls(actions, discount, rounds, rng, **settings)` for each seat."""
+
+    can_be_partner: ClassVar[bool] = True
+
+    @contextmanager
+    def agents(
+        self, rules: Rules, seats: Sequence[int], rounds: int, seed: int
+    ) -> Iterator[dict[int, Agent]]:
+        with self._seeded(seed) as cls:
+            yield {
+                seat: cls(
+                    rules.splits, rules.discount, rounds, agent_rng(seed, seat), **self.settings
+                )
+                for seat in seats
+            }
+
+    def learn(self, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
+        seats = [seat for seat in range(rules_of(arena).players) if seat not in arena.partner_seats]
+        with self.agents(rules_of(arena), seats, arena.budget, seed) as agents:
+            yield from train_agents(agents, arena, seed, checkpoints)
+
+
+def require_agent_class(cls: Any) -> None:
+    """Raise `BadInput` if a class lacks a method of the `Agent` interface."""
+    missing = [name for name in _METHODS if not callable(getattr(cls, name, None))]
+    if missing:
+        raise BadInput(
+            "an agent class needs the methods act, learn and policy, "
+            f"but {cls.__name__} has no {' and no '.join(missing)}"
+        )
