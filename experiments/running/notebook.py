@@ -3,6 +3,7 @@
 import builtins
 import io
 import sys
+import uuid
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
@@ -11,7 +12,7 @@ from gathershare.agents.global_settings import once_imported
 
 
 class Output(NamedTuple):
-    """Text for "stdout" or "stderr", or the forms of an object by MIME type for "display"."""
+    """Text for "stdout" or "stderr", or for "display" the keywords of `publish_display_data`."""
 
     place: str
     content: Any
@@ -25,7 +26,7 @@ def in_ipython() -> bool:
 def show(output: Output) -> None:
     """In the notebook's own process: put a worker's output into the cell."""
     if output.place == "display":
-        sys.modules["IPython"].display.publish_display_data(*output.content)
+        sys.modules["IPython"].display.publish_display_data(**output.content)
     else:
         getattr(sys, output.place).write(output.content)
 
@@ -38,9 +39,17 @@ def forwarding(send: Callable[[Output], bool]) -> AbstractContextManager[None]:
             output = Output(str(self.name), bytes(data).decode(errors="replace"))
             return len(data) if send(output) else super().write(data)
 
-    def display(*objects: Any, raw: bool = False, **_: Any) -> None:
+    def display(
+        *objects: Any, raw: bool = False, display_id: Any = None, update: bool = False, **_: Any
+    ) -> Any:
+        from IPython.display import DisplayHandle
+
+        name = uuid.uuid4().hex if display_id is True else display_id  # For updating it later.
+        place = {"transient": {"display_id": name}, "update": update} if name else {}
         for thing in objects:
-            send(Output("display", (thing, {}) if raw else _forms_of(thing)))
+            data, metadata = (thing, {}) if raw else _forms_of(thing)
+            send(Output("display", {"data": data, "metadata": metadata, **place}))
+        return DisplayHandle(name) if name else None  # type: ignore[no-untyped-call]
 
     for descriptor, place in enumerate(("stdout", "stderr"), start=1):
         stream = Stream(descriptor, "w", closefd=False)
@@ -53,6 +62,7 @@ def forwarding(send: Callable[[Output], bool]) -> AbstractContextManager[None]:
 
 
 def _forms_of(thing: Any) -> Any:
+    """An object as text, HTML, a picture and so on, by MIME type, and their metadata."""
     from IPython.core.formatters import DisplayFormatter
     from IPython.core.pylabtools import print_figure
 

@@ -487,7 +487,7 @@ def test_what_a_learner_prints_displays_or_raises_reaches_its_cell(tmp_path):
         "def mine(make_env, rounds, seed):\n"
         "    print('printed', rounds, end='')\n"
         "    display(HTML('<b>built in</b>'))\n"
-        "    imported({'imported': 1})\n"
+        "    imported('old', display_id=True).update({'imported': 1})\n"
         "    return rounds / 0",
         "train(algo=mine, seeds=1, rounds=7, workers=1);",
         "train(algo=mine, seeds=1, rounds=7, workers=0);",

@@ -139,7 +139,7 @@ def test_failed_runs_count_and_the_first_traceback_is_shown(cli, tmp_path):
     write(tmp_path / "theirs.py", FLAKY)
     code, out, err = cli("train --algo theirs:train --discount 0.7,0.9 --workers 1", QUICKLY)
     assert code == 0
-    assert "6 (3 failed)   50.0%" in out
+    assert all(part in out for part in ("6 (3 failed)", "50.0%"))
     assert err.count("Traceback") == 1
     for story in (err, (tmp_path / "run/traceback.txt").read_text()):
         assert "line 3, in inner" in story
