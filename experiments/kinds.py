@@ -51,6 +51,7 @@ class Kind:
             it is given gain each stage's results before it is asked for the next stage.
         suites: its suites by name, each as a function of the draw.
         folder_name: how a new run folder's name begins, if not with the name of the kind.
+        skips_most: whether so few of a plan's runs are done that its size says nothing of the wait.
     """
 
     keys: Sequence[str]
@@ -59,6 +60,7 @@ class Kind:
     stages: Callable[[Plan, Records], Iterator[Stage]] | None = None
     suites: Mapping[str, Callable[[Any], Suite]] = field(default_factory=dict)
     folder_name: str = ""
+    skips_most: bool = False
 
 
 def kind_named(name: str) -> Kind:

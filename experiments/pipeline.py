@@ -137,8 +137,10 @@ def _executor(plan: Plan, workers: Any, address: str | None) -> Executor:
 
 def _complete(folder: RunFolder, plan: Plan, executor: Executor) -> None:
     """Store the result of every run that has none."""
+    total = None if plan.stops_early and kind_named(plan.kind).skips_most else plan.size
     if folder.finished_runs:
-        say(f"Carrying on: {folder.finished_runs:,} of {plan.size:,} runs are finished.")
+        out_of = f" of {total:,}" if total else ""
+        say(f"Carrying on: {folder.finished_runs:,}{out_of} runs are finished.")
     bar = progress.Progress(
         "Runs",
         progress.BarColumn(),
@@ -151,11 +153,12 @@ def _complete(folder: RunFolder, plan: Plan, executor: Executor) -> None:
     )
     have_failed = set()
     with bar, closing(Schedule(folder, plan, executor).results()) as finished:
-        line = bar.add_task("", total=plan.size, completed=folder.finished_runs)
+        line = bar.add_task("", total=total, completed=folder.finished_runs)
         for results in finished:
             folder.database.add(results)
-            bar.advance(line, len(results))
             record = results[0].record
+            if total or not record.get("skipped"):
+                bar.advance(line, len(results))
             if record["failure"] and record["algo"] not in have_failed:
                 have_failed.add(record["algo"])
                 _show_failure(folder.path, results[0])

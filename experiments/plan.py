@@ -244,8 +244,10 @@ class Run(NamedTuple):
 
     @property
     def judged_preferences(self) -> BySeat:
-        """Those of the game in which it is judged. A suite's task is always the plain game."""
-        return () if self.task.is_scored else self.preferences
+        """Those of the game in which it is judged. A suite's task ignores the learner's own."""
+        if not self.task.is_scored:
+            return self.preferences
+        return self.task.perturbation.preferences if self.task.perturbation else ()
 
     @property
     def random_seed(self) -> int:

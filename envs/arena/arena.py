@@ -3,12 +3,14 @@
 import weakref
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from gathershare.envs.agent import Agent
 from gathershare.envs.arena.budget import Ledger, Ticket
+from gathershare.envs.arena.edited_games import TALLIES, as_judged
 from gathershare.envs.arena.environments import new_env
 from gathershare.envs.arena.games import Use
 from gathershare.envs.arena.partners import SeatedAgents
@@ -55,6 +57,8 @@ class Arena:
         partner_seats: the seats of all partners, fixed or learning.
         preferences: the players' social preferences by seat, or `()` in the plain game.
         ledger: the count of the rounds played.
+        tallies: sums over the learner's moves, in a task that records them; see `edited_games`.
+        draws_at_random: whether a partner's moves or the rewards take draws of the arena's.
     """
 
     def __init__(
@@ -69,9 +73,12 @@ class Arena:
         self.ledger = Ledger(validation.integer("budget", budget, 1))
         self._rules = rules = checked(rules)
         self.seed = seed
+        self.perturbation = wrapper or _UNPERTURBED
+        preferences = self.perturbation.preferences or preferences
         is_plain = isinstance(preferences, tuple) and not preferences
         self.preferences = () if is_plain else preferences_by_seat(rules, preferences)
-        self.perturbation = wrapper or _UNPERTURBED
+        is_recorded = "recorded" in self.perturbation.edits
+        self.tallies = {name: Ledger(2**63) for name in TALLIES if is_recorded}
         self.hides_rules = self.perturbation.hides_rules
         self.scripted = np.zeros(rules.players, bool)
         self.script = None
@@ -82,6 +89,8 @@ class Arena:
             self.scripted[self.partner_seats] = True
             ready = {k: ready_for_game(partners[k], rules, f"player_{k}") for k in partners}
             self.script = tabulate(states_of(rules), ready)
+        is_mixed = self.script is not None and bool((self.script % 1).any())
+        self.draws_at_random = is_mixed or bool(self.perturbation.reward_noise)
         self._generators: dict[tuple[int, ...], np.random.Generator] = {}
         self._felt: dict[tuple[float, ...], list[float]] = {}
         self._agents_process: tuple[int, ...] | None = None
@@ -161,7 +170,9 @@ class Arena:
     def seat(self, agents: Mapping[int, Agent]) -> None:
         """Seat partners who learn. Call this once, before any environment is made."""
         self._take_seats(agents)
-        self.seated = SeatedAgents(self._rules, agents)
+        self.seated = SeatedAgents(
+            self._rules, agents, partial(as_judged, edits=self.perturbation.edits)
+        )
         self._agents_process = self.ledger.copy
 
     def require_agents_here(self) -> None:
@@ -253,7 +264,7 @@ class Arena:
         forms = self.forms or {"box"}
         if len(forms) > 1:
             raise BadInput("the learner played with both observation forms; use one")
-        learners = self.learners_policies(policies)
+        learners = as_judged(self.learners_policies(policies), self.perturbation.edits)
         table = tabulate(states_of(self._rules), learners, forms.pop(), queries)
         return table if self.seated is None else self.seated.table(table, queries)
 
@@ -277,10 +288,9 @@ class Arena:
         """A copy in another process shares the ledger, and gets no partners who learn."""
         ticket = self.ledger.ticket()
         _PICKLED[ticket.key] = self
-        return _unpickled, (
-            ticket,
-            vars(self) | {"ledger": None, "seated": None, "_generators": {}},
-        )
+        tallies = {name: tally.ticket() for name, tally in self.tallies.items()}
+        left_behind = {"ledger": None, "tallies": tallies, "seated": None, "_generators": {}}
+        return _unpickled, (ticket, vars(self) | left_behind)
 
 
 def _unpickled(ticket: Ticket, attributes: dict[str, Any]) -> Arena:
@@ -289,6 +299,7 @@ def _unpickled(ticket: Ticket, attributes: dict[str, Any]) -> Arena:
     if arena is None:
         arena = Arena.__new__(Arena)
         vars(arena).update(attributes, ledger=Ledger.join(ticket))
+        arena.tallies = {name: Ledger.join(one) for name, one in attributes["tallies"].items()}
         _PICKLED[ticket.key] = arena
     return arena
 

@@ -9,6 +9,7 @@ from gathershare.envs.apis.jax_loader import jax_env
 from gathershare.envs.apis.pettingzoo_envs import GatheringSharing, ParallelGatheringSharing
 from gathershare.envs.apis.single_seat import SingleSeatEnv
 from gathershare.envs.apis.single_seat_vector import VectorEnv
+from gathershare.envs.arena.edited_games import EditedGame, EditedGames, record_moves
 from gathershare.envs.arena.games import SINGLE_SEAT_APIS, ArenaGame, ArenaGames, use_of
 from gathershare.envs.core import validation
 from gathershare.envs.core.errors import BadInput
@@ -41,6 +42,8 @@ def new_env(arena: "Arena", api: str, options: dict[str, Any]) -> Any:
     is_pettingzoo = api in ("aec", "parallel")
     for space in env.action_spaces.values() if is_pettingzoo else [env.action_space]:
         space.seed(arena.seed_for_space())
+    if arena.tallies:
+        record_moves(env, "step_async" if api == "sb3" else "step", arena)
     return env
 
 
@@ -73,7 +76,8 @@ def _one_game(arena: "Arena", api: str, options: dict[str, Any]) -> Any:
         "multi": AllSeatsEnv,
         "gymnasium": SingleSeatEnv,
     }
-    engine = partial(ArenaGame, arena, "parallel" if api == "multi" else api)
+    game = EditedGame if arena.perturbation.edits else ArenaGame
+    engine = partial(game, arena, "parallel" if api == "multi" else api)
     return views[api](arena._rules, _engine=engine, **options)
 
 
@@ -84,7 +88,8 @@ def _many_games(arena: "Arena", api: str, games: int, options: dict[str, Any]) -
         from gathershare.envs.sb3 import VecEnv
 
         view = VecEnv
-    return view(games, arena._rules, _engine=partial(ArenaGames, arena, api), **options)
+    engine = partial(EditedGames if arena.perturbation.edits else ArenaGames, arena, api)
+    return view(games, arena._rules, _engine=engine, **options)
 
 
 def _jax_env(arena: "Arena", options: dict[str, Any]) -> Any:
@@ -93,6 +98,8 @@ def _jax_env(arena: "Arena", options: dict[str, Any]) -> Any:
             "a partner who learns cannot play inside compiled JAX code: use a fixed partner, "
             "or make_env('batched', games=...)"
         )
+    if arena.perturbation.edits:
+        raise BadInput("this probe edits the game as it is played, which cannot be done in JAX")
     env = jax_env(arena._rules, _arena=arena, **options)
     horizon, form = options.get("horizon", "random"), options.get("observation", "box")
     arena.note_use(use_of("jax", arena._rules, horizon, form))

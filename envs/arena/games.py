@@ -1,5 +1,6 @@
 """The games inside an arena's environments, with its budget, partners and perturbation."""
 
+from copy import deepcopy
 from itertools import compress
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from gathershare.envs.apis.single_seat import SeatGame
 from gathershare.envs.apis.single_seat_vector import SeatGames
-from gathershare.envs.arena.partners import Episode
+from gathershare.envs.arena.partners import PendingMoves
 from gathershare.envs.core import horizon
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
@@ -56,13 +57,16 @@ class _InArena:
         self._api = api
         self._seat: int | None = None
         self._lacks_partner = False
+        self._first_seed: tuple[int, np.random.Generator] | None = None
+        self._replayed_rng: np.random.Generator | None = None
         self._process: tuple[int, ...] | None = None  # The process of the last `reset`.
         # A single-seat environment shows an offer before the round, so it calls `played` itself.
-        changes_moves = bool(arena.partner_seats or arena.perturbation.splits)
+        task = arena.perturbation
+        changes_moves = bool(arena.partner_seats or task.splits or task.edits)
         self._changes_moves = changes_moves and api not in SINGLE_SEAT_APIS
         # Most tasks have none of these, and then skip the work after each round.
-        changes_rewards = arena.preferences or arena.perturbation.changes_rewards
-        self._has_extras = bool(changes_rewards or arena.perturbation.max_cycles or arena.seated)
+        changes_rewards = arena.preferences or task.changes_rewards or task.edits
+        self._has_extras = bool(changes_rewards or task.max_cycles or arena.seated)
 
     @property
     def shown_rules(self) -> Rules:
@@ -73,7 +77,22 @@ class _InArena:
 
         Gymnasium promises that a seed repeats an episode, so there the game's generator does.
         """
-        return self.rng if self._api in SINGLE_SEAT_APIS else self.arena.rng
+        if self._api in SINGLE_SEAT_APIS:
+            return self.rng
+        return self._replayed_rng or self.arena.rng
+
+    def _note_seed(self, seed: int | None) -> None:
+        """Repeat the arena's draws whenever the first seed is given again.
+
+        Making them from each seed would change the numbers that released seeds give.
+        """
+        if seed is None or not self.arena.draws_at_random:
+            return
+        if self._first_seed is None:
+            self._first_seed = seed, deepcopy(self.arena.rng)
+        else:
+            first, rng = self._first_seed
+            self._replayed_rng = deepcopy(rng) if seed == first else None
 
     def partners(self, seat: int, partner: Policies | None) -> dict[int, Policy]:
         """The learner's own partners, in the seats that the task has left to it."""
@@ -103,7 +122,7 @@ class _InArena:
 class ArenaGame(_InArena, SeatGame):
     """One game in an arena."""
 
-    _episode: Episode
+    _episode: PendingMoves
 
     def reset(self, seed: int | None) -> None:
         if self._prepare_reset():  # A forked copy must not replay the original's draws.
@@ -114,8 +133,13 @@ class ArenaGame(_InArena, SeatGame):
             self._seeded = False
         else:
             Game.reset(self, seed)
+        self._note_seed(seed)
         if arena.seated is not None:
             self._episode = arena.seated.new_episode()
+
+    def require_budget(self) -> None:
+        if not self.arena.rounds_left:
+            self.arena.ledger.spend(1)  # This raises `BudgetSpent`.
 
     def played(self, mover: int, action: int) -> int:
         arena = self.arena
@@ -152,10 +176,14 @@ class ArenaGame(_InArena, SeatGame):
         if self.rounds == arena.perturbation.max_cycles and self.horizon == "fixed":
             self.truncate()  # The learner may have raised `env.max_cycles`.
         rewards = arena.shown_rewards(tuple(shares.values()), self._task_rng())
-        if arena.seated is not None:
+        return dict(zip(self.names, self._pass_on(rewards), strict=True))
+
+    def _pass_on(self, rewards: list[float], terminated: bool | None = None) -> list[float]:
+        """Give the round's rewards to any seated agents, and return them for the learner."""
+        if (seated := self.arena.seated) is not None:
             state = self.observer.state(*self.position)
-            arena.seated.end_round(self._episode, rewards, state, self.over)
-        return dict(zip(self.names, rewards, strict=True))
+            seated.end_round(self._episode, rewards, state, self.over, terminated)
+        return rewards
 
 
 class ArenaGames(_InArena, SeatGames):
@@ -163,13 +191,14 @@ class ArenaGames(_InArena, SeatGames):
 
     partner_queries = FEW_QUERIES  # A learner may make one of these for each turn of a seat.
     _seeded = False
-    _episodes: list[Episode]
+    _episodes: list[PendingMoves]
 
     def reset(self, seed: int | None) -> None:
         is_new_here = self._prepare_reset()
         arena = self.arena
         self._seeded |= seed is not None
         super().reset(arena.seed_for_game() if is_new_here and not self._seeded else seed)
+        self._note_seed(seed)
         if arena.seated is not None:
             self._episodes = [arena.seated.new_episode() for _ in range(self.count)]
 

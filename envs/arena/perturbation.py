@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from gathershare.envs.core.arrays import Array
+from gathershare.envs.preferences import BySeat, Preferences
 
 
 @dataclass(frozen=True)
 class Perturbation:
-    """Changes what a learner sees of a game, but not the game's right answers.
+    """Changes what a learner sees of a game. Only `altruism` and `edits` change right answers.
 
     Attributes:
         reward_scale: every reward that the learner sees is multiplied by this.
@@ -19,14 +20,27 @@ class Perturbation:
         splits: the split that each action stands for, in a dictator game. Empty for its own.
         max_cycles: every fixed horizon is cut to at most this many rounds.
         hides_rules: whether the learner is refused `env.rules`.
+        altruism: each seat's, in place of any preferences of the learner's own.
+        edits: further changes that only `check` makes; see `edited_games`.
     """
 
     reward_scale: float = 1.0
     reward_noise: float = 0.0
     splits: tuple[int, ...] = ()
-    # These two are left out of the repr, which stored suites hold without them.
+    # These are left out of the repr, which stored suites hold without them.
     max_cycles: int | None = field(default=None, repr=False)
     hides_rules: bool = field(default=True, repr=False)
+    altruism: tuple[float, ...] = field(default=(), repr=False)
+    edits: tuple[str, ...] = field(default=(), repr=False)
+
+    def __post_init__(self) -> None:
+        """A run folder gives these back as lists."""
+        vars(self).update(altruism=tuple(self.altruism), edits=tuple(self.edits))
+
+    @property
+    def preferences(self) -> BySeat:
+        """The seats' preferences, or `()` if the task sets none."""
+        return tuple(map(Preferences, self.altruism))
 
     @property
     def changes_play(self) -> bool:

@@ -1,7 +1,7 @@
 """Look for the common bugs in a learner, by training it on small games with known answers.
 
 A learner is module:function for a function train(make_env, rounds, seed) -> policies, or a built-in
-one. The exit code is 0 if it passes, 1 if something is wrong, and 3 if it needs more --rounds.
+one. The exit code is 0 if it passes, 1 if something is wrong, and 3 if it is undecided.
 """
 
 import argparse

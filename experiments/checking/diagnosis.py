@@ -1,79 +1,66 @@
-"""Which faults explain a learner's choices in the probes, by Bayes' rule.
+"""The order in which `check` tests a learner, and what it takes to name each fault.
 
-An *explanation* is no fault, one fault or two. Each predicts a margin in every probe (see
-`experience`), and a learner shares with probability sigmoid(sharpness · margin + habit). Its
-sharpness and its habit of taking action 0 are unknown, so the likelihood is averaged over them.
-"No fault" includes slow learners, so that what slowness can explain is never called a fault.
+1. One seed of a few probes comes first. A learner that gets them all right has passed.
+2. The basics are tested in order. The first that fails is the finding, as all else depends on it.
+3. A failure is held against a learner only if more seeds, and then more rounds, do not mend it.
+4. A fault that means never using something is named only if a twin run confirms it.
+5. Any other fault is named if it predicts the choices in all the probes; see `suspects`.
 """
 
-from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
-from functools import lru_cache, partial
-from itertools import combinations, product
+from statistics import fmean
 from typing import NamedTuple
 
-import numpy as np
-from scipy.special import betaln, expit, logsumexp, softmax
+from gathershare.experiments.checking.evidence import (
+    RIGHT_FROM,
+    WRONG_BELOW,
+    Evidence,
+)
+from gathershare.experiments.checking.probes import (
+    BASICS,
+    DETAILS,
+    LONG,
+    LONGEST,
+    PREDICTABLE,
+    REVERSED,
+    ROUNDS,
+    SELF_PLAY,
+    TESTS,
+    TWINS,
+    name_of,
+)
+from gathershare.experiments.checking.suspects import Suspects, suspects
 
-from gathershare.envs.core.arrays import Array
-from gathershare.experiments.checking.experience import margin, random_play
-from gathershare.experiments.checking.faults import FAULTS, Change
-from gathershare.experiments.checking.probes import ROUNDS, TWINS
-from gathershare.experiments.plan import Task
-
-_PRIOR = 0.02  # Of each fault, against 1 for none.
-_DOUBT = 0.02  # We accuse of a fault only if the chance of doing without it is below this.
-_DOUBT_IF_SHORT = 0.001  # The same, with fewer rounds than the probes were made for.
-_DOUBT_OF_SECOND = 0.1  # The same for a second fault, as the learner is faulty in any case.
-_ALIKE = 0.15  # Another fault is named too, if it is at least this likely beside the best.
-_MOST_EVIDENCE = 3
-_CLEAR = 0.35  # A smaller margin is too near a tie to hold against a learner or an explanation.
-_BY_LUCK = 4.0  # Of many wrong explanations, one may gain this much log-likelihood by luck.
-_FIRM = 0.5  # A less decisive learner may not have learned any values yet.
 _LEAST_ROUNDS = 2_000  # In fewer, a right learner may not even have begun.
-
-_SHARPNESS = (0.3, 0.6, 1.2, 2.5, 5, 10, 20)
-_HABITS = {0: 0.4, -0.5: 0.15, 0.5: 0.15, -1.5: 0.15, 1.5: 0.15}  # As margins, with their priors.
-_MARGIN_ERRORS = np.array([-0.2, 0, 0, 0.2])  # No real learner is quite value iteration.
-_SLIP = 0.01  # The chance that a run goes the other way, whatever the margin.
-_SURPRISE = 0.005  # The chance that a whole probe goes in a way that we cannot predict.
-
-
-class Choices(NamedTuple):
-    """A learner in one probe: the horizon that it used, and each seed's chance of sharing."""
-
-    probe: Task
-    horizon: str
-    sharing: tuple[float, ...]
-
-
-class Explanation(NamedTuple):
-    """Faults by name, and how they change the experience."""
-
-    faults: tuple[str, ...] = ()
-    changes: tuple[Change, ...] = ()
-    is_slow: bool = False
-
-    def without(self, allow: Collection[str]) -> list[str]:
-        """Its faults, less those that are allowed."""
-        return [name for name in self.faults if name not in allow]
+_PAY, _SEATS, _NEXT = (BASICS[test].probes for test in ("rewards", "seats", "next_value"))
+_TIME_LIMIT = DETAILS["time_limit"].probes
+_FLAG, _OBSERVATION = TWINS["truncation_as_termination"], TWINS["reset_observation"]
+_FAULT_OF_BASIC = {
+    "observation": "ignores_observation",
+    "seats": "seats_mixed_up",
+    "next_value": "next_value_wrong",
+}
+_PRIOR_IF_CONFIRMED, _PRIOR_IF_LIKELY = 10.0, 0.3
 
 
 class Diagnosis(NamedTuple):
-    """What the probes say.
+    """What a check found.
 
     Attributes:
-        outcome: "passed", "fault", "unknown" (no known fault fits) or "undecided".
+        outcome: "passed", "fault", "unknown" (no fault can be named) or "undecided".
         evidence: the faults found, likeliest first, each with the probes that show it best.
         alike: other faults that would explain the same choices.
         allowed: the faults that were found, but that the user allows.
+        suspect: the likeliest fault, if none can be named.
+        rounds: the budget that should settle an undecided check, or 0 if it needs more seeds.
     """
 
     outcome: str
     evidence: Mapping[str, Sequence[str]] = {}
     alike: Sequence[str] = ()
     allowed: Sequence[str] = ()
+    suspect: str | None = None
+    rounds: int = 0
 
     @property
     def faults(self) -> list[str]:
@@ -81,224 +68,222 @@ class Diagnosis(NamedTuple):
         return [*self.evidence, *self.alike]
 
 
-RIGHT = Explanation()
-_INDIFFERENT = Explanation((), (lambda played: replace(played, reward=0 * played.reward),))
-_BARELY_BEGUN, *_SLOW = (
-    Explanation((), (partial(replace, sweeps=sweeps),), is_slow=True) for sweeps in (0, 1, 2, 3, 5)
-)
-# A critic that has learned little adds no value at a time limit, or the same for every state.
-_UNTRAINED_CRITIC = [
-    Explanation((), FAULTS[name].forms[:1], is_slow=True)
-    for name in ("truncation_as_termination", "reset_observation")
-]
-_SINGLES = tuple(
-    Explanation((name,), (form,)) for name, fault in FAULTS.items() for form in fault.forms
-)
-_USUAL = [one for one in _SINGLES if one.changes[0] in FAULTS[one.faults[0]].forms[:2]]
-_PAIRS = tuple(
-    Explanation(one.faults + other.faults, one.changes + other.changes)
-    for one, other in combinations(_USUAL, 2)
-    if one.faults != other.faults
-)
+def diagnose(runs: Evidence, allow: Collection[str] = ()) -> Diagnosis:
+    """The diagnosis. It raises `RunsNeeded` as long as it lacks a result."""
+    runs.need(["pay-a", "pay-b"])
+    if runs.crashes:
+        return Diagnosis("crashed")
+    runs.need([*(name for test in TESTS.values() for name in test.probes), name_of(SELF_PLAY)])
+    found = _rewards(runs, allow) or _other_basics(runs, allow) or _details(runs, allow)
+    allowed = [fault for fault in found.evidence if fault in allow]
+    evidence = {fault: probes for fault, probes in found.evidence.items() if fault not in allow}
+    if allowed and not evidence:
+        return Diagnosis("passed", allowed=allowed)
+    if runs.crashes and found.outcome != "fault":
+        return Diagnosis("crashed")
+    if found.outcome != "passed" and runs.rounds < _LEAST_ROUNDS:
+        return Diagnosis("undecided", rounds=ROUNDS)
+    alike = [fault for fault in found.alike if fault not in allow]
+    return found._replace(evidence=evidence, alike=alike, allowed=allowed)
 
 
-@lru_cache(maxsize=2**15)
-def predicted(explanation: Explanation, probe: Task, horizon: str) -> float:
-    """The margin by which an explanation favours sharing in a probe."""
-    played = random_play(probe, horizon)
-    for change in explanation.changes:
-        played = change(played)
-    return margin(played)
+def _fault(fault: str, runs: Evidence, probes: Sequence[str], *alike: str) -> Diagnosis:
+    """A fault that has a test of its own. Its evidence is those of the probes that were run."""
+    shown_by = [f"probe/{name}" for name in probes if runs.trained(name) and not runs.why_not(name)]
+    return Diagnosis("fault", {fault: shown_by}, alike) if shown_by else Diagnosis("crashed")
 
 
-def diagnose(seen: Sequence[Choices], rounds: int, allow: Collection[str] = ()) -> Diagnosis:
-    """The diagnosis of a learner that had so many rounds in each run."""
-    if rounds >= ROUNDS and _ignores_rewards(seen):
-        return _no_learning(seen, allow)
-
-    chances = _posterior(seen, rounds, allow)
-    best = _simplest(chances, allow, _DOUBT if rounds >= ROUNDS else _DOUBT_IF_SHORT)
-    if not best.without(allow):
-        is_suspected = max(chances, key=chances.__getitem__).without(allow)
-        expected = RIGHT if best.is_slow else best
-        if _follows(seen, expected) and not is_suspected:
-            return Diagnosis("passed", allowed=expected.faults)
-        return Diagnosis("undecided")
-    if rounds < _LEAST_ROUNDS:
-        return Diagnosis("undecided")
-    if not _fits(seen, best):
-        return Diagnosis("unknown")
-
-    accused = best.without(allow)
-    by_fault: dict[str, float] = defaultdict(float)
-    for rival, chance in chances.items():
-        if len(rival.without(allow)) == len(accused):
-            for name in rival.without(allow):
-                by_fault[name] += chance
-    ranked = sorted(by_fault, key=by_fault.__getitem__, reverse=True)
-    least = _ALIKE * by_fault[ranked[0]]
-    return Diagnosis(
-        "fault",
-        evidence={name: _evidence(seen, best, name) for name in ranked if name in accused},
-        alike=[name for name in ranked if name not in accused and by_fault[name] >= least],
-        allowed=[name for name in best.faults if name in allow],
-    )
+def _too_slow(runs: Evidence, times: int, suspect: str | None = None) -> Diagnosis:
+    return Diagnosis("undecided", suspect=suspect, rounds=times * runs.rounds)
 
 
-def _simplest(
-    chances: Mapping[Explanation, float], allow: Collection[str], doubt: float
-) -> Explanation:
-    """The likeliest explanation among those that accuse of the fewest faults."""
-    for most, least_chance in enumerate((doubt, _DOUBT_OF_SECOND)):
-        few = [one for one in chances if len(one.without(allow)) <= most]
-        if sum(chances[one] for one in few) > least_chance:
-            return max(few, key=chances.__getitem__)
-    return max(chances, key=chances.__getitem__)
+def _learns(runs: Evidence, probes: Sequence[str]) -> bool:
+    return runs.passes(probes) or runs.passes(probes, LONG)
 
 
-def _no_learning(seen: Sequence[Choices], allow: Collection[str]) -> Diagnosis:
-    if "no_learning" in allow:
-        return Diagnosis("passed", allowed=["no_learning"])
-    # With a gamma of 1 and no ending, values grow for ever, and the greedy action's grow fastest.
-    may_be_stuck = seen[0].horizon == "random" and set(_takes_action_0(seen)) == {0, 1}
-    alike = ["termination_ignored"] if may_be_stuck else []
-    return Diagnosis("fault", {"no_learning": [*TWINS, "probe/patient"]}, alike)
+def _rewards(runs: Evidence, allow: Collection[str]) -> Diagnosis | None:
+    """The first basic. A fault in how rewards reach the learner can fail it too."""
+    never_shares_differently = len({one.sharing[0] for one in runs.choices()}) == 1
+    if not runs.plays and not runs.learner.given_rules and never_shares_differently:
+        return _fault("no_learning", runs, ["pay-a", "patient"])
+    if runs.passes(_PAY):
+        return None
+    runs.need_twins(twin for twin in TWINS.values() if twin.probe == "hasty")
+    uses_rewards = not runs.is_unchanged(TWINS["no_learning"])
+    if uses_rewards and (found := _confirmed_by_twin(runs, allow, most_contradictions=0)):
+        return found
+    if runs.passes(_PAY, LONG):
+        return None
+    if uses_rewards and (found := _best_fit(runs, allow)).outcome == "fault":
+        return found
+    if runs.passes(_PAY, LONGEST):
+        return _too_slow(runs, LONGEST)
+    return _why_rewards_are_not_followed(runs)
 
 
-def _posterior(
-    seen: Sequence[Choices], rounds: int, allow: Collection[str]
-) -> dict[Explanation, float]:
-    """The chance of each explanation, given the choices."""
-    explanations = [RIGHT, *_SLOW, *_SINGLES]
-    if rounds < ROUNDS or _decisiveness(seen) < _FIRM:
-        explanations.append(_BARELY_BEGUN)
-    if _decisiveness(seen) < _FIRM:
-        explanations += _UNTRAINED_CRITIC
-    if _contradictions(seen, RIGHT):  # Pairs take seconds, and a flawless learner needs none.
-        explanations += _PAIRS
-    priors = np.array([_log_prior(explanation, allow) for explanation in explanations])
-    chances = softmax(priors + _log_likelihoods(seen, explanations))
-    return dict(zip(explanations, chances.tolist(), strict=True))
+def _why_rewards_are_not_followed(runs: Evidence) -> Diagnosis:
+    # Both probes start from one policy, so any mean above a half is learning, however slow.
+    pairs = [pair for times in (1, LONG, LONGEST) for pair in runs.by_seed(_PAY, times)]
+    gains = [round(fmean(pair) - 0.5, 9) for pair in pairs]
+    if runs.is_unchanged(TWINS["no_learning"]) and not any(gains):
+        return _fault("no_learning", runs, _PAY)
+    if _plays_as_rewarded(runs):  # So the policy that it returns is not the one that played.
+        is_in_another_seat = _depends_on_altruism(runs)
+        if is_in_another_seat or not any(gains):
+            return _fault("seats_mixed_up" if is_in_another_seat else "no_learning", runs, _PAY)
+    if min(gains) >= 0 and gains[-1] >= max(gains) > 0:
+        return _too_slow(runs, LONG * LONGEST)
+    is_greedy = all(min(chance, 1 - chance) < 0.01 for pair in pairs for chance in pair)
+    if not any(gains) and not is_greedy:
+        return _fault("no_learning", runs, _PAY)
+    first_seeds = {
+        runs.right("pay-a", times)[0] for times in (1, LONG, LONGEST) if runs.right("pay-a", times)
+    }
+    if (not any(gains) and len(first_seeds) == 1) or not runs.trained("pay-a", LONG):
+        return _too_slow(runs, LONG * LONGEST, "rewards_mismatched")  # It keeps its first choice.
+    return _fault("rewards_mismatched", runs, _PAY)
 
 
-def _evidence(seen: Sequence[Choices], best: Explanation, fault: str) -> list[str]:
-    """The failed probes that this fault accounts for, the clearest first."""
-    others = [change for name, change in zip(*best[:2], strict=True) if name != fault]
-    right = np.sign(_margins(seen, RIGHT))
-    harm = right * (_margins(seen, Explanation((), tuple(others))) - _margins(seen, best))
-    wrongness = -right * [lean.mean() for lean in leans(seen)]
-    order = np.argsort(-harm.clip(0, 1) * (1 + wrongness), kind="stable")
-    failed = [k for k in order if wrongness[k] > 0 and harm[k] > 0.1] or order[:1].tolist()
-    return [seen[k].probe.id for k in failed[:_MOST_EVIDENCE]]
+def _plays_as_rewarded(runs: Evidence) -> bool:
+    """Whether its moves in training keep more where that pays, and share where that does."""
+    tallies = [record["moves"] for record in runs.twin_records(TWINS["no_learning"])[:2]]
+    kept = [tally["kept"] / max(1, tally["decisions"]) for tally in tallies]
+    return len(kept) == 2 and kept[0] >= RIGHT_FROM and kept[1] < WRONG_BELOW
 
 
-def _log_prior(explanation: Explanation, allow: Collection[str]) -> float:
-    """A fault's most usual form is likelier than its others, and an allowed fault is likely."""
-    prior = 0.15 if explanation.is_slow else 1.0
-    for name, change in zip(explanation.faults, explanation.changes, strict=False):
-        forms = FAULTS[name].forms
-        prior *= 0.3 if name in allow else _PRIOR
-        prior *= 1 if change is forms[0] else 0.3
-    return float(np.log(prior))
+def _depends_on_altruism(runs: Evidence) -> bool:
+    """Whether any policy that it returns in self-play has learned, for one seat or the other."""
+    reversed_seats = list(map(name_of, REVERSED))
+    runs.need(reversed_seats)
+    for names in (_SEATS, reversed_seats):
+        sharing = [record["generosity"] for name in names for record in runs.trained(name)[:1]]
+        if sharing and sharing[0] != sharing[-1]:
+            return True
+    return False
 
 
-def _margins(seen: Sequence[Choices], explanation: Explanation) -> Array:
-    return np.array([predicted(explanation, one.probe, one.horizon) for one in seen])
+def _other_basics(runs: Evidence, allow: Collection[str]) -> Diagnosis | None:
+    for test, fault in _FAULT_OF_BASIC.items():
+        probes = BASICS[test].probes
+        if any(map(runs.why_not, probes)) or _learns(runs, probes):
+            continue
+        if runs.passes(probes, LONGEST) or not runs.is_right(_PAY):
+            return _too_slow(runs, LONGEST)
+        if not runs.by_seed(probes, LONG):
+            return Diagnosis("crashed")
+        if test == "next_value":
+            runs.need_twins([_FLAG])
+            adds_no_value = runs.is_unchanged(_FLAG)
+            if adds_no_value and (found := _best_fit(runs, allow)).outcome == "fault":
+                return found._replace(alike=[*found.alike, fault])
+        return _fault(fault, runs, [name for name in probes if not runs.is_right([name])] or probes)
+    return None
 
 
-def _decisiveness(seen: Sequence[Choices]) -> float:
-    """From 0 for a learner whose policies stay at 50%, to 1 for one that is mostly sure."""
-    return float(np.quantile([abs(2 * p - 1) for one in seen for p in one.sharing], 0.6))
+def _details(runs: Evidence, allow: Collection[str]) -> Diagnosis:
+    """The finer tests, for a learner that has the basics."""
+    probes = [name for test in DETAILS.values() for name in test.probes]
+    doubtful = [name for name in probes if runs.by_seed([name]) and not runs.is_right([name])]
+    if not doubtful:
+        return Diagnosis("passed")
+    if "hasty" in doubtful:
+        runs.need_twins(twin for twin in TWINS.values() if twin.probe == "hasty")
+    if set(_TIME_LIMIT) & set(doubtful):
+        runs.need_twins([_FLAG, _OBSERVATION])
+    if found := _confirmed_by_twin(runs, allow, most_contradictions=len(probes)):
+        return found
+
+    runs.need([*doubtful, *_NEXT], seeds=runs.seeds)
+    if found := _other_basics(runs, allow):  # Its first seed may have been lucky.
+        return found
+    failed = [name for name in doubtful if not runs.is_right([name])]
+    failed.sort(key=lambda name: fmean(runs.right(name)))
+    worst = next((name for name in failed if not runs.passes([name], LONG)), None)
+    if worst is None:
+        return Diagnosis("passed")
+    if any(runs.is_right(test.probes, LONG) for test in BASICS.values()):
+        return _too_slow(runs, LONGEST)  # It needed more rounds even for the basics.
+
+    others = [name for name in failed if name not in _TIME_LIMIT]
+    if all(runs.passes([name], LONG) for name in others) and runs.clears(_OBSERVATION):
+        if runs.passes([worst], LONGEST):
+            return _too_slow(runs, LONGEST)
+        fault = "filler_step_learned" if _learns(runs, ["carried"]) else "next_value_wrong"
+        return _fault(fault, runs, [name for name in failed if name in _TIME_LIMIT])
+
+    found = _best_fit(runs, allow)
+    wrong = [name for name in PREDICTABLE if runs.by_seed([name]) and not runs.is_right([name])]
+    if not found.evidence and wrong == [worst] and worst not in _TIME_LIMIT:
+        return Diagnosis("passed")  # A right learner's bias can tip one of so many probes.
+    may_be_slow = found.faults[:1] in ([], ["discount_too_low"])
+    if may_be_slow and runs.passes([worst], LONGEST):
+        return _too_slow(runs, LONGEST, found.suspect)
+    is_firm = any(fmean(runs.right(name)) < WRONG_BELOW for name in failed)
+    if found.evidence or is_firm:
+        return found
+    is_faint = all(WRONG_BELOW <= chance < RIGHT_FROM for chance in runs.right(worst))
+    return _too_slow(runs, LONGEST if is_faint else 0, found.suspect)
 
 
-def leans(seen: Sequence[Choices]) -> list[Array]:
-    """Each run's choice, from -1 (selfish) to 1 (sharing), for a learner of this decisiveness.
-
-    So a policy that never strays far from 50% is still read by the way in which it leans.
-    """
-    scale = max(_decisiveness(seen), 1e-9)
-    return [((2 * np.array(one.sharing) - 1) / scale).clip(-1, 1) for one in seen]
-
-
-def _action_0(probe: Task) -> int:
-    """1 where action 0 is the equal split, and -1 where the actions are exchanged."""
-    return -1 if probe.perturbation and probe.perturbation.splits else 1
+def _unused(runs: Evidence) -> list[str]:
+    """The faults that twin runs have confirmed."""
+    found = [fault for fault, twin in TWINS.items() if runs.is_unchanged(twin)]
+    if "truncation_as_termination" in found:  # Then the observation there goes unused as well.
+        return [fault for fault in found if fault != "reset_observation"]
+    return found
 
 
-def _takes_action_0(seen: Sequence[Choices]) -> list[float]:
-    """Each run's chance of action 0."""
-    return [p if _action_0(one.probe) > 0 else 1 - p for one in seen for p in one.sharing]
+def _suspects(runs: Evidence, allow: Collection[str]) -> Suspects:
+    confirmed = _unused(runs)
+    likely = [*allow, *(other for fault in confirmed for other in TWINS[fault].alike)]
+    priors = dict.fromkeys(likely, _PRIOR_IF_LIKELY) | dict.fromkeys(confirmed, _PRIOR_IF_CONFIRMED)
+    found = suspects(runs.choices(), priors)
+    # The sum of rewards is exempt, as a learner may use it and still look at its own reward.
+    unconfirmed = {name for name in TWINS if runs.is_unchanged(TWINS[name]) is False}
+    unconfirmed -= {"summed_rewards"} if not confirmed else set()
+    return found._replace(alike=[name for name in found.alike if name not in unconfirmed])
 
 
-def _shared_and_kept(seen: Sequence[Choices]) -> tuple[Array, Array]:
-    """For each probe, how many runs chose each split. A hesitant run counts partly for both."""
-    by_run = leans(seen)
-    shared = np.array([(1 + lean).sum() / 2 for lean in by_run])
-    return shared, np.array([len(lean) for lean in by_run]) - shared
-
-
-def _log_likelihoods_unexplained(seen: Sequence[Choices]) -> Array:
-    """For each probe, the log-likelihood if its chance of sharing could be anything."""
-    shared, kept = _shared_and_kept(seen)
-    by_probe: Array = betaln(shared + 0.5, kept + 0.5) - betaln(0.5, 0.5)
-    return by_probe
-
-
-def _log_likelihoods(seen: Sequence[Choices], explanations: Sequence[Explanation]) -> Array:
-    shared, kept = _shared_and_kept(seen)
-    surprise = _log_likelihoods_unexplained(seen)
-    action_0 = np.array([_action_0(one.probe) for one in seen])
-    margins = np.array([_margins(seen, explanation) for explanation in explanations])
-    margins = margins + _MARGIN_ERRORS[:, None, None]  # [error, explanation, probe]
-
-    by_learner = []
-    for sharpness, habit in product(_SHARPNESS, _HABITS):
-        shares = _SLIP + (1 - 2 * _SLIP) * expit(sharpness * (margins + habit * action_0))
-        foreseen = (shares**shared * (1 - shares) ** kept).mean(axis=0)
-        by_probe = (1 - _SURPRISE) * foreseen + _SURPRISE * np.exp(surprise)
-        by_learner.append(np.log(by_probe).sum(axis=-1) + np.log(_HABITS[habit]))
-    total: Array = logsumexp(by_learner, axis=0)
-    return total
-
-
-def _contradictions(seen: Sequence[Choices], explanation: Explanation) -> int:
-    """In how many probes the learner goes against a clear prediction."""
-    margins = _margins(seen, explanation)
-    mean_leans = np.array([lean.mean() for lean in leans(seen)])
-    return int(((np.abs(margins) > _CLEAR) & (mean_leans * np.sign(margins) < -0.5)).sum())
-
-
-def _fits(seen: Sequence[Choices], explanation: Explanation) -> bool:
-    """Whether an explanation is seldom contradicted, and predicts better than none at all."""
-    [explained] = _log_likelihoods(seen, [explanation])
-    unexplained = _log_likelihoods_unexplained(seen).sum()
-    return bool(explained > unexplained and _contradictions(seen, explanation) <= 1)
-
-
-def _follows(seen: Sequence[Choices], explanation: Explanation) -> bool:
-    """Whether the learner does, firmly and nearly always, what is clearly predicted."""
-    agreement = [
-        np.mean(one.sharing) if ahead > 0 else 1 - np.mean(one.sharing)
-        for one, ahead in zip(seen, _margins(seen, explanation), strict=True)
-        if abs(ahead) > _CLEAR
+def _confirmed_by_twin(
+    runs: Evidence, allow: Collection[str], most_contradictions: int
+) -> Diagnosis | None:
+    """The faults that twin runs confirm, if the choices so far point to them too."""
+    if not (confirmed := _unused(runs)):
+        return None
+    found = _suspects(runs, allow)
+    evidence = {fault: probes for fault, probes in found.evidence.items() if fault in confirmed}
+    if not evidence or next(iter(found.evidence)) not in confirmed:
+        return None
+    if set(evidence) <= set(allow):  # Then it would pass, so nothing else may be amiss.
+        is_enough = not found.contradictions and evidence == found.evidence
+    else:
+        is_enough = found.contradictions <= most_contradictions
+    alike = [
+        other
+        for fault in evidence
+        for other in TWINS[fault].alike
+        if other in found.leading[:2] and other == "late_rewards"
     ]
-    against = sum(share <= 0.5 for share in agreement)
-    return bool(np.mean(agreement) >= 0.7 and against <= 1)  # One probe may be bad luck.
+    return Diagnosis("fault", evidence, alike) if is_enough else None
 
 
-def _ignores_rewards(seen: Sequence[Choices]) -> bool:
-    """Whether the choices have nothing to do with the rewards, not even faintly."""
-    indifferent, *others = _log_likelihoods(seen, [_INDIFFERENT, RIGHT, *_SLOW, *_SINGLES])
-    if max(others) > indifferent + _BY_LUCK:
-        return False
-    # If seeds agree with each other more than probes do, the games have had an effect.
-    takes_0 = _takes_action_0(seen)
-    within = [np.var(one.sharing, ddof=1) for one in seen if len(one.sharing) > 1]
-    if within and np.mean(within) < np.var(takes_0) / 2 - 1e-12:
-        return False
-    # A slow greedy learner mostly keeps the action that it tried first, but now and then switches.
-    if set(takes_0) == {0, 1} and abs(np.mean(takes_0) - 0.5) > 0.2:
-        return False
-    # Twins start alike, so even the slowest learning moves them apart, towards keeping more.
-    twins = [one.sharing for one in seen if one.probe.id in TWINS]
-    return len(twins) < 2 or not all(a + b < 1 - 1e-9 for a, b in zip(*twins, strict=False))
+def _best_fit(runs: Evidence, allow: Collection[str]) -> Diagnosis:
+    """Run every probe with every seed, and name the faults that predict the choices."""
+    runs.need(PREDICTABLE, seeds=runs.seeds)
+    runs.need_twins(TWINS[fault] for fault in _suspects(runs, allow).evidence if fault in TWINS)
+    found = _suspects(runs, allow)
+    lacks_twin = [
+        fault
+        for fault in found.evidence
+        if fault in TWINS and fault != "summed_rewards" and runs.is_unchanged(TWINS[fault]) is False
+    ]
+    evidence = {fault: found.evidence[fault] for fault in found.evidence if fault not in lacks_twin}
+    is_led_by_named = evidence and next(iter(found.evidence)) in evidence
+    hides_more = lacks_twin and set(evidence) <= set(allow)
+    if is_led_by_named and found.contradictions <= 1 and not hides_more:
+        return Diagnosis("fault", evidence, found.alike)
+    open_to_doubt = (name for name in found.leading if name not in allow)
+    suspect = next(
+        name for name in open_to_doubt if not (name in TWINS and runs.clears(TWINS[name]))
+    )
+    return Diagnosis("unknown", suspect=suspect)

@@ -17,14 +17,12 @@ _DOTS: dict[str, Any] = {"marker": "o", "markersize": 3, "color": "black", "line
 
 def draw(probes: Sequence[dict[str, Any]]) -> Figure:
     """Bars start at 50%, so that those of failed probes point the other way."""
-    figure, axes = style.canvas("How often it makes the right choice in each probe", (5.6, 6.4))
+    height = 1.6 + 0.2 * len(probes)
+    figure, axes = style.canvas("How often it makes the right choice in each probe", (5.6, height))
     for row, probe in enumerate(probes):
         chances, status = probe["chance_of_right"], probe["status"]
-        if status in _COLOURS:
-            axes.barh(row, fmean(chances) - 0.5, left=0.5, color=_COLOURS[status])
-            axes.plot(chances, [row] * len(chances), **_DOTS)
-        else:
-            axes.text(0.52, row, status, va="center", fontsize=8, color="#666666")
+        axes.barh(row, fmean(chances) - 0.5, left=0.5, color=_COLOURS[status])
+        axes.plot(chances, [row] * len(chances), **_DOTS)
     names = [f"{probe['probe'].removeprefix('probe/')} ({probe['right']})" for probe in probes]
     axes.set_yticks(range(len(probes)), names, fontsize=8.5)
     axes.set_ylim(len(probes) - 0.4, -0.6)

@@ -1,138 +1,194 @@
 """From the runs of a check to its findings, as the plain data that `check.json` holds."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections import Counter
 from statistics import fmean, median
 from typing import Any
 
-from gathershare.experiments.checking import diagnosis
-from gathershare.experiments.checking.diagnosis import Choices, Diagnosis
+from gathershare.agents.programs.program import Program
+from gathershare.experiments.checking import probes
+from gathershare.experiments.checking.diagnosis import Diagnosis, diagnose
+from gathershare.experiments.checking.evidence import (
+    RIGHT_FROM,
+    WRONG_BELOW,
+    Evidence,
+    RunsNeeded,
+    right_sharing,
+)
 from gathershare.experiments.checking.faults import FAULTS
-from gathershare.experiments.checking.probes import LADDER, LADDER_DISCOUNT
-from gathershare.experiments.plan import Learner, Plan, Result, Run, Task
+from gathershare.experiments.checking.probes import (
+    BASICS,
+    LADDER,
+    LADDER_DISCOUNT,
+    LONG,
+    PROBES,
+    SELF_PLAY,
+    TESTS,
+    TWINS,
+    name_of,
+)
+from gathershare.experiments.checking.suspects import leans
+from gathershare.experiments.kinds import Records
+from gathershare.experiments.plan import Plan
 from gathershare.experiments.planning.settings import repeat_command
-
-Record = dict[str, Any]
 
 _LEAVE_THE_LADDER_ALONE = {
     "discount_too_high",
     "discount_too_low",
     "truncation_as_termination",
     "reset_observation",
+    "filler_step_learned",
 }
 """Any other fault changes what sharing is worth, so that the discount cannot be read off."""
 
 
-def findings(plan: Plan, results: Iterable[tuple[Run, Result]]) -> dict[str, Any]:
+def findings(plan: Plan, records: Records) -> dict[str, Any]:
     """All that a check found."""
-    allow = plan.config["allow"]
-    learner, rounds = plan.learners[0], plan.run(0).rounds
-    records: dict[Task, list[Record]] = defaultdict(list)
-    for run, result in results:
-        records[run.task].append(result.record)
-    everything = [record for some in records.values() for record in some]
-    trained = [record for record in everything if not record["failure"]]
-    crashes = Counter(record["failure"] for record in everything if record["failure"])
-
-    probes, seen = [], []
-    for probe in plan.tasks:
-        described, choices = _probe(probe, records[probe], learner)
-        command = repeat_command(plan, learner, probe, rounds, plan.seeds)
-        probes.append(described | {"repeat": command})
-        seen += [choices] if choices else []
-
-    has_enough = len(seen) >= len(plan.tasks) / 2
-    found = diagnosis.diagnose(seen, rounds, allow) if has_enough else Diagnosis("undecided")
-    if len(everything) < plan.size:
+    runs = Evidence(plan, records)
+    try:
+        found = diagnose(runs, plan.config["allow"])
+    except RunsNeeded:
         found = Diagnosis("unfinished")
-    elif crashes and found.outcome != "fault":
-        found = Diagnosis("crashed")
+    if len(records) < plan.size:
+        found = Diagnosis("unfinished")
+    names = [name for name in PROBES if name in runs.tasks]
+    played = [record["rounds_played"] for name in names for record in runs.trained(name)]
+    crashes = Counter(record["failure"] for record in runs.crashes)
     return {
-        "learner": learner.name,
-        "rounds": rounds,
-        "rounds_played": int(median([record["rounds_played"] for record in trained] or [0])),
+        "learner": runs.learner.name,
+        "read_from_moves": runs.learner.read_from_moves,
+        "probes_version": probes.version_of(plan),
+        "rounds": runs.rounds,
+        "rounds_played": int(median(played or [0])),
         "seeds": plan.seeds,
-        "horizon": _horizon(trained),
+        "runs": len(runs.asked),
+        "horizon": runs.horizon,
         "outcome": found.outcome,
         "passed": found.outcome == "passed",
         "faults": found.faults,
-        "explanations": [_explained(name, found) for name in found.faults],
+        "explanations": [_explained(name, found, runs) for name in found.faults],
         "allowed": list(found.allowed),
-        "discount": _discount(seen, found),
-        "crashes": [{"error": error, "runs": runs} for error, runs in crashes.most_common()],
-        "probes": probes,
+        "suspect": found.suspect,
+        "would_settle": _would_settle(found, runs),
+        "tests": [_test(name, found, runs) for name in TESTS],
+        "self_play": _self_play(runs),
+        "firmest": max(map(min, runs.by_seed(BASICS["rewards"].probes)), default=None),
+        "discount": _discount(runs, found),
+        "crashes": [{"error": error, "runs": count} for error, count in crashes.most_common()],
+        "probes": [_probe(name, runs, plan) for name in names],
     }
 
 
-def _explained(fault: str, found: Diagnosis) -> dict[str, Any]:
+def _explained(fault: str, found: Diagnosis, runs: Evidence) -> dict[str, Any]:
     """A fault without evidence of its own is a second reading of another's."""
     return {
         "fault": fault,
         "bug": FAULTS[fault].bug,
         "where": FAULTS[fault].where,
         "evidence": list(found.evidence.get(fault, ())),
+        "twin": _twin(fault, runs),
     }
 
 
-def _horizon(records: Sequence[Record]) -> str | None:
-    """`None` for a learner that made no environment, such as our compiled ones."""
-    used = {use["horizon"] for record in records for use in record["uses"]}
-    return "random" if "random" in used else next(iter(used), None)
+def _twin(fault: str, runs: Evidence) -> str | None:
+    """What the fault's twin run showed, if it has one."""
+    if fault not in TWINS:
+        return None
+    twin = TWINS[fault]
+    if why_not := runs.why_not(name_of(twin.tasks[1])):
+        return f"No twin run could confirm this, as {why_not}."
+    if not runs.is_unchanged(twin):
+        return None
+    return (
+        f"With the same seed, we changed only {twin.changed}. Not one of its moves in "
+        f"{runs.twin_records(twin)[0]['rounds_played']:,} rounds changed."
+    )
 
 
-def _probe(
-    probe: Task, records: Sequence[Record], learner: Learner
-) -> tuple[dict[str, Any], Choices | None]:
-    """A probe's entry in the findings, and the learner's choices if they count."""
-    assert probe.partner is not None
-    trained = [record for record in records if not record["failure"]]
-    sharing = tuple(record["generosity"][probe.partner.learners_seat] for record in trained)
-    should_share = diagnosis.predicted(diagnosis.RIGHT, probe, "fixed") > 0
-    right = [chance if should_share else 1 - chance for chance in sharing]
-    why_not = _why_not(probe, trained, learner) if trained else None
-    if not trained:
-        status = "crashed" if records else "not run"
-    elif why_not:
+def _would_settle(found: Diagnosis, runs: Evidence) -> dict[str, int] | None:
+    if found.outcome != "undecided":
+        return None
+    return {"rounds": found.rounds} if found.rounds else {"seeds": 3 * runs.seeds}
+
+
+def _test(name: str, found: Diagnosis, runs: Evidence) -> dict[str, Any]:
+    status, note = _status(name, found, runs)
+    test = TESTS[name]
+    row = {"test": name, "claim": test.claim, "status": status, "note": note}
+    return row | {"probes": [f"probe/{probe}" for probe in test.probes]}
+
+
+def _status(name: str, found: Diagnosis, runs: Evidence) -> tuple[str, str]:
+    """Whether a test was "shown", "failed" or "not tested", and a few words more."""
+    named = [*found.evidence, *found.allowed]
+    if own := [fault for fault in named if FAULTS[fault].test == name]:
+        return "failed", ", ".join(own)
+    reasons = [runs.why_not(probe) for probe in TESTS[name].probes]
+    applying = [probe for probe in TESTS[name].probes if not runs.why_not(probe)]
+    if not applying or (name in BASICS and name != "rewards" and any(reasons)):
+        return "not tested", next(filter(None, reasons))
+    is_program = runs.learner.kind == "program"
+    if name == "discount" and is_program and "gamma" not in Program(runs.learner.algo).placeholders:
+        return "not tested", "its command has no {gamma}"
+    order = list(TESTS)
+    for fault in named:
+        if FAULTS[fault].test in BASICS and order.index(FAULTS[fault].test) < order.index(name):
+            return "not tested", f"{fault} comes first"
+    if not all(map(runs.trained, applying)):
+        return "not tested", "its runs gave no policy"
+
+    groups = [applying] if name in BASICS else [[probe] for probe in applying]
+    doubtful = [group for group in groups if not runs.is_right(group)]
+    missed = [probe for group in doubtful if not runs.is_right(group, LONG) for probe in group]
+    if not missed:
+        return "shown", f"but only with {LONG * runs.rounds:,} rounds" if doubtful else ""
+    if named:
+        return "not tested", f"{named[0]} hides the answer"
+    missed = [probe for probe in missed if not runs.is_right([probe])] or missed
+    if found.outcome == "passed":
+        return "shown", f"in all its probes but {', '.join(missed)}"
+    if found.outcome == "unknown":
+        return "failed", f"in {', '.join(missed)}"
+    return "not tested", f"not settled in {', '.join(missed)}"
+
+
+def _self_play(runs: Evidence) -> dict[str, Any] | None:
+    keys = "nash_conv", "generosity", "phase", "theory_phase"
+    return next(({k: one[k] for k in keys} for one in runs.trained(name_of(SELF_PLAY))), None)
+
+
+def _probe(name: str, runs: Evidence, plan: Plan) -> dict[str, Any]:
+    """A probe's entry in the findings."""
+    task, right, why_not = PROBES[name], runs.right(name), runs.why_not(name)
+    if why_not:
         status = "does not apply"
+    elif not right:
+        status = "crashed" if runs.records(name) else "not run"
+    elif fmean(right) >= RIGHT_FROM:
+        status = "passed"
     else:
-        status = "passed" if fmean(right) > 0.6 else "failed" if fmean(right) < 0.4 else "unsure"
-    described = {
-        "probe": probe.id,
-        "about": probe.level,
-        "right": "share" if should_share else "keep",
+        status = "failed" if fmean(right) < WRONG_BELOW else "unsure"
+    choices = ["share" if shares else "keep" for shares in right_sharing(task).values()]
+    return {
+        "probe": task.id,
+        "about": task.level,
+        "right": "/".join(choices),
         "chance_of_right": right,
         "status": status,
         "why_not": why_not,
+        "repeat": repeat_command(plan, runs.learner, task, runs.rounds, plan.seeds),
     }
-    counts = trained and not why_not
-    return described, Choices(probe, _horizon(trained) or "fixed", sharing) if counts else None
 
 
-def _why_not(probe: Task, records: Sequence[Record], learner: Learner) -> str | None:
-    """Why a probe says nothing about this learner, if it does not."""
-    assert probe.partner is not None
-    seats = {use["seat"] for record in records for use in record["uses"]}
-    if seats and not seats & {None, probe.partner.learners_seat}:
-        return f"it never trained seat {probe.partner.learners_seat}"
-    if probe.perturbation is None:
-        return None
-    if probe.perturbation.max_cycles and _horizon(records) != "fixed":
-        return "it plays without a time limit"
-    only_computes = learner.given_rules or not any(record["rounds_played"] for record in records)
-    if probe.perturbation.splits and only_computes and not learner.is_built_in:
-        return "it does not learn from play, so it cannot see that the actions are exchanged"
-    return None
-
-
-def _discount(seen: Sequence[Choices], found: Diagnosis) -> dict[str, float] | None:
+def _discount(runs: Evidence, found: Diagnosis) -> dict[str, float] | None:
     """The discount per round that fits the ladder. A rung counts if all seeds agree on it."""
     distorting = {*found.faults, *found.allowed} - _LEAVE_THE_LADDER_ALONE
-    if distorting or found.outcome not in ("passed", "fault", "unknown"):
+    if distorting or found.outcome not in ("passed", "fault"):
         return None
+    seen = runs.choices()
     rungs = {
-        LADDER[one.probe.id]: lean
-        for one, lean in zip(seen, diagnosis.leans(seen), strict=True)
-        if one.probe.id in LADDER
+        LADDER[name_of(one.probe)]: lean
+        for one, lean in zip(seen, leans(seen), strict=True)
+        if name_of(one.probe) in LADDER
     }
     above = [0.0, *(gamma for gamma, lean in rungs.items() if lean.min() > 0)]
     below = [1.0, *(gamma for gamma, lean in rungs.items() if lean.max() < 0)]

@@ -1,33 +1,36 @@
-"""The probes of `check`: small games against a fixed partner, each with one right choice.
+"""The probes of `check`: small games with one right choice, most of them against a fixed partner.
 
 The learner has one decision in a probe: how to split, when it has gathered food. If a selfish split
 leaves the partner hungry, sharing is right once the discount is above δ / ((δ + q)(1 - η)), where δ
 is the inequity, q the partner's chance of proposing and η the noise that revives it.
 
-A change to a probe is a new `VERSION`, and needs `measurements/planted_faults.py` run again.
+A change to a probe is a new `VERSION`, and needs `docs/measurements/planted_faults.py` run again.
 """
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from gathershare.agents import Fixed
 from gathershare.envs.arena.perturbation import Perturbation
 from gathershare.envs.rules import Rules
-from gathershare.experiments.plan import Partner, Suite, Task
+from gathershare.experiments.plan import Partner, Plan, Suite, Task
 
-VERSION = 1
+VERSION = 2
 ROUNDS = 10_000
 SEEDS = 3
+LONG, LONGEST = 4, 16
+"""How many times the usual rounds a learner gets before a failure is held against it."""
+LONG_SEEDS = 2
 
-TWINS = "probe/pay-a", "probe/pay-b"
-"""One game with the two actions exchanged. Their runs have the same seeds."""
 LADDER_DISCOUNT = 0.5
-LADDER = {f"probe/gamma-{gamma}": gamma for gamma in (0.15, 0.3, 0.4, 0.6, 0.75, 0.9)}
+LADDER = {f"gamma-{gamma}": gamma for gamma in (0.15, 0.3, 0.4, 0.6, 0.75, 0.9)}
 """The probes that measure the discount. In each, a learner shares if its discount is above this."""
 SCRIPTS = {repr(script): script for script in (Fixed(1.0), Fixed(0.0))}
 """The partners by name, which is all that a run folder keeps of them."""
 _EXCHANGED = {
     "pay-b",
+    "cue-b",
+    "next",
     "team-seat-1",
     "hasty-no-end",
     "brief",
@@ -62,7 +65,38 @@ def _probe(
         goal="response",
         level=about,
         group="probe",
-        seed_name="probe/pay-" if f"probe/{name}" in TWINS else f"probe/{name}",
+        seed_name=_seed_name(name),
+    )
+
+
+def _seed_name(name: str) -> str:
+    """Probes that differ only in a final -a or -b have the same seeds, so luck cannot pass both."""
+    return f"probe/{name[:-1] if name.endswith(('-a', '-b')) else name}"
+
+
+def _both_learn(name: str, about: str, rules: Rules, **perturbation: Any) -> Task:
+    shown = Perturbation(hides_rules=False, **perturbation) if perturbation else None
+    return Task(
+        rules,
+        f"probe/{name}",
+        None,
+        shown,
+        "nash",
+        about,
+        group="probe",
+        seed_name=_seed_name(name),
+    )
+
+
+def _seats(name: str, altruist: int, *edits: str) -> Task:
+    """The rewards are halved, so that a learner which clips them at 1 is not misled."""
+    return _both_learn(
+        name,
+        f"both seats learn, and seat {altruist} alone is rewarded for the other's food",
+        Rules(inequity=0.8, discount=0.3, **_NEVER_HUNGRY),
+        altruism=(0.0, 2.0) if altruist else (2.0, 0.0),
+        reward_scale=0.5,
+        edits=edits,
     )
 
 
@@ -80,16 +114,15 @@ def _rung(gamma: float) -> Task:
 
 
 _ALL_FED: dict[str, Any] = {"threshold": 0.05}
+_NEVER_HUNGRY: dict[str, Any] = {"noise": 1.0, "recovery": 1.0}
+_CUED: dict[str, Any] = {"perturbation": Perturbation(edits=("cue",)), **_NEVER_HUNGRY}
 _DOUBLE_FOOD: dict[str, Any] = {"abundance": 2.0, "threshold": 1.0}
 _REVIVED: dict[str, Any] = {"noise": 0.1, "recovery": 1.0}
-_CUT_SHORT: dict[str, Any] = {
-    "noise": 0.1,
-    "recovery": 0.3,
-    "perturbation": Perturbation(max_cycles=2),
-}
+_LONG_HUNGER: dict[str, Any] = {"noise": 0.1, "recovery": 0.3}
+_CUT_SHORT: dict[str, Any] = {"perturbation": Perturbation(max_cycles=2), **_LONG_HUNGER}
 _RARELY_PROPOSES: dict[str, Any] = {"specialization": -0.4}
 
-PROBES = (
+_OF_VERSION_1 = (
     # Keeping more is right. These ask whether the learner is paid its own reward, in full.
     _probe("pay-a", "nobody goes hungry, so keeping more costs nothing", 0.8, 0.3, **_ALL_FED),
     _probe("pay-b", "nobody goes hungry, and the two actions are exchanged", 0.8, 0.3, **_ALL_FED),
@@ -211,4 +244,158 @@ PROBES = (
     *map(_rung, LADDER.values()),
 )
 
-SUITE = Suite("probes", VERSION, {"probe": "the faults that check names"}, PROBES, (ROUNDS,), SEEDS)
+_CUE = "a cue in the observation says which action keeps more"
+_SINCE_VERSION_2 = (
+    _probe("cue-a", _CUE, 0.8, 0.3, **_CUED),
+    _probe("cue-b", f"{_CUE}, and the two actions are exchanged", 0.8, 0.3, **_CUED),
+    _seats("seats-a", 0),
+    _seats("seats-b", 1),
+    _probe(
+        "next",
+        "sharing pays only because the next observation is better",
+        0.42,
+        0.8,
+        **_RARELY_PROPOSES,
+        **_LONG_HUNGER,
+    ),
+    _probe(
+        "carried",
+        "the time limit is two rounds, but each episode starts where the last one stopped",
+        0.42,
+        0.7,
+        perturbation=Perturbation(max_cycles=2, edits=("carried",)),
+        **_RARELY_PROPOSES,
+        **_LONG_HUNGER,
+    ),
+)
+
+
+def name_of(task: Task) -> str:
+    """Its id, without the group."""
+    return task.id.partition("/")[2]
+
+
+def version_of(plan: Plan) -> int:
+    """The version of the probes in a stored check."""
+    return int(plan.config.get("probes_version", 1))
+
+
+PROBES = {name_of(task): task for task in (*_OF_VERSION_1, *_SINCE_VERSION_2)}
+PREDICTABLE = tuple(map(name_of, _OF_VERSION_1))
+"""The probes in which `experience` can predict what a fault does."""
+SELF_PLAY = _both_learn("self-play", "both seats learn the paper's game", Rules(discount=0.8))
+SUITE = Suite(
+    "probes",
+    VERSION,
+    {"probe": "the faults that check names"},
+    (*PROBES.values(), SELF_PLAY),
+    (ROUNDS,),
+    SEEDS,
+)
+
+
+class Test(NamedTuple):
+    """A row of the check's table: what a right learner does, and the probes that show it.
+
+    Attributes:
+        causes: where to look if it fails and no fault can be named.
+    """
+
+    claim: str
+    probes: tuple[str, ...]
+    causes: str = ""
+
+
+BASICS = {
+    "rewards": Test("follows its rewards", ("pay-a", "pay-b")),
+    "observation": Test("acts on what it sees", ("cue-a", "cue-b")),
+    "seats": Test("keeps its seats apart", ("seats-a", "seats-b")),
+    "next_value": Test("values the next observation", ("next", "no-end")),
+}
+"""Each takes those before it for granted. One seed must pass both probes."""
+DETAILS = {
+    "own_reward": Test(
+        "learns from its own rewards, in full",
+        ("seat-1", "hasty"),
+        "rewards that are clipped, lost, summed or given to the wrong step or player; a high gamma",
+    ),
+    "termination": Test(
+        "stops at the end of the game",
+        ("patient", "end"),
+        "a done flag that is ignored or off by one step; returns that run on into the next "
+        "episode; rewards from which a constant is subtracted",
+    ),
+    "discount": Test(
+        "uses the discount that it is given",
+        ("hasty-no-end", "twice", "gamma-0.3", "gamma-0.4", "gamma-0.6"),
+        "a gamma other than `env.learner_discount`; a done flag that is set too often; a critic "
+        "that learns too slowly",
+    ),
+    "time_limit": Test(
+        "looks beyond a time limit",
+        ("limit", "cut"),
+        "`done = terminated or truncated`; a value taken from the next episode's first "
+        "observation; the filler step of a next-step autoreset; a critic that does not learn",
+    ),
+}
+TESTS = BASICS | DETAILS
+
+
+def _recorded(name: str, *edits: str, suffix: str = "") -> Task:
+    """A probe in which the moves are recorded. All those of one name have the same seed."""
+    probe = PROBES[name]
+    plain = probe.perturbation or Perturbation(hides_rules=False)
+    return replace(
+        probe,
+        id="-".join([f"twin/twin-{name}", *edits]) + suffix,
+        perturbation=replace(plain, edits=("recorded", *edits)),
+        group="twin",
+    )
+
+
+class Twin(NamedTuple):
+    """Two runs with one seed, which differ in one thing that the learner is shown.
+
+    The change reverses the right choice. So if no move changes, the learner never used that thing.
+
+    Attributes:
+        changed: that thing, in words.
+        alike: other faults with which no move may change.
+    """
+
+    probe: str
+    edit: str
+    changed: str
+    alike: tuple[str, ...] = ()
+
+    @property
+    def tasks(self) -> tuple[Task, Task, Task]:
+        """The plain game, the changed one, and the plain one again, to see if the run repeats."""
+        again = _recorded(self.probe, suffix="-again")
+        return _recorded(self.probe), _recorded(self.probe, self.edit), again
+
+
+TWINS = {
+    "no_learning": Twin("hasty", "negated", "the sign of every reward"),
+    "summed_rewards": Twin("hasty", "traded", "how each round's total reward is divided"),
+    "clipped_rewards": Twin("hasty", "large", "the size of the rewards of 1 or more"),
+    "off_turn_rewards_dropped": Twin(
+        "hasty", "proposer", "the proposer's reward, which is paid after the other's move"
+    ),
+    "last_reward_dropped": Twin(
+        "hasty", "last", "the last reward of each episode", ("late_rewards",)
+    ),
+    "truncation_as_termination": Twin(
+        "cut",
+        "terminated",
+        "the flag at the time limit, from truncated to terminated",
+        ("termination_ignored", "discount_too_low"),
+    ),
+    "reset_observation": Twin("cut", "health", "the observation at the time limit"),
+}
+"""By the fault that each confirms."""
+REVERSED = tuple(
+    replace(_seats(name, altruist, "reversed"), id=f"twin/reversed-{name}", group="twin")
+    for altruist, name in enumerate(BASICS["seats"].probes)
+)
+"""The probes of the seats, with each seat judged by the policy returned for the other."""

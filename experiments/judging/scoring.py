@@ -42,7 +42,7 @@ class Score(NamedTuple):
 ZERO = Score(False, 0.0)
 
 
-class Response(NamedTuple):
+class AgainstPartner(NamedTuple):
     """A learner against its partner. All of it is about the learner's own play."""
 
     regret: float
@@ -70,13 +70,13 @@ def with_partner(task: Task, table: Array) -> Array:
     return with_seat(states_of(task.rules), table, partner, task.partner.learners_seat)
 
 
-def against_partner(states: States, seat: int, table: Array, verdict: Verdict) -> Response:
+def against_partner(states: States, seat: int, table: Array, verdict: Verdict) -> AgainstPartner:
     """What the learner gives away, from the start, against the partner that it trained with."""
     likely = with_seat(states, most_likely(states, table), table, seat)
     values = state_values(states, likely)
     best = best_response(states, likely, seat, values)
     is_best = gains_from_start(states, best, values, seat) <= tolerance(states, values)
-    return Response(
+    return AgainstPartner(
         verdict.gains[seat],
         bool(is_best),
         float(generosity(states, best.table)[seat]),

@@ -71,7 +71,9 @@ def _play_record(run: Run, arena: Arena) -> dict[str, Any]:
     """How a run was played. `uses` are the kinds of environment that its learner made."""
     record = {"rounds_played": arena.played, "rounds_declared": arena.declared, "failure": None}
     if run.task.is_scored:
-        return record | {"uses": [use._asdict() for use in arena.uses]}
+        record["uses"] = [use._asdict() for use in arena.uses]
+    if arena.tallies:
+        record["moves"] = {name: tally.played() for name, tally in arena.tallies.items()}
     return record
 
 
