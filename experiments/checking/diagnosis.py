@@ -251,20 +251,18 @@ def _confirmed_by_twin(
     if not (confirmed := _unused(runs)):
         return None
     found = _suspects(runs, allow)
-    evidence = {fault: probes for fault, probes in found.evidence.items() if fault in confirmed}
-    if not evidence or next(iter(found.evidence)) not in confirmed:
+    if next(iter(found.evidence), None) not in confirmed:
         return None
-    if set(evidence) <= set(allow):  # Then it would pass, so nothing else may be amiss.
-        is_enough = not found.contradictions and evidence == found.evidence
-    else:
-        is_enough = found.contradictions <= most_contradictions
-    alike = [
-        other
-        for fault in evidence
-        for other in TWINS[fault].alike
-        if other in found.leading[:2] and other == "late_rewards"
-    ]
-    return Diagnosis("fault", evidence, alike) if is_enough else None
+    if set(confirmed) <= set(allow):  # Then it would pass, so nothing else may be amiss.
+        if found.contradictions or not set(found.evidence) <= set(confirmed):
+            return None
+    elif found.contradictions > most_contradictions:
+        return None
+    evidence = {
+        name: found.evidence.get(name, [f"probe/{TWINS[name].probe}"]) for name in confirmed
+    }
+    # In a return over many steps, the main effect of late rewards is that the last one is lost.
+    return Diagnosis("fault", evidence, ["late_rewards"] * ("last_reward_dropped" in evidence))
 
 
 def _best_fit(runs: Evidence, allow: Collection[str]) -> Diagnosis:

@@ -1,6 +1,6 @@
 """Which faults would explain a learner's choices in the probes, by Bayes' rule.
 
-An *explanation* is no fault, one fault or two. Each predicts a margin in every probe (see
+A *hypothesis* is no fault, one fault or two. Each predicts a margin in every probe (see
 `experience`), and a learner shares with probability sigmoid(sharpness · margin + habit). Its
 sharpness and its habit of taking action 0 are unknown, so the likelihood is averaged over them.
 "No fault" includes learners that are slow or choose at random, so neither is taken for a fault.
@@ -24,7 +24,7 @@ from gathershare.experiments.plan import Task
 _PRIOR = 0.02  # Of a fault, against 1 for none, unless there is other evidence of it.
 _DOUBT = 0.02  # A fault is suspected only if the chance of doing without it is below this.
 _ALIKE = 0.15  # Another fault is named too, if it is at least this likely beside the best.
-_CLEAR = 0.35  # A smaller margin is too near a tie to hold against an explanation.
+_CLEAR = 0.35  # A smaller margin is too near a tie to hold against a hypothesis.
 _MOST_EVIDENCE = 3
 
 _SHARPNESS = (0.3, 0.6, 1.2, 2.5, 5, 10, 20)
@@ -41,7 +41,7 @@ class Choices(NamedTuple):
     sharing: tuple[float, ...]
 
 
-class Explanation(NamedTuple):
+class Hypothesis(NamedTuple):
     """Faults by name, and how they change the experience."""
 
     faults: tuple[str, ...] = ()
@@ -52,10 +52,10 @@ class Suspects(NamedTuple):
     """What the choices point to.
 
     Attributes:
-        evidence: the faults of the best explanation, each with the probes that show it best.
+        evidence: the faults of the best hypothesis, each with the probes that show it best.
         alike: other faults that would explain the choices nearly as well.
         leading: all faults from the likeliest down, even if having none is likelier still.
-        contradictions: in how many probes the learner goes against the best explanation.
+        contradictions: in how many probes the learner goes against the best hypothesis.
     """
 
     evidence: dict[str, list[str]]
@@ -64,28 +64,28 @@ class Suspects(NamedTuple):
     contradictions: int
 
 
-RIGHT = Explanation()
+RIGHT = Hypothesis()
 _INNOCENT = (
     RIGHT,
-    *(Explanation((), (partial(replace, sweeps=sweeps),)) for sweeps in (1, 2, 3, 5)),
-    Explanation((), (lambda played: replace(played, reward=0 * played.reward),)),
+    *(Hypothesis((), (partial(replace, sweeps=sweeps),)) for sweeps in (1, 2, 3, 5)),
+    Hypothesis((), (lambda played: replace(played, reward=0 * played.reward),)),
 )
 _SINGLES = tuple(
-    Explanation((name,), (form,)) for name, fault in FAULTS.items() for form in fault.forms
+    Hypothesis((name,), (form,)) for name, fault in FAULTS.items() for form in fault.forms
 )
 
 
 @lru_cache(maxsize=2**15)
-def predicted(explanation: Explanation, probe: Task, horizon: str) -> float:
-    """The margin by which an explanation favours sharing in a probe."""
+def predicted(hypothesis: Hypothesis, probe: Task, horizon: str) -> float:
+    """The margin by which a hypothesis favours sharing in a probe."""
     played = random_play(probe, horizon)
-    for change in explanation.changes:
+    for change in hypothesis.changes:
         played = change(played)
     return margin(played)
 
 
 def suspects(seen: Sequence[Choices], priors: Mapping[str, float]) -> Suspects:
-    """Weigh the explanations. `priors` are those of the faults for which there is more to go on."""
+    """Weigh the hypotheses. `priors` are those of the faults for which there is more to go on."""
     singles = _posterior(seen, _SINGLES, priors)
     first = max(singles, key=singles.__getitem__)
     pairs = [_both(first, other) for other in _SINGLES if other.faults != first.faults]
@@ -110,36 +110,36 @@ def suspects(seen: Sequence[Choices], priors: Mapping[str, float]) -> Suspects:
     )
 
 
-def _both(one: Explanation, other: Explanation) -> Explanation:
+def _both(one: Hypothesis, other: Hypothesis) -> Hypothesis:
     first, second = sorted((one, other), key=_SINGLES.index)
-    return Explanation(first.faults + second.faults, first.changes + second.changes)
+    return Hypothesis(first.faults + second.faults, first.changes + second.changes)
 
 
 def _posterior(
-    seen: Sequence[Choices], explanations: Sequence[Explanation], priors: Mapping[str, float]
-) -> dict[Explanation, float]:
-    """The chance of each explanation, if one of these is true."""
-    log_priors = np.log([_prior(explanation, priors) for explanation in explanations])
-    chances = softmax(log_priors + _log_likelihoods(seen, explanations))
-    return dict(zip(explanations, chances.tolist(), strict=True))
+    seen: Sequence[Choices], hypotheses: Sequence[Hypothesis], priors: Mapping[str, float]
+) -> dict[Hypothesis, float]:
+    """The chance of each hypothesis, if one of these is true."""
+    log_priors = np.log([_prior(hypothesis, priors) for hypothesis in hypotheses])
+    chances = softmax(log_priors + _log_likelihoods(seen, hypotheses))
+    return dict(zip(hypotheses, chances.tolist(), strict=True))
 
 
-def _prior(explanation: Explanation, priors: Mapping[str, float]) -> float:
+def _prior(hypothesis: Hypothesis, priors: Mapping[str, float]) -> float:
     """A fault's most usual form is likelier than its others."""
-    prior = 1.0 if explanation.faults or explanation is RIGHT else 0.15
-    for name, change in zip(explanation.faults, explanation.changes, strict=False):
+    prior = 1.0 if hypothesis.faults or hypothesis is RIGHT else 0.15
+    for name, change in zip(hypothesis.faults, hypothesis.changes, strict=False):
         prior *= priors.get(name, _PRIOR) * (1 if change is FAULTS[name].forms[0] else 0.3)
     return prior
 
 
-def _log_likelihoods(seen: Sequence[Choices], explanations: Sequence[Explanation]) -> Array:
+def _log_likelihoods(seen: Sequence[Choices], hypotheses: Sequence[Hypothesis]) -> Array:
     by_run = leans(seen)
     shared = np.array([(1 + lean).sum() / 2 for lean in by_run])  # A hesitant run counts partly.
     kept = np.array([len(lean) for lean in by_run]) - shared
     exchanged = [one.probe.perturbation and one.probe.perturbation.splits for one in seen]
     action_0 = np.array([-1 if splits else 1 for splits in exchanged])
-    margins = np.array([_margins(seen, explanation) for explanation in explanations])
-    margins = margins + _MARGIN_ERRORS[:, None, None]  # [error, explanation, probe]
+    margins = np.array([_margins(seen, hypothesis) for hypothesis in hypotheses])
+    margins = margins + _MARGIN_ERRORS[:, None, None]  # [error, hypothesis, probe]
 
     by_learner = []
     for sharpness, habit in product(_SHARPNESS, _HABITS):
@@ -150,8 +150,8 @@ def _log_likelihoods(seen: Sequence[Choices], explanations: Sequence[Explanation
     return total
 
 
-def _margins(seen: Sequence[Choices], explanation: Explanation) -> Array:
-    return np.array([predicted(explanation, one.probe, one.horizon) for one in seen])
+def _margins(seen: Sequence[Choices], hypothesis: Hypothesis) -> Array:
+    return np.array([predicted(hypothesis, one.probe, one.horizon) for one in seen])
 
 
 def leans(seen: Sequence[Choices]) -> list[Array]:
@@ -163,17 +163,17 @@ def leans(seen: Sequence[Choices]) -> list[Array]:
     return [((2 * np.array(one.sharing) - 1) / firm).clip(-1, 1) for one in seen]
 
 
-def _contradictions(seen: Sequence[Choices], explanation: Explanation) -> int:
-    margins = _margins(seen, explanation)
+def _contradictions(seen: Sequence[Choices], hypothesis: Hypothesis) -> int:
+    margins = _margins(seen, hypothesis)
     mean_leans = np.array([lean.mean() for lean in leans(seen)])
     return int(((np.abs(margins) > _CLEAR) & (mean_leans * np.sign(margins) < -0.5)).sum())
 
 
-def _evidence(seen: Sequence[Choices], best: Explanation, fault: str) -> list[str]:
+def _evidence(seen: Sequence[Choices], best: Hypothesis, fault: str) -> list[str]:
     """The failed probes that this fault accounts for, the clearest first."""
     others = [change for name, change in zip(*best, strict=True) if name != fault]
     right = np.sign(_margins(seen, RIGHT))
-    harm = right * (_margins(seen, Explanation((), tuple(others))) - _margins(seen, best))
+    harm = right * (_margins(seen, Hypothesis((), tuple(others))) - _margins(seen, best))
     wrongness = -right * [lean.mean() for lean in leans(seen)]
     order = np.argsort(-harm.clip(0, 1) * (1 + wrongness), kind="stable")
     failed = [k for k in order if wrongness[k] > 0 and harm[k] > 0.1] or order[:1].tolist()
