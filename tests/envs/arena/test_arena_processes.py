@@ -123,6 +123,19 @@ def test_a_copy_that_is_killed_with_the_lock_holds_up_nobody():
     assert ledger.played() == 2
 
 
+@pytest.mark.parametrize("api", ["aec", "parallel", "multi", "gymnasium"])
+@pytest.mark.parametrize(("rounds", "message"), [(1, "the budget is"), (2, "episode is over|dead")])
+def test_a_step_after_the_last_truncation_raises_budget_spent(api, rounds, message):
+    env = arena_of(rounds)(api, horizon="fixed", max_cycles=1)
+    action = {"parallel": {"player_0": 0, "player_1": 0}, "multi": [0, 0]}.get(api, 0)
+    env.reset()
+    for _ in range(2 if api == "aec" else 1):
+        env.step(action)
+    with pytest.raises((RuntimeError, ValueError), match=message) as raised:
+        env.step(action)
+    assert (raised.type is BudgetSpent) == (rounds == 1)
+
+
 def async_vector_env(makers, method):
     return gymnasium.vector.AsyncVectorEnv(makers, context=method)
 
