@@ -29,6 +29,10 @@ _SECONDS_TO_FINISH = 2  # After its last round, to save its model, say.
 _TICK_SECONDS = 0.05
 _LINES_SHOWN, _BYTES_SHOWN = 30, 8000
 _ERROR_LINE = re.compile(r"^[\w.]*(Error|Exception|NotFound)\w*: |: error: ")
+_HINTS = {
+    f"No module named '{CLIENT}'": "it must keep the PYTHONPATH that we set; python -I ignores it",
+    "not found in gym registry": f"have it import our ids first, as by --gym-packages {CLIENT}",
+}
 
 
 class ProgramFailed(Exception):
@@ -159,9 +163,8 @@ class UserProgram(Algorithm):
             file.seek(max(0, output.stat().st_size - _BYTES_SHOWN))
             lines = file.read().decode(errors="replace").splitlines()[-_LINES_SHOWN:]
         errors = [f" [{line[:300]}]" for line in lines if _ERROR_LINE.search(line)]
-        if any(f"No module named '{CLIENT}'" in line for line in lines):
-            cause += "; it must keep the PYTHONPATH that we set, which python -I and -E ignore"
-        failure = ProgramFailed(cause + "".join(errors[-1:]))
+        hints = [f"; {hint}" for sign, hint in _HINTS.items() if sign in "".join(lines)]
+        failure = ProgramFailed("".join([cause, *errors[-1:], *hints]))
         kept = [f"(All of its output is in {output}.)"] if self.output else []
         shown = [*lines, *kept] if lines else ["(It printed nothing.)"]
         failure.output = "\n".join([f"$ {shlex.join(words)}", *shown])

@@ -193,6 +193,7 @@ def test_copies_of_an_environment_share_the_budget(run, how):
         ("play(env(), 0, 150); 1 / 0", r"crashed .* after 150 of its 400 rounds \[ZeroDivision"),
         ("os.kill(os.getpid(), 9)", "killed, by signal 9"),
         ("play(gym.make('CartPole-v1'), 0, 5)", "never made our environment"),
+        ("assert sys.argv[1] in gym.registry, 'not found in gym registry'", "--gym-packages"),
         ("env()", "stopped after 0 of its 400 rounds"),
         ("play(env(), 0, 20)", "stopped after 20 of its 400 rounds, too few"),
         ("play(env(), 2)", "illegal action 2"),
