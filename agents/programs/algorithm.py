@@ -106,10 +106,8 @@ class UserProgram(Algorithm):
                 has_asked = server.answer(_TICK_SECONDS)
             except BudgetSpent:
                 return
-            except RuntimeError as error:  # Such as a step after the end of an episode.
-                if not arena.rounds_left:
-                    return
-                raise ProgramFailed(f"it took a step, but {error}") from None
+            except (RuntimeError, ValueError) as error:  # Such as a step after an episode's end.
+                raise ProgramFailed(f"our environment refused its call: {error}") from None
             now, played = time.monotonic(), arena.played
             if has_asked:
                 heard = now

@@ -208,6 +208,11 @@ def test_a_failure_names_its_cause_and_shows_the_output(run, source, cause):
     assert "\nhello\n" in failure.value.output
 
 
+def test_a_step_after_the_budgets_last_truncation_ends_the_run_well(run):
+    source = "env = gym.make(sys.argv[1]); env.reset()\nwhile True: env.step(0)"
+    assert run(source, "{env} {gamma}", beside_equal(50))[0].rounds == [50]
+
+
 def test_a_dict_of_actions_is_not_read_as_its_keys(run):
     with pytest.raises(ProgramFailed, match="needs a list of 2 actions"):
         run("play(gym.make(sys.argv[1]), {0: 1, 1: 1})", "{multi_env}", beside_equal())
