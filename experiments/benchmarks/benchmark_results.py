@@ -55,7 +55,7 @@ class BenchmarkResults(Results):
         return runs.failures(learner=labels, task=runs.of_tasks(lambda task: task.id))
 
     def _finding(self) -> str:
-        return text.finding(self.scorecard)
+        return " ".join([text.finding(self.scorecard), *text.failures(self.scorecard)])
 
     def _subject(self) -> str:
         return text.subject(self.scorecard)
@@ -68,9 +68,10 @@ class BenchmarkResults(Results):
             yield from first_rows(text.comparisons(card))
             yield from (text.comparison_note(card), *text.standings(card))
         for label, learner in text.ranked(card).items():
-            yield f"\n{label}, from its weakest group:"
+            if spots := text.weak_spots(learner).rows:
+                yield f"\nWeak spots of {label}:"
             # These are lines and not a table, so that the commands can be copied.
-            for group, score, failure, command in text.weak_spots(learner).rows:
+            for group, score, failure, command in spots:
                 yield f"  {group:<12} {score}\n    {failure}\n    {command}".rstrip()
             if learner["check"]:
                 yield f"  {text.CHECK}\n    {learner['check']}"
@@ -132,7 +133,9 @@ class BenchmarkResults(Results):
 
     def _captioned_tables(self) -> list[PaperTable]:
         card = self.scorecard
-        scores = " ".join([_BOLD, text.subject(card), *text.score_notes(card)])
+        scores = " ".join(
+            [_BOLD, text.subject(card), *text.score_notes(card), *text.failures(card)]
+        )
         verdicts = " ".join(text.standings(card))
         differences = "Differences in overall score, with 95% intervals."
         captioned = [

@@ -12,7 +12,6 @@ from gathershare.experiments.plan import Suite
 from gathershare.experiments.reporting import style
 from gathershare.experiments.reporting.comparisons import SIGNIFICANCE
 
-_WIDTH = 4.8
 _MOST_PAIRS = 15
 
 
@@ -20,9 +19,9 @@ def _intervals(title: str, rows: Mapping[str, Json], key: str) -> Figure:
     """A dot for each row's `key`, with its interval. The dot is hollow if a test found nothing."""
     names = [fill(name, 28) for name in rows]
     lines = max(name.count("\n") for name in names) + 1
-    figure, axes = style.canvas(title, (_WIDTH, 1.2 + (0.1 + 0.15 * lines) * len(rows)))
-    colour = style.colour(0)
+    figure, axes = style.canvas(title, (style.COLUMN, 1.2 + (0.1 + 0.15 * lines) * len(rows)))
     for y, row in enumerate(rows.values()):
+        colour = "grey" if row.get("is_baseline") else style.colour(0)
         inside = "white" if row.get("p", 0) >= SIGNIFICANCE else colour
         axes.plot([row["low"], row["high"]], [y, y], color=colour)
         axes.plot(row[key], y, "o", color=colour, mfc=inside, clip_on=False)
@@ -32,9 +31,12 @@ def _intervals(title: str, rows: Mapping[str, Json], key: str) -> Figure:
 
 
 def overall(card: Json) -> Figure:
-    """Each learner's and baseline's overall score."""
+    """Each learner's and baseline's overall score. The baselines are grey."""
     everybody = ranked(card, with_baselines=True)
-    rows = {label: own["overall"]["score"] for label, own in everybody.items()}
+    rows = {
+        label: own["overall"]["score"] | {"is_baseline": "run_again" in own}
+        for label, own in everybody.items()
+    }
     figure = _intervals("Overall score", rows, "mean")
     figure.axes[0].set(xlim=(0, 1), xlabel="score" + ", with 95% interval" * (card["seeds"] > 1))
     return figure
@@ -58,7 +60,7 @@ def by_group(card: Json) -> Figure:
     everybody = ranked(card, with_baselines=True)
     groups = list(next(iter(everybody.values()))["groups"])
     means = [[own["groups"][g]["score"]["mean"] for g in groups] for own in everybody.values()]
-    figure, axes = style.canvas("Score by group", (_WIDTH, 1.5 + 0.38 * len(everybody)))
+    figure, axes = style.canvas("Score by group", (style.COLUMN, 1.5 + 0.38 * len(everybody)))
     texts = [[f"{mean:.2f}" for mean in row] for row in means]
     style.heat_map(axes, np.array(means), list(everybody), groups, "Blues", texts, (0, 1))
     return figure
@@ -66,11 +68,13 @@ def by_group(card: Json) -> Figure:
 
 def by_budget(card: Json) -> Figure:
     """Each learner's overall score against the budget."""
-    figure, axes = style.canvas("Overall score by budget", (_WIDTH, 4))
+    figure, axes = style.canvas("Overall score by budget", (style.COLUMN, 4))
     for k, (label, own) in enumerate(ranked(card).items()):
         scores = own["overall"]["score_by_budget"]
         axes.plot(card["budgets"], scores, "o-", color=style.colour(k), label=label)
     axes.set(xscale="log", xlabel="budget in rounds", ylabel="score", ylim=(-0.03, 1.03))
+    axes.set_xticks(card["budgets"], [f"{budget:,}" for budget in card["budgets"]])
+    axes.minorticks_off()
     style.legend(figure, axes.get_lines())
     return figure
 
@@ -84,5 +88,5 @@ def ladders(card: Json, suite: Suite) -> Figure:
     image = style.heat_map(axes, np.transpose(means), rungs, list(everybody), "Blues", None, (0, 1))
     for first_rung in range(5, len(rungs), 5):
         axes.axhline(first_rung - 0.5, color="black", lw=0.8)
-    figure.colorbar(image, aspect=40, label="mean score (0 for a seed that stopped earlier)")
+    figure.colorbar(image, aspect=40, label="mean score of all seeds")
     return figure

@@ -3,10 +3,12 @@
 from collections.abc import Callable, Iterator
 
 from gathershare.experiments.benchmarks import Json
+from gathershare.experiments.benchmarks.weak_spots import FLAWLESS
 from gathershare.experiments.reporting.comparisons import SIGNIFICANCE, p_text
 from gathershare.experiments.reporting.terminal import Table, counted, listed, with_best
 
 CHECK = "If you expected more, this command tests the learner for common bugs:"
+_MOST_NAMES_IN_FINDING = 3
 
 
 def ranked(card: Json, with_baselines: bool = False) -> dict[str, Json]:
@@ -45,9 +47,9 @@ def finding(card: Json) -> str:
     label, best = next(iter(learners.items()))
     score = f"{label} scores {with_interval(best['overall']['score'])} out of 1"
     if len(learners) > 1:
-        score += ", and no other learner of this run scores more"
-    if best["standing"] and card["seeds"] > 1:
-        return f"{score}. It{best['standing'].removeprefix(label)}"
+        score += ", the highest of the learners that were run"
+    if card["comparisons"] and card["seeds"] > 1:
+        return f"{score}. It {_verdicts(card, label, _few_names)}."
     means = {group: own["score"]["mean"] for group, own in best["groups"].items()}
     weakest = min(means, key=lambda group: means[group])
     if max(means.values()) - means[weakest] < 0.005:
@@ -74,13 +76,22 @@ def subject(card: Json) -> str:
 def standing(card: Json, name: str) -> str | None:
     """A sentence on whom a learner beats, loses to, and cannot be told apart from."""
     label = card["learners"][name]["label"]
+    return f"{label} {_verdicts(card, label, listed)}." if card["comparisons"] else None
+
+
+def _verdicts(card: Json, label: str, names: Callable[[list[str]], str]) -> str:
     others: dict[str, list[str]] = {"beats": [], "loses to": [], "cannot be told apart from": []}
     for pair in pairs(card):
         if label in (pair["a"], pair["b"]):
             verb, other = ("beats", pair["b"]) if pair["a"] == label else ("loses to", pair["a"])
             others[verb if pair["p"] < SIGNIFICANCE else "cannot be told apart from"].append(other)
-    clauses = [f"{verb} {listed(labels)}" for verb, labels in others.items() if labels]
-    return f"{label} {'; it '.join(clauses)}." if clauses else None
+    return "; it ".join(f"{verb} {names(labels)}" for verb, labels in others.items() if labels)
+
+
+def _few_names(labels: list[str]) -> str:
+    if len(labels) <= _MOST_NAMES_IN_FINDING:
+        return listed(labels)
+    return f"{labels[0]} and {len(labels) - 1} others"
 
 
 def standings(card: Json) -> list[str]:
@@ -106,8 +117,13 @@ def score_notes(card: Json) -> Iterator[str]:
     for name, learner in sorted(card["learners"].items()):
         if learner["rounds_played"] == 0 and not learner["given_rules"]:
             yield f"{name} played no round, so its score says nothing about learning."
+
+
+def failures(card: Json) -> Iterator[str]:
+    """A sentence on the runs that failed, if any did."""
     if failed := sum(failure["runs"] for failure in card["failures"]):
-        yield f"Failed: {counted(failed, 'run')}. A failed run scores 0."
+        names = listed(sorted({failure["learner"] for failure in card["failures"]}))
+        yield f"{counted(failed, 'run')} of {names} failed, and a failed run scores 0."
 
 
 def omissions(card: Json) -> Iterator[str]:
@@ -179,11 +195,12 @@ def comparisons(card: Json) -> Table:
 
 
 def weak_spots(learner: Json) -> Table:
-    """For each group, the weakest first: the score, the worst failure, and how to repeat it."""
+    """For each flawed group, the weakest first: the worst failure, and how to repeat it."""
     groups = sorted(learner["groups"].items(), key=lambda item: item[1]["score"]["mean"])
     rows = [
         [group, with_interval(own["score"]), own["diagnosis"], own["repeat"] or ""]
         for group, own in groups
+        if own["diagnosis"] != FLAWLESS
     ]
     return Table(["group", "score", "worst failure", "to repeat it with learning curves"], rows)
 

@@ -102,6 +102,8 @@ def _how_it_ended(run: Any, learner: Learner) -> str:
         return "preferred the right actions so weakly that it did no better than random play"
     if not run.rounds_played and not learner.given_rules:
         return "played no round"
+    if run.unread_decisions:
+        return "made too few late moves for all of its decisions to be read"
     if run.goal == "response":
         return "did not find the best response to its partner"
     if run.goal in ("reciprocity", "stranger") and run.phase != "generosity":

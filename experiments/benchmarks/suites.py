@@ -4,11 +4,11 @@ from typing import Any
 
 from gathershare.envs.core import validation
 from gathershare.envs.core.errors import BadInput
-from gathershare.experiments.benchmarks import first_suites, frontier
+from gathershare.experiments.benchmarks import frontier, quick_and_full
 from gathershare.experiments.plan import Plan, Suite
 from gathershare.experiments.planning import parsing
 
-NAMES = (*first_suites.SUITES, "frontier")
+NAMES = (*quick_and_full.SUITES, "frontier")
 
 
 def named(name: Any, draw: Any = None) -> Suite:
@@ -18,7 +18,7 @@ def named(name: Any, draw: Any = None) -> Suite:
         return frontier.drawn(0 if draw is None else parsing.count("draw", draw, 2**32, low=0))
     if draw is not None:
         raise BadInput(f"the {name} suite has no draws: draw goes with the frontier suite")
-    return first_suites.SUITES[name]
+    return quick_and_full.SUITES[name]
 
 
 def draws_of(plan: Plan) -> list[Suite]:

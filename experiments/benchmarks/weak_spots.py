@@ -7,6 +7,8 @@ from gathershare.experiments.benchmarks.suite_runs import LearnerRuns
 from gathershare.experiments.planning.settings import repeat_command
 from gathershare.experiments.reporting.terminal import counted
 
+FLAWLESS = "It solved every task."
+_NOT_FIRM = "It solved every task, but its policies sometimes take worse actions."
 _NEARLY_PERFECT = 0.995
 
 
@@ -15,9 +17,8 @@ def weak_spot(runs: LearnerRuns, group: str) -> Json:
     own = runs.counted[runs.counted.group == group]
     misses = own[own.score == 0]
     if misses.empty:
-        but = ", but its policies sometimes take worse actions"
         is_perfect = own.score.mean() >= _NEARLY_PERFECT
-        return {"diagnosis": f"It solved every task{'' if is_perfect else but}.", "repeat": None}
+        return {"diagnosis": FLAWLESS if is_perfect else _NOT_FIRM, "repeat": None}
 
     suite = runs.suite
     tasks = {(s.draw or 0, t.id): t for s in runs.draws for t in s.tasks if t.group == group}

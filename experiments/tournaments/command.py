@@ -34,6 +34,6 @@ def run(arguments: argparse.Namespace) -> int:
         terminal.print_json({"tournaments": results.tournaments})
     else:
         print(results)
-        print(f"Report:      {results.folder / 'report.html'}")
+        print(f"\nReport:      {results.folder / 'report.html'}")
         print(f"Tournament:  {results.folder / 'tournament.csv'}")
     return run_flags.exit_code(results)

@@ -6,6 +6,7 @@ is of kind i. Pairs meet at random, so kind i eats f[i] = Σ_j food[i, j]·x[j] 
     dx[i]/dt = x[i] · (f[i] − Σ_j x[j]·f[j]).
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -76,9 +77,14 @@ def relative(food: Array) -> Array:
     return np.round(food / (food.max() or 1), 9)
 
 
+@lru_cache(maxsize=16)  # Different seeds often give the same table.
+def _second_half(food: tuple[tuple[float, ...], ...]) -> Array:
+    return trajectory(np.array(food), np.linspace(0, DURATION, _POINTS))[_POINTS // 2 :]
+
+
 def evolve(food: Array) -> Evolved:
     """Let a population evolve from equal shares."""
-    late = trajectory(relative(food), np.linspace(0, DURATION, _POINTS))[_POINTS // 2 :]
+    late = _second_half(tuple(map(tuple, relative(food))))
     eaten = np.einsum("ti,ij,tj->t", late, food, late)
     is_settled = np.ptp(late, axis=0).max() < _SETTLED_WITHIN
     return Evolved(late.mean(axis=0), float(eaten.mean()), bool(is_settled))

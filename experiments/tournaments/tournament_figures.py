@@ -3,20 +3,17 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import partial
-from itertools import product
-from textwrap import fill
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from gathershare.envs.core.arrays import Array
 from gathershare.experiments.reporting import style
 from gathershare.experiments.reporting.page import Plot, only_the_first
-from gathershare.experiments.reporting.pictures import Drawing
 from gathershare.experiments.tournaments import ranking, replicator
 from gathershare.experiments.tournaments.standings import Standings, mean_of_known
 from gathershare.experiments.tournaments.tournament_runs import TournamentRuns
@@ -27,6 +24,7 @@ from gathershare.experiments.training.panels import Panel, slices
 
 MOST_PANELS = 8
 _SHARE = "share of the population"
+_GAINS = "PuOr_r"
 _ENDS = ("#44aa99", "#ddcc77", "#aa4499", "#88ccee", "#cc6677", "#117733", "#999933", "#bbbbbb")
 """Paul Tol's muted colours, for the outcomes of evolution from the commonest to all the rare."""
 
@@ -36,8 +34,10 @@ def food(tournament: TournamentRuns, games: Sequence[Standings], where: str) -> 
     order = list(ranking.means(games).index)
     means = mean_of_known([game.food for game in games], axis=0)[np.ix_(order, order)]
     texts = [["-" if np.isnan(amount) else f"{amount:.3f}" for amount in row] for row in means]
-    where = where or (f", mean of {len(games):,} games" if len(games) > 1 else "")
-    figure, axes = style.canvas(f"Food a round{where}", (4.8, min(2 + 0.4 * len(order), 6)))
+    where = where or (f": mean of {len(games):,} games" if len(games) > 1 else "")
+    figure, axes = style.canvas(
+        f"Food a round{where}", (style.COLUMN, min(2 + 0.4 * len(order), 6))
+    )
     labels = [tournament.labels[k] for k in order]
     style.heat_map(axes, means, labels, labels, "Greens", texts)
     axes.set(xlabel="its partner", ylabel="the learner that eats")
@@ -46,7 +46,7 @@ def food(tournament: TournamentRuns, games: Sequence[Standings], where: str) -> 
 
 def over_time(tournament: TournamentRuns, game: Standings, where: str) -> Figure:
     """The population's shares under replicator dynamics, on a logarithmic scale of time."""
-    figure, axes = style.canvas(f"The population over time{where}", (4.8, 3.6))
+    figure, axes = style.canvas(f"The population over time{where}", (style.COLUMN, 3.6))
     among = game.food[np.ix_(game.population, game.population)]
     times = np.geomspace(1, replicator.DURATION, 600)
     shares = replicator.trajectory(replicator.relative(among), np.array([0, *times]))[1:]
@@ -84,29 +84,24 @@ def over_the_grid(tournament: TournamentRuns) -> tuple[list[Plot], list[str]]:
         }
     else:
         maps = partial(_shaded, games, panels)
-        by_learner = dict(zip(tournament.labels[:MOST_PANELS], shares, strict=False))
+        by_learner = {tournament.labels[k]: shares[k] for k in games[0].by_name}
+        gain = {"": eaten - in_paper}
         drawings = {
             "evolution": partial(_who_spreads, tournament, panels),
-            "evolved_food": partial(maps, "food a round after evolution", {"": eaten}, "Greens"),
-            "gain": partial(
-                maps, "food gained over the paper's players", {"": eaten - in_paper}, "PuOr_r"
-            ),
-            "shares": partial(maps, _SHARE, by_learner, "Blues"),
+            "evolved_food": partial(maps, "Food a round after evolution", {"": eaten}, "Greens"),
+            "gain": partial(maps, "Food gained over the paper's players", gain, _GAINS),
+            "shares": partial(maps, "Share after evolution", by_learner, "Blues"),
         }
+        if np.isnan(gain[""]).all():
+            del drawings["gain"]
     notes = only_the_first(len(panels), len(every_panel), "slices of the grid")
     return [Plot(name, draw) for name, draw in drawings.items()], notes
 
 
-def _plots(titles: Sequence[str]) -> tuple[Figure, list[Axes]]:
-    """A figure with an empty plot for each title, two in a row."""
-    columns = min(2, len(titles))
-    rows = -(-len(titles) // columns)
-    figure = Drawing(
-        figsize=(5.2, 1.4 + rows * (2.3 if columns > 1 else 3.2)), layout="constrained"
-    )
-    plots = [figure.add_subplot(rows, columns, k + 1) for k in range(len(titles))]
-    for axes, title in zip(plots, titles, strict=True):
-        axes.set_title(fill(title, 56 // columns), fontsize=10)
+def _panel_grid(title: str, subtitles: Sequence[str]) -> tuple[Figure, list[Axes]]:
+    figure, plots = style.panel_grid(title, len(subtitles))
+    for axes, subtitle in zip(plots, subtitles, strict=True):
+        style.panel_title(axes, subtitle, len(plots))
     return figure, plots
 
 
@@ -117,42 +112,45 @@ def _at(panel: Panel, by_game: Any) -> Array:
 
 
 def _lines(panels: Sequence[Panel], what: str, lines: Sequence[tuple[Array, Any]]) -> Figure:
-    figure, plots = _plots([panel.title or "After evolution" for panel in panels])
+    figure, plots = _panel_grid("After evolution", [panel.title for panel in panels])
     for axes, panel in zip(plots, panels, strict=True):
         ((field, x),) = panel.axes.items()
         for by_game, look in lines:
             axes.plot(x, _at(panel, by_game), marker="o", ms=4, **look)
         axes.set(xlabel=style.label(field), ylabel=what)
-    style.legend(figure, axes.get_lines())
+        axes.sharey(plots[0])
+    style.finish(figure, axes.get_lines())
     return figure
 
 
 def _planes(
-    games: Sequence[Standings], panels: Sequence[Panel], layers: Mapping[str, Any], **look: Any
+    games: Sequence[Standings],
+    panels: Sequence[Panel],
+    title: str,
+    layers: Mapping[str, Any],
+    **look: Any,
 ) -> tuple[Figure, list[Any]]:
     """A plot of each layer of numbers by game in each plane, and the boundaries' legend entries."""
-    shown = list(product(layers, panels))
-    figure, plots = _plots([", ".join(filter(None, [name, panel.title])) for name, panel in shown])
+    shown = [(name, panel) for panel in panels for name in layers]
+    subtitles = [", ".join(filter(None, [name, panel.title])) for name, panel in shown]
+    figure, plots = _panel_grid(title, subtitles)
     exact = ExactPhases.of([game.rules for game in games])
     entries = []
     for axes, (name, panel) in zip(plots, shown, strict=True):
-        axes.pcolormesh(*planes.frame(axes, panel), _at(panel, layers[name]).T, **look)
+        planes.cells(axes, panel, _at(panel, layers[name]), **look)
         entries += planes.draw_boundaries(axes, panel, exact)
-        axes.label_outer()
     return figure, entries
 
 
 def _shaded(
-    games: Sequence[Standings], panels: Sequence[Panel], what: str, layers: Any, cmap: str
+    games: Sequence[Standings], panels: Sequence[Panel], title: str, layers: Any, cmap: str
 ) -> Figure:
     """Planes on one scale. A scale of gains, which has two colours, has 0 in its middle."""
     numbers = np.ma.masked_invalid(list(layers.values()))
-    widest = max(np.abs(numbers).filled(0).max(), 0.01)
-    norm = Normalize(-widest if cmap == "PuOr_r" else None, widest)
-    norm.autoscale_None(numbers)
-    figure, _ = _planes(games, panels, layers, cmap=cmap, norm=norm)
-    mesh = figure.axes[0].collections[0]
-    figure.colorbar(mesh, ax=figure.axes, location="bottom", aspect=30, pad=0.02, label=what)
+    widest = max(np.abs(numbers).max(), 0.01)
+    lowest = -widest if cmap == _GAINS else min(numbers.min(), widest - 0.01)
+    figure, entries = _planes(games, panels, title, layers, cmap=cmap, vmin=lowest, vmax=widest)
+    style.finish(figure, [figure.axes[0].collections[0], *entries])
     return figure
 
 
@@ -164,13 +162,13 @@ def _who_spreads(tournament: TournamentRuns, panels: Sequence[Panel]) -> Figure:
     place = {end: k for k, end in enumerate(common)}
     cells = [end and place.get(end, len(common)) for end in ends]
     look: dict[str, Any] = {"cmap": ListedColormap(_ENDS), "vmin": -0.5, "vmax": len(_ENDS) - 0.5}
-    figure, entries = _planes(games, panels, {"Who spreads": cells}, **look)
+    figure, entries = _planes(games, panels, "Who spreads", {"": cells}, **look)
     for axes, panel in zip(figure.axes, panels, strict=True):
         unsure = _at(panel, [game.do_seeds_agree for game in games]) == 0
         entries += planes.mark_cells(
-            axes, panel, unsure, "seeds disagree", 0.3, marker="o", mfc="white"
+            axes, panel, unsure, "seeds disagree", 0.6, marker="o", mfc="white"
         )
     names = [*common, "others"] if len(common) in cells else common
     patches = [Patch(facecolor=_ENDS[k], label=name) for k, name in enumerate(names)]
-    style.legend(figure, [*patches, *{entry.get_label(): entry for entry in entries}.values()])
+    style.finish(figure, [*patches, *entries])
     return figure

@@ -19,8 +19,8 @@ from gathershare.experiments.training.panels import slug
 
 _FOOD = (
     "Each cell is the food a round that the row's learner eats after learning together with the "
-    "column's, as the mean of both seats. Brackets hold the lowest and highest seed, if they "
-    "differ. The mean is over the partners whom every learner has met."
+    "column's, averaged over both seats. Brackets hold the lowest and highest seed, if they "
+    "differ. A row's mean is over the partners whom every learner has met."
 )
 _LEADS = (
     "Mean food is compared for each game and seed: ahead and behind count how often the learner "
@@ -62,6 +62,8 @@ class TournamentResults(Results):
         return [game.as_json() | marks for game in self._tournament.games]
 
     def _finding(self) -> str:
+        if len(self._tournament.labels) == 1:
+            return "There is only one learner, so nobody is ranked. Name a second to compare them."
         return f"{text.who_eats_most(self._tournament)} {text.who_spreads(self._tournament)}"
 
     def _subject(self) -> str:
@@ -71,8 +73,8 @@ class TournamentResults(Results):
         explained = set()
         for section in self._sections:
             for table in (table for table in section.tables if table.rows):
-                yield f"\n{section.heading}." + f" {section.text}" * (section.text not in explained)
-                yield from (*first_rows(table, 12), *section.notes)
+                yield from (f"\n{section.heading}", *first_rows(table, 12))
+                yield from (*[section.text] * (section.text not in explained), *section.notes)
                 explained.add(section.text)
         yield from text.caveats(self._tournament)
 
@@ -97,6 +99,8 @@ class TournamentResults(Results):
         all_food = Plot("food", partial(figures.food, tournament, tournament.games, ""))
         best, *others = [*over_grid, all_food]
         yield Section("", notes=text.caveats(tournament), plots=[best])
+        section = partial(Section, is_folded=len(groups) > 2)
+        later = []
         for place, (title, games) in enumerate(groups):
             where = f": {title}" if title else ""
             suffix = f"_{slug(title)}" if len(groups) > 1 else ""
@@ -106,15 +110,17 @@ class TournamentResults(Results):
             if len(games) == 1 and games[0].evolved and place < figures.MOST_PANELS:
                 draw = partial(figures.over_time, tournament, games[0], where)
                 over_time = [Plot(f"population{suffix}", draw)]
-            section = partial(Section, is_folded=len(groups) > 2)
             yield section(f"Food{where}", _FOOD, [text.food(tournament, games)], plots=food)
-            yield section(
-                f"Who exploits whom{where}", _EXPLOITS, [text.exploitations(tournament, games)]
+            exploits, ends = (
+                text.exploitations(tournament, games),
+                text.evolution(tournament, games),
             )
-            tables, notes = [text.evolution(tournament, games)], text.evolution_notes(games)
-            yield section(f"Who spreads{where}", _EVOLUTION, tables, notes, over_time)
+            notes = text.evolution_notes(games)
+            later.append(section(f"Who exploits whom{where}", _EXPLOITS, [exploits]))
+            later.append(section(f"Who spreads{where}", _EVOLUTION, [ends], notes, over_time))
         in_all = ", over all games" * (len(groups) > 1)
         yield Section(f"Who eats more{in_all}", _LEADS, [text.leads(tournament)])
+        yield from later
         yield Section("More figures", notes=left_out, plots=others)
         yield Section("Failed runs", _FAILED, [tournament.failures])
         has_preferences = any(learner.preferences for learner in tournament.runs.learners)

@@ -45,18 +45,23 @@ def who_eats_most(tournament: TournamentRuns) -> str:
         return f"{found}."
     if lead.p < SIGNIFICANCE:
         return f"{found}, and that is more than luck ({p_text(lead.p)})."
-    advice = "; raise --seeds" if lead.ahead > lead.behind else ""
-    return f"{found}, but that could be luck ({p_text(lead.p)}{advice})."
+    if lead.ahead <= lead.behind:
+        return f"{found}, but it is not ahead more often than behind."
+    return f"{found}, but that could be luck ({p_text(lead.p)}; raise --seeds)."
 
 
 def who_spreads(tournament: TournamentRuns) -> str:
-    """The commonest end of evolution, if any population evolves."""
-    ends = Counter(who(tournament, game.spreading) for game in tournament.games if game.evolved)
-    if not ends:
+    """Who spreads in the most games, if any population evolves."""
+    games = [game for game in tournament.games if game.evolved]
+    if not games:
         return "No population can evolve, because no two learners have all their pairings."
-    winners = max(sorted(ends), key=lambda end: ends[end])
-    where = f" in {ends[winners]:,} of {ends.total():,} games" if ends.total() > 1 else ""
-    return f"In a population, evolution favours {winners}{where}."
+    counts = Counter(tournament.labels[k] for game in games for k in game.spreading)
+    if not counts:
+        return "In a population, evolution favours nobody."
+    most = max(counts.values())
+    winners = listed(sorted(label for label, count in counts.items() if count == most))
+    how_often = f" most often, in {most:,} of {len(games):,} games" if len(games) > 1 else ""
+    return f"In a population, evolution favours {winners}{how_often}."
 
 
 def who(tournament: TournamentRuns, learners: Sequence[int]) -> str:

@@ -10,7 +10,7 @@ from learning import margin
 from gathershare.agents import Fixed, best_response, equilibrium_policy
 from gathershare.envs.theory import closed_form, solve
 from gathershare.experiments.benchmarks import scores
-from gathershare.experiments.benchmarks.first_suites import GROUPS, SUITES, TASKS
+from gathershare.experiments.benchmarks.quick_and_full import GROUPS, SUITES, TASKS
 from gathershare.experiments.judging import scoring
 
 
@@ -131,6 +131,7 @@ def test_failures_are_recorded_and_count(cli, tmp_path):
         "low": None,
         "high": None,
     }
+    assert "3 runs of theirs:moody failed" in (tmp_path / "run/report.html").read_text()
     assert "<b>no" not in (tmp_path / "run/report.html").read_text()
     assert [row["rounds_played"] for row in rows(tmp_path / "run/results.csv")][-1] == "200000"
 

@@ -159,6 +159,7 @@ def test_no_sentence_or_table_depends_on_the_order_of_the_learners(tmp_path):
     assert exported(forwards, tmp_path) == exported(backwards, tmp_path)
     finding = scorecard_text.finding(scorecard.scorecard(backwards))
     assert finding.startswith("b scores 1.00")
+    assert finding.endswith("it cannot be told apart from optimist* and 8 others.")
 
 
 def test_every_export_marks_a_program_and_the_baselines(tmp_path):
@@ -224,6 +225,7 @@ def test_the_diagnosis_names_the_worst_failure_and_points_to_check(keys, misses,
     ((_, _, diagnosis, command),) = scorecard_text.weak_spots(spoilt).rows
     assert diagnosis == f"{words} The learner went wrong."
     assert command.split()[3] in words
+    assert not scorecard_text.weak_spots(perfect).rows
     assert (spoilt["check"], perfect["check"]) == ("gathershare check q", None)
 
 

@@ -88,6 +88,16 @@ def test_pairs_that_cannot_meet_or_that_fail_are_said_to(tmp_path):
     assert "unequal played" not in shown
 
 
+def test_the_finding_counts_games_by_learner(tmp_path):
+    keys = QUICK | {"rounds": 100, "seeds": 1}
+    found = tournament(
+        ["equal", "unequal", keeps], discount=[0.1, 0.2, 0.9], **keys, out=tmp_path / "a"
+    )
+    assert "favours keeps and unequal most often, in 2 of 3 games." in str(found)
+    alone = tournament(["q"], **keys, out=tmp_path / "alone")
+    assert str(alone).startswith("There is only one learner")
+
+
 def test_nobody_evolves_if_no_two_learners_can_meet(tmp_path):
     found = tournament([shares, keeps], discount=[0.3, 0.5], **QUICK, out=tmp_path)
     assert set(found.tournaments[0]["evolved"].values()) == {None}
@@ -128,7 +138,8 @@ def test_the_figure_of_a_plane_shows_who_spreads_and_what_they_eat(tmp_path):
     found = tournament(["equal", "unequal"], **grid, **QUICK | {"seeds": 1}, out=tmp_path)
     figures = found.figures()
     who, food = (
-        figures[name].axes[0].collections[0].get_array() for name in ("evolution", "evolved_food")
+        figures[name].axes[0].collections[0].get_array()[::2, ::2]  # Gaps lie between the cells.
+        for name in ("evolution", "evolved_food")
     )
     legend = [text.get_text() for text in figures["evolution"].legends[0].get_texts()]
     assert [[legend[int(k)] for k in row] for row in who] == [["unequal"] * 2, ["equal"] * 2]
