@@ -58,7 +58,6 @@ class Arena:
         preferences: the players' social preferences by seat, or `()` in the plain game.
         ledger: the count of the rounds played.
         tallies: sums over the learner's moves, in a task that records them; see `edited_games`.
-        draws_at_random: whether a partner's moves or the rewards take draws of the arena's.
     """
 
     def __init__(
@@ -89,8 +88,6 @@ class Arena:
             self.scripted[self.partner_seats] = True
             ready = {k: ready_for_game(partners[k], rules, f"player_{k}") for k in partners}
             self.script = tabulate(states_of(rules), ready)
-        is_mixed = self.script is not None and bool((self.script % 1).any())
-        self.draws_at_random = is_mixed or bool(self.perturbation.reward_noise)
         self._generators: dict[tuple[int, ...], np.random.Generator] = {}
         self._felt: dict[tuple[float, ...], list[float]] = {}
         self._agents_process: tuple[int, ...] | None = None

@@ -1,6 +1,5 @@
 """The games inside an arena's environments, with its budget, partners and perturbation."""
 
-from copy import deepcopy
 from itertools import compress
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -57,8 +56,6 @@ class _InArena:
         self._api = api
         self._seat: int | None = None
         self._lacks_partner = False
-        self._first_seed: tuple[int, np.random.Generator] | None = None
-        self._replayed_rng: np.random.Generator | None = None
         self._process: tuple[int, ...] | None = None  # The process of the last `reset`.
         # A single-seat environment shows an offer before the round, so it calls `played` itself.
         task = arena.perturbation
@@ -76,23 +73,9 @@ class _InArena:
         """Draws the fixed partners' moves and the rewards' noise.
 
         Gymnasium promises that a seed repeats an episode, so there the game's generator does.
+        The other views keep the arena's, or else released seeds would give other numbers.
         """
-        if self._api in SINGLE_SEAT_APIS:
-            return self.rng
-        return self._replayed_rng or self.arena.rng
-
-    def _note_seed(self, seed: int | None) -> None:
-        """Repeat the arena's draws whenever the first seed is given again.
-
-        Making them from each seed would change the numbers that released seeds give.
-        """
-        if seed is None or not self.arena.draws_at_random:
-            return
-        if self._first_seed is None:
-            self._first_seed = seed, deepcopy(self.arena.rng)
-        else:
-            first, rng = self._first_seed
-            self._replayed_rng = deepcopy(rng) if seed == first else None
+        return self.rng if self._api in SINGLE_SEAT_APIS else self.arena.rng
 
     def partners(self, seat: int, partner: Policies | None) -> dict[int, Policy]:
         """The learner's own partners, in the seats that the task has left to it."""
@@ -133,7 +116,6 @@ class ArenaGame(_InArena, SeatGame):
             self._seeded = False
         else:
             Game.reset(self, seed)
-        self._note_seed(seed)
         if arena.seated is not None:
             self._episode = arena.seated.new_episode()
 
@@ -198,7 +180,6 @@ class ArenaGames(_InArena, SeatGames):
         arena = self.arena
         self._seeded |= seed is not None
         super().reset(arena.seed_for_game() if is_new_here and not self._seeded else seed)
-        self._note_seed(seed)
         if arena.seated is not None:
             self._episodes = [arena.seated.new_episode() for _ in range(self.count)]
 

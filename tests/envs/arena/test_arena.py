@@ -218,3 +218,36 @@ def test_a_learner_that_yields_for_ever_without_playing_is_stopped():
 
     with pytest.raises(ValueError, match="yielded 100,009 times in a row without playing"):
         UserFunction(lambda: nullcontext(train), {}).train(Arena(Rules(), 9), 0)
+
+
+def test_spend_takes_numpy_integers_and_gives_no_rounds_back():
+    arena = Arena(Rules(), 300)
+    for rounds in (np.int64(3), np.uint8(200), np.uint8(90)):
+        arena.spend(rounds)
+    for rounds in (-1, np.int64(-1), 1.5):
+        with pytest.raises(ValueError, match="the rounds spent"):
+            arena.spend(rounds)
+    assert (type(arena.played), arena.rounds_left) == (int, 7)
+
+
+@pytest.mark.parametrize("api", ["parallel", "gymnasium", "multi"])
+def test_a_step_after_the_budgets_last_truncation_is_refused(api):
+    env = Arena(Rules(), 2, {1: Fixed(1.0)})(api, horizon="fixed")
+    action = {"parallel": {"player_0": 0, "player_1": 0}, "gymnasium": 0, "multi": [0, 0]}[api]
+    env.reset(seed=0)
+    env.step(action)
+    env.step(action)
+    with pytest.raises(BudgetSpent):
+        env.step(action)
+
+
+def test_a_mixed_partner_draws_from_the_arenas_seed_and_not_from_the_episodes():
+    def episodes():
+        env = Arena(Rules(noise=0.1), 1000, {1: Fixed(0.5)}, seed=3)("parallel", horizon="fixed")
+        for _ in range(2):
+            env.reset(seed=1)
+            yield [env.step(dict.fromkeys(env.agents, 0))[1] for _ in range(80)]
+
+    first, second = episodes()
+    assert first != second
+    assert [first, second] == list(episodes())

@@ -244,4 +244,4 @@ def test_two_learners_cannot_share_a_check(cli):
 
 def test_the_manual_has_an_entry_for_every_fault():
     page = (ROOT / "docs/how-to/check.md").read_text("utf-8")
-    assert [fault for fault in FAULTS if f"### {fault}\n" not in page] == []
+    assert [fault for fault in FAULTS if f"| `{fault}` |" not in page] == []

@@ -1,0 +1,86 @@
+"""The edits of `check` change what they say and nothing else, in one game and in many."""
+
+import numpy as np
+import pytest
+
+from gathershare.agents import Fixed
+from gathershare.envs import Arena, Rules
+from gathershare.envs.arena.perturbation import Perturbation
+
+RULES = Rules(inequity=1.0, abundance=2.0, threshold=1.0, discount=0.5)
+LONG_HUNGER = Rules(noise=0.1, recovery=0.3)
+in_both_engines = pytest.mark.parametrize("api", ["parallel", "batched"])
+
+
+def steps(api, *edits, rules=RULES, max_cycles=3):
+    """By name, [step, ...] arrays of 300 rounds of the same random actions, and the arena."""
+    arena = Arena(rules, 1000, {1: Fixed(1.0)}, 0, Perturbation(max_cycles=max_cycles, edits=edits))
+    env = arena(api, horizon="fixed", **({"games": 1} if api == "batched" else {}))
+    seen, _ = env.reset(seed=0)
+    rows = []
+    for action in np.random.default_rng(1).integers(2, size=300).tolist():
+        if api == "batched":
+            following, paid, ended, cut, info = env.step([[action, 0]])
+            rows.append((seen[0, 0], action, paid[0], info["final_obs"][0, 0], ended[0], cut[0]))
+        else:
+            after, paid, *flags, _ = env.step({"player_0": action, "player_1": 0})
+            following = after if env.agents else env.reset()[0]
+            flags = [flag["player_0"] for flag in flags]
+            rows.append((seen["player_0"], action, [*paid.values()], after["player_0"], *flags))
+        seen = following
+    names = "seen", "action", "paid", "after", "terminated", "truncated"
+    return dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True)), arena
+
+
+@in_both_engines
+@pytest.mark.parametrize(
+    ("edit", "changed"),
+    [
+        *((edit, {"paid"}) for edit in ("negated", "traded", "proposer", "last", "large")),
+        ("health", {"after"}),
+        ("terminated", {"terminated", "truncated"}),
+    ],
+)
+def test_an_edit_changes_one_thing(api, edit, changed):
+    (plain, _), (edited, _) = steps(api), steps(api, "recorded", edit)
+    assert {name for name in plain if not np.array_equal(plain[name], edited[name])} == changed
+    differs = (plain["paid"] != edited["paid"]).any(axis=1)
+    if edit == "last":
+        assert np.array_equal(differs, plain["terminated"])
+    if edit == "health":
+        assert np.array_equal((plain["after"] != edited["after"]).any(axis=1), plain["truncated"])
+    if edit == "traded":
+        assert np.array_equal(plain["paid"].sum(axis=1), edited["paid"].sum(axis=1))
+    if edit == "large":
+        assert np.array_equal(plain["paid"].clip(-1, 1), edited["paid"].clip(-1, 1))
+
+
+@in_both_engines
+def test_the_cue_exchanges_the_actions_and_never_opens_an_episode(api):
+    played, _ = steps(api, "cue", rules=Rules(noise=1.0, recovery=1.0))
+    seen = played["seen"]
+    is_cued, proposes = seen[:, 1] == 1, seen[:, 0] == seen[:, 2]
+    assert np.array_equal(played["paid"][:, 0] > 0.5, proposes & (played["action"] != is_cued))
+    assert is_cued.any()
+    assert not is_cued[1:][played["truncated"][:-1]].any()
+
+
+@in_both_engines
+def test_a_carried_episode_starts_where_the_last_one_stopped(api):
+    played, _ = steps(api, "carried", rules=LONG_HUNGER)
+    assert played["truncated"].sum() == 100
+    assert np.array_equal(played["seen"][1:], played["after"][:-1])
+
+
+@in_both_engines
+def test_the_tallies_count_the_moves_and_are_shared_with_copies(api):
+    played, arena = steps(api, "recorded")
+    decides = (played["seen"][:, 2] == 1) & (played["seen"][:, 4] == 1)
+    assert arena.tallies["decisions"].played() == decides.sum()
+    assert arena.tallies["kept"].played() == played["action"][decides].sum()
+    checksum = arena.tallies["checksum"].played()
+    assert steps(api, "recorded", "negated")[1].tallies["checksum"].played() == checksum
+    load, arguments = arena.__reduce__()
+    elsewhere = load(arguments[0]._replace(key=arena.tallies["kept"].key), *arguments[1:])
+    assert elsewhere is not arena
+    assert elsewhere.tallies["checksum"].played() == checksum
