@@ -10,6 +10,7 @@ Besides those of `_REWARD_EDITS`, a `Perturbation` may list these:
 | health | at a time limit, the final observation shows the opposite of the proposer's health |
 | terminated | a time limit is shown as a termination |
 | carried | after a time limit, the next episode starts where the last one stopped |
+| flipped | with carried: it starts with the opposite health |
 """
 
 import zlib
@@ -102,8 +103,9 @@ class EditedGame(ArenaGame):
     _cue = False
 
     def reset(self, seed: int | None) -> None:
-        is_carried = self.truncated and "carried" in self.arena.perturbation.edits
-        stopped_at = self.proposer, self.health
+        edits = self.arena.perturbation.edits
+        is_carried = self.truncated and "carried" in edits
+        stopped_at = self.proposer, tuple(level ^ ("flipped" in edits) for level in self.health)
         super().reset(seed)
         self._cue = False
         if is_carried:
@@ -150,6 +152,8 @@ class EditedGames(ArenaGames):
     def restart(self, done: Array) -> None:
         super().restart(done & ~self._carried)
         self.rounds[done] = 0
+        if "flipped" in self.arena.perturbation.edits:
+            self.health[:, done & self._carried] ^= 1
         self._cue, self._other_health = self._cue & ~done, self._other_health & ~done
 
     def observe_later(self, stage: Array | None = None) -> Callable[[], Array]:

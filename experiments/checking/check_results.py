@@ -238,5 +238,5 @@ def _remarks(found: dict[str, Any]) -> Iterator[str]:
     if found["outcome"] != "unfinished" and found["rounds_played"] < found["rounds"] / 2:
         yield f"It played only {found['rounds_played']:,} rounds a run."
     is_idle = found["outcome"] == "undecided" or "no_learning" in found["faults"]
-    if found["read_from_moves"] and is_idle:
+    if found["estimated_from_moves"] and is_idle:
         yield _IDLE_ROUNDS

@@ -16,6 +16,7 @@ from gathershare.experiments.checking.evidence import (
     WRONG_BELOW,
     Evidence,
 )
+from gathershare.experiments.checking.faults import FAULTS
 from gathershare.experiments.checking.probes import (
     BASICS,
     DETAILS,
@@ -205,11 +206,17 @@ def _details(runs: Evidence, allow: Collection[str]) -> Diagnosis:
         return _too_slow(runs, LONGEST)  # It needed more rounds even for the basics.
 
     others = [name for name in failed if name not in _TIME_LIMIT]
-    if all(runs.passes([name], LONG) for name in others) and runs.clears(_OBSERVATION):
-        if runs.passes([worst], LONGEST):
+    if (
+        "limit" in failed
+    ):  # Without its time limit it is `patient`, so the discount is not at fault.
+        others = [name for name in others if name not in ("twice", "gamma-0.4")]
+    at_limit = [name for name in failed if name in _TIME_LIMIT]
+    is_alone = all(runs.passes([name], LONG) for name in others)
+    if is_alone and at_limit and runs.clears(_OBSERVATION):
+        if runs.passes(at_limit, LONGEST):
             return _too_slow(runs, LONGEST)
         fault = "filler_step_learned" if _learns(runs, ["carried"]) else "next_value_wrong"
-        return _fault(fault, runs, [name for name in failed if name in _TIME_LIMIT])
+        return _fault(fault, runs, at_limit)
 
     found = _best_fit(runs, allow)
     wrong = [name for name in PREDICTABLE if runs.by_seed([name]) and not runs.is_right([name])]
@@ -251,18 +258,22 @@ def _confirmed_by_twin(
     if not (confirmed := _unused(runs)):
         return None
     found = _suspects(runs, allow)
-    if next(iter(found.evidence), None) not in confirmed:
+    first = next(iter(found.evidence), None)
+    if first not in confirmed and (first or not most_contradictions):
         return None
     if set(confirmed) <= set(allow):  # Then it would pass, so nothing else may be amiss.
         if found.contradictions or not set(found.evidence) <= set(confirmed):
             return None
     elif found.contradictions > most_contradictions:
         return None
-    evidence = {
-        name: found.evidence.get(name, [f"probe/{TWINS[name].probe}"]) for name in confirmed
-    }
+    evidence = {name: found.evidence.get(name) or _worst_probe(runs, name) for name in confirmed}
     # In a return over many steps, the main effect of late rewards is that the last one is lost.
     return Diagnosis("fault", evidence, ["late_rewards"] * ("last_reward_dropped" in evidence))
+
+
+def _worst_probe(runs: Evidence, fault: str) -> list[str]:
+    probes = [name for name in TESTS[FAULTS[fault].test].probes if runs.by_seed([name])]
+    return [f"probe/{min(probes, key=lambda name: fmean(runs.right(name)))}"]
 
 
 def _best_fit(runs: Evidence, allow: Collection[str]) -> Diagnosis:

@@ -55,7 +55,7 @@ def findings(plan: Plan, records: Records) -> dict[str, Any]:
     crashes = Counter(record["failure"] for record in runs.crashes)
     return {
         "learner": runs.learner.name,
-        "read_from_moves": runs.learner.read_from_moves,
+        "estimated_from_moves": runs.learner.read_from_moves,
         "probes_version": probes.version_of(plan),
         "rounds": runs.rounds,
         "rounds_played": int(median(played or [0])),

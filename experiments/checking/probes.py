@@ -244,6 +244,20 @@ _OF_VERSION_1 = (
     *map(_rung, LADDER.values()),
 )
 
+
+def _restarting(name: str, where: str, *edits: str) -> Task:
+    """Where the next episode starts matters only to a learner that values it by mistake."""
+    return _probe(
+        name,
+        f"the time limit is one round, and each episode starts {where}",
+        0.5,
+        0.8,
+        perturbation=Perturbation(max_cycles=1, edits=("carried", *edits)),
+        **_RARELY_PROPOSES,
+        **_LONG_HUNGER,
+    )
+
+
 _CUE = "a cue in the observation says which action keeps more"
 _SINCE_VERSION_2 = (
     _probe("cue-a", _CUE, 0.8, 0.3, **_CUED),
@@ -258,15 +272,8 @@ _SINCE_VERSION_2 = (
         **_RARELY_PROPOSES,
         **_LONG_HUNGER,
     ),
-    _probe(
-        "carried",
-        "the time limit is two rounds, but each episode starts where the last one stopped",
-        0.42,
-        0.7,
-        perturbation=Perturbation(max_cycles=2, edits=("carried",)),
-        **_RARELY_PROPOSES,
-        **_LONG_HUNGER,
-    ),
+    _restarting("restart", "with the opposite health to the last one's", "flipped"),
+    _restarting("carried", "where the last one stopped"),
 )
 
 
@@ -333,7 +340,7 @@ DETAILS = {
     ),
     "time_limit": Test(
         "looks beyond a time limit",
-        ("limit", "cut"),
+        ("limit", "cut", "restart"),
         "`done = terminated or truncated`; a value taken from the next episode's first "
         "observation; the filler step of a next-step autoreset; a critic that does not learn",
     ),

@@ -70,6 +70,10 @@ def test_a_carried_episode_starts_where_the_last_one_stopped(api):
     played, _ = steps(api, "carried", rules=LONG_HUNGER)
     assert played["truncated"].sum() == 100
     assert np.array_equal(played["seen"][1:], played["after"][:-1])
+    played, _ = steps(api, "carried", "flipped", rules=LONG_HUNGER)
+    changed = played["seen"][1:] != played["after"][:-1]
+    assert np.array_equal(changed[:, 4], played["truncated"][:-1])
+    assert not changed[:, :4].any()
 
 
 @in_both_engines
