@@ -7,10 +7,11 @@ A round uses one row of 32-bit draws: one for each player, one for the next prop
 proposer of a restart, with noise one for each tracked health, and with noisy rewards one more for
 each player.
 
-A kernel is compiled for the `Shape` of a game, so that its inner loops unroll. Its arrays are flat
-and its indices unsigned, which spares numba's test for a negative index.
+A kernel is compiled for the `Shape` of a game, so that its inner loops unroll. The game's arrays
+are flat, and indices are unsigned, which spares numba's test for a negative index.
 """
 
+import inspect
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -19,10 +20,12 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
+from gathershare.agents.tabular import update_rules
 from gathershare.envs.arena.arena import Arena, rules_of
 from gathershare.envs.core.arrays import Array
-from gathershare.envs.core.states import States, states_of
+from gathershare.envs.core.states import states_of
 
 DRAW_RANGE = 2.0**32
 
@@ -58,7 +61,7 @@ class GameTables(NamedTuple):
     start: Array  # [n]
     going: Array  # [S] 0 where the episode ends, else 1
     resumed: Array  # [S, n] the state itself or, where the episode ends, a start
-    noise_shift: Array  # [S, tracked, revived] what a redrawn health adds to the state
+    noise_shift: Array  # [S, tracked, luck] what it adds to the state: spared, tired or revived
     noise_below: int
     recovery_below: int
     scripted: Array  # [n]
@@ -105,9 +108,13 @@ def kernel(shape: tuple[int, ...]) -> Callable[[F], F]:
 
 
 def inlined(function: F) -> F:
-    """Compile a function into its callers."""
-    return cast(F, numba.njit(forceinline=True, error_model="numpy", _nrt=False)(function))
+    """Let compiled code call a function, which is then compiled into its callers."""
+    return cast(F, register_jitable(forceinline=True, error_model="numpy", _nrt=False)(function))
 
+
+for _, _function in inspect.getmembers(update_rules, inspect.isfunction):
+    if _function.__module__ == update_rules.__name__:
+        inlined(_function)
 
 _SOURCES = sorted(Path(__file__).parent.glob("[a-z]*.py"))
 _CHECKSUM = f"{zlib.crc32(b''.join(path.read_bytes() for path in _SOURCES)):x}"
@@ -125,6 +132,7 @@ def game_tables(arena: Arena) -> tuple[Shape, GameTables]:
     game, observer = states.dynamics, states.observer
     strides = rules.health_levels ** np.arange(observer.tracked)[::-1, None]
     shifts = (np.array([0, rules.health_levels - 1]) - states.health.T[:, :, None]) * strides
+    shifts = np.insert(shifts, 0, 0, axis=-1)
     noisy = observer.tracked * (game.noise_prob > 0)
     scripted = arena.script is not None
     by_action = np.arange(states.outcomes)
@@ -168,12 +176,6 @@ def start(game: GameTables, seed: int) -> tuple[int, Array]:
     return int(state), generator.state["state"]["state"]
 
 
-def own_rows(states: States, per_player: Array) -> Array:
-    """[..., stage, S, action] the movers' rows of [..., stage * S, n, action] tables."""
-    rows: Array = per_player[..., np.arange(states.mover.size), states.mover.ravel(), :]
-    return rows.reshape(*per_player.shape[:-3], *states.shape)
-
-
 @inlined
 def sfc64(a: Any, b: Any, c: Any, count: Any) -> tuple[Any, Any, tuple[Any, Any, Any, Any]]:
     """One step of NumPy's SFC64 generator: two 32-bit draws, and its next four words.
@@ -197,18 +199,6 @@ def pick(edges: Array, first: int, count: int, draw: int) -> int:
     for k in range(count - 1):
         choice += draw >= edges[unsigned(first + k)]
     return choice
-
-
-@inlined
-def greedy(values: Array, first: int, count: int) -> tuple[int, float]:
-    """The first of the best of `count` values from `first` on, and its value."""
-    choice = 0
-    best = values[unsigned(first)]
-    for k in range(1, count):
-        value = values[unsigned(first + k)]
-        choice += (k - choice) * (value > best)
-        best = max(best, value)
-    return choice, best
 
 
 @inlined
@@ -238,10 +228,8 @@ def advance(
     state = game.following[unsigned(cell + pick(game.edges, 0, n, draws[n]))]
     for k in range(noisy_healths):
         draw = draws[n + 2 + k]
-        shift = game.noise_shift[
-            unsigned((state * noisy_healths + k) * 2 + (draw < game.recovery_below))
-        ]
-        state += shift * (draw < game.noise_below)
+        luck = int(draw < game.noise_below) + int(draw < game.recovery_below)
+        state += game.noise_shift[unsigned((state * noisy_healths + k) * 3 + luck)]
     # Look-ups rather than a branch, which the processor would mispredict at every ending.
     restart = pick(game.edges, 0, n, draws[n + 1])
     return game.resumed[unsigned(state * n + restart)], game.going[unsigned(state)]

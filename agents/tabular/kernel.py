@@ -2,17 +2,17 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gathershare.agents.tabular import compiled, kernel_settings, moves
-from gathershare.agents.tabular.compiled import GameTables, Shape, unsigned
-from gathershare.agents.tabular.kernel_settings import ALIGN, Q_LEARNING, WOLF, Schedule
-from gathershare.agents.tabular.moves import SEAT, Learned
+from gathershare.agents.tabular import compiled, kernel_settings, update_rules
+from gathershare.agents.tabular.compiled import DRAW_RANGE, GameTables, Shape, inlined, unsigned
+from gathershare.agents.tabular.kernel_settings import Schedule
+from gathershare.agents.tabular.update_rules import Q_LEARNING, SEAT, TABLES_USED, WOLF, Learned
 from gathershare.envs.arena.arena import Arena, rules_of
 from gathershare.envs.core.arrays import Array
-from gathershare.envs.core.states import states_of
+from gathershare.envs.core.states import States, states_of
 from gathershare.envs.theory.policies import pure_table
 
 if TYPE_CHECKING:
@@ -27,15 +27,15 @@ def learn(
 ) -> Iterator[Array]:
     """Train one algorithm in each seat. Yields the policy table at the start and at checkpoints."""
     states = states_of(rules_of(arena))
-    by_seat = -1, states.rules.players, states.rules.splits
     is_greedy = np.array([algorithm.update_rule == Q_LEARNING for algorithm in algorithms])
-    is_mixed = states.has_food & ~is_greedy[states.mover]
+    by_q = states.has_food & is_greedy[states.mover]
+    by_policy = states.has_food & ~by_q
     for learned in train(algorithms, arena, seed, checkpoints):
-        values = compiled.own_rows(states, learned.q.reshape(by_seat))
-        table = pure_table(states, values.argmax(axis=-1))
-        if not is_greedy.all():
-            rows = compiled.own_rows(states, learned.policy.reshape(by_seat))[is_mixed]
-            table[is_mixed] = rows / rows.sum(axis=-1, keepdims=True)
+        actions = np.zeros(by_q.shape, np.intp)
+        actions[by_q] = learned.q[states.movers_index[by_q]].argmax(axis=-1)
+        table = pure_table(states, actions)
+        probs = learned.policy[states.movers_index[by_policy]]
+        table[by_policy] = probs / probs.sum(axis=-1, keepdims=True)
         yield table
 
 
@@ -48,10 +48,9 @@ def train(
     schedules = [each.schedule(rules, seat, arena.budget) for seat, each in enumerate(algorithms)]
     seats = np.zeros(rules.players, SEAT)
     seats["update_rule"] = [algorithm.update_rule for algorithm in algorithms]
-    seats["last_move"] = -1
     used = {algorithm.update_rule for algorithm in algorithms}
     play = _kernel(shape, min(used) if len(used) == 1 else _MIXED)
-    learned = _first_tables(states_of(rules).observer.indices, shape, schedules, used)
+    learned = _first_tables(states_of(rules), schedules, used)
     rewards = np.zeros(rules.players)
     draws = np.zeros(shape.width, np.int64)
     state, generator = compiled.start(game, seed)
@@ -64,28 +63,52 @@ def train(
             yield learned
 
 
-def _first_tables(
-    observations: int, shape: Shape, schedules: Sequence[Schedule], used: set[int]
-) -> Learned:
+def _first_tables(states: States, schedules: Sequence[Schedule], used: set[int]) -> Learned:
     """The tables before any play. Those that no seat needs are empty, to save memory."""
-    entries = observations * shape.actions
+    by_seat = [Learned.first_entries(own[0].settings, states.rules.splits) for own in schedules]
+    needed = {name for rule in used for name in TABLES_USED[rule]}
+    seat_of_row = np.arange(states.observer.indices) % len(by_seat)
+    tables = {}
+    for name in Learned._fields:
+        entries = np.array([getattr(own, name) for own in by_seat])
+        tables[name] = entries[seat_of_row if name in needed else []]
+    return Learned(**tables)
 
-    def from_setting(name: str) -> Array:
-        table = np.empty((observations // shape.players, shape.players, shape.actions))
-        for seat, schedule in enumerate(schedules):
-            table[:, seat] = schedule[0].settings.get(name, 0.0)
-        return table.ravel()
 
-    return Learned(
-        q=from_setting("initial_q"),
-        alphas=from_setting("step_size") if Q_LEARNING in used else np.zeros(0),
-        policy=np.full(entries if used != {Q_LEARNING} else 0, 1 / shape.actions),
-        average=np.full(entries if WOLF in used else 0, 1 / shape.actions),
-        visits=np.zeros(observations if used != {Q_LEARNING} else 0, np.int64),
-        logits=np.zeros(entries if ALIGN in used else 0),
-        own_values=np.zeros(observations if ALIGN in used else 0),
-        others_values=np.zeros(observations if ALIGN in used else 0),
-    )
+@inlined
+def _move(
+    rule: int, seat: Any, learned: Learned, actions: int, seen: Any, draw: int, paid: Any
+) -> int:
+    """Choose an action, and then learn from the last one. So the processor can do both at once."""
+    reward, others_reward = paid
+    if rule == Q_LEARNING:
+        action, best = update_rules.greedy(learned.q[seen], actions)
+        if draw < int(seat.epsilon * DRAW_RANGE):
+            action = draw % actions
+        seat.epsilon *= seat.epsilon_decay
+        if seat.has_moved:
+            update_rules.q_learn(seat, learned, reward, best)
+    elif rule == WOLF:
+        action = update_rules.explore(
+            learned.policy[seen], actions, seat.epsilon, draw / DRAW_RANGE
+        )
+        seat.epsilon *= seat.epsilon_decay
+        if seat.has_moved:
+            update_rules.wolf_learn(seat, learned, actions, reward, seen)
+    else:
+        action = update_rules.explore(learned.policy[seen], actions, 0.0, draw / DRAW_RANGE)
+        if seat.has_moved:
+            update_rules.align_learn(seat, learned, actions, reward, others_reward, seen)
+    return action
+
+
+@inlined
+def _own_and_others(rewards: Array, players: int, player: int) -> tuple[float, float]:
+    """A player's reward, and the mean of the others'."""
+    total = 0.0
+    for other in range(players):
+        total += rewards[other] * (other != player)
+    return rewards[unsigned(player)], total / (players - 1)
 
 
 @cache
@@ -110,6 +133,9 @@ def _kernel(shape: Shape, shared_rule: int) -> Callable[..., int]:
 
         Between calls, `rewards` holds those of the last round. `draws` is room for one round's.
         """
+        for table in learned[:5]:  # Those by action. This tells the compiler how long a row is.
+            if table.shape[1] != actions:
+                return -1
         words = generator[0], generator[1], generator[2], generator[3]
         for _ in range(rounds):
             for k in range(0, width, 2):
@@ -122,20 +148,14 @@ def _kernel(shape: Shape, shared_rule: int) -> Callable[..., int]:
                 # With two players, `proposer ^ turn` is the proposer and then the other.
                 player = proposer ^ turn if shape.answered else turn
                 seat = seats[unsigned(player)]
-                seen = row * players + player
+                seen = unsigned(row * players + player)
                 draw = draws[unsigned(player)]
-                reward = rewards[unsigned(player)]
+                paid = _own_and_others(rewards, players, player)
                 rule = seat.update_rule if shared_rule == _MIXED else shared_rule
-                if rule == Q_LEARNING:
-                    action = moves.q_move(seat, learned, actions, seen, draw, reward)
-                elif rule == WOLF:
-                    action = moves.wolf_move(seat, learned, actions, seen, draw, reward)
-                else:
-                    others = moves.others_mean(rewards, players, player)
-                    action = moves.align_move(seat, learned, actions, seen, draw, reward, others)
+                action = _move(rule, seat, learned, actions, seen, draw, paid)
                 if shape.scripted and game.scripted[unsigned(player)]:
                     action = compiled.pick(game.script_edges, row * actions, actions, draw)
-                seat.last_move = seen * actions + action
+                seat.has_moved, seat.last_seen, seat.last_action = True, seen, action
                 proposing = player == proposer
                 outcome, row = compiled.after_move(game, shape, proposing, action, outcome, row)
             state, going = compiled.advance(game, shape, state, outcome, draws, rewards)

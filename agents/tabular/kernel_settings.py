@@ -8,23 +8,11 @@ from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.observations import observer_of
 from gathershare.envs.rules import Rules
 
-Q_LEARNING, WOLF, ALIGN = range(3)
-"""The update rules that the kernel knows."""
 _MOST_ROUNDS_AT_ONCE = 2**20
 """Python handles Ctrl-C only between two calls of a kernel."""
 
-# Advantage Alignment.
-BATCH = 16
-"""The policy at an observation stays the same for this many visits, whose gradients add up."""
-LEAST_WEIGHT = 0.001
-"""The running mean of the squared errors looks back over about a thousand rounds."""
-LEAST_SQUARE = 1e-300
-"""This is added to each squared error, so that their mean is never 0."""
-
 LANES = 8
 """How many runs the lane kernel plays at once: one 512-bit register's worth. More are slower."""
-FEWEST_IN_LANES = 4
-"""Empty lanes take as long as full ones, so the general kernel is quicker for fewer runs."""
 LANE_GAME = 2, 2, 4
 """The players, actions and states of the games that the lane kernel plays."""
 
@@ -39,7 +27,7 @@ class Period(NamedTuple):
 
     Attributes:
         end: the rounds played when it is over.
-        settings: the fields of `moves.SEAT` that take a new value when it begins.
+        settings: the fields of `update_rules.SEAT` that take a new value when it begins.
     """
 
     end: int

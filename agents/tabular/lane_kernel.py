@@ -10,14 +10,14 @@ which each lane shifts by its own index.
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from gathershare.agents.tabular import compiled
 from gathershare.agents.tabular.compiled import DRAW_RANGE, GameTables, Shape, inlined, sfc64
 from gathershare.agents.tabular.kernel_settings import LANE_GAME, LANES
-from gathershare.agents.tabular.moves import QSettings, q_settings, q_update
+from gathershare.agents.tabular.update_rules import QSettings, q_settings, q_update
 from gathershare.agents.tabular.vectors import Vector, gather, load, scatter, store, where
 from gathershare.envs.core.arrays import Array
 
@@ -47,7 +47,7 @@ RECORD = np.dtype(
         _field("proposer", np.int64),
         _field("outcome", np.int64),
         _field("following", np.int64),
-        _field("redrawn", np.int64),  # [S, revived] the state after noise has struck
+        _field("redrawn", np.int64),  # [S, luck] the state after noise
         _field("going", np.int64),
         _field("resumed", np.int64),
         # What lasts from round to round, as in the general kernel.
@@ -75,7 +75,7 @@ def game_fields(game: GameTables) -> dict[str, Any]:
         "proposer": _packed(game.proposer),
         "outcome": _packed(game.outcome),
         "following": _packed(game.following),
-        "redrawn": _packed(np.arange(STATES).repeat(2) + game.noise_shift),
+        "redrawn": _packed(np.arange(STATES).repeat(3) + game.noise_shift),
         "going": _packed(game.going),
         "resumed": _packed(game.resumed),
     }
@@ -135,8 +135,8 @@ def _advance(lanes: Any, noisy: bool, cell: Vector) -> None:
     state = _unpacked(lanes.following, cell + (for_next >= edge))
     if noisy:
         draw = _two_draws(lanes.generator)[0]
-        redrawn = _unpacked(lanes.redrawn, state * 2 + (draw < load(lanes.recovery_below, 0)))
-        state = where(draw < load(lanes.noise_below, 0), redrawn, state)
+        luck = (draw < load(lanes.noise_below, 0)) + (draw < load(lanes.recovery_below, 0))
+        state = _unpacked(lanes.redrawn, state * 3 + luck)
     store(lanes.state, 0, _unpacked(lanes.resumed, state * PLAYERS + (for_restart >= edge)))
     has_ended = _unpacked(lanes.going, state) == 0
     store(lanes.next_discount, 0, where(has_ended, 0.0, load(lanes.discount, 0)))
@@ -152,7 +152,7 @@ def _decisions(answered: bool, proposers: dict[int, int], turn: int) -> Rows:
     """The first entries of the observations at which a round's first or second move is made."""
     stages = range(1, _STAGES) if answered and turn else [0]
     return tuple(
-        cast(Any, _first_entry).py_func(stage, state, proposer ^ turn if answered else turn)
+        _first_entry(stage, state, proposer ^ turn if answered else turn)
         for stage in stages
         for state, proposer in proposers.items()
     )

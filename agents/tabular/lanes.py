@@ -12,13 +12,8 @@ import numpy as np
 from gathershare.agents.learner import Checkpoints, evenly_spaced
 from gathershare.agents.tabular import compiled
 from gathershare.agents.tabular.compiled import GameTables, Shape
-from gathershare.agents.tabular.kernel_settings import (
-    FEWEST_IN_LANES,
-    LANES,
-    fits_lanes,
-    play_in_parts,
-)
-from gathershare.agents.tabular.moves import SEAT
+from gathershare.agents.tabular.kernel_settings import LANES, fits_lanes, play_in_parts
+from gathershare.agents.tabular.update_rules import SEAT
 from gathershare.envs.arena.arena import Arena, rules_of
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.dynamics import dynamics
@@ -30,6 +25,8 @@ from gathershare.envs.theory.policies import pure_table
 if TYPE_CHECKING:
     from gathershare.agents.tabular.q_learning import QLearning
 
+FEWEST_IN_LANES = 4
+"""Empty lanes take as long as full ones, so the general kernel is quicker for fewer runs."""
 _CACHE_LINE = 64
 
 
@@ -59,7 +56,7 @@ def learn(
         budget = arenas[batch[0].place].budget
         states = states_of(batch[0].game.rules)  # Who decides is the same in all their games.
         values = train(learner, batch, budget, checkpoints)
-        actions = [compiled.own_rows(states, q).argmax(axis=-1) for q in values]
+        actions = [q[:, states.movers_index].argmax(axis=-1) for q in values]
         tables = pure_table(states, np.stack(actions, axis=1))
         rounds = [0, *evenly_spaced(budget, checkpoints)]
         for lane, own_tables in zip(batch, tables, strict=True):
@@ -70,6 +67,8 @@ def learn(
 
 def batches(arenas: Sequence[Arena], seeds: Sequence[int]) -> Iterator[list[Lane]]:
     """The runs that are worth playing in lanes, in groups that can be played at once."""
+    if len(arenas) < FEWEST_IN_LANES:  # This spares compiling the kernel.
+        return
     games: dict[tuple[Any, ...], LaneGame | None] = {}
     by_kernel = defaultdict(list)
     for place, (arena, seed) in enumerate(zip(arenas, seeds, strict=True)):
@@ -89,13 +88,13 @@ def batches(arenas: Sequence[Arena], seeds: Sequence[int]) -> Iterator[list[Lane
 def train(
     learner: "QLearning", batch: Sequence[Lane], budget: int, checkpoints: int
 ) -> Iterator[Array]:
-    """The live [lane, stage * S, n, action] values of a batch, at the start and at checkpoints."""
+    """The live [lane, observation, action] values of a batch, at the start and at checkpoints."""
     game = batch[0].game
     rules = game.rules
     record = _filled_record(learner, batch)
     entries = observer_of(rules).indices * rules.splits
     q = record["q"][0, :entries, : len(batch)].T
-    live = q.reshape(len(batch), -1, rules.players, rules.splits)
+    live = q.reshape(len(batch), -1, rules.splits)
     seats = np.zeros(rules.players, SEAT)
     schedules = [learner.schedule(rules, seat, budget) for seat in range(rules.players)]
     yield live

@@ -46,7 +46,6 @@ class Optimist(Algorithm):
     games: int = 1000
 
     def learn(self, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
-        from gathershare.agents.tabular import compiled
         from gathershare.agents.tabular.optimist_model import WorldModel
 
         states = states_of(rules_of(arena))
@@ -59,9 +58,10 @@ class Optimist(Algorithm):
             for _ in range(players)
         ]
 
-        def plans() -> Array:
-            # An index ends in the seat, so the rows that one seat can see are every n-th.
-            return np.stack([m.plan()[seat::players] for seat, m in enumerate(models)], axis=1)
+        def best_actions() -> Array:
+            """By index observation. An index ends in the seat, so each seat sees every n-th."""
+            by_seat = [model.plan()[seat::players] for seat, model in enumerate(models)]
+            return np.ravel(np.stack(by_seat, axis=1).argmax(axis=-1))
 
         ends = evenly_spaced(arena.budget // games, self.periods)
         reports = evenly_spaced(len(ends), checkpoints)
@@ -70,7 +70,7 @@ class Optimist(Algorithm):
         yield pure_table(states, 0)
         for period, end in enumerate(ends):
             settling = period >= self.exploring * len(ends)
-            greedy = plans().argmax(axis=-1).ravel() if settling else None
+            greedy = best_actions() if settling else None
             for step in range(1, (end - played) * env.steps_per_round + 1):
                 moves = rng.integers(actions, size=seen.shape) if greedy is None else greedy[seen]
                 following, rewards, terminated, _, info = env.step(moves)
@@ -85,4 +85,4 @@ class Optimist(Algorithm):
                 for model in models:
                     model.end_period(expect_again=settling)
             if period + 1 in reports:
-                yield pure_table(states, compiled.own_rows(states, plans()).argmax(axis=-1))
+                yield pure_table(states, best_actions()[states.movers_index])

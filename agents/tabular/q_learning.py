@@ -7,7 +7,7 @@ move to its next, with e = r + γ max Q(o', ·) - Q(o, a),
     Q(o, a) += α β e      otherwise.
 
 β = 1 is plain Q-learning. β < 1 is hysteretic Q-learning (Matignon, Laurent and Le Fort-Piat,
-2007), which is slow to believe bad news.
+2007), which is slow to believe bad news. The code is `update_rules.q_learn`.
 
 Each entry has its own α, which after v updates is about 1 / (1/start + decay · v), down to a floor.
 One α for the whole table would be spent before a rare proposer had tried both splits enough.
@@ -25,20 +25,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import numpy as np
-
 from gathershare.agents.learner import Checkpoints, decay, evenly_spaced, option, setting
-from gathershare.agents.q_agent import QAgent
 from gathershare.agents.tabular.algorithm import Tabular
-from gathershare.agents.tabular.kernel_settings import (
-    FEWEST_IN_LANES,
-    LANES,
-    Q_LEARNING,
-    Period,
-    Schedule,
-    fits_lanes,
-)
-from gathershare.envs.agent import Transition
+from gathershare.agents.tabular.kernel_settings import LANES, Period, Schedule, fits_lanes
+from gathershare.agents.tabular.update_rules import Q_LEARNING
 from gathershare.envs.arena.arena import Arena
 from gathershare.envs.rules import Rules
 
@@ -109,10 +99,6 @@ class QLearning(Tabular):
         periods[0] = Period(periods[0].end, {**at_first, **periods[0].settings})
         return periods
 
-    def agent(self, rules: Rules, seat: int, rounds: int, rng: np.random.Generator) -> QAgent:
-        schedule = self.schedule(rules, seat, rounds)
-        return ScheduledQAgent(rules.splits, rules.discount, schedule, rng)
-
     def runs_at_once(self, rules: Rules) -> int:
         return 16 * LANES if self.kernel == "lanes" and fits_lanes(rules) else 1
 
@@ -120,7 +106,7 @@ class QLearning(Tabular):
         self, arenas: Sequence[Arena], seeds: Sequence[int], checkpoints: int
     ) -> Iterator[Checkpoints]:
         in_lanes: dict[int, Checkpoints] = {}
-        if self.kernel == "lanes" and len(arenas) >= FEWEST_IN_LANES:
+        if self.kernel == "lanes":
             from gathershare.agents.tabular import lanes
 
             in_lanes = lanes.learn(self, arenas, seeds, checkpoints)
@@ -139,39 +125,3 @@ class Hysteretic(QLearning):
     # A partner's exploring is the bad news that it discounts, so it does better without turns.
     in_turns: float = setting(0.0, "[0, 1]")
     step_size_end: float = setting(0.0025, "(0, 1]")
-
-
-class ScheduledQAgent(QAgent):
-    """A `QAgent` that follows a schedule. It moves once a round, so its moves count the rounds."""
-
-    def __init__(
-        self, actions: int, discount: float, schedule: Schedule, rng: np.random.Generator
-    ) -> None:
-        first = schedule[0].settings
-        super().__init__(
-            actions,
-            discount,
-            schedule[-1].end,
-            rng,
-            step_size=(first["step_size"], first["least_step_size"]),
-            bad_news=first["bad_news"],
-            initial_q=first["initial_q"],
-        )
-        starts = [0, *(period.end for period in schedule[:-1])]
-        self.periods_by_start = dict(zip(starts, schedule, strict=True))
-        self.played = 0
-        self.learns = True
-
-    def act(self, observation: Any) -> int:
-        if self.played in self.periods_by_start:
-            settings = self.periods_by_start[self.played].settings
-            self.learns = bool(settings["learns"])
-            self.epsilon = settings["epsilon"]
-            self.epsilon_decay = settings["epsilon_decay"]
-            self.alpha_decay = settings["step_size_decay"]
-        self.played += 1
-        return super().act(observation)
-
-    def learn(self, transition: Transition) -> None:
-        if self.learns:
-            super().learn(transition)

@@ -58,6 +58,7 @@ class States:
         records: [remembered, S].
         has_food: [S] whether the proposer gathers anything. If not, no action changes anything.
         mover: [stage, S] whose decision it is.
+        movers_index: [stage, S] the index observation that the mover sees there.
         outcomes: how many ways a round can end: the K paid splits, then the rejections.
         outcome: [split, answer] which of them follows.
         pay: [S, outcome, n] the shares of food.
@@ -83,6 +84,8 @@ class States:
         gathered = self.health[self.proposer if tracks_all else 0, states]
         self.has_food: Array = tables.has_food[gathered]
         self.mover = np.array([self.proposer] + [1 - self.proposer] * (observer.stages - 1))
+        rows = np.arange(self.mover.size).reshape(self.mover.shape)
+        self.movers_index: Array = rows * rules.players + self.mover
         self.start: Array = observer.state(seats, [rules.health_levels - 1] * observer.tracked)
 
         # A record tells which split was rejected, so there each rejection is an outcome of its own.

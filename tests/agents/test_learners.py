@@ -7,6 +7,7 @@ from games import CATALOGUE, EXPLOITED, GENEROUS, SELFISH
 from gathershare.agents import Fixed, Transition, train_q_agents
 from gathershare.agents.catalogue import LEARNERS
 from gathershare.agents.tabular import kernel
+from gathershare.agents.tabular.algorithm import TabularAgent
 from gathershare.agents.tabular.align import Align
 from gathershare.agents.tabular.optimist import Optimist
 from gathershare.agents.tabular.q_learning import Hysteretic, QLearning
@@ -82,8 +83,8 @@ def test_hysteresis_overestimates():
 @pytest.mark.parametrize(("average", "moved"), [([0.9, 0.1], 0.01), ([0.1, 0.9], 0.04)])
 def test_wolf_climbs_faster_when_losing(average, moved):
     learner = WolfPhc(step_size_start=0.04, step_size_end=0.04)
-    agent = learner.agent(Rules(), 0, 100, np.random.default_rng(0))
-    agent.average[0], agent.visits[0] = average, 9
+    agent = TabularAgent(learner, Rules(), 0, 100, np.random.default_rng(0))
+    agent.learned.average[0], agent.learned.visits[0] = average, 9
     agent.learn(Transition(observation=0, action=1, reward=1.0, next_observation=0))
     assert agent.policy(0) == pytest.approx([0.5 - moved, 0.5 + moved])
 

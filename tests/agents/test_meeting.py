@@ -12,6 +12,7 @@ from gathershare.agents import Fixed, QAgent
 from gathershare.agents.catalogue import LEARNERS
 from gathershare.agents.meeting import require_can_meet, train_with_partner
 from gathershare.agents.tabular import compiled, kernel
+from gathershare.agents.tabular.algorithm import TabularAgent
 from gathershare.agents.tabular.align import Align
 from gathershare.agents.tabular.q_learning import Hysteretic, QLearning
 from gathershare.agents.tabular.wolf_phc import WolfPhc
@@ -70,7 +71,9 @@ def agents_on_the_kernels_draws(by_seat, arena, seed):
     chance = Replay([rng.random()])
     words = rng.bit_generator.random_raw(rounds * shape.width // 2)
     draws = words.view(np.uint32).reshape(rounds, -1) / 2**32
-    agents = [each.agent(rules, k, rounds, Replay(draws[:, k])) for k, each in enumerate(by_seat)]
+    agents = [
+        TabularAgent(each, rules, k, rounds, Replay(draws[:, k])) for k, each in enumerate(by_seat)
+    ]
     arena.seat(dict(enumerate(map(ActsFirst, agents))))
     env = arena("parallel", horizon="fixed", max_cycles=10**6, observation="index")
     env.reset(seed=0)
@@ -91,10 +94,10 @@ def assert_same_updates(by_seat, rules, preferences=()):
 
     *_, learned = kernel.train(by_seat, arena(), 7, 3)
     for seat, agent in enumerate(agents_on_the_kernels_draws(by_seat, arena(), 7)):
-        is_q = isinstance(agent, QAgent)
-        compiled_rows = (learned.q if is_q else learned.policy).reshape(-1, rules.splits)
+        is_q = isinstance(by_seat[seat], QLearning)
+        compiled_rows = learned.q if is_q else learned.policy
         seen = range(seat, len(compiled_rows), rules.players)
-        rows = np.array([agent.q[each] if is_q else agent.policy(each) for each in seen])
+        rows = np.array([agent.learned.q[each] if is_q else agent.policy(each) for each in seen])
         assert len(np.unique(rows)) > 3
         assert rows == pytest.approx(compiled_rows[seen], rel=1e-8, abs=1e-12)
 

@@ -21,10 +21,10 @@ def version_1(kind=QLearning):
 
 
 def general_values(learner, arena, seed, checkpoints):
-    """[checkpoint, stage * S, n, action] Q values from the general kernel."""
+    """[checkpoint, observation, action] Q values from the general kernel."""
     rules = rules_of(arena)
     training = kernel.train([learner] * rules.players, arena, seed, checkpoints)
-    return np.array([each.q.reshape(-1, rules.players, rules.splits).copy() for each in training])
+    return np.array([each.q.copy() for each in training])
 
 
 @pytest.mark.parametrize("noise", [0, 0.3])
@@ -118,7 +118,7 @@ def test_version_1_settings_give_the_released_values(kind, name, partners, relea
 def test_only_the_player_whose_turn_it_is_learns():
     learner, arena = QLearning(in_turns=0.8, turns=2), Arena(Rules(), 5000)
     values = general_values(learner, arena, 0, 5)
-    changed = np.diff(values, axis=0).any(axis=(1, 3))
+    changed = np.diff(values, axis=0).reshape(5, -1, 2, 2).any(axis=(1, 3))
     assert changed.tolist() == [[1, 1], [1, 0], [0, 1], [1, 0], [0, 1]]
 
 
