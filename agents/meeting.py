@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from gathershare.agents.deep.jax_learner import JaxAlgorithm
+from gathershare.agents.deep.learners import JaxAlgorithm
 from gathershare.agents.learner import Algorithm, Checkpoints, collect, evenly_spaced
 from gathershare.agents.tabular.algorithm import Tabular
 from gathershare.envs.agent import Agent

@@ -1,6 +1,5 @@
 """Policies that were pickled with the first release look for these here."""
 
-from gathershare.envs.core.observations import Observer
-from gathershare.envs.core.situation import Situation
+from gathershare.envs.core.observations import Observer, Situation
 
 __all__ = ["Observer", "Situation"]

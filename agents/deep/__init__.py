@@ -1,1 +1,1 @@
-"""Learners on PyTorch and JAX, and adapters for trained models."""
+"""Learners on PyTorch and JAX."""

@@ -12,7 +12,7 @@ et al., "Learning with opponent-learning awareness").
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -24,6 +24,9 @@ from gathershare.envs.apis.jax_values import ExactValues, exact_values, logit_ta
 from gathershare.envs.arena.arena import Arena, rules_of
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import states_of
+
+if TYPE_CHECKING:
+    from gathershare.agents.deep.learners import Gradient
 
 
 class AscentInputs(NamedTuple):
@@ -89,25 +92,16 @@ def _tables(arena: Arena, logits: Array) -> Array:
 
 
 def train_runs(
-    ascent: Ascent,
-    steps: int,
-    spread: float,
-    arenas: Sequence[Arena],
-    seeds: Sequence[int],
-    checkpoints: int,
-    width: int,
+    learner: "Gradient", arenas: Sequence[Arena], seeds: Sequence[int], checkpoints: int, width: int
 ) -> list[Checkpoints]:
-    """Take `steps` steps from logits that are drawn with the standard deviation `spread`."""
-    budget = arenas[0].budget
+    """Take the learner's steps from random logits."""
     runs = []
-    for own, seed in zip(arenas, seeds, strict=True):
-        values = values_a_round(own)
-        runs.append(
-            AscentInputs(values, np.random.default_rng(seed).normal(0, spread, values.shape))
-        )
-    checkpoints = min(checkpoints, steps, budget)
-    found = logits_at(ascent, runs, [0, *evenly_spaced(steps, checkpoints)], width, x64=True)
-    return [
-        Checkpoints([0, *evenly_spaced(budget, checkpoints)], _tables(own, logits))
-        for own, logits in zip(arenas, found, strict=True)
-    ]
+    for arena, seed in zip(arenas, seeds, strict=True):
+        values = values_a_round(arena)
+        first_logits = np.random.default_rng(seed).normal(0, learner.initial_spread, values.shape)
+        runs.append(AscentInputs(values, first_logits))
+    checkpoints = min(checkpoints, learner.steps, arenas[0].budget)
+    stops = [0, *evenly_spaced(learner.steps, checkpoints)]
+    rounds = [0, *evenly_spaced(arenas[0].budget, checkpoints)]
+    found = logits_at(Ascent(learner.step_size, learner.look_ahead), runs, stops, width, x64=True)
+    return [Checkpoints(rounds[:], _tables(*each)) for each in zip(arenas, found, strict=True)]

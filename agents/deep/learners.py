@@ -1,11 +1,10 @@
 """The deep learners, with their settings. Each imports its library only when it trains."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
-from gathershare.agents.deep.ppo_settings import PpoSettings
 from gathershare.agents.learner import Algorithm, Checkpoints, setting
 from gathershare.envs.arena.arena import Arena, rules_of
 from gathershare.envs.core.arrays import Array
@@ -18,6 +17,40 @@ from gathershare.envs.rules import Rules
 _BATCHES_AT_ONCE = 4
 _MOST_NETWORK_NUMBERS = 2**24
 _MOST_MOVES = 2**20
+
+
+@dataclass(frozen=True)
+class PpoSettings(Algorithm):
+    """Independent PPO, in which each seat learns on its own from the same games.
+
+    Attributes:
+        games, rollout_rounds: one update learns from this many games for this many rounds each.
+        epochs, minibatches: the passes over a rollout, and the parts of each pass.
+        hidden: the width of the one hidden layer of the policy, and of the value network.
+        learning_rate: Adam's, at the start. It falls linearly to zero.
+        gae_lambda: a low one leans on the critic, which is poor in a rare proposer's states.
+        entropy_start, entropy_end: the entropy bonus, which falls geometrically. It keeps both
+            offers in play until the responder has learned to answer each.
+        max_cycles: the time limit of an episode, at which the value is bootstrapped.
+    """
+
+    games: int = 256
+    rollout_rounds: int = 16
+    epochs: int = 4
+    minibatches: int = 2
+    hidden: int = 16
+    learning_rate: float = setting(0.01, "(0, inf)")
+    gae_lambda: float = setting(0.9, "[0, 1]")
+    clip_range: float = setting(0.2, "(0, inf)")
+    entropy_start: float = setting(0.1, "(0, inf)")
+    entropy_end: float = setting(0.003, "(0, inf)")
+    max_cycles: int = 100
+
+    def rollouts_in(self, budget: int) -> tuple[int, int, int]:
+        """A rollout's games and rounds, and how many fit. A tiny budget gets a smaller one."""
+        rollout_rounds = min(self.rollout_rounds, budget)
+        games = min(self.games, budget // rollout_rounds)
+        return games, rollout_rounds, budget // (games * rollout_rounds)
 
 
 @dataclass(frozen=True)
@@ -53,10 +86,8 @@ class JaxAlgorithm(Algorithm):
         return max(1, min(self.widest_batch, fitting))
 
     @abstractmethod
-    def train_runs(
-        self, arenas: Sequence[Arena], seeds: Sequence[int], checkpoints: int
-    ) -> list[Checkpoints]:
-        """Import JAX and train, leaving the arenas' budgets as they are."""
+    def _trainer(self) -> Callable[..., list[Checkpoints]]:
+        """Import the learner's `train_runs`, which leaves the arenas' budgets as they are."""
 
     def require_installed(self) -> None:
         for module in ("jax", "optax"):
@@ -66,33 +97,23 @@ class JaxAlgorithm(Algorithm):
         return _BATCHES_AT_ONCE * self.batch_width(rules)
 
     def learn(self, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
-        (history,) = self._checked_runs([arena], [seed], checkpoints)
-        for rounds, table in zip(history.rounds, history.tables, strict=True):
-            self._spend_up_to(arena, rounds)
-            yield table
+        yield from next(self.learn_together([arena], [seed], checkpoints)).tables
 
     def learn_together(
         self, arenas: Sequence[Arena], seeds: Sequence[int], checkpoints: int
     ) -> Iterator[Checkpoints]:
-        histories = self._checked_runs(arenas, seeds, checkpoints)
-        for arena, history in zip(arenas, histories, strict=True):
-            self._spend_up_to(arena, history.rounds[-1])
-            yield history
-
-    def _checked_runs(
-        self, arenas: Sequence[Arena], seeds: Sequence[int], checkpoints: int
-    ) -> list[Checkpoints]:
         self.require_installed()
         kinds = {(arena.budget, arena.played, rules_of(arena).shape) for arena in arenas}
         if len(kinds) != 1 or arenas[0].played:
             raise BadInput("runs that learn together need unused arenas of one budget and shape")
         for arena in arenas:
             self.require_playable(rules_of(arena))
-        return self.train_runs(arenas, seeds, checkpoints)
-
-    def _spend_up_to(self, arena: Arena, total: int) -> None:
-        if not self.given_rules:
-            arena.spend(total - arena.played)
+        width = self.batch_width(rules_of(arenas[0]))
+        histories = self._trainer()(self, arenas, seeds, checkpoints, width)
+        for arena, history in zip(arenas, histories, strict=True):
+            if not self.given_rules:
+                arena.spend(history.rounds[-1])
+            yield history
 
 
 @dataclass(frozen=True)
@@ -115,12 +136,10 @@ class JaxPpo(JaxAlgorithm, PpoSettings):
     def numbers_of_a_run(self, rules: Rules) -> int:
         return max(self.games * self.rollout_rounds * rules.players, self._network_numbers(rules))
 
-    def train_runs(
-        self, arenas: Sequence[Arena], seeds: Sequence[int], checkpoints: int
-    ) -> list[Checkpoints]:
+    def _trainer(self) -> Callable[..., list[Checkpoints]]:
         from gathershare.agents.deep.jax_ppo import train_runs
 
-        return train_runs(self, arenas, seeds, checkpoints, self.batch_width(rules_of(arenas[0])))
+        return train_runs
 
     def _network_numbers(self, rules: Rules) -> int:
         """The inputs, hidden units and outputs of one pass over all the observations."""
@@ -146,6 +165,7 @@ class Gradient(JaxAlgorithm):
     steps: int = 600
     step_size: float = setting(20.0, "(0, inf)")
     initial_spread: float = setting(1.0, "[0, inf)")
+    look_ahead: ClassVar[float] = 0.0
 
     def require_playable(self, rules: Rules) -> None:
         require_listable(rules)
@@ -159,19 +179,10 @@ class Gradient(JaxAlgorithm):
     def numbers_of_a_run(self, rules: Rules) -> int:
         return Observer(rules).states ** 2 * (rules.splits + 1)  # The table of moves.
 
-    def train_runs(
-        self, arenas: Sequence[Arena], seeds: Sequence[int], checkpoints: int
-    ) -> list[Checkpoints]:
-        from gathershare.agents.deep.jax_gradient import Ascent, train_runs
+    def _trainer(self) -> Callable[..., list[Checkpoints]]:
+        from gathershare.agents.deep.jax_gradient import train_runs
 
-        ascent = Ascent(self.step_size, self._look_ahead())
-        width = self.batch_width(rules_of(arenas[0]))
-        return train_runs(
-            ascent, self.steps, self.initial_spread, arenas, seeds, checkpoints, width
-        )
-
-    def _look_ahead(self) -> float:
-        return 0.0
+        return train_runs
 
 
 @dataclass(frozen=True)
@@ -182,7 +193,4 @@ class Lola(Gradient):
         look_ahead: the size of the naive step that a player expects of each other player.
     """
 
-    look_ahead: float = setting(500.0, "[0, inf)")
-
-    def _look_ahead(self) -> float:
-        return self.look_ahead
+    look_ahead: float = setting(500.0, "[0, inf)")  # type: ignore[misc]

@@ -3,29 +3,23 @@
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from gymnasium import spaces
 
-from gathershare.envs.apis.jax_game import (
-    ArenaLike,
-    JaxGame,
-    State,
-    Step,
-    draw,
-    either,
-    has_32_bits,
-    require_pay_fits,
-)
+from gathershare.envs.apis.jax_game import JaxGame, State, Step, draw, either, require_pay_fits
 from gathershare.envs.core import validation
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.horizon import checked as checked_horizon
-from gathershare.envs.core.observations import Observer, Position
+from gathershare.envs.core.observations import Position
 from gathershare.envs.rules import SHAPE_FIELDS, Rules, player_names, resolve
+
+if TYPE_CHECKING:
+    from gathershare.envs.arena.arena import Arena
 
 Tree = TypeVar("Tree")
 ByName = dict[str, jax.Array]
@@ -54,14 +48,13 @@ class JaxEnv:
         max_cycles: int | None = None,
         observation: str = "box",
         world_state: bool = False,
-        _arena: ArenaLike | None = None,
+        _arena: "Arena | None" = None,
         **fields: Any,
     ) -> None:
         rules = resolve(rules, fields)
         horizon, max_cycles = checked_horizon(horizon, max_cycles)
         self._game = JaxGame.of(rules, horizon, max_cycles, observation, _arena)
         require_pay_fits(rules)
-        _require_index_fits(self._game.observer)
         self._rules: Rules | None = rules
         self._arena = _arena
         self._shows_world_state = bool(world_state)
@@ -132,7 +125,7 @@ class JaxEnv:
         step = self._play(state, actions, draws)
         if reset_state is None:
             return self._shown(step, self._game.restart(step, draws))
-        return self._shown(step, either(step.terminated | step.truncated, reset_state, step.state))
+        return self._shown(step, either(step.is_over, reset_state, step.state))
 
     @jax.jit
     def step_env(self, key: jax.Array, state: State, actions: ByName) -> Transition:
@@ -184,20 +177,12 @@ class JaxEnv:
 
     def _shown(self, step: Step, state: State) -> Transition:
         rewards = dict(zip(self.agents, step.rewards, strict=True))
-        dones = dict.fromkeys([*self.agents, "__all__"], step.terminated | step.truncated)
+        dones = dict.fromkeys([*self.agents, "__all__"], step.is_over)
         info = {
             "terminated": jnp.full(self.num_agents, step.terminated),
             "truncated": jnp.full(self.num_agents, step.truncated),
         }
         return self.get_obs(state), state, rewards, dones, info
-
-
-def _require_index_fits(observer: Observer) -> None:
-    if has_32_bits() and observer.form == "index" and observer.indices >= 2**31:
-        raise BadInput(
-            f"{observer.what_makes_states} have too many states for a 32-bit index; "
-            "use observation='box', or set JAX_ENABLE_X64=1"
-        )
 
 
 def _action_of(name: str, actions: ByName) -> jax.Array:

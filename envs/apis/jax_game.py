@@ -9,7 +9,7 @@ probability to 7 digits, and so a discount close to 1 to certainty.
 
 import math
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -21,8 +21,11 @@ from gathershare.envs.core.dynamics import OTHER, PROPOSER, Dynamics, dynamics
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.horizon import in_two_steps, learner_discount
 from gathershare.envs.core.observations import Observer, Position
-from gathershare.envs.preferences import BySeat, weigh_shares, weights_of
+from gathershare.envs.preferences import weigh_shares, weights_of
 from gathershare.envs.rules import Rules
+
+if TYPE_CHECKING:
+    from gathershare.envs.arena.arena import Arena
 
 jax.tree_util.register_dataclass(Dynamics, [entry.name for entry in fields(Dynamics)], [])
 
@@ -63,18 +66,6 @@ def pick(edges: Any, draw: jax.Array) -> jax.Array:
     return jnp.sum(draw >= edges, dtype=int)
 
 
-class ArenaLike(Protocol):
-    """What the JAX game reads of an `Arena`."""
-
-    script: Any
-    scripted: Any
-    preferences: BySeat
-    perturbation: Perturbation
-
-    @property
-    def rules(self) -> Rules: ...
-
-
 class JaxSetup(NamedTuple):
     """An arena's fixed partners, preferences and perturbation. `None` costs nothing.
 
@@ -83,13 +74,13 @@ class JaxSetup(NamedTuple):
 
     scripted: Any = None  # [n]
     script_edges: Any = None  # [stage * S, action - 1]
-    splits: Any = None  # [action]
+    splits: Any = None  # [action] the split that an offer stands for
     preferences: Any = None  # [preference, seat]
     reward_scale: Any = None
     reward_noise: Any = None
 
     @classmethod
-    def of(cls, arena: ArenaLike | None) -> "JaxSetup":
+    def of(cls, arena: "Arena | None") -> "JaxSetup":
         if arena is None:
             return cls()
         used: dict[str, Any] = {}
@@ -106,38 +97,16 @@ class JaxSetup(NamedTuple):
             used.update(reward_noise=float(perturbation.reward_noise))
         return cls(**used)
 
-    @property
-    def has_script(self) -> bool:
-        return self.scripted is not None
-
     def draws_a_step(self, players: int) -> int:
-        return int(self.has_script) + (0 if self.reward_noise is None else players)
+        return int(self.scripted is not None) + (0 if self.reward_noise is None else players)
 
-    def split_or_answer(self, action: jax.Array, offering: jax.Array) -> jax.Array:
-        """What a learner's action stands for."""
-        if self.splits is None:
-            return action
-        return jnp.where(offering, jnp.asarray(self.splits)[action], action)
-
-    def with_fixed_partners(
-        self, mover: jax.Array, row: jax.Array, action: jax.Array, draws: jax.Array
-    ) -> jax.Array:
-        """The action that counts: a fixed partner's own, if the mover is one."""
-        by_script = pick(jnp.asarray(self.script_edges)[row], draws[0])
-        return jnp.where(jnp.asarray(self.scripted)[mover], by_script, action)
-
-    def rewards(self, shares: jax.Array, draws: jax.Array) -> jax.Array:
+    def rewards(self, shares: jax.Array, draws: jax.Array) -> Any:
         """What the learners see of [n] shares."""
-        rewards: jax.Array = shares
-        if self.preferences is not None:
-            rewards = weigh_shares(shares, *self.preferences)
+        rewards = shares if self.preferences is None else weigh_shares(shares, *self.preferences)
         if self.reward_noise is None:
             return rewards
-        uniform = draws[-len(shares) :] / DRAW_RANGE
-        seen: jax.Array = Perturbation(self.reward_scale, self.reward_noise).reward(
-            rewards, uniform
-        )
-        return seen
+        perturbation = Perturbation(self.reward_scale, self.reward_noise)
+        return perturbation.reward(rewards, draws[-len(shares) :] / DRAW_RANGE)
 
 
 class State(NamedTuple):
@@ -162,6 +131,10 @@ class Step(NamedTuple):
     terminated: jax.Array
     truncated: jax.Array
 
+    @property
+    def is_over(self) -> jax.Array:
+        return self.terminated | self.truncated
+
 
 def either(condition: jax.Array, if_true: State, if_false: State) -> State:
     """One of two states."""
@@ -182,9 +155,14 @@ class JaxGame:
 
     @classmethod
     def of(
-        cls, rules: Rules, horizon: str, max_cycles: int, form: str, arena: ArenaLike | None
+        cls, rules: Rules, horizon: str, max_cycles: int, form: str, arena: "Arena | None"
     ) -> "JaxGame":
         observer = Observer(rules, form)
+        if has_32_bits() and form == "index" and observer.indices >= 2**31:
+            raise BadInput(
+                f"{observer.what_makes_states} have too many states for a 32-bit index; "
+                "use observation='box', or set JAX_ENABLE_X64=1"
+            )
         observer = _OBSERVERS.setdefault((rules.sharing, *vars(observer).values()), observer)
         tables = dynamics(rules)
         horizon = in_two_steps(rules, horizon)
@@ -217,9 +195,7 @@ class JaxGame:
 
     def restart(self, step: Step, draws: jax.Array) -> State:
         """The state after a step, or a new start if the episode is over."""
-        return either(
-            step.terminated | step.truncated, self.start(draws[_RESTART_DRAW]), step.state
-        )
+        return either(step.is_over, self.start(draws[_RESTART_DRAW]), step.state)
 
     def row(self, state: State) -> jax.Array:
         """The state's place in `Observer.every`."""
@@ -232,9 +208,11 @@ class JaxGame:
         mover = jnp.where(offering, state.proposer, 1 - state.proposer)
         setup_draws = draws[_FIRST_NOISE_DRAW + self.observer.tracked :]
         action = jnp.sum(actions * (jnp.arange(len(actions)) == mover))
-        action = self.setup.split_or_answer(action, offering)
-        if self.setup.has_script:
-            action = self.setup.with_fixed_partners(mover, self.row(state), action, setup_draws)
+        if self.setup.splits is not None:
+            action = jnp.where(offering, jnp.asarray(self.setup.splits)[action], action)
+        if self.setup.scripted is not None:
+            by_script = pick(jnp.asarray(self.setup.script_edges)[self.row(state)], setup_draws[0])
+            action = jnp.where(jnp.asarray(self.setup.scripted)[mover], by_script, action)
         split = state.stage - 1 if self.observer.answered else action
         after, shares, terminated, truncated = self._settle(state, split, action, draws)
         rewards = self.setup.rewards(shares, setup_draws)

@@ -17,7 +17,7 @@ from scipy.special import softmax
 from gathershare.envs.apis.jax_game import has_32_bits, require_pay_fits
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
-from gathershare.envs.core.situation import Situation
+from gathershare.envs.core.observations import Situation
 from gathershare.envs.core.states import States, states_of
 from gathershare.envs.rules import Rules, checked
 from gathershare.envs.theory.policies import TablePolicy, pure_table, seated, situation
@@ -86,8 +86,8 @@ def exact_values(rules: Rules) -> ExactValues:
         fixed=pure_table(states, 0),
         paid=states.dynamics.paid,
         pay=states.pay,
-        moves=states.expect(np.eye(states.count))[states.after],
-        start=np.bincount(states.start, states.chances, states.count),
+        moves=states.transitions,
+        start=states.start_probs,
         discount=rules.discount,
     )
 

@@ -66,6 +66,7 @@ class States:
         after: [S, outcome] the afterstate.
         arrival: [afterstate, n] the next state before noise, by next proposer.
         start: [n] the first state, by proposer.
+        start_probs: [S] the probability of starting in each state.
         exhausted: [S] whether no reward can ever come again.
     """
 
@@ -87,6 +88,7 @@ class States:
         rows = np.arange(self.mover.size).reshape(self.mover.shape)
         self.movers_index: Array = rows * rules.players + self.mover
         self.start: Array = observer.state(seats, [rules.health_levels - 1] * observer.tracked)
+        self.start_probs = np.bincount(self.start, self.chances, self.count)
 
         # A record tells which split was rejected, so there each rejection is an outcome of its own.
         rejections = rules.splits if observer.answered and rules.memory else 1
@@ -162,6 +164,11 @@ class States:
             values = self.each_health(self.noise, values)
         mean: Array = np.einsum("p,mp...->m...", self.chances, values[self.arrival])
         return mean
+
+    @cached_property
+    def transitions(self) -> Array:
+        """[S, outcome, S] the probabilities of the next state. Ask only in a small game."""
+        return self.expect(np.eye(self.count)).take(self.after, axis=0)
 
     def arrivals(self, mass: Array) -> Array:
         """[S] where [S, outcome] probability mass is at the start of the next round."""

@@ -65,7 +65,7 @@ class _Network:
         if self._accepted_form is not None:
             return self._module(self._accepted_form(observation))
         errors = []
-        for form in (_unchanged, self._tensor, self._batch_of_one):
+        for form in (lambda seen: seen, self._tensor, lambda seen: self._tensor(seen)[None]):
             try:
                 output = self._module(form(observation))
             except Exception as error:
@@ -83,13 +83,6 @@ class _Network:
         tensor = sys.modules["torch"].as_tensor(observation)
         weights = next(self._module.parameters(), tensor)
         return tensor.to(weights if tensor.is_floating_point() else weights.device)
-
-    def _batch_of_one(self, observation: Any) -> Any:
-        return self._tensor(observation)[None]
-
-
-def _unchanged(observation: Any) -> Any:
-    return observation
 
 
 def is_table(value: Any) -> bool:

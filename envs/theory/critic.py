@@ -7,13 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gathershare.envs.core.arrays import Array
-from gathershare.envs.core.observations import Observer
-from gathershare.envs.core.situation import Situation
+from gathershare.envs.core.observations import Observer, Situation
 from gathershare.envs.core.states import States, states_of
 from gathershare.envs.preferences import preferences_by_seat
 from gathershare.envs.rules import Rules, checked
 from gathershare.envs.theory.adapters import probabilities
-from gathershare.envs.theory.display import ShownAsTable, columns_of
+from gathershare.envs.theory.display import ShownAsTable, columns_of, one_line
 from gathershare.envs.theory.policies import Policies, Policy, by_seat, one_hot
 from gathershare.envs.theory.responses import action_values
 from gathershare.envs.theory.tabulation import tabulate
@@ -44,6 +43,9 @@ class ValueRow(NamedTuple):
     action_values: tuple[float, ...]
     decides: bool
     situation: Situation
+
+    def __repr__(self) -> str:
+        return one_line(self, *self._fields[:-1])
 
 
 class ValueTable(ShownAsTable, list[ValueRow]):
@@ -86,7 +88,9 @@ def value_rows(
     observer = Observer(states.rules, observation)
     values = state_values(states, table)
     worth = action_values(states, table, values)
-    by_stage = [values, *_values_of_offers(states, table, values)]
+    # While an offer awaits its answer, each player expects the mean of what the answers lead to.
+    after_answer = outcome_values(states, values)[:, states.outcome[: len(table) - 1]]
+    by_stage = [values, *np.einsum("ksa,skap->ksp", table[1:], after_answer)]
     visits = state_visits(states, table)
     seen = observer.every().reshape(observer.stages, states.count, states.rules.players, -1)
 
@@ -123,10 +127,3 @@ def value_rows(
         )
 
     return ValueTable(row(*place) for place in np.ndindex(observer.players, *states.shape[:2]))
-
-
-def _values_of_offers(states: States, table: Array, values: Array) -> Array:
-    """[offer, S, player] the values while an offer awaits its answer. A dictator's never does."""
-    after_answer = outcome_values(states, values)[:, states.outcome[: len(table) - 1]]
-    pending: Array = np.einsum("ksa,skap->ksp", table[1:], after_answer)
-    return pending

@@ -37,6 +37,12 @@ class ShownAsTable:
         return title, frame, [f"{name}: {_text(fact)}" for name, fact in facts.items()]
 
 
+def one_line(result: Any, *names: str) -> str:
+    """The `repr` of a result that comes in a list, where a table for each would be hard to read."""
+    parts = [f"{name}={_cells([getattr(result, name)])[0]}" for name in names]
+    return f"{type(result).__name__}({', '.join(parts)})"
+
+
 def columns_of(rows: Sequence[Any], *names: str) -> dict[str, list[Any]]:
     """Some fields of each row."""
     return {name: [getattr(row, name) for row in rows] for name in names}

@@ -1,6 +1,5 @@
 """Pure Markov perfect equilibria, found numerically: all of them, or as many as a search meets."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -23,7 +22,9 @@ def is_equilibrium(states: States, table: Array) -> Array:
 
 def find_pure(states: States, seed: int) -> tuple[list[Array], bool]:
     """The tables of pure equilibria, and whether they are all that there are."""
-    return (enumerate_pure(states), True) if enumerable(states) else (search(states, seed), False)
+    if states.count <= DIRECT_LIMIT and np.log2(_options(states)).sum() <= np.log2(MAX_PROFILES):
+        return enumerate_pure(states), True
+    return search(states, seed), False
 
 
 def accepting_table(states: States, offers: Any) -> Array:
@@ -48,12 +49,6 @@ def _options(states: States) -> Array:
     return np.where(states.has_food, options, 1)
 
 
-def enumerable(states: States) -> bool:
-    """Whether there are few enough pure profiles to try each."""
-    bits = np.log2(_options(states)).sum()
-    return states.count <= DIRECT_LIMIT and bool(bits <= np.log2(MAX_PROFILES))
-
-
 def enumerate_pure(states: States) -> list[Array]:
     """The table of every pure equilibrium."""
     options = _options(states).ravel()
@@ -75,9 +70,12 @@ def search(states: States, seed: int) -> list[Array]:
 
     They start from all-generous, from all-selfish and from a few random profiles.
     """
+    rng, splits = np.random.default_rng(seed), states.rules.splits
+    drawn = [rng.integers(splits, size=states.count) for _ in range(RANDOM_STARTS)]
     found: dict[bytes, Array] = {}
     seen: set[int] = set()
-    for table in _starts(states, seed):
+    for offers in (0, splits - 1, *drawn):
+        table = accepting_table(states, offers)
         for _ in range(MAX_SWEEPS):
             key = table.argmax(axis=-1).tobytes()
             if hash(key) in seen:  # A cycle, or the track of an earlier start.
@@ -89,11 +87,3 @@ def search(states: States, seed: int) -> list[Array]:
             for seat in range(states.rules.players):
                 table = best_response(states, table, seat).table
     return list(found.values())
-
-
-def _starts(states: States, seed: int) -> Iterator[Array]:
-    rng = np.random.default_rng(seed)
-    splits = states.rules.splits
-    drawn = [rng.integers(splits, size=states.count) for _ in range(RANDOM_STARTS)]
-    for offers in (0, splits - 1, *drawn):
-        yield accepting_table(states, offers)

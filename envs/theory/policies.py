@@ -18,9 +18,8 @@ from gathershare.envs.core import validation
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.dynamics import dynamics
 from gathershare.envs.core.errors import BadInput
-from gathershare.envs.core.observations import Observer, observer_of
+from gathershare.envs.core.observations import Observer, Situation, observer_of
 from gathershare.envs.core.sharing import record_name, split_name
-from gathershare.envs.core.situation import Situation
 from gathershare.envs.core.states import States
 from gathershare.envs.rules import Rules, player_names
 from gathershare.envs.theory.adapters import advice_on_policy, as_callable, is_table

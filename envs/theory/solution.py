@@ -12,14 +12,14 @@ from gathershare.envs.core.states import States, states_of
 from gathershare.envs.preferences import preferences_by_seat
 from gathershare.envs.rules import Rules, checked
 from gathershare.envs.theory import closed_form, equilibria, selection
-from gathershare.envs.theory.display import ShownAsTable, columns_of, fields_of
+from gathershare.envs.theory.display import ShownAsTable, columns_of, fields_of, one_line
 from gathershare.envs.theory.phase import Phase, phase_of
 from gathershare.envs.theory.policies import TablePolicy, seated
 from gathershare.envs.theory.values import acceptance, food_from_start, generosity, state_values
 
 
 @dataclass(frozen=True, repr=False)
-class Equilibrium(ShownAsTable):
+class Equilibrium:
     """A verified Markov perfect equilibrium.
 
     Attributes:
@@ -36,9 +36,8 @@ class Equilibrium(ShownAsTable):
     rejects: bool
     policies: tuple[TablePolicy, ...] = field(compare=False)
 
-    def _shown(self) -> tuple[Any, ...]:
-        seats = {"seat": range(len(self.values)), **fields_of(self, "values", "generosity")}
-        return "Equilibrium", seats, {"phase": self.phase or "mixed", "rejects": self.rejects}
+    def __repr__(self) -> str:
+        return one_line(self, "phase", "generosity", "values", "rejects")
 
 
 @dataclass(frozen=True, repr=False)

@@ -5,7 +5,7 @@ Krylov method works on the afterstates, and its answer is checked against the eq
 """
 
 from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -87,25 +87,20 @@ def discounted_sums(states: States, probs: Array, rewards: Array) -> Array:
     """[..., S, column] the expected discounted sums of [..., S, column] rewards."""
     if states.count > DIRECT_LIMIT:
         return _iterated(states, probs, rewards)
-    moves = np.einsum("...so,sot->...st", probs, _transitions(states))
+    moves = np.einsum("...so,sot->...st", probs, states.transitions)
     return np.linalg.solve(np.eye(states.count) - states.rules.discount * moves, rewards)
-
-
-@lru_cache(maxsize=2)
-def _transitions(states: States) -> Array:
-    moves: Array = states.expect(np.eye(states.count))[states.after]
-    return moves
 
 
 def state_visits(states: States, table: Array) -> Array:
     """[S] the discounted number of rounds that are played from each state, from the start on."""
     probs = states.rules.discount * outcome_probs(states, table)
-    start = np.bincount(states.start, states.chances, states.count)
     if states.count > DIRECT_LIMIT:
-        visits = _fixed_point(lambda mass: states.arrivals(mass[:, None] * probs), start)
+        visits = _fixed_point(
+            lambda mass: states.arrivals(mass[:, None] * probs), states.start_probs
+        )
     else:
-        moves = np.einsum("so,sot->ts", probs, _transitions(states))
-        visits = np.linalg.solve(np.eye(states.count) - moves, start)
+        moves = np.einsum("so,sot->ts", probs, states.transitions)
+        visits = np.linalg.solve(np.eye(states.count) - moves, states.start_probs)
     return np.where(states.exhausted, 0.0, visits.clip(min=0))
 
 

@@ -11,7 +11,7 @@ from gathershare.envs.core.states import States, states_of
 from gathershare.envs.preferences import preferences_by_seat
 from gathershare.envs.rules import Rules, checked
 from gathershare.envs.theory import policies as tables
-from gathershare.envs.theory.display import ShownAsTable, fields_of
+from gathershare.envs.theory.display import ShownAsTable, fields_of, one_line
 from gathershare.envs.theory.phase import Phase, phase_of
 from gathershare.envs.theory.policies import Policies
 from gathershare.envs.theory.reciprocity import held_by
@@ -34,6 +34,9 @@ class Deviation:
     state: str
     action: str
     gain: float
+
+    def __repr__(self) -> str:
+        return one_line(self, "player", "state", "action", "gain")
 
 
 @dataclass(frozen=True, repr=False)

@@ -1,5 +1,0 @@
-"""Moved."""
-
-from gathershare.agents.deep.learners import JaxAlgorithm
-
-__all__ = ["JaxAlgorithm"]
