@@ -69,6 +69,21 @@ def in_jax(seed):
         yield (rewards["player_0"] + rewards["player_1"]) / 2
 
 
+def all_seats(seed):
+    game = gymnasium.make("gathershare/GatheringSharingMulti-v0", **FIXED)
+    return by_steps(game, (1, 1))(seed)
+
+
+def in_sb3(seed):
+    from gathershare.envs.sb3 import VecEnv
+
+    games = VecEnv(500, partner=Fixed(0), **FIXED)
+    games.seed(seed)
+    games.reset()
+    while True:
+        yield games.step(np.ones(500, int))[1].mean()
+
+
 single = gymnasium.make(ID, partner=Fixed(0), **FIXED)
 vector = gymnasium.make_vec(ID, 500, partner=Fixed(0), **FIXED)
 seeds_by_view = {
@@ -77,6 +92,8 @@ seeds_by_view = {
     by_steps(single, 1): 200,
     by_steps(vector, np.ones(500, int)): 1,
     by_steps(batched_env(500, **FIXED), np.ones((500, 2), int)): 1,
+    all_seats: 5,
+    in_sb3: 1 if find_spec("stable_baselines3") else 0,
     in_jax: 20 if find_spec("jax") else 0,
 }
 for view, seeds in seeds_by_view.items():

@@ -99,8 +99,7 @@ def _headlines(game: Game) -> tuple[str, str]:
 
 
 def _role_title(game: Game) -> str:
-    is_offer_made = game.stage > 0
-    return "role now" if is_offer_made else "next role"
+    return "role now" if game.stage else "next role"
 
 
 def _role(game: Game, seat: int) -> str:

@@ -101,7 +101,7 @@ def split_shares(food: Any, taken: Any, players: int) -> tuple[Any, Any]:
     return equal * (1 - taken), equal * (1 + (players - 1) * taken)
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=256)
 def dynamics(rules: Rules) -> Dynamics:
     """The tables of a game."""
     n, splits, levels = rules.players, rules.splits, rules.health_levels

@@ -5,6 +5,7 @@ table that `paid_table` makes of it, so it is played, trained on and judged as t
 """
 
 import inspect
+from functools import cache
 from typing import Any, Protocol
 
 import numpy as np
@@ -45,13 +46,14 @@ class Ultimatum:
 
 
 SHARING: dict[str, Sharing] = {"dictator": Dictator(), "ultimatum": Ultimatum()}
+_signature = cache(inspect.signature)
 
 
 def paid_table(name: str, splits: int) -> Array:
     """[split, answer] whether a sharing module pays the split. If not, nobody gets anything."""
     module = SHARING[name]
     split, answer = np.indices((splits, splits))
-    reads_split = "split" in inspect.signature(module.stands).parameters
+    reads_split = "split" in _signature(type(module).stands).parameters
     stands = module.stands(answer, **({"split": split} if reads_split else {}))
     paid = np.broadcast_to(stands, split.shape).astype(bool)
     if not module.answered and not paid.all():

@@ -14,14 +14,20 @@ from numpy.polynomial import Polynomial
 from gathershare.envs.core.dynamics import at_least, dynamics
 from gathershare.envs.core.sharing import SHARING, Dictator, Ultimatum
 from gathershare.envs.rules import Rules, added_fields
-from gathershare.envs.theory.phase import Phase, phase_of
+from gathershare.envs.theory.phase import Phase, bisect
 
 Generosity = tuple[float, ...]
 
 
-@lru_cache(maxsize=4096)
 def is_unchanged(rules: Rules) -> bool:
     """Whether the game's tables are still those that all our formulas assume."""
+    # The discount is in no table, so the games of a sweep over it share one answer.
+    return _has_usual_tables(type(rules), **{**vars(rules), "discount": 0.5})
+
+
+@lru_cache(maxsize=4096)
+def _has_usual_tables(kind: type[Rules], **fields: Any) -> bool:
+    rules = kind(**fields)
     tables, n, top = dynamics(rules), rules.players, rules.health_levels - 1
     health = np.arange(top + 1)
     taken = np.linspace(0, rules.inequity, rules.splits)
@@ -175,13 +181,7 @@ def phase_changes(rules: Rules) -> dict[Phase, float] | None:
     if rules.players == 2:
         exploiting = selfish_bound(top, rules.inequity)
     else:
-        low, exploiting = 0.0, generous
-        for _ in range(50):
-            g = (low + exploiting) / 2
-            if phase_of(_most_generous(rules, g)) == Phase.SELFISHNESS:
-                low = g
-            else:
-                exploiting = g
+        _, exploiting = bisect(lambda g: any(_most_generous(rules, g)), 0.0, generous, 50)
     bounds = {Phase.EXPLOITATION: exploiting} if exploiting < generous * (1 - 1e-9) else {}
     bounds[Phase.GENEROSITY] = generous
     kept = 1 - rules.noise

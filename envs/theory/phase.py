@@ -1,6 +1,6 @@
-"""The three ways in which a group can share."""
+"""The three ways in which a group can share, and the search for where one gives way to another."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from enum import StrEnum
 
 
@@ -18,3 +18,13 @@ def phase_of(generosity: Iterable[float]) -> Phase:
     if all(generous):
         return Phase.GENEROSITY
     return Phase.EXPLOITATION if any(generous) else Phase.SELFISHNESS
+
+
+def bisect(
+    holds: Callable[[float], bool], low: float, high: float, steps: int
+) -> tuple[float, float]:
+    """Narrow down the interval in which something begins to hold."""
+    for _ in range(steps):
+        middle = (low + high) / 2
+        low, high = (low, middle) if holds(middle) else (middle, high)
+    return low, high

@@ -19,7 +19,7 @@ from gathershare.envs.preferences import BySeat, felt_rewards
 from gathershare.envs.rules import ORIGINAL_FIELDS, Rules
 from gathershare.envs.theory import closed_form
 from gathershare.envs.theory.closed_form import Generosity
-from gathershare.envs.theory.phase import Phase, phase_of
+from gathershare.envs.theory.phase import Phase, bisect, phase_of
 
 MAX_PROFILES = 256
 UNKNOWN = -1
@@ -128,9 +128,7 @@ def phase_changes(rules: Rules, preferences: BySeat = ()) -> dict[Phase, float] 
     while phase < phases[-1]:
         later = np.argmax(phases > phase)
         low, high = max([discounts[later - 1], *changes.values()]), discounts[later]
-        for _ in range(32):
-            middle = (low + high) / 2
-            low, high = (middle, high) if phase_at(middle)[0] == phase else (low, middle)
+        _, high = bisect(lambda x: phase_at(x)[0] != phase, low, high, 32)  # noqa: B023
         if (following := phase_at(high)[0]) < phase or following > phases[later]:
             return None
         phase = following

@@ -12,7 +12,7 @@ from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory import Phase, equilibria
-from gathershare.envs.theory.phase import phase_of
+from gathershare.envs.theory.phase import bisect, phase_of
 from gathershare.envs.theory.values import from_start, generosity, state_values
 from gathershare.experiments.plan import run_seed
 
@@ -52,12 +52,9 @@ def threshold(
     rules: Rules, holds: Callable[[Rules], bool], steps: int = 12, top: float = TOP_DISCOUNT
 ) -> float:
     """The discount at which something begins to hold, by bisection. NaN if it fails at `top`."""
-    low, high = 0.0, top
     if not holds(replace(rules, discount=top)):
         return np.nan
-    for _ in range(steps):
-        middle = (low + high) / 2
-        low, high = (low, middle) if holds(replace(rules, discount=middle)) else (middle, high)
+    low, high = bisect(lambda x: holds(replace(rules, discount=x)), 0.0, top, steps)
     return (low + high) / 2
 
 

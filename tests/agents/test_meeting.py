@@ -124,6 +124,16 @@ def test_they_do_so_with_any_algorithm_and_preferences_in_each_seat(name, by_sea
     assert_same_updates(by_seat, CATALOGUE[name], preferences[: len(by_seat)])
 
 
+@pytest.mark.parametrize(
+    ("algo", "released"),
+    [("wolf", 0.7740874323026132), ("align", 0.699717584268714)],
+)
+def test_an_agent_learns_what_it_did_in_the_releases(algo, released):
+    rules = Rules(0.3, splits=3, noise=0.3, memory=1)
+    found = train_with_partner(user_agent(QAgent), LEARNERS[algo](), 0, Arena(rules, 1000), 0, 1)
+    assert judge(states_of(rules), found.tables[-1]).nash_conv == pytest.approx(released, rel=1e-9)
+
+
 @pytest.mark.parametrize("algo", ["q", "wolf", "align"])
 def test_meeting_a_copy_of_oneself_is_self_play(algo):
     learner, rules = LEARNERS[algo](), CATALOGUE["memory"]

@@ -10,7 +10,6 @@ from gathershare.envs.theory import estimate, evaluate, solve, value_table
 
 RESULTS = {
     "solution": (lambda: solve(Rules()), "5, 5"),
-    "equilibrium": (lambda: solve(Rules()).equilibria[0], "generosity"),
     "verdict": (
         lambda: evaluate(Rules(), Fixed(0.5)),
         "if player_0 were to choose the equal split",
@@ -28,6 +27,15 @@ def test_a_result_is_a_short_table(make, words):
     for shown in (repr(result), str(result), result._repr_html_()):
         assert words in shown
         assert not re.search(r"\d{6}|e-1\d", shown)
+
+
+def test_what_comes_in_a_list_takes_one_line():
+    assert repr(solve(Rules()).equilibria[0]) == (
+        "Equilibrium(phase=generosity, generosity=(1, 1), values=(5, 5), rejects=False)"
+    )
+    for row in (evaluate(Rules(), Fixed(0.5)).deviations[0], value_table(Rules(), Fixed(0.3))[1]):
+        assert re.fullmatch(r"(Deviation|ValueRow)\(.*=.*\)", repr(row))
+        assert not re.search(r"\d{6}", repr(row))
 
 
 def test_small_values_are_not_shown_as_zero_and_fields_are_not_rounded():
