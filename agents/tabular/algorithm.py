@@ -95,7 +95,7 @@ class TabularAgent:
             update_rules.wolf_learn(seat, learned, actions, reward, seen)
         elif self.rule == ALIGN:
             others_reward = sum(transition.others_rewards) / len(transition.others_rewards)
-            seat.trace = self.traces.pop(transition.episode, 0.0)
+            seat.own_trace = self.traces.pop(transition.episode, 0.0)
             update_rules.align_learn(seat, learned, actions, reward, others_reward, seen)
             if not (transition.terminated or transition.truncated):
-                self.traces[transition.episode] = seat.trace
+                self.traces[transition.episode] = seat.own_trace

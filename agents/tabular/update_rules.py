@@ -41,7 +41,7 @@ _SEAT_FIELDS = [
     ("losing_factor", np.float64),
     # Alignment.
     ("alignment", np.float64),
-    ("trace", np.float64),
+    ("own_trace", np.float64),
     ("updates", np.float64),
     ("own_square", np.float64),  # The running means of the squared errors.
     ("others_square", np.float64),
@@ -157,8 +157,9 @@ def align_learn(
     seat.others_square += weight * (others_error**2 + LEAST_SQUARE - seat.others_square)
     own_advantage = own_error / math.sqrt(seat.own_square)
     others_advantage = others_error / math.sqrt(seat.others_square)
-    step = seat.policy_step * (own_advantage + seat.alignment * seat.trace * others_advantage)
-    seat.trace = seat.next_discount * (seat.trace + own_advantage)
+    aligned = own_advantage + seat.alignment * seat.own_trace * others_advantage
+    step = seat.policy_step * aligned
+    seat.own_trace = seat.next_discount * (seat.own_trace + own_advantage)
 
     logits, policy = learned.logits[seat.last_seen], learned.policy[seat.last_seen]
     for action in range(actions):

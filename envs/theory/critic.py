@@ -56,14 +56,7 @@ class ValueTable(ShownAsTable, list[ValueRow]):
 
 
 def value_table(
-    rules: Rules,
-    policies: Policies,
-    observation: str = "box",
-    *,
-    preferences: Any = (),
-    altruism: Any = None,
-    envy: Any = None,
-    guilt: Any = None,
+    rules: Rules, policies: Policies, observation: str = "box", **preferences: Any
 ) -> ValueTable:
     """A `ValueRow` for every observation of every seat. The arguments are those of `evaluate`.
 
@@ -71,10 +64,8 @@ def value_table(
     The exception is an ultimatum with a fixed horizon where a round is two steps. Its pay comes
     a step after the offer, so there the rows without an offer are worth √γ times as much.
     """
-    felt = preferences_by_seat(
-        checked(rules), preferences, altruism=altruism, envy=envy, guilt=guilt
-    )
-    states, seats = states_of(rules, felt), by_seat(policies, rules)
+    states = states_of(checked(rules), preferences_by_seat(rules, **preferences))
+    seats = by_seat(policies, rules)
     return value_rows(states, tabulate(states, seats, observation), observation, seats)
 
 
