@@ -169,12 +169,10 @@ def _gathers_later(has_food: Array, after_fasting: Array, noise: float, recovery
     """`after_fasting` is [..., health]: each level that can follow a round without food."""
     levels = len(has_food)
     by_noise = [0] * (noise * (1 - recovery) > 0) + [levels - 1] * (noise * recovery > 0)
-    found = np.zeros(levels, bool)
+    found: Any = np.zeros(levels, bool)
     while True:
         gathers = has_food | found
-        more: Array = (
-            gathers[after_fasting].reshape(-1, levels).any(axis=0) | gathers[by_noise].any()
-        )
+        more = gathers[after_fasting].reshape(-1, levels).any(axis=0) | gathers[by_noise].any()
         if (more == found).all():
-            return found
+            return np.asarray(found)
         found = more

@@ -62,5 +62,5 @@ def _text(value: Any, rounding_error: float = 0.0) -> str:
     if isinstance(value, tuple | np.ndarray):
         return "(" + ", ".join(_text(part, rounding_error) for part in value) + ")"
     if isinstance(value, float | np.floating):
-        return "0" if abs(value) <= rounding_error else f"{value:.4g}"
+        return "0" if abs(float(value)) <= rounding_error else f"{value:.4g}"
     return str(value)

@@ -193,7 +193,7 @@ def test_importing_the_environment_or_the_pipeline_loads_nothing_heavy():
     code = (
         "import sys, gathershare.envs, gathershare.envs.theory, gathershare.agents;"
         "import gathershare.experiments.cli.solve, gathershare.experiments.pipeline;"
-        "print({'torch', 'jax', 'numba', 'matplotlib'} & set(sys.modules))"
+        "print({'torch', 'jax', 'numba', 'matplotlib', 'pandas'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
