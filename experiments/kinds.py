@@ -7,11 +7,15 @@ are imported only when they are needed, which keeps the other commands quick to 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
-from typing import Any, NamedTuple
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gathershare.envs.core import validation
 from gathershare.envs.core.errors import BadInput
 from gathershare.experiments.plan import Plan, Run, Suite
+
+if TYPE_CHECKING:
+    from gathershare.experiments.planning.planner import Planner
 
 
 class Listing(NamedTuple):
@@ -44,9 +48,8 @@ class Kind:
     """All that the pipeline knows of a kind of experiment.
 
     Attributes:
-        keys: the keys that its configs may have.
-        plan: makes the plan from a config, and from flags that override it.
-        results: reads some run folders, and gives a subclass of `Results`.
+        planner: its subclass of `Planner`.
+        results_class: its subclass of `Results`, as "module:name", since that is slow to import.
         stages: for a plan that `stops_early`, yields the runs a few at a time. The records that
             it is given gain each stage's results before it is asked for the next stage.
         suites: its suites by name, each as a function of the draw.
@@ -54,13 +57,21 @@ class Kind:
         skips_most: whether so few of a plan's runs are done that its size says nothing of the wait.
     """
 
-    keys: Sequence[str]
-    plan: Callable[[Mapping[str, Any], Mapping[str, Any]], Plan]
-    results: Callable[[Sequence[Any]], Any]
+    planner: "type[Planner]"
+    results_class: str
     stages: Callable[[Plan, Records], Iterator[Stage]] | None = None
     suites: Mapping[str, Callable[[Any], Suite]] = field(default_factory=dict)
     folder_name: str = ""
     skips_most: bool = False
+
+    @property
+    def keys(self) -> Sequence[str]:
+        """The keys that its configs may have."""
+        return self.planner.keys
+
+    def results(self, folders: Sequence[Any]) -> Any:
+        """What some run folders of this kind hold."""
+        return resolve_name(self.results_class)(folders)
 
 
 def kind_named(name: str) -> Kind:
@@ -73,7 +84,7 @@ def kind_named(name: str) -> Kind:
 
 def make_plan(kind: str, config: Mapping[str, Any], flags: Mapping[str, Any] | None = None) -> Plan:
     """The plan of an experiment. Flags override the config."""
-    return kind_named(kind).plan(config, flags or {})
+    return kind_named(kind).planner(config, flags or {}).plan()
 
 
 def suites() -> dict[str, Callable[[Any], Suite]]:

@@ -1,7 +1,7 @@
 """What `benchmark` runs: the tasks of a suite, and of a ladder only as many as count."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any, ClassVar
 
@@ -67,11 +67,5 @@ def _climb(plan: Plan, records: Records) -> Iterator[Stage]:
         going = [rest for first, *rest in going if records[first.number]["score"] and rest]
 
 
-def _results(folders: Sequence[Any]) -> Any:
-    from gathershare.experiments.benchmarks.benchmark_results import BenchmarkResults
-
-    return BenchmarkResults(folders)
-
-
 _SUITES = {name: partial(suites.named, name) for name in ("full", "quick", "frontier")}
-KIND = Kind(BenchmarkPlanner.keys, BenchmarkPlanner.make_plan, _results, _climb, _SUITES)
+KIND = Kind(BenchmarkPlanner, f"{__package__}.benchmark_results:BenchmarkResults", _climb, _SUITES)

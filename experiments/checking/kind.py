@@ -1,6 +1,6 @@
 """What `check` runs: one learner in the probes, a few runs at a time."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -93,11 +93,7 @@ def _stages(plan: Plan, records: Records) -> Iterator[Stage]:
     yield Stage(skipped=[run for run in plan.runs() if run.number not in records])
 
 
-def _results(folders: Sequence[Any]) -> Any:
-    from gathershare.experiments.checking.check_results import CheckResults
-
-    return CheckResults(folders)
-
-
 _SUITES = {"probes": lambda draw: probes.SUITE}
-KIND = Kind(CheckPlanner.keys, CheckPlanner.make_plan, _results, _stages, _SUITES, skips_most=True)
+KIND = Kind(
+    CheckPlanner, f"{__package__}.check_results:CheckResults", _stages, _SUITES, skips_most=True
+)

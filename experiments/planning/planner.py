@@ -60,11 +60,6 @@ class Planner:
         self.tasks = self.suite_tasks or self.tasks_of_grid()
         self.budgets = self.shared_budgets()
 
-    @classmethod
-    def make_plan(cls, config: Mapping[str, Any], flags: Mapping[str, Any]) -> Plan:
-        """The plan of an experiment. Flags override the config."""
-        return cls(config, flags).plan()
-
     def tasks_of_suite(self) -> Tasks | None:
         """The tasks, if they come from a suite."""
         return None

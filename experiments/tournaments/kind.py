@@ -99,10 +99,4 @@ def _can_meet(learner: Learner, partner: Learner, rules: Rules) -> bool:
     return True
 
 
-def _results(folders: Sequence[Any]) -> Any:
-    from gathershare.experiments.tournaments.tournament_results import TournamentResults
-
-    return TournamentResults(folders)
-
-
-KIND = Kind(TournamentPlanner.keys, TournamentPlanner.make_plan, _results)
+KIND = Kind(TournamentPlanner, f"{__package__}.tournament_results:TournamentResults")

@@ -1,6 +1,6 @@
 """What `train` runs: a grid of games, perhaps beside partners, or one task of a suite."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from itertools import product
 from typing import Any, ClassVar
 
@@ -85,10 +85,4 @@ class TrainingPlanner(Planner):
         return {"rounds": one_or_all(sweep.budgets)} | sweep.config_table()
 
 
-def _results(folders: Sequence[Any]) -> Any:
-    from gathershare.experiments.training.training_results import TrainingResults
-
-    return TrainingResults(folders)
-
-
-KIND = Kind(TrainingPlanner.keys, TrainingPlanner.make_plan, _results, folder_name="run")
+KIND = Kind(TrainingPlanner, f"{__package__}.training_results:TrainingResults", folder_name="run")
