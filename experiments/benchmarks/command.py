@@ -5,12 +5,10 @@ train(make_env, rounds, seed), which returns the policies that it has learned.
 """
 
 import argparse
+from operator import attrgetter
 from typing import Any
 
-from gathershare.agents.catalogue import LEARNERS
-from gathershare.experiments import api
 from gathershare.experiments.benchmarks import suites
-from gathershare.experiments.benchmarks.kind import KIND
 from gathershare.experiments.cli import run_flags
 from gathershare.experiments.plan import Task
 from gathershare.experiments.planning import config_file
@@ -19,10 +17,8 @@ from gathershare.experiments.reporting.terminal import Table, counted
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "learners", nargs="*", help="the learners to score, as for --algo, or one TOML config"
-    )
-    run_flags.add(parser, ", ".join(LEARNERS))
+    learners = "the learners to score, as for --algo, or one TOML config"
+    run_flags.add(parser, learners, "the scorecard")
     parser.add_argument(
         "--suite",
         help="quick (the default) and full test whether a learner works; frontier has harder and "
@@ -41,25 +37,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="on the frontier, also do the runs that cannot change a score, because the seed has "
         "already scored 0 on an easier task",
     )
-    parser.add_argument("--json", action="store_true", help="print the scorecard as JSON")
     parser.add_argument(
         "--list", action="store_true", help="print the tasks that this command would run, and stop"
     )
 
 
 def run(arguments: argparse.Namespace) -> int:
-    config, learners = run_flags.config_and_learners(arguments, LEARNERS)
-    keys = run_flags.given(arguments, KIND.keys, learners)
+    config = run_flags.config_in(arguments)
     if arguments.list:
-        _list_tasks(config, keys)
+        _list_tasks(config, run_flags.given("benchmark", arguments))
         return 0
-    results = api.benchmark(config=config, ray=arguments.ray, **keys)
-    if arguments.json:
-        terminal.print_json(results.scorecard)
-    else:
-        print(results)
-        print(f"\nReport:     {results.folder / 'report.html'}")
-        print(f"Scorecard:  {results.folder / 'scorecard.json'}")
+    scorecard = attrgetter("scorecard")
+    results = run_flags.run("benchmark", config, arguments, ["scorecard.json"], scorecard)
     return run_flags.exit_code(results)
 
 

@@ -27,7 +27,7 @@ from gathershare.envs.theory.policies import TablePolicy, most_likely
 from gathershare.envs.theory.verdict import judge
 from gathershare.experiments.cli import game_flags
 from gathershare.experiments.plan import Learner, marked
-from gathershare.experiments.planning import parsing, players, policy_sources
+from gathershare.experiments.planning import parsing, players
 from gathershare.experiments.reporting import glossary, terminal, verdict_words
 from gathershare.experiments.storing.run_folder import RunFolder, place_for_output, policies_of
 from gathershare.experiments.training.explanation import Explanation
@@ -50,7 +50,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "policies",
         nargs="+",
-        help=f"one policy for all seats, or one for each seat. Each is {policy_sources.HELP}",
+        help=f"one policy for all seats, or one for each seat. Each is {players.HELP}",
     )
     parser.add_argument("--run", type=int, help="explain this one run of the folder")
     game_flags.add_observation(parser, "a policy written in Python", default="box")
@@ -113,15 +113,13 @@ def _cases(arguments: argparse.Namespace) -> Iterator[Case]:
     rules = game_flags.one_game(arguments)
     preferences = game_flags.preferences(arguments, rules)
     sources = [_source(name, preferences) for name in arguments.policies]
-    yield Case({}, rules, preferences, policy_sources.by_seats(sources, rules))
+    yield Case({}, rules, preferences, players.by_seats(sources, rules))
 
 
-def _source(name: str, preferences: BySeat) -> policy_sources.PolicySource:
+def _source(name: str, preferences: BySeat) -> players.PolicySource:
     if players.name_of(name) == "equilibrium":  # It means that of the felt game.
-        return policy_sources.PolicySource(
-            lambda game: equilibrium_policy(game, preferences=preferences)
-        )
-    return policy_sources.find(name)
+        return players.PolicySource(lambda game: equilibrium_policy(game, preferences=preferences))
+    return players.find(name)
 
 
 def _stored_runs(arguments: argparse.Namespace) -> Iterator[Case]:
@@ -164,7 +162,7 @@ def _judge(arguments: argparse.Namespace) -> None:
             failed += 1
             continue
         states = states_of(rules, preferences)
-        table = policy_sources.table_of(states, policies, arguments.observation)
+        table = players.table_of(states, policies, arguments.observation)
         verdict = judge(states, table)
         verdicts.append(verdict)
         if not arguments.json and len(verdicts) > _MOST_SHOWN:

@@ -13,7 +13,7 @@ from gathershare.envs.core.states import States, states_of
 from gathershare.envs.theory import closed_form, responses
 from gathershare.envs.theory import policies as tables
 from gathershare.experiments.cli import game_flags
-from gathershare.experiments.planning import parsing, policy_sources
+from gathershare.experiments.planning import parsing, players
 from gathershare.experiments.reporting import terminal
 
 Choices = Counter[tuple[int, int, int]]
@@ -22,7 +22,7 @@ Choices = Counter[tuple[int, int, int]]
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--partner", default="equilibrium", help=f"{policy_sources.HELP} (default equilibrium)"
+        "--partner", default="equilibrium", help=f"{players.HELP} (default equilibrium)"
     )
     parser.add_argument(
         "--run", type=int, default=0, help="which run of the partner's folder (default 0)"
@@ -37,7 +37,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    source = policy_sources.find(arguments.partner, arguments.run)
+    source = players.find(arguments.partner, arguments.run)
     rules = game_flags.one_game(arguments, source.game)
     partner = source.players(rules)
     seat = validation.integer("seat", arguments.seat, 0, rules.players - 1)
@@ -45,7 +45,7 @@ def run(arguments: argparse.Namespace) -> None:
     seed = arguments.seed
     validation.integer("seed", seed, 0)
     states = states_of(rules)
-    table = policy_sources.table_of(states, partner, arguments.observation, without=seat)
+    table = players.table_of(states, partner, arguments.observation, without=seat)
 
     hunger = (
         f"A player who gets less than {rules.threshold:.4g} loses health, and without health it "

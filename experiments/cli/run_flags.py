@@ -1,28 +1,32 @@
-"""The flags that all experiments share, and what they print at the end."""
+"""What the commands of all experiments share: their flags, running them, and what they print."""
 
 import argparse
 import json
 import os
 import sys
-from collections.abc import Collection, Iterable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Collection, Sequence
+from pathlib import Path
+from typing import Any
 
 from gathershare.agents.catalogue import LEARNERS
 from gathershare.agents.programs.program import ENVIRONMENTS, Program
 from gathershare.envs.core import validation
 from gathershare.envs.core.errors import BadInput
 from gathershare.experiments.cli import game_flags
+from gathershare.experiments.kinds import kind_named
 from gathershare.experiments.planning import config_file
 from gathershare.experiments.planning.players import SCRIPTED
-
-if TYPE_CHECKING:
-    from gathershare.experiments.reporting.results import Results
+from gathershare.experiments.reporting import terminal
 
 _TWO_HYPHENS = ("--", "–", "—")  # A word processor makes a dash of them.
 
 
-def add(parser: argparse.ArgumentParser, learners: str) -> None:
-    """Add the flags."""
+def add(parser: argparse.ArgumentParser, learners: str = "", document: str = "") -> None:
+    """Add the flags. Give the help for `learners` as bare words, and a `document` for `--json`."""
+    if learners:
+        parser.add_argument("learners", nargs="*", help=learners)
+    if document:
+        parser.add_argument("--json", action="store_true", help=f"print {document} as JSON")
     parser.epilog = (
         "A training program can be the learner. Put its command last, after --, as in: -- python "
         "ppo.py --env-id {env} --gamma {gamma} --total-timesteps {rounds} --seed {seed}. {env} is "
@@ -32,7 +36,8 @@ def add(parser: argparse.ArgumentParser, learners: str) -> None:
     parser.add_argument(
         "--algo",
         nargs="+",
-        help=f"one or more of {learners}, or module:function; NAME=LEARNER makes a named variant",
+        help=f"one or more of {', '.join(LEARNERS)}, or module:function; NAME=LEARNER makes a "
+        "named variant",
     )
     parser.add_argument(
         "--set",
@@ -77,10 +82,11 @@ def names_in(words: list[str]) -> list[str]:
     return [name.strip() for word in words for name in word.split(",") if name.strip()]
 
 
-def config_and_learners(
-    arguments: argparse.Namespace, built_in: Collection[str]
-) -> tuple[str | None, list[str] | None]:
-    """Sort a command's words. A `built_in` name is a learner, even if a config has it too."""
+def config_in(arguments: argparse.Namespace, built_in: Collection[str] = LEARNERS) -> str | None:
+    """The config among a command's words. The others are its learners, and go to `--algo`.
+
+    A `built_in` name is a learner, even if a config has it too.
+    """
 
     def is_config(word: str) -> bool:
         return word.endswith(".toml") or (word not in built_in and config_file.exists(word))
@@ -89,18 +95,39 @@ def config_and_learners(
     configs = [word for word in words if is_config(word)]
     if len(configs) > 1:
         raise BadInput(f"give one config, not {' and '.join(configs)}")
-    learners = names_in([word for word in words if word not in configs])
-    return next(iter(configs), None), learners or None
+    arguments.algo = [word for word in words if word not in configs]
+    return next(iter(configs), None)
 
 
-def given(
-    arguments: argparse.Namespace, keys: Iterable[str], learners: list[str] | None
-) -> dict[str, Any]:
-    """The flags that were set, as config keys. `learners` and any program become `algo`."""
-    algo = [*(learners or ()), arguments.program] if arguments.program else learners
-    flags = game_flags.given(arguments, keys)
+def given(kind: str, arguments: argparse.Namespace) -> dict[str, Any]:
+    """The flags that were set, as config keys. A program is one more entry of `algo`."""
+    algo: list[Any] | None = names_in(arguments.algo) if arguments.algo else None
+    if arguments.program:
+        algo = [*(algo or ()), arguments.program]
+    flags = game_flags.given(arguments, kind_named(kind).keys)
     flags |= {"algo": algo, "set": _settings_in(arguments.set)}
     return {key: value for key, value in flags.items() if value is not None}
+
+
+def run(
+    kind: str,
+    config: str | None,
+    arguments: argparse.Namespace,
+    files: Sequence[str] = (),
+    document: Callable[[Any], Any] | None = None,
+) -> Any:
+    """Run an experiment, and print its results and where its report and `files` are."""
+    from gathershare.experiments.pipeline import run_experiment
+
+    results = run_experiment(kind, config, given(kind, arguments), arguments.ray)
+    if document and arguments.json:
+        terminal.print_json(document(results))
+        return results
+    print(results, end="\n\n")
+    labels = {file: f"{Path(file).stem.title()}:" for file in ("report.html", *files)}
+    for file, label in labels.items():
+        print(label.ljust(max(map(len, labels.values()))), results.folder / file)
+    return results
 
 
 def _settings_in(assignments: list[str] | None) -> dict[str, Any] | None:
@@ -126,7 +153,7 @@ def _json_value(name: str, text: str) -> Any:
         ) from None
 
 
-def exit_code(results: "Results") -> int:
+def exit_code(results: Any) -> int:
     """1 if some learner did nothing but fail, which is said on standard error."""
     if lost := results.failed_throughout:
         print(f"error: every run of {', '.join(lost)} failed", file=sys.stderr)

@@ -1,6 +1,6 @@
 """Finding and reading a TOML config, however an editor saved it."""
 
-import codecs
+import json
 import os
 import re
 import tomllib
@@ -21,12 +21,6 @@ _SLIPS = {
     r"=\s*-?\d+,\d": "decimals take a point, thousands take _, and a list goes in brackets",
     r"=\s*-?[\d.]+[:%/]|=\s*[A-Za-z]": "text, ranges, fractions and percentages go in quotes",
 }
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def shipped() -> dict[str, Path]:
@@ -55,16 +49,6 @@ def find(name: str) -> Path:
     )
 
 
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    # TOML begins with an ASCII character and never holds a NUL, so this is UTF-16 without a mark.
-    if b"\0" in data[:2]:
-        return "utf-16-be" if data[0] == 0 else "utf-16-le"
-    return "utf-8-sig"
-
-
 def read(path: Path) -> dict[str, Any]:
     """The keys of a config."""
     if path.suffix == ".py":
@@ -74,7 +58,7 @@ def read(path: Path) -> dict[str, Any]:
         )
     data = path.read_bytes()
     try:
-        text = data.decode(_encoding(data))
+        text = data.decode(json.detect_encoding(data))  # TOML, like JSON, begins with ASCII.
     except UnicodeDecodeError as error:
         line = data[: error.start].count(b"\n") + 1
         raise BadInput(f"{path}, line {line}: not UTF-8 or UTF-16; save it as UTF-8") from None

@@ -14,7 +14,7 @@ from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import FIELDS, Rules
 from gathershare.experiments.kinds import Kind
 from gathershare.experiments.plan import Learner, Partner, Task, labels
-from gathershare.experiments.planning import players, policy_sources
+from gathershare.experiments.planning import players
 from gathershare.experiments.planning.planner import SHARED_KEYS, Planner
 
 
@@ -34,8 +34,8 @@ class Scripted(Algorithm):
         yield self._table(rules_of(arena))
 
     def _table(self, rules: Rules) -> Array:
-        policies = policy_sources.find(self.player).players(rules)
-        return policy_sources.table_of(states_of(rules), policies, "box")
+        policies = players.find(self.player).players(rules)
+        return players.table_of(states_of(rules), policies, "box")
 
 
 class TournamentPlanner(Planner):
@@ -80,7 +80,7 @@ def _pairings(rules: Rules, learners: Sequence[Learner]) -> Iterator[tuple[Task,
         for seat in (0, 1):
             learner, other = pair[seat], pair[1 - seat]
             if isinstance(other.algorithm, Scripted):
-                policy = policy_sources.find(other.algorithm.player).as_partner(rules, seat)
+                policy = players.find(other.algorithm.player).as_partner(rules, seat)
             elif _can_meet(learner, other, rules):
                 policy = None
             else:

@@ -2,24 +2,21 @@
 
 import argparse
 
-from gathershare.agents.catalogue import LEARNERS
-from gathershare.experiments import api
 from gathershare.experiments.cli import game_flags, run_flags
-from gathershare.experiments.planning import config_file, policy_sources
-from gathershare.experiments.training.kind import KIND
+from gathershare.experiments.planning import config_file, players
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     names = ", ".join(config_file.shipped())
     parser.add_argument("config", nargs="?", help=f"a TOML file, or one of: {names}")
-    run_flags.add(parser, ", ".join(LEARNERS))
+    run_flags.add(parser)
     parser.add_argument("--checkpoints", help="points on each learning curve (default 20)")
     parser.add_argument("--task", help="play one task of benchmark or check, such as crowd/2a")
     parser.add_argument("--draw", help="the draw of the frontier that --task is from (default 0)")
     parser.add_argument(
         "--partner",
         help="who plays the other seats: a learner such as q, a class of yours as module:Class, "
-        f"or fixed players, which are {policy_sources.HELP}",
+        f"or fixed players, which are {players.HELP}",
     )
     parser.add_argument("--seat", help="the learner's seat against a partner (default 0)")
     parser.add_argument("--run", help="which run of a partner's folder (default 0)")
@@ -31,10 +28,5 @@ def run(arguments: argparse.Namespace) -> int:
     config, words = arguments.config, arguments.algo
     if config is None and words and len(words) > 1 and config_file.exists(words[-1]):
         config = words.pop()  # As in `--algo q phase_diagram`.
-    keys = run_flags.given(arguments, KIND.keys, words and run_flags.names_in(words))
-    results = api.train(config, ray=arguments.ray, **keys)
-    print(results)
-    print(f"Report:   {results.folder / 'report.html'}")
-    print(f"Results:  {results.folder / 'results.csv'}")
-    print(f"Figures:  {results.folder / 'figures'}")
+    results = run_flags.run("train", config, arguments, ["results.csv", "figures"])
     return run_flags.exit_code(results)

@@ -16,7 +16,7 @@ from gathershare.envs.core.observations import FORMS
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory.policies import TablePolicy
 from gathershare.experiments.plan import Partner, labels
-from gathershare.experiments.planning import parsing, players, policy_sources
+from gathershare.experiments.planning import parsing, players
 from gathershare.experiments.planning.learners import Learners
 from gathershare.experiments.user_code.functions import is_agent_class
 from gathershare.experiments.user_code.imports import Source
@@ -85,8 +85,7 @@ class Partners:
         names = [players.name_of(entry) for entry in fixed]
         parsing.distinct("partner", [*names, *learners.partners])
         self._fixed = {
-            name: policy_sources.find(entry, self._run)
-            for name, entry in zip(names, fixed, strict=True)
+            name: players.find(entry, self._run) for name, entry in zip(names, fixed, strict=True)
         }
 
     @property

@@ -75,11 +75,11 @@ def test_the_command_that_we_print_gives_the_same_learner(cli, monkeypatch):
     _, *words = shlex.split(command_for("train", plan.learners[0]))
     again = []
 
-    def note_plan(config, ray, **keys):
-        again.append(make_plan("train", keys))
+    def note_plan(kind, config, keys, ray):
+        again.append(make_plan(kind, keys))
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("gathershare.experiments.api.train", note_plan)
+    monkeypatch.setattr("gathershare.experiments.pipeline.run_experiment", note_plan)
     cli(words)
     assert again[0].learners == plan.learners
     assert plan.learners[0].settings == {"tag": "007"}
