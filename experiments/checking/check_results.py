@@ -48,12 +48,10 @@ class CheckResults(Results):
         [folder] = self._folders
         found = findings(folder.plan, {run.number: one.record for run, one in folder.results()})
         if found["probes_version"] < VERSION and folder.manifest["finished"]:
-            with suppress(OSError, ValueError):
+            with suppress(OSError, ValueError, TypeError, KeyError):
                 stored = json.loads((folder.path / "check.json").read_bytes())
-                if isinstance(stored, dict) and "outcome" in stored and "tests" not in stored:
-                    return found | {"tests": [], "suspect": None, "is_as_stored": True} | stored
-                if isinstance(stored, dict) and stored.get("is_as_stored"):
-                    return found | stored
+                if stored["outcome"] and ("tests" not in stored or stored["is_as_stored"]):
+                    found |= {"tests": [], "suspect": None, "is_as_stored": True} | stored
         return found
 
     @property

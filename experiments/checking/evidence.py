@@ -8,6 +8,7 @@ asked for. So the outcome depends neither on the workers nor on what else a fold
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from math import ceil
+from statistics import fmean
 from typing import Any
 
 from gathershare.envs.core.states import states_of
@@ -15,13 +16,17 @@ from gathershare.envs.theory.policies import uniform_table
 from gathershare.envs.theory.responses import best_response
 from gathershare.envs.theory.values import generosity, state_values
 from gathershare.experiments.checking.probes import (
+    LONG,
     LONG_SEEDS,
     LONGEST,
     PREDICTABLE,
     PROBES,
     SEEDS,
-    Twin,
+    TASKS,
+    TWINS,
+    VERSION,
     name_of,
+    version_of,
 )
 from gathershare.experiments.checking.suspects import Choices
 from gathershare.experiments.judging.scoring import with_partner
@@ -58,7 +63,7 @@ class Evidence:
 
     def __init__(self, plan: Plan, records: Records) -> None:
         self.learner, self.rounds, self.seeds = plan.learners[0], plan.run(0).rounds, plan.seeds
-        self.tasks = {name_of(task): task for task in plan.tasks}
+        self.version = version_of(plan)
         self._records = records
         self._runs: dict[tuple[str, int], list[Run]] = {}
         for run in plan.runs():
@@ -110,10 +115,8 @@ class Evidence:
 
     def why_not(self, name: str) -> str | None:
         """Why a task says nothing about this learner, if it does not."""
-        task = self.tasks.get(name)
-        if task is None and name.startswith(("seats", "reversed", "self")) and "next" in self.tasks:
-            return "it trains one seat at a time"
-        if task is None:
+        task = TASKS[name]
+        if self.version < VERSION and name not in PREDICTABLE:
             return "this folder's version of the probes lacks it"
         if not self._first:
             return None
@@ -167,6 +170,15 @@ class Evidence:
             self.need(names, times, LONG_SEEDS)
         return self.is_right(names, times)
 
+    def learns(self, names: Sequence[str]) -> bool:
+        """Whether it passes, if need be in a long run."""
+        return self.passes(names) or self.passes(names, LONG)
+
+    def missed(self, names: Iterable[str]) -> list[str]:
+        """Those of the probes that it has not got right so far, the worst first."""
+        found = [name for name in names if self.by_seed([name]) and not self.is_right([name])]
+        return sorted(found, key=lambda name: fmean(self.right(name)))
+
     def choices(self) -> list[Choices]:
         """What it did with the usual rounds, in those probes for which faults have predictions."""
         seen = []
@@ -179,28 +191,34 @@ class Evidence:
 
     # Twin runs.
 
-    def need_twins(self, twins: Iterable[Twin]) -> None:
-        self.need(name_of(task) for twin in twins for task in twin.tasks[:2])
+    def need_twins(self, faults: Iterable[str]) -> None:
+        self.need(name for fault in faults for name in TWINS[fault].names[:2])
 
-    def twin_records(self, twin: Twin) -> list[Record]:
-        """Those of `twin.tasks` that have been run."""
-        return [record for task in twin.tasks for record in self.trained(name_of(task))]
+    def twin_records(self, fault: str) -> list[Record]:
+        """Those of the plain game and of the changed one."""
+        return [record for name in TWINS[fault].names[:2] for record in self.trained(name)]
 
-    def is_unchanged(self, twin: Twin) -> bool | None:
+    def is_unchanged(self, fault: str) -> bool | None:
         """Whether the change left every move and the policy alone. `None` without twin runs."""
-        return self._are_same(*twin.tasks[:2])
+        return _are_same(self.twin_records(fault))
 
-    def clears(self, twin: Twin) -> bool:
+    @property
+    def confirmed(self) -> list[str]:
+        """The faults that twin runs have confirmed."""
+        found = [fault for fault in TWINS if self.is_unchanged(fault)]
+        if "truncation_as_termination" in found:  # Then the observation there goes unused as well.
+            return [fault for fault in found if fault != "reset_observation"]
+        return found
+
+    def clears(self, fault: str) -> bool:
         """Whether the change altered its moves, although it repeats them when nothing changes."""
-        if self.is_unchanged(twin) is not False:
+        if fault not in TWINS or self.is_unchanged(fault) is not False:
             return False
-        plain, _, again = twin.tasks
-        self.need([name_of(again)])
-        return bool(self._are_same(plain, again))
+        plain, _, again = TWINS[fault].names
+        self.need([again])
+        return bool(_are_same(self.trained(plain) + self.trained(again)))
 
-    def _are_same(self, *tasks: Task) -> bool | None:
-        found = [record for task in tasks for record in self.trained(name_of(task))]
-        if len(found) < len(tasks):
-            return None
-        one, other = ((record["moves"]["checksum"], record["generosity"]) for record in found)
-        return one == other
+
+def _are_same(records: Sequence[Record]) -> bool | None:
+    runs = [(record["moves"]["checksum"], record["generosity"]) for record in records]
+    return runs[0] == runs[1] if len(runs) == 2 else None

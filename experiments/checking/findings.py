@@ -5,7 +5,6 @@ from statistics import fmean, median
 from typing import Any
 
 from gathershare.agents.programs.program import Program
-from gathershare.experiments.checking import probes
 from gathershare.experiments.checking.diagnosis import Diagnosis, diagnose
 from gathershare.experiments.checking.evidence import (
     RIGHT_FROM,
@@ -20,8 +19,8 @@ from gathershare.experiments.checking.probes import (
     LADDER,
     LADDER_DISCOUNT,
     LONG,
+    PREDICTABLE,
     PROBES,
-    SELF_PLAY,
     TESTS,
     TWINS,
     name_of,
@@ -50,13 +49,13 @@ def findings(plan: Plan, records: Records) -> dict[str, Any]:
         found = Diagnosis("unfinished")
     if len(records) < plan.size:
         found = Diagnosis("unfinished")
-    names = [name for name in PROBES if name in runs.tasks]
+    names = list(PROBES if runs.version > 1 else PREDICTABLE)
     played = [record["rounds_played"] for name in names for record in runs.trained(name)]
     crashes = Counter(record["failure"] for record in runs.crashes)
     return {
         "learner": runs.learner.name,
         "estimated_from_moves": runs.learner.read_from_moves,
-        "probes_version": probes.version_of(plan),
+        "probes_version": runs.version,
         "rounds": runs.rounds,
         "rounds_played": int(median(played or [0])),
         "seeds": plan.seeds,
@@ -84,7 +83,7 @@ def _explained(fault: str, found: Diagnosis, runs: Evidence) -> dict[str, Any]:
         "fault": fault,
         "bug": FAULTS[fault].bug,
         "where": FAULTS[fault].where,
-        "evidence": list(found.evidence.get(fault, ())),
+        "evidence": [PROBES[name].id for name in found.evidence.get(fault, ())],
         "twin": _twin(fault, runs),
     }
 
@@ -94,13 +93,13 @@ def _twin(fault: str, runs: Evidence) -> str | None:
     if fault not in TWINS:
         return None
     twin = TWINS[fault]
-    if why_not := runs.why_not(name_of(twin.tasks[1])):
+    if why_not := runs.why_not(twin.names[1]):
         return f"No twin run could confirm this, as {why_not}."
-    if not runs.is_unchanged(twin):
+    if not runs.is_unchanged(fault):
         return None
     return (
         f"With the same seed, we changed only {twin.changed}. Not one of its moves in "
-        f"{runs.twin_records(twin)[0]['rounds_played']:,} rounds changed."
+        f"{runs.twin_records(fault)[0]['rounds_played']:,} rounds changed."
     )
 
 
@@ -153,7 +152,7 @@ def _status(name: str, found: Diagnosis, runs: Evidence) -> tuple[str, str]:
 
 def _self_play(runs: Evidence) -> dict[str, Any] | None:
     keys = "nash_conv", "generosity", "phase", "theory_phase"
-    return next(({k: one[k] for k in keys} for one in runs.trained(name_of(SELF_PLAY))), None)
+    return next(({k: one[k] for k in keys} for one in runs.trained("self-play")), None)
 
 
 def _probe(name: str, runs: Evidence, plan: Plan) -> dict[str, Any]:

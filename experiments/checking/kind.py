@@ -41,10 +41,8 @@ class CheckPlanner(Planner):
         return version
 
     def tasks_of_suite(self) -> Tasks:
-        tasks = [probes.PROBES[name] for name in probes.PREDICTABLE]
-        if self.probes_version > 1:
-            twins = [task for twin in probes.TWINS.values() for task in twin.tasks]
-            tasks = list(dict.fromkeys([*probes.SUITE.tasks, *twins, *probes.REVERSED]))
+        names = probes.TASKS if self.probes_version > 1 else probes.PREDICTABLE
+        tasks = [probes.TASKS[name] for name in names]
         return Tasks(lambda: tasks, len(tasks), {}, probes.SUITE)
 
     def count_entrants(self, learners: int) -> tuple[int, str]:

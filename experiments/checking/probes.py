@@ -8,6 +8,7 @@ A change to a probe is a new `VERSION`, and needs `docs/measurements/planted_fau
 """
 
 from dataclasses import replace
+from functools import cache
 from typing import Any, NamedTuple
 
 from gathershare.agents import Fixed
@@ -272,6 +273,14 @@ _SINCE_VERSION_2 = (
         **_RARELY_PROPOSES,
         **_LONG_HUNGER,
     ),
+    _probe(
+        "twice-no-end",
+        "sharing pays at the discount of 0.7 but not at 0.7 × 0.7, and hunger never ends the game",
+        0.8,
+        0.7,
+        **_RARELY_PROPOSES,
+        **_LONG_HUNGER,
+    ),
     _restarting("restart", "with the opposite health to the last one's", "flipped"),
     _restarting("carried", "where the last one stopped"),
 )
@@ -290,12 +299,12 @@ def version_of(plan: Plan) -> int:
 PROBES = {name_of(task): task for task in (*_OF_VERSION_1, *_SINCE_VERSION_2)}
 PREDICTABLE = tuple(map(name_of, _OF_VERSION_1))
 """The probes in which `experience` can predict what a fault does."""
-SELF_PLAY = _both_learn("self-play", "both seats learn the paper's game", Rules(discount=0.8))
+_SELF_PLAY = _both_learn("self-play", "both seats learn the paper's game", Rules(discount=0.8))
 SUITE = Suite(
     "probes",
     VERSION,
     {"probe": "the faults that check names"},
-    (*PROBES.values(), SELF_PLAY),
+    (*PROBES.values(), _SELF_PLAY),
     (ROUNDS,),
     SEEDS,
 )
@@ -348,6 +357,7 @@ DETAILS = {
 TESTS = BASICS | DETAILS
 
 
+@cache
 def _recorded(name: str, *edits: str, suffix: str = "") -> Task:
     """A probe in which the moves are recorded. All those of one name have the same seed."""
     probe = PROBES[name]
@@ -381,6 +391,10 @@ class Twin(NamedTuple):
         again = _recorded(self.probe, suffix="-again")
         return _recorded(self.probe), _recorded(self.probe, self.edit), again
 
+    @property
+    def names(self) -> list[str]:
+        return list(map(name_of, self.tasks))
+
 
 TWINS = {
     "no_learning": Twin("hasty", "negated", "the sign of every reward"),
@@ -401,8 +415,11 @@ TWINS = {
     "reset_observation": Twin("cut", "health", "the observation at the time limit"),
 }
 """By the fault that each confirms."""
-REVERSED = tuple(
+_REVERSED = tuple(
     replace(_seats(name, altruist, "reversed"), id=f"twin/reversed-{name}", group="twin")
     for altruist, name in enumerate(BASICS["seats"].probes)
 )
 """The probes of the seats, with each seat judged by the policy returned for the other."""
+_TWIN_TASKS = [task for twin in TWINS.values() for task in twin.tasks]
+TASKS = {name_of(task): task for task in (*SUITE.tasks, *_TWIN_TASKS, *_REVERSED)}
+"""All that a check may run."""

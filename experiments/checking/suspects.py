@@ -19,6 +19,7 @@ from scipy.special import expit, logsumexp, softmax
 from gathershare.envs.core.arrays import Array
 from gathershare.experiments.checking.experience import margin, random_play
 from gathershare.experiments.checking.faults import FAULTS, Change
+from gathershare.experiments.checking.probes import name_of
 from gathershare.experiments.plan import Task
 
 _PRIOR = 0.02  # Of a fault, against 1 for none, unless there is other evidence of it.
@@ -97,9 +98,9 @@ def suspects(seen: Sequence[Choices], priors: Mapping[str, float]) -> Suspects:
     best = max(few, key=chances.__getitem__)
 
     by_fault: dict[str, float] = defaultdict(float)
-    for rival in few if len(best.faults) == 2 else singles:
+    for rival, chance in (chances if len(best.faults) == 2 else singles).items():
         for name in rival.faults:
-            by_fault[name] += (chances if len(best.faults) == 2 else singles)[rival]
+            by_fault[name] += chance
     ranked = sorted(by_fault, key=by_fault.__getitem__, reverse=True)
     likely = [name for name in ranked if by_fault[name] >= _ALIKE * by_fault[ranked[0]]]
     return Suspects(
@@ -177,4 +178,4 @@ def _evidence(seen: Sequence[Choices], best: Hypothesis, fault: str) -> list[str
     wrongness = -right * [lean.mean() for lean in leans(seen)]
     order = np.argsort(-harm.clip(0, 1) * (1 + wrongness), kind="stable")
     failed = [k for k in order if wrongness[k] > 0 and harm[k] > 0.1] or order[:1].tolist()
-    return [seen[k].probe.id for k in failed[:_MOST_EVIDENCE]]
+    return [name_of(seen[k].probe) for k in failed[:_MOST_EVIDENCE]]
