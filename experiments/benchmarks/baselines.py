@@ -2,7 +2,6 @@
 
 import json
 from importlib.resources import files
-from typing import Any
 
 import pandas as pd
 
@@ -12,7 +11,7 @@ from gathershare.experiments.benchmarks.suite_runs import LearnerRuns, SuiteRuns
 from gathershare.experiments.plan import Learner, Plan
 
 FILE = "frontier_baselines.json"
-_COLUMNS = ["task", "seed", "score", "solved", "rounds_played", "ending"]
+COLUMNS = ["task", "seed", "score", "solved", "rounds_played", "ending"]
 
 
 def why_left_out(runs: SuiteRuns) -> str | None:
@@ -48,25 +47,8 @@ def load(plan: Plan) -> dict[str, LearnerRuns]:
             given_rules=stored["given_rules"],
             sees_others_rewards=stored["sees_others_rewards"],
         )
-        done = pd.DataFrame(stored["runs"], columns=_COLUMNS)
+        done = pd.DataFrame(stored["runs"], columns=COLUMNS)
         done = done.assign(draw=0, rounds=frontier.BUDGET, rounds_declared=False, skipped=False)
         runs = found[name] = LearnerRuns(learner, plan, stored["seeds"], done)
         runs.rows["skipped"] = runs.rows.score.isna()
     return found
-
-
-def as_stored(runs: SuiteRuns) -> dict[str, Any]:
-    """Finished runs in the form that `load` reads. Skipped runs are left out."""
-    learners = {}
-    for name, own in runs.learners.items():
-        done = own.rows.loc[~own.rows.skipped, _COLUMNS].astype({"solved": int})
-        learners[name] = {
-            "algo": own.learner.algo,
-            "settings": own.learner.settings,
-            "preferences": vars(own.learner.preferences),
-            "given_rules": own.learner.given_rules,
-            "sees_others_rewards": own.learner.sees_others_rewards,
-            "seeds": own.seeds,
-            "runs": json.loads(done.to_json(orient="values", double_precision=6)),
-        }
-    return {"suite_version": runs.suite.version, "learners": learners}

@@ -63,7 +63,8 @@ class BenchmarkResults(Results):
     def _summary(self) -> Iterator[str | Table]:
         card = self.scorecard
         if card["learners"]:
-            yield from (text.overall(card), *self._notes())
+            yield text.overall(card)
+            yield from self._notes()
         if card["comparisons"]:
             yield from first_rows(text.comparisons(card))
             yield from (text.comparison_note(card), *text.standings(card))

@@ -6,10 +6,10 @@ from itertools import combinations, permutations
 import numpy as np
 
 from gathershare.envs.core.arrays import Array
-from gathershare.experiments.benchmarks import Json, baselines, scores, statistics, weak_spots
+from gathershare.experiments.benchmarks import Json, baselines, scores, statistics
 from gathershare.experiments.benchmarks.scorecard_text import standing
 from gathershare.experiments.benchmarks.statistics import Sample
-from gathershare.experiments.benchmarks.suite_runs import LearnerRuns, SuiteRuns
+from gathershare.experiments.benchmarks.suite_runs import LearnerRuns, SuiteRuns, weak_spot
 from gathershare.experiments.plan import marked
 from gathershare.experiments.planning.settings import command_for
 from gathershare.experiments.reporting import glossary
@@ -77,7 +77,7 @@ def _of_learner(name: str, own: LearnerRuns) -> Json:
         for group, needed in scores.rounds_needed(suite, solved).items()
     }
     for group, tasks in scores.members(suite).items():
-        groups[group] |= weak_spots.weak_spot(own, group)
+        groups[group] |= weak_spot(own, group)
         if suite.has_ladders:
             rungs = scores.rung_scores(run_scores[..., -1][:, tasks])
             groups[group]["ladder"] = rungs.mean(axis=(0, 2)).tolist()

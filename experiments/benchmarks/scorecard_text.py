@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from gathershare.experiments.benchmarks import Json
-from gathershare.experiments.benchmarks.weak_spots import FLAWLESS
+from gathershare.experiments.benchmarks.suite_runs import FLAWLESS
 from gathershare.experiments.reporting.comparisons import SIGNIFICANCE, p_text
 from gathershare.experiments.reporting.terminal import Table, counted, listed, with_best
 
@@ -167,7 +167,7 @@ def overall(card: Json) -> Table:
 
     def rounds_played(own: Json) -> str:
         played = "-" if own["rounds_played"] is None else f"{own['rounds_played']:,.0f}"
-        return played + " (declared)" * own["rounds_declared"]
+        return f"{played} (declared)" if own["rounds_declared"] else played
 
     everybody = ranked(card, with_baselines=True)
     results = [own["overall"] for own in everybody.values()]

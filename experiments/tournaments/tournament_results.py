@@ -79,7 +79,7 @@ class TournamentResults(Results):
         yield from text.caveats(self._tournament)
 
     def _paper_tables(self) -> list[PaperTable]:
-        tables = []
+        tables: list[PaperTable] = []
         for section in self._sections:
             for table in section.tables if section.text != _FAILED else ():
                 has_bold = any(isinstance(cell, Best) for row in table.rows for cell in row)
@@ -111,10 +111,8 @@ class TournamentResults(Results):
                 draw = partial(figures.over_time, tournament, games[0], where)
                 over_time = [Plot(f"population{suffix}", draw)]
             yield section(f"Food{where}", _FOOD, [text.food(tournament, games)], plots=food)
-            exploits, ends = (
-                text.exploitations(tournament, games),
-                text.evolution(tournament, games),
-            )
+            exploits = text.exploitations(tournament, games)
+            ends = text.evolution(tournament, games)
             notes = text.evolution_notes(games)
             later.append(section(f"Who exploits whom{where}", _EXPLOITS, [exploits]))
             later.append(section(f"Who spreads{where}", _EVOLUTION, [ends], notes, over_time))

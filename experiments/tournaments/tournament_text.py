@@ -164,7 +164,7 @@ def evolution(tournament: TournamentRuns, games: Sequence[Standings]) -> Table:
 
 def _shares(tournament: TournamentRuns, game: Standings) -> Table:
     shares = game.evolved.shares if game.evolved else np.empty(0)
-    order = sorted(game.population, key=lambda k: -round(shares[k], 3))
+    order = sorted(game.population, key=lambda k: -round(float(shares[k]), 3))
     cells = []
     for k in order:
         seeds = game.shares_by_seed[:, k]

@@ -10,7 +10,7 @@ from learning import margin
 from gathershare.agents import Fixed, best_response, equilibrium_policy
 from gathershare.envs.theory import closed_form, solve
 from gathershare.experiments.benchmarks import scores
-from gathershare.experiments.benchmarks.quick_and_full import GROUPS, SUITES, TASKS
+from gathershare.experiments.benchmarks.suites import GROUPS, SUITES, TASKS
 from gathershare.experiments.judging import scoring
 
 

@@ -6,7 +6,7 @@ from itertools import combinations, count
 
 import numpy as np
 import pytest
-from baselines import BASELINES, SETTINGS
+from baselines import BASELINES, SETTINGS, as_stored
 from conftest import ROOT
 
 from gathershare.agents import Fixed
@@ -19,13 +19,10 @@ from gathershare.experiments.benchmarks import (
     scorecard_text,
     scores,
     statistics,
-    suite_runs,
 )
 from gathershare.experiments.judging import scoring
 from gathershare.experiments.kinds import make_plan
 from gathershare.experiments.reporting.comparisons import holm
-from gathershare.experiments.reporting.runs import Runs
-from gathershare.experiments.storing.run_folder import RunFolder
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 SUITE = frontier.drawn(0)
@@ -267,7 +264,7 @@ def test_the_shipped_baselines_are_those_of_a_fresh_run(tmp_path, names, groups)
         assert f" {name}*" not in own["standing"]
 
     shipped = json.loads((ROOT / "configs" / baselines.FILE).read_text())["learners"]
-    fresh = baselines.as_stored(suite_runs.read(Runs([RunFolder(tmp_path)])))["learners"]
+    fresh = as_stored(tmp_path)["learners"]
     for name, own in fresh.items():
         runs = [run for run in shipped[name]["runs"] if run[0].partition("/")[0] in groups]
         assert own == shipped[name] | {"runs": [pytest.approx(run, abs=1e-5) for run in runs]}
