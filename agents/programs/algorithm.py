@@ -29,9 +29,10 @@ _SECONDS_TO_FINISH = 2  # After its last round, to save its model, say.
 _TICK_SECONDS = 0.05
 _LINES_SHOWN, _BYTES_SHOWN = 30, 8000
 _ERROR_LINE = re.compile(r"^[\w.]*(Error|Exception|NotFound)\w*: |: error: ")
-_HINTS = {
+_HINTS = {  # By what its output shows.
     f"No module named '{CLIENT}'": "it must keep the PYTHONPATH that we set; python -I ignores it",
     "not found in gym registry": f"have it import our ids first, as by --gym-packages {CLIENT}",
+    r"gym\.error\.(NameNotFound|Unregistered)": "it needs Gymnasium, or gym from 0.26 on",
 }
 
 
@@ -161,7 +162,7 @@ class UserProgram(Algorithm):
             file.seek(max(0, output.stat().st_size - _BYTES_SHOWN))
             lines = file.read().decode(errors="replace").splitlines()[-_LINES_SHOWN:]
         errors = [f" [{line[:300]}]" for line in lines if _ERROR_LINE.search(line)]
-        hints = [f"; {hint}" for sign, hint in _HINTS.items() if sign in "".join(lines)]
+        hints = [f"; {hint}" for sign, hint in _HINTS.items() if re.search(sign, "".join(lines))]
         failure = ProgramFailed("".join([cause, *errors[-1:], *hints]))
         kept = [f"(All of its output is in {output}.)"] if self.output else []
         shown = [*lines, *kept] if lines else ["(It printed nothing.)"]

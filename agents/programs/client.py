@@ -201,15 +201,8 @@ def _define(name: str, ours: type, theirs: type, **attributes: Any) -> Any:
     return globals()[name]
 
 
-def _too_old(**options: Any) -> None:
-    raise ImportError("gathershare needs Gymnasium, or gym 0.26, whose step returns five values")
-
-
 def _register(library_name: str, library: Any) -> None:
     for name, ours in (("GatheringSharing", _OneSeat), ("GatheringSharingMulti", _AllSeats)):
-        if [int(part) for part in library.__version__.split(".")[:2]] < [0, 26]:
-            library.register(f"{name}-v0", entry_point=_too_old)
-            continue
         class_name = f"{name}_{library_name}"
         _define(class_name, ours, library.Env, _library=library_name)
         # The checker would warn of a list of rewards, and gym's fails under NumPy 2.
@@ -219,7 +212,7 @@ def _register(library_name: str, library: Any) -> None:
 
 
 for _name, _library in _LIBRARIES.items():
-    if _library:
+    if _library and [int(part) for part in _library.__version__.split(".")[:2]] >= [0, 26]:
         _register(_name, _library)
 parallel_env = _define("parallel_env", _Parallel, getattr(_pettingzoo, "ParallelEnv", object))
 env = _define("env", _Aec, getattr(_pettingzoo, "AECEnv", object))

@@ -1,5 +1,6 @@
 """One run of a program: its environments, the policy that is read, its failures and its end."""
 
+import ast
 import json
 import os
 import signal
@@ -218,6 +219,10 @@ def test_a_dict_of_actions_is_not_read_as_its_keys(run):
         run("play(gym.make(sys.argv[1]), {0: 1, 1: 1})", "{multi_env}", beside_equal())
 
 
+def test_the_client_is_written_in_python_3_6():
+    ast.parse((ROOT / "agents/programs/client.py").read_text(), feature_version=(3, 6))
+
+
 def test_a_lost_path_and_a_gym_that_is_too_old_are_named(run):
     with pytest.raises(ProgramFailed, match="it must keep the PYTHONPATH"):
         run(
@@ -225,8 +230,8 @@ def test_a_lost_path_and_a_gym_that_is_too_old_are_named(run):
             "",
             beside_equal(),
         )
-    with pytest.raises(ProgramFailed, match=r"needs Gymnasium, or gym 0\.26"):
-        run("gym.__version__ = '0.25.2'; gym.make(sys.argv[1])", "{env}", beside_equal())
+    with pytest.raises(ProgramFailed, match=r"needs Gymnasium, or gym from 0\.26"):
+        run("sys.exit('gym.error.NameNotFound: as gym 0.23 says')", "{env}", beside_equal())
 
 
 def test_a_hang_is_named(run, monkeypatch):
