@@ -76,7 +76,8 @@ def preferences_by_seat(rules: Rules, preferences: Any = (), **weights: Any) -> 
     """
     validation.known_keys("preference", weights, PREFERENCES)
     if isinstance(preferences, Mapping) and not any(map(_is_seat, preferences)):
-        seats = list(preferences_by_seat(rules, **_named(preferences)))
+        validation.known_keys("preference", preferences, PREFERENCES)
+        seats = list(preferences_by_seat(rules, **preferences))
     elif isinstance(preferences, tuple | list) and not preferences:
         seats = []
     else:
@@ -93,16 +94,12 @@ def _is_seat(key: object) -> bool:
     return str(key).startswith("player_")
 
 
-def _named(weights: Mapping[str, Any]) -> Mapping[str, Any]:
-    validation.known_keys("preference", weights, PREFERENCES)
-    return weights
-
-
 def _one_players(given: object) -> Preferences:
     if isinstance(given, Preferences):
         return given
     if given is None or isinstance(given, Mapping):
-        return Preferences(**_named(given or {}))
+        validation.known_keys("preference", given or {}, PREFERENCES)
+        return Preferences(**(given or {}))
     raise BadInput(
         "a player's preferences must be a Preferences, or a dict such as {'envy': 2}, "
         f"not {validation.shown(given)}"

@@ -23,15 +23,10 @@ def fits_lanes(rules: Rules) -> bool:
 
 
 class Period(NamedTuple):
-    """A part of the budget, which begins where the one before it ends.
+    """A part of the budget, which begins where the one before it ends."""
 
-    Attributes:
-        end: the rounds played when it is over.
-        settings: the fields of `update_rules.SEAT` that take a new value when it begins.
-    """
-
-    end: int
-    settings: Mapping[str, float]
+    end: int  # The rounds played when it is over.
+    settings: Mapping[str, float]  # The fields of `update_rules.SEAT` that change when it begins.
 
 
 Schedule = Sequence[Period]

@@ -9,15 +9,7 @@ if TYPE_CHECKING:
     from gathershare.envs.apis.jax_env import JaxEnv
 
 
-def jax_env(
-    rules: Rules | None = None,
-    *,
-    horizon: str = "random",
-    max_cycles: int | None = None,
-    observation: str = "box",
-    world_state: bool = False,
-    **fields: Any,
-) -> "JaxEnv":
+def jax_env(rules: Rules | None = None, **settings: Any) -> "JaxEnv":
     """The pure-function environment, with JaxMARL's interface and `parallel_env`'s settings.
 
     `world_state=True` adds the whole state to the observations, for a centralised critic.
@@ -25,11 +17,4 @@ def jax_env(
     require_extra("jax", "jax", "jax_env")
     from gathershare.envs.apis.jax_env import JaxEnv
 
-    return JaxEnv(
-        rules,
-        horizon=horizon,
-        max_cycles=max_cycles,
-        observation=observation,
-        world_state=world_state,
-        **fields,
-    )
+    return JaxEnv(rules, **settings)

@@ -29,36 +29,20 @@ def at_least(amount: Any, bound: Any) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class Dynamics:
-    """What a round does, apart from its random draws.
+    """What a round does, apart from its random draws."""
 
-    Attributes:
-        paid: [split, answer] whether the split is paid. Where nobody answers, it always is.
-        outcome: [split, answer] the round's outcome.
-        pay: [proposer's health, outcome, role] the share.
-        fed: [proposer's health, outcome, role] 1 if that share feeds, else 0.
-        next_health: [fed, health] a player's health after it has eaten, before noise.
-        chances: [n] each player's probability of proposing.
-        proposer_edges: [n-1] the proposer is the number of these that a uniform draw reaches.
-        can_propose: [n] whether the player is ever drawn.
-        recovery_prob: ηρ. A player whose uniform draw is below this gets full health.
-        noise_prob: η. Failing that, a player whose draw is below this gets no health.
-        has_food: [health] whether such a proposer has anything to share. If not, its round pays
-            nothing, and no action changes anything.
-        gathers_later: [health] whether rounds without food can lead to a health that has food.
-    """
-
-    paid: Array
-    outcome: Array
-    pay: Array
-    fed: Array
-    next_health: Array
-    chances: Array
-    proposer_edges: Array
-    can_propose: Array
-    recovery_prob: float
-    noise_prob: float
-    has_food: Array
-    gathers_later: Array
+    paid: Array  # [split, answer] whether the split is paid. Where nobody answers, it always is.
+    outcome: Array  # [split, answer] the round's outcome.
+    pay: Array  # [proposer's health, outcome, role] the share.
+    fed: Array  # [proposer's health, outcome, role] 1 if that share feeds, else 0.
+    next_health: Array  # [fed, health] a player's health after it has eaten, before noise.
+    chances: Array  # [n] each player's probability of proposing.
+    proposer_edges: Array  # [n-1] the proposer is the number of these that a uniform draw reaches.
+    can_propose: Array  # [n] whether the player is ever drawn.
+    recovery_prob: float  # ηρ. A player whose uniform draw is below this gets full health.
+    noise_prob: float  # η. Failing that, a player whose draw is below this gets no health.
+    has_food: Array  # [health] whether such a proposer has anything to share, and so a decision.
+    gathers_later: Array  # [health] whether rounds without food can lead to a health with food.
 
     @property
     def never_gathers(self) -> Array:

@@ -43,7 +43,7 @@ def _has_usual_tables(kind: type[Rules], **fields: Any) -> bool:
     )
 
 
-def has_theory(rules: Rules) -> bool:
+def applies(rules: Rules) -> bool:
     """Whether the formulas here were derived for this game."""
     is_derived = type(SHARING[rules.sharing]) in (Dictator, Ultimatum)
     return is_derived and rules.health_levels == 2 and not rules.memory and is_unchanged(rules)
@@ -148,7 +148,7 @@ def _most_generous(rules: Rules, g: float) -> Generosity:
 
 def theory_generosity(rules: Rules) -> Generosity | None:
     """Who is generous in the equilibrium that pays most. `None` where no theory says."""
-    if not has_theory(rules):
+    if not applies(rules):
         return None
     if rules.players > 2:
         return _most_generous(rules, patience(rules))
@@ -172,7 +172,7 @@ def contested(rules: Rules) -> bool:
 
 def phase_changes(rules: Rules) -> dict[Phase, float] | None:
     """The discount at which each phase after selfishness begins, where a theory says."""
-    if not has_theory(rules):
+    if not applies(rules):
         return None
     if not in_window(rules) or rules.noise == 1:
         return {}

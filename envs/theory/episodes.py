@@ -4,12 +4,12 @@ Rounds are weighted by γ^t until the weight is small. From then on it stays, an
 with the chance 1-γ a round. That is as unbiased as the random horizon, with far less variance.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.one_game import Game
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory.adapters import probabilities
@@ -28,15 +28,14 @@ class Query(NamedTuple):
     probs: list[float] | None
 
 
-@dataclass
-class PlayedEpisode:
-    """Discounted sums, by seat: of pay, of turns as a proposer with food, and of equal splits."""
+class Episodes(NamedTuple):
+    """What happened in some episodes. The arrays are [episode, seat] discounted sums."""
 
-    pay: list[float]
-    turns: list[float]
-    equal_splits: list[float]
-    queries: list[Query] = field(default_factory=list)
-    rounds: int = 0
+    pay: Array
+    turns: Array  # As a proposer with food.
+    equal_splits: Array
+    rounds: int  # In all of them.
+    queries: list[list[Query]]  # Of the first few.
 
 
 class Match:
@@ -51,6 +50,7 @@ class Match:
         self.players, self.every_step = players, every_step
         self.game = Game(rules, "fixed", 2**62, observation)
         self._has_food: list[bool] = self.game.dynamics.has_food.tolist()
+        self._rounds = 0
         self._sure: list[list[float]] = np.eye(rules.splits).tolist()
 
     def reset_players(self) -> None:
@@ -74,33 +74,41 @@ class Match:
         probs: list[float] = probabilities(output, len(self._sure), f"player_{seat}").tolist()
         return probs
 
-    def play(self, seed: int, keep_queries: bool = False) -> PlayedEpisode:
-        """One episode. Other players meet the same draws with the same seed."""
+    def play(self, seeds: Iterable[int], keep: int = 0) -> Episodes:
+        """An episode for each seed, in which other players would meet the same draws.
+
+        The queries of the first `keep` are kept.
+        """
+        kept: list[list[Query]] = [[] for _ in range(keep)]
+        self._rounds = 0
+        each = (self._episode(int(x), kept[k] if k < keep else None) for k, x in enumerate(seeds))
+        sums = np.fromiter(each, np.dtype((float, (3, len(self.players)))))
+        return Episodes(sums[:, 0], sums[:, 1], sums[:, 2], self._rounds, kept[: len(sums)])
+
+    def _episode(self, seed: int, queries: list[Query] | None) -> list[list[float]]:
         game = self.game
-        n = len(self.players)
-        episode = PlayedEpisode([0.0] * n, [0.0] * n, [0.0] * n)
+        sums = pay, turns, equal_splits = [[0.0] * len(self.players) for _ in range(3)]
         weight = 1.0
-        queries = episode.queries if keep_queries else None
         game.reset(seed)
         self.reset_players()
         while not game.over:
             proposer = game.proposer
             offer = self._step(proposer, weight, queries)
             if self._has_food[game.health[proposer]]:
-                episode.turns[proposer] += weight
-                episode.equal_splits[proposer] += weight * offer[0]
+                turns[proposer] += weight
+                equal_splits[proposer] += weight * offer[0]
             game.propose(draw_action(offer, game.draw()))
             answer = 0
             if game.answered:
                 answer = draw_action(self._step(1 - proposer, weight, queries), game.draw())
             for seat, share in enumerate(game.settle(answer).values()):
-                episode.pay[seat] += weight * share
+                pay[seat] += weight * share
             if weight * game.rules.discount >= _LEAST_WEIGHT:
                 weight *= game.rules.discount
             elif game.draw() >= game.rules.discount:
                 break
-        episode.rounds = game.rounds
-        return episode
+        self._rounds += game.rounds
+        return sums
 
     def _step(self, mover: int, weight: float, queries: list[Query] | None) -> list[float]:
         """Show the game to whoever sees it now. Returns the mover's probabilities."""

@@ -10,7 +10,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -19,10 +20,10 @@ from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.dynamics import dynamics
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.observations import observer_of
-from gathershare.envs.core.states import States, states_of
+from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import Rules, checked
 from gathershare.envs.theory.display import ShownAsTable, fields_of
-from gathershare.envs.theory.episodes import Match, PlayedEpisode
+from gathershare.envs.theory.episodes import Episodes, Match
 from gathershare.envs.theory.equilibria import accepting_table
 from gathershare.envs.theory.policies import Policies, Policy, by_seat, most_likely, with_seat
 from gathershare.envs.theory.responses import best_response
@@ -116,16 +117,16 @@ def estimate(
 
     with _progress_bar(progress) as tracked:
         trial_seeds = rng.integers(2**63, size=_FIRST_SAMPLE)
-        trial = _sample(match, tracked(trial_seeds, "first sample"), keep=_FIRST_SAMPLE)
-        seeds = rng.integers(2**63, size=episodes or _needed(rules, trial.kept, precision))
-        played = _sample(match, tracked(seeds, "values"), keep=2 * _FIRST_SAMPLE)
-        dependence = _history_dependence(match, played.kept)
+        trial = match.play(tracked(trial_seeds, "first sample"), keep=_FIRST_SAMPLE)
+        seeds = rng.integers(2**63, size=episodes or _needed(rules, trial, precision))
+        played = match.play(tracked(seeds, "values"), keep=2 * _FIRST_SAMPLE)
+        dependence = _history_dependence(match, played)
 
         def pay_of(seat: int, policy: Policy, seeds: Array) -> Array:
             deviating = Match(rules, players | {seat: policy}, observation, every_step)
-            return _sample(deviating, tracked(seeds, f"deviations of player_{seat}")).pay[:, seat]
+            return deviating.play(tracked(seeds, f"deviations of player_{seat}")).pay[:, seat]
 
-        mean_play = _mean_play(trial.kept)
+        mean_play = _mean_play(trial)
         some_seeds = seeds[: max(len(seeds) // 3, 2 * _BATCHES)]
         deviations = []
         differences = []
@@ -163,29 +164,6 @@ def _require_own_states(players: dict[int, Policy]) -> None:
         raise BadInput("a policy with reset() keeps a state, so each seat needs one of its own")
 
 
-class _Sample(NamedTuple):
-    """The [episode, seat] sums of many episodes, and the first few episodes in full."""
-
-    pay: Array
-    turns: Array
-    equal_splits: Array
-    kept: list[PlayedEpisode]
-
-
-def _sample(match: Match, seeds: Iterator[int], keep: int = 0) -> _Sample:
-    kept = []
-
-    def sums() -> Iterator[tuple[list[float], ...]]:
-        for number, seed in enumerate(seeds):
-            episode = match.play(int(seed), keep_queries=number < keep)
-            if number < keep:
-                kept.append(episode)
-            yield episode.pay, episode.turns, episode.equal_splits
-
-    rows = np.fromiter(sums(), np.dtype((float, (3, len(match.players)))))
-    return _Sample(rows[:, 0], rows[:, 1], rows[:, 2], kept)
-
-
 @contextmanager
 def _progress_bar(shown: bool) -> Iterator[Any]:
     from rich.console import Console
@@ -209,13 +187,12 @@ def _value_range(rules: Rules) -> tuple[float, float]:
     return pay.min(initial=0) / ending, pay.max(initial=rules.abundance) / ending
 
 
-def _needed(rules: Rules, trial: list[PlayedEpisode], precision: float) -> int:
+def _needed(rules: Rules, trial: Episodes, precision: float) -> int:
     """How many episodes give the values this precision, with room for a lucky first sample."""
-    pay = np.array([episode.pay for episode in trial])
-    wanted = precision * np.maximum(abs(pay.mean(axis=0)), 0.01 * rules.abundance)
-    for_spread = (2.8 * pay.std(axis=0) / wanted) ** 2
+    wanted = precision * np.maximum(abs(trial.pay.mean(axis=0)), 0.01 * rules.abundance)
+    for_spread = (2.8 * trial.pay.std(axis=0) / wanted) ** 2
     for_rare_events = 3.3 * np.ptp(_value_range(rules)) / wanted
-    affordable = _MOST_ROUNDS / np.mean([episode.rounds for episode in trial])
+    affordable = _MOST_ROUNDS / (trial.rounds / len(trial.pay))
     return int(max(2 * _BATCHES, min(affordable, np.maximum(for_spread, for_rare_events).max())))
 
 
@@ -238,12 +215,11 @@ def _share(parts: Array, wholes: Array) -> Interval | None:
     return _ratio(parts, wholes, 1.0, 0.0, 0.025) if wholes.any() else None
 
 
-def _mean_play(played: list[PlayedEpisode]) -> MeanPlay:
+def _mean_play(played: Episodes) -> MeanPlay:
     sums: dict[tuple[int, int], Any] = defaultdict(float)
-    for episode in played:
-        for query in episode.queries:
-            if query.probs:
-                sums[query.stage, query.state] += query.weight * np.array(query.probs)
+    for query in chain(*played.queries):
+        if query.probs:
+            sums[query.stage, query.state] += query.weight * np.array(query.probs)
     return {row: total / total.sum() for row, total in sums.items()}
 
 
@@ -262,24 +238,18 @@ def _deviations(rules: Rules, mean_play: MeanPlay, seat: int) -> dict[str, Polic
         states = states_of(rules)
     except BadInput:  # A best response needs a game that is small enough to solve.
         return deviations
-    response = _best_response(states, mean_play, seat)
-    own_rows = states.mover == seat
-    for generosity in (0, 1):
-        simple = mixing(states, np.full(rules.players, generosity)).argmax(axis=-1)
-        if (response == simple)[own_rows].all():
-            return deviations
-    policy = _playing(rules, lambda stage, state: int(response[stage, state]))
-    return deviations | {"best-respond to the others' mean play": policy}
-
-
-def _best_response(states: States, mean_play: MeanPlay, seat: int) -> Array:
-    """[stage, state] actions. Where no play was seen, the others split equally or accept."""
+    # Where no play was seen, the others split equally or accept.
     table = accepting_table(states, np.zeros(states.count, np.intp))
     for row, probs in mean_play.items():
         table[row] = probs
     start = with_seat(states, most_likely(states, table), table, seat)
-    actions: Array = best_response(states, start, seat).table.argmax(axis=-1)
-    return actions
+    response = best_response(states, start, seat).table.argmax(axis=-1)
+    for generosity in (0, 1):
+        simple = mixing(states, np.full(rules.players, generosity)).argmax(axis=-1)
+        if (response == simple)[states.mover == seat].all():
+            return deviations
+    policy = _playing(rules, lambda stage, state: int(response[stage, state]))
+    return deviations | {"best-respond to the others' mean play": policy}
 
 
 def _playing(rules: Rules, action_at: Callable[[int, int], int]) -> Policy:
@@ -299,14 +269,14 @@ def _playing(rules: Rules, action_at: Callable[[int, int], int]) -> Policy:
     return policy
 
 
-def _history_dependence(match: Match, played: list[PlayedEpisode]) -> tuple[Interval | None, ...]:
+def _history_dependence(match: Match, played: Episodes) -> tuple[Interval | None, ...]:
     """Show each episode again. Sampling makes the two answers differ, but history does not."""
     observer = match.game.observer
     mean_play = _mean_play(played)
-    agreement, weight = np.zeros((2, observer.players, len(played)))
-    for number, episode in enumerate(played):
+    agreement, weight = np.zeros((2, observer.players, len(played.queries)))
+    for number, queries in enumerate(played.queries):
         match.reset_players()
-        for query in episode.queries:
+        for query in queries:
             seen = observer.one(query.seat, observer.unpack(query.state), query.stage)
             again = match.answer(query.seat, seen, query.probs is not None)
             if again is not None:

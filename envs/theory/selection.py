@@ -64,7 +64,7 @@ def _can_try_all(rules: Rules) -> bool:
 
 def has_closed_form(rules: Rules, preferences: BySeat) -> bool:
     """Whether the formulas in `closed_form` hold for players with these preferences."""
-    return closed_form.has_theory(rules) and not any(preferences)
+    return closed_form.applies(rules) and not any(preferences)
 
 
 @lru_cache(maxsize=4096)

@@ -108,7 +108,7 @@ def test_the_solver_follows_the_module(sharing, fields):
 )
 def test_a_new_module_gets_its_phase_from_its_own_table(sharing, twin):
     rules = Rules(0.8, discount=0.3, sharing=sharing)
-    assert not closed_form.has_theory(rules)
+    assert not closed_form.applies(rules)
     for envy in (0, 2):
         ours, theirs = (solve(replace(rules, sharing=name), envy=envy) for name in (sharing, twin))
         assert ours.generosity == theirs.generosity == ours.equilibria[0].generosity
