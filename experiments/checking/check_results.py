@@ -113,7 +113,7 @@ class CheckResults(Results):
         if self.findings["tests"]:
             yield self._table()
         for section in self._details():
-            yield from ("", f"{section.heading}: {section.text}")
+            yield from ("", f"{section.heading}: {section.text}".rstrip())
             yield from (f"  {note}" for note in section.notes)
 
     def _make_sections(self) -> Iterator[Section]:
@@ -135,21 +135,19 @@ class CheckResults(Results):
         """What the terminal and the page both say below the table."""
         found = self.findings
         by_id = {probe["probe"]: probe for probe in found["probes"]}
-        for one in found["explanations"]:
-            if one["evidence"]:
-                evidence = [by_id[probe] for probe in one["evidence"]]
-                yield _with_probes(
-                    one["fault"], one["bug"], evidence, one.get("twin"), one["where"]
-                )
-            else:
-                text = f"{one['bug']} That would lead to much the same choices."
-                yield Section(f"Or {one['fault']}", text, notes=[one["where"]])
+        for place, one in enumerate(found["explanations"]):
+            evidence = [by_id[probe] for probe in one["evidence"]]
+            heading = one["fault"] if evidence else f"Or {one['fault']}"
+            text = one["bug"] if evidence else f"{one['bug']} That would look much the same."
+            if not place:  # The finding has said what it is.
+                heading, text = "Evidence", ""
+            yield _with_probes(heading, text, evidence, one.get("twin"), one["where"])
         if found["outcome"] in ("unknown", "undecided"):
             yield from _what_was_seen(found)
         if found["crashes"]:
             yield _crashes(found)
         elif remarks := list(_remarks(found)):
-            yield Section("Remarks", "These are no faults.", notes=remarks)
+            yield Section("Remarks", notes=remarks)
         if found["probes_version"] < VERSION:
             how = "as it was stored" if found.get("is_as_stored") else "worked out anew"
             yield Section(

@@ -116,7 +116,8 @@ def _why_rewards_fail(runs: Evidence) -> Diagnosis:
         return _fault("no_learning", runs, _PAY)
     is_improving = min(gains) >= 0 and gains[-1] == max(gains) > 0
     if never_changes or is_improving or not runs.by_seed(_PAY, LONG):
-        return Diagnosis("undecided", rounds=LONG * LONGEST * runs.rounds)
+        suspect = "no_learning" if never_changes else "rewards_mismatched"
+        return Diagnosis("undecided", suspect=suspect, rounds=LONG * LONGEST * runs.rounds)
     return _fault("rewards_mismatched", runs, _PAY)
 
 

@@ -8,7 +8,7 @@ import planted_learners
 import pytest
 from conftest import ROOT, forget, rows
 
-from gathershare.agents import Fixed, best_response
+from gathershare.agents import Fixed, QAgent, best_response
 from gathershare.experiments import check, load
 from gathershare.experiments.checking.evidence import right_sharing
 from gathershare.experiments.checking.faults import FAULTS
@@ -131,12 +131,30 @@ def test_the_first_basic_that_fails_is_the_only_finding(checked):
     assert list(statuses(found).values()) == ["shown", "failed", *["not tested"] * 6]
 
 
-@pytest.mark.parametrize("fault", [fault for fault in TWINS if fault != "no_learning"])
+@pytest.mark.parametrize(
+    "fault",
+    [
+        pytest.param(fault, marks=[] if fault == "last_reward_dropped" else pytest.mark.slow)
+        for fault in TWINS
+        if fault != "no_learning"
+    ],
+)
 def test_a_twin_run_confirms_a_fault_in_few_runs(checked, fault):
     found = checked(faults=fault)
     assert found.faults[0] == fault
-    assert f"we changed only {TWINS[fault].changed}. Not one of its moves" in str(found)
+    assert f"we changed only {TWINS[fault].changed}. Not one" in " ".join(str(found).split())
     assert found.findings["runs"] <= 35
+
+
+def test_an_agent_class_gets_the_cue_and_twin_runs_too(tmp_path):
+    class StopsAtTheLimit(QAgent):
+        def learn(self, step):
+            super().learn(step._replace(terminated=step.terminated or step.truncated))
+
+    found = check(StopsAtTheLimit, rounds=2000, workers=0, out=tmp_path)
+    assert found.faults == ["truncation_as_termination"]
+    assert statuses(found)["observation"] == statuses(found)["seats"] == "shown"
+    assert "Not one of its moves" in " ".join(str(found).split())
 
 
 def test_a_learner_that_does_not_repeat_itself_is_not_accused_without_its_twin(checked):
@@ -231,7 +249,7 @@ def test_an_unknown_fault_is_refused_before_any_run(cli, tmp_path, words):
 
 
 def test_the_folders_config_repeats_the_check(cli, tmp_path):
-    first = cli("check q --seeds 1 --allow clipped_rewards --workers 0 --json --out a")
+    first = cli("check q --allow clipped_rewards --workers 0 --json --out a")
     assert cli("check a/config.toml --workers 0 --json --out b")[:2] == first[:2]
     assert "clipped_rewards" in (tmp_path / "b/config.toml").read_text()
 
