@@ -69,19 +69,23 @@ def test_the_reference_has_every_flag_and_no_other(command):
     assert listed == flags
 
 
-def test_the_tutorial_runs_and_shows_what_it_says(tmp_path):
+@pytest.mark.parametrize("is_run", [False, True], ids=["as shipped", "run anew"])
+def test_the_tutorial_shows_what_it_says(is_run, tmp_path):
     notebook = nbformat.read(ROOT / "docs/tutorial.ipynb", as_version=4)
-    run_notebook(notebook, tmp_path)
+    if is_run:
+        run_notebook(notebook, tmp_path)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    printed = "".join(output["text"] for output in outputs if output.get("name") == "stdout")
+    shown = "".join(output.get("text") or output["data"]["text/plain"] for output in outputs)
     for claim in (
         "0.75",
-        "generosity [5.0, 5.0]",
+        "generosity (1, 1) (5, 5)",
+        "It is still moving",
+        "100%, 0% 0.8923, 0.8972",
         "[('selfishness', 3.9)]",
         "[5.0, 5.0] reciprocity",
+        "Nash from the start: True - in every state: False",
         "Found truncation_as_termination.",
         "0.569 and 0.327",
     ):
-        assert claim in printed
-    assert "Nash from the start: True - in every state: False" in printed
-    assert any("image/png" in output.get("data", {}) for output in outputs)
+        assert claim in " ".join(shown.split())
+    assert sum("image/png" in output.get("data", {}) for output in outputs) == 2
