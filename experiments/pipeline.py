@@ -115,7 +115,6 @@ def _executor(plan: Plan, workers: Any, address: str | None) -> Executor:
     workers = None if workers is None else parsing.count("workers", workers, 4096, low=0)
     users = [learner.runnable for learner in plan.everybody if not learner.is_built_in]
     openers = [vars(algorithm)["opened"] for algorithm in users]
-    objects = [opener for opener in openers if isinstance(opener, Given)]
     if address is not None and any(learner.kind == "program" for learner in plan.learners):
         raise BadInput(
             "a program runs on this machine, where its files are, so it cannot go with a Ray "
@@ -124,14 +123,13 @@ def _executor(plan: Plan, workers: Any, address: str | None) -> Executor:
     if workers == 0:
         if address is not None:
             raise BadInput("workers 0 runs in this process, so it cannot go with a Ray cluster")
-        if objects:
+        if any(isinstance(opener, Given) for opener in openers):
             say("With workers=0 your function is not copied: what it keeps outlives each run.")
         return ThisProcess()
-    for opener in objects:
-        opener.freeze()
+    loaders = [opener.loader if isinstance(opener, Given) else opener for opener in openers]
     if address is None:
         return LocalCores(workers)
-    sources = {folder for opener in openers for folder in opener.folders}
+    sources = {folder for loader in loaders for folder in loader.folders}
     return RayCluster(address, workers, sorted(sources))
 
 

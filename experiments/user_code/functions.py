@@ -6,8 +6,8 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -29,117 +29,98 @@ This leads from each checksum that arose so to the one that the function had at 
 
 
 @dataclass(frozen=True)
-class Snapshot:
-    """A user's files as they were when the experiment was planned."""
+class Loader:
+    """Loads a function afresh for each run, in any process, among modules of its own.
 
-    files: dict[str, bytes] = field(default_factory=dict, repr=False)
-    time: float = field(default_factory=time.time)
+    Attributes:
+        folders: where its code lies. The first is its own.
+        files: the user's files as they were at `planned`, when the experiment was planned.
+    """
+
+    load: Callable[[], Train]
+    imports: Callable[[], Imports]
+    folders: list[Path]
+    files: dict[str, bytes] = field(repr=False)
+    planned: float = field(default_factory=time.time)
 
     @contextmanager
-    def unchanged(self, imports: Imports, folder: Path) -> Iterator[None]:
-        """Enter `imports`. Raises `CodeChanged` if a file that the learner uses has been edited."""
+    def __call__(self) -> Iterator[Train]:
+        """Raises `CodeChanged` if a file that the function uses has been edited."""
+        folder = self.folders[0]
         is_original = local(folder) == folder  # A cluster has a copy, which nobody edits.
         for file, text in self.files.items() if is_original else ():
             if not Path(file).is_file() or Path(file).read_bytes() != text:
                 raise CodeChanged(file)
+        imports = self.imports()
         with imports:
-            yield
+            function = self.load()
+            with findable_by_helpers(function, self.load):
+                yield function
         for file in imports.files() - self.files.keys() if is_original else ():
             path = Path(file)  # It was imported only during the run.
-            if path.is_relative_to(folder) and self.time < path.stat().st_mtime <= time.time():
+            if path.is_relative_to(folder) and self.planned < path.stat().st_mtime <= time.time():
                 raise CodeChanged(file)
 
 
-_FIRST_SNAPSHOTS: dict[str, Snapshot] = {}
-"""By checksum, the files of the functions that cannot be compared with a fresh import."""
-
-
-@dataclass(frozen=True)
-class Named:
-    """A function that was given as `module:function`."""
-
-    source: Source
-    snapshot: Snapshot
-
-    @property
-    def folders(self) -> list[Path]:
-        """Where its code lies."""
-        return [self.source.folder, self.source.working_folder]
-
-    @contextmanager
-    def __call__(self) -> Iterator[Train]:
-        with self.snapshot.unchanged(self.source.imports(), self.source.folder):
-            function = self.source.load()[0]
-            with findable_by_helpers(function, self.source.load):
-                yield function
+_FIRST_LOADERS: dict[str, Loader] = {}
+"""By checksum, those of the functions that cannot be compared with a fresh import."""
 
 
 @dataclass
 class Given:
-    """A function that was given as an object. Other processes get a copy of it for each run."""
+    """A function that was given as an object. In a pickle it becomes the `Loader` of a copy."""
 
-    function: Train | None
-    folders: list[Path]
+    function: Train
     checksum: str
-    _pickled: bytes = field(default=b"", repr=False)
-    _snapshot: Snapshot = field(default_factory=Snapshot)
+
+    @contextmanager
+    def __call__(self) -> Iterator[Train]:
+        try:
+            yield self.function
+        finally:
+            _CHECKSUM_BEFORE.setdefault(checksum_of(self.function), self.checksum)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        self.freeze()
-        return Given, (None, self.folders, self.checksum, self._pickled, self._snapshot)
+        return Loader, tuple(vars(self.loader).values())
 
-    def freeze(self) -> None:
-        """Make the copy, from the function as it is now."""
-        if self._pickled:
-            return
+    @cached_property
+    def loader(self) -> Loader:
+        """Of a copy of the function, as that is when this is first asked for."""
         try:
-            self._pickled = self._by_name() or pickling.dumps_by_value(self.function)
+            return self._by_name() or self._loader_of(pickling.dumps_by_value(self.function))
         except Exception as error:
             raise BadInput(
                 f"{name_of(self.function)} cannot be sent to other processes ({error}); make what "
                 "it uses inside it, or pass workers=0"
             ) from error
 
-    def _by_name(self) -> bytes:
-        """A pickle that imports the user's modules, unless that would give another function.
+    def _loader_of(self, pickled: bytes) -> Loader:
+        folders = [_root_of(self.function)]
+        return Loader(partial(pickle.loads, pickled), partial(Imports, folders), folders, {})
+
+    def _by_name(self) -> Loader | None:
+        """One that imports the user's modules, unless that would give another function.
 
         It would if a file has been edited since its import, or a value in a module has been set.
         """
-        pickled = pickling.dumps(self.function)
+        loader = self._loader_of(pickling.dumps(self.function))
         try:
-            checksum, imports = self._load_afresh(pickled)
+            checksum, imports = _trial_load(loader)
         except Exception:
-            return b""
-        is_other = bool(imports.modules) and checksum != self.checksum
+            return None
+        loader = replace(loader, files=imports.contents(), planned=time.time())
+        if not imports.modules or checksum == self.checksum:
+            return loader
         # A module that draws random numbers as it is imported gives another checksum every time.
-        if is_other and checksum == self._load_afresh(pickled)[0]:
-            return b""
-        self._snapshot = Snapshot(imports.contents())
-        if is_other:
-            self._snapshot = _FIRST_SNAPSHOTS.setdefault(self.checksum, self._snapshot)
-        return pickled
+        if checksum == _trial_load(loader)[0]:
+            return None
+        return replace(_FIRST_LOADERS.setdefault(self.checksum, loader), load=loader.load)
 
-    def _load_afresh(self, pickled: bytes) -> tuple[str, Imports]:
-        imports = self._imports()
-        with restored_settings(), redirect_stdout(sys.stderr), imports:
-            return checksum_of(pickle.loads(pickled)), imports
 
-    def _imports(self) -> Imports:
-        return Imports([str(local(folder)) for folder in self.folders])
-
-    @contextmanager
-    def __call__(self) -> Iterator[Train]:
-        if self.function is None:
-            with self._snapshot.unchanged(self._imports(), self.folders[0]):
-                load = partial(pickle.loads, self._pickled)
-                function = load()
-                with findable_by_helpers(function, load):
-                    yield function
-            return
-        try:
-            yield self.function
-        finally:
-            _CHECKSUM_BEFORE.setdefault(checksum_of(self.function), self.checksum)
+def _trial_load(loader: Loader) -> tuple[str, Imports]:
+    imports = loader.imports()
+    with restored_settings(), redirect_stdout(sys.stderr), imports:
+        return checksum_of(loader.load()), imports
 
 
 class UserCode(NamedTuple):
@@ -151,7 +132,7 @@ class UserCode(NamedTuple):
             those that have none.
     """
 
-    opener: Named | Given
+    opener: Loader | Given
     kind: Literal["function", "class"]
     checksum: str
     keywords: list[str]
@@ -179,19 +160,19 @@ def is_agent_class(thing: Any) -> bool:
 
 def examine(target: str | Train) -> UserCode:
     """Load a function or class once, and read its signature."""
-    opener: Named | Given
+    opener: Loader | Given
     if isinstance(target, str):
         source = Source.named(target)
         imports = source.imports()
         with restored_settings(), imports:
             function, module = source.load()
         checksum = imports.checksum(module)
-        opener = Named(source, Snapshot(imports.contents()))
+        opener = Loader(source.value, source.imports, source.folders, imports.contents())
     else:
         function = target
         checksum = checksum_of(function)
         checksum = _CHECKSUM_BEFORE.get(checksum, checksum)
-        opener = Given(function, [_root_of(function)], checksum)
+        opener = Given(function, checksum)
     if is_agent_class(function):
         require_agent_class(getattr(function, "func", function))
     rest = _further_parameters(function, target if isinstance(target, str) else name_of(target))

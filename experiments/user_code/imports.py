@@ -10,6 +10,7 @@ import os
 import site
 import sys
 import sysconfig
+from collections.abc import Iterable
 from contextlib import redirect_stdout, suppress
 from dataclasses import dataclass
 from functools import cache, reduce
@@ -94,10 +95,10 @@ class Imports:
     It has its own import path and working directory too. It may be entered again and again.
     """
 
-    def __init__(self, folders: list[str], package: str = "") -> None:
+    def __init__(self, folders: Iterable[Path], package: str = "") -> None:
         self.modules: dict[str, ModuleType] = {}
         self._package = package
-        self._path = [*folders, *sys.path]
+        self._path = [*(str(local(folder)) for folder in folders), *sys.path]
         self._directory = os.getcwd()
         self._others: list[str] = []
         self._loaded_outside = 0
@@ -183,13 +184,22 @@ class Source:
             raise BadInput(f"cannot load {name}: there is no file {module}")
         return cls(name, file.name, attribute, file.parent, Path.cwd())
 
+    @property
+    def folders(self) -> list[Path]:
+        """Where its modules are looked for."""
+        return list(dict.fromkeys([self.folder, self.working_folder]))
+
     def imports(self) -> Imports:
         """A clean slate on which to load it."""
-        folders = dict.fromkeys(str(local(folder)) for folder in (self.folder, self.working_folder))
+        places = [str(local(folder)) for folder in self.folders]
         top = self.module.partition(".")[0]
         # An installed package of the user's is loaded afresh too, but not a namesake of their file.
-        is_here = self.module.endswith(".py") or PathFinder.find_spec(top, list(folders))
-        return Imports(list(folders), "" if is_here or top in sys.stdlib_module_names else top)
+        is_here = self.module.endswith(".py") or PathFinder.find_spec(top, places)
+        return Imports(self.folders, "" if is_here or top in sys.stdlib_module_names else top)
+
+    def value(self) -> Any:
+        """The object. Call this inside `imports()`."""
+        return self.load()[0]
 
     def load(self) -> tuple[Any, ModuleType]:
         """The object and its module. Call this inside `imports()`."""
