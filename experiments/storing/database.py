@@ -191,7 +191,8 @@ def _plan_from(description: dict[str, Any], table: bytes) -> Plan:
         return Partner(**one)
 
     def perturbation(one: dict[str, Any]) -> Perturbation:
-        return Perturbation(**{k: tuple(x) if isinstance(x, list) else x for k, x in one.items()})
+        one |= {name: tuple(value) for name, value in one.items() if isinstance(value, list)}
+        return Perturbation(**one)
 
     def task(one: dict[str, Any]) -> Task:
         one["rules"] = Rules(**one["rules"])

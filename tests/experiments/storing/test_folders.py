@@ -261,3 +261,14 @@ def test_a_file_system_without_locks_gets_markers(tmp_path, monkeypatch, code):
         load(folder)
     (folder / "runs.sqlite.lock").rmdir()
     assert len(train(seeds=2, out=folder, **HERE).rows) == 2
+
+
+@pytest.mark.parametrize("missing", [1, 3])
+def test_a_report_shows_a_folder_that_is_being_written(cli, tmp_path, missing):
+    folder = tmp_path / "run"
+    train(seeds=3, out=folder, **HERE)
+    forget(folder, f"number < {missing}")
+    with locks.adding_runs(folder):
+        code, out, _ = cli("report run")
+    assert (code, f"Unfinished: {missing} run" in out) == (0, True)
+    assert "Unfinished" in (folder / "report.html").read_text()

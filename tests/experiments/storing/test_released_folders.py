@@ -88,6 +88,13 @@ def test_released_folders_carry_on_from_their_own_configs(cli, old, name):
     assert_same_tables(folder, STORED / name)
 
 
+def test_one_run_of_format_1_can_be_explained(cli, old):
+    folder = RunFolder(old("train_v1"))
+    assert folder.result(0) == next(folder.results())[1]
+    assert "undecided" in folder.result(0).record
+    assert cli("evaluate old --run 0")[0] == 0
+
+
 def test_a_check_in_which_the_release_was_interrupted_carries_on(cli, old):
     folder = old("unfinished_check_v3")
     code, out, _ = cli("check sarsa_learner:train --workers 0 --out old")

@@ -19,7 +19,7 @@ from gymnasium.spaces import Discrete
 
 from gathershare.agents import Fixed
 from gathershare.envs import Arena
-from gathershare.experiments.user_code.checksums import UNSURE, checksum_of
+from gathershare.experiments.user_code.checksums import SINCE_FORMAT_4, UNSURE, checksum_of
 
 
 @dataclass(slots=True)
@@ -164,6 +164,11 @@ def test_our_own_code_may_move(monkeypatch):
     assert (
         checksum_of(naming((Fixed, Fixed(1)))) == before != checksum_of(naming((Arena, Fixed(1))))
     )
+
+
+@pytest.mark.parametrize("value", [Fixed, {Fixed}, [Fixed(1)]])
+def test_a_checksum_that_a_release_made_otherwise_is_marked(value):
+    assert checksum_of(naming(value)).startswith(SINCE_FORMAT_4)
 
 
 @pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="each Python has its own bytecode")
