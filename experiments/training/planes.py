@@ -201,4 +201,4 @@ def better_equilibrium(outcomes: Outcomes, axes: Axes, panel: Panel) -> list[Any
     """Where there are two equilibria, the share of seeds that ended in the theory's."""
     is_contested = outcomes.cells(panel, "contested") == 1
     picked = np.where(is_contested, outcomes.cells(panel, "matches"), np.nan)
-    return _map(outcomes, axes, panel, picked, cmap="PiYG", vmin=0, vmax=1)
+    return _map(outcomes, axes, panel, picked, cmap="winter", vmin=0, vmax=1)

@@ -17,7 +17,7 @@ _LONGEST_TABLE_PRINTED = 12
 _MISSES_PRINTED = 3
 _SELF_PLAY = (
     "Learners, ranked by their mean NashConv: what the players could gain by deviating, which is 0 "
-    "in an equilibrium."
+    "in an equilibrium. The worst seed is the one with the highest mean over the games."
 )
 _BESIDE_PARTNER = (
     "Learners, ranked by the food that they eat a round beside their partner. Regret is what a "
