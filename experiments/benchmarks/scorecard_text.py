@@ -158,10 +158,6 @@ def _column(estimates: list[Json], text: Callable[[Json], str] = with_interval) 
     return with_best(list(map(text, estimates)), [one["mean"] for one in estimates], 2)
 
 
-def _table(columns: dict[str, list[str]]) -> Table:
-    return Table(list(columns), [list(row) for row in zip(*columns.values(), strict=True)])
-
-
 def overall(card: Json) -> Table:
     """Each learner's and baseline's overall score."""
 
@@ -174,7 +170,7 @@ def overall(card: Json) -> Table:
     columns = {"learner": list(everybody), "overall score": _column([r["score"] for r in results])}
     if len(card["budgets"]) > 1:
         columns["efficiency"] = _column([result["efficiency"] for result in results])
-    return _table(columns | {"rounds played": list(map(rounds_played, everybody.values()))})
+    return Table.of(columns | {"rounds played": list(map(rounds_played, everybody.values()))})
 
 
 def by_group(card: Json) -> Table:
@@ -184,7 +180,7 @@ def by_group(card: Json) -> Table:
     for group in next(iter(everybody.values()))["groups"]:
         scores = [own["groups"][group]["score"] for own in everybody.values()]
         columns[group] = _column(scores, "{mean:.2f}".format_map)
-    return _table(columns)
+    return Table.of(columns)
 
 
 def comparisons(card: Json) -> Table:

@@ -10,9 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gathershare.envs.core.arrays import Array
-from gathershare.experiments.reporting import intervals
-from gathershare.experiments.reporting.comparisons import Difference, t_test
-from gathershare.experiments.reporting.intervals import Share
+from gathershare.experiments.reporting.comparisons import Difference, Share, share, t_test
 
 _CHANCE_TO_GO_UNSEEN = 0.04
 """A little below the 5% of the test, which leaves room for errors in the other direction."""
@@ -107,5 +105,5 @@ def _repeats(sample: Sample) -> int:
 def _interval_of_coin_flips(sample: Sample) -> Share:
     """The interval if every run gave all or nothing. No scores vary more, so none needs a wider."""
     runs = sample.values.shape[1] * _repeats(sample) * sample.runs_per_value
-    _, low, high = intervals.share(1 - (1 - sample.mean) / sample.span, runs)
+    _, low, high = share(1 - (1 - sample.mean) / sample.span, runs)
     return Share(sample.mean, max(0.0, 1 - (1 - low) * sample.span), 1 - (1 - high) * sample.span)

@@ -15,7 +15,7 @@ from gathershare.envs.rules import Rules
 from gathershare.envs.theory import Phase, closed_form
 from gathershare.experiments.paper import questions
 from gathershare.experiments.reporting import style
-from gathershare.experiments.training.exact_phases import PHASES
+from gathershare.experiments.training.panels import PHASES
 
 _DOT: dict[str, Any] = {"edgecolors": "black", "linewidths": 0.6, "s": 26, "zorder": 4}
 _DOT_KEY = Line2D([], [], ls="", marker="o", mfc="white", mec="black", label="Q-learners' phase")

@@ -1,4 +1,4 @@
-"""Whether two learners can be told apart: the paired t-test, and Holm's correction."""
+"""What chance could explain: intervals for shares, the paired t-test, and Holm's correction."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -6,6 +6,28 @@ from typing import Any, NamedTuple
 import numpy as np
 
 SIGNIFICANCE = 0.05
+
+
+class Share(NamedTuple):
+    """A mean with its 95% interval."""
+
+    mean: float
+    low: float
+    high: float
+
+
+def share(mean: float, runs: float) -> Share:
+    """Clopper and Pearson's interval for the mean of this many independent scores from 0 to 1.
+
+    It covers at least 95% with any number of runs, however few, and also when their chances differ.
+    Scores between 0 and 1 vary less than coin flips with the same mean, so it holds for those too.
+    """
+    from scipy.special import betaincinv
+
+    hits, misses = mean * runs, (1 - mean) * runs
+    low = float(betaincinv(hits, misses + 1, 0.025)) if hits > 1e-9 else 0.0
+    high = float(betaincinv(hits + 1, misses, 0.975)) if misses > 1e-9 else 1.0
+    return Share(mean, low, high)
 
 
 class Difference(NamedTuple):

@@ -53,9 +53,3 @@ def terms(*more: str) -> Section:
     used = dict.fromkeys(["generosity", "phase", "discount", "NashConv", *more])
     notes = [TERMS[term] for term in used]
     return Section("The game, and the terms on this page", _GAME, notes=notes, is_folded=True)
-
-
-def opening(shows: str, *more_terms: str) -> Section:
-    """A page's first section. `shows` is one sentence, and `more_terms` are keys of `TERMS`."""
-    terms = dict.fromkeys(["generosity", "phase", "discount", "NashConv", *more_terms])
-    return Section("", f"{_GAME} {shows}", notes=[TERMS[term] for term in terms])

@@ -54,16 +54,15 @@ def render(figure: Figure) -> Picture:
     return drawn._replace(pdf=pdf.getvalue())
 
 
-def write(rendered: Picture, folder: Path, name: str) -> None:
+def write(rendered: Picture, folder: Path, name: str) -> Picture:
     """Write what `render` gave as two files."""
     folder.mkdir(parents=True, exist_ok=True)
     for suffix, data in (("png", rendered.png), ("pdf", rendered.pdf)):
         with replacing(folder / f"{name}.{suffix}", "wb") as file:
             file.write(data)
+    return rendered
 
 
 def save(figure: Figure, folder: Path, name: str) -> Picture:
     """Write a figure as PNG and PDF."""
-    rendered = render(figure)
-    write(rendered, folder, name)
-    return rendered
+    return write(render(figure), folder, name)

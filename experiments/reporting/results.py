@@ -29,14 +29,6 @@ if TYPE_CHECKING:
     from gathershare.experiments.reporting.pictures import Picture
     from gathershare.experiments.reporting.runs import Runs
 
-_MOST_FAILURES_SHOWN = 10
-
-
-def first_failures(failures: Table) -> Iterator[Table]:
-    """What the terminal shows of a table of failures: its first rows, or nothing if it has none."""
-    if failures.rows:
-        yield Table(failures.header, failures.rows[:_MOST_FAILURES_SHOWN])
-
 
 class _Figures(dict[str, "Figure"]):
     """Figures by name. A panel of one can be had by its own name too, although it is not listed."""

@@ -1,8 +1,7 @@
 """Saving a report's figures. That is most of a report's time, so a worker may take a share."""
 
-from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
@@ -41,32 +40,20 @@ class Saver:
     def save(
         self, plots: Sequence[Plot], folder: Path, chore: Callable[[], None]
     ) -> "dict[str, Picture]":
-        """Save every plot, and do a chore while the helper works on the first few.
-
-        The helper takes plots from the front of the list, and this process from the back.
-        """
+        """Save every plot, and do a chore while the helper renders two in three of them."""
         from gathershare.experiments.reporting import pictures
 
-        left = deque(plots)
-        sent: list[tuple[Plot, Future[Picture]]] = []
-        saved = {}
-
-        def fill_helpers_queue(length: int) -> None:
-            while self._helper and left and sum(not task.done() for _, task in sent) < length:
-                plot = left.popleft()
+        sent, saved = [], {}
+        if self._helper:
+            for plot in plots[: len(plots) - (len(plots) + 1) // 3]:
                 render = partial(pictures.render, plot.draw())
                 sent.append((plot, self._thread.submit(self._helper.call, render)))
-
-        fill_helpers_queue(min(3, len(left) // 2))
         chore()
-        while left:
-            plot = left.pop()
-            fill_helpers_queue(min(2, len(left)))
+        for plot in plots[len(sent) :]:
             saved[plot.name] = pictures.save(plot.draw(), folder, plot.name)
         for plot, task in sent:
             try:
-                saved[plot.name] = task.result()
+                saved[plot.name] = pictures.write(task.result(), folder, plot.name)
             except WorkerDied:
-                saved[plot.name] = pictures.render(plot.draw())
-            pictures.write(saved[plot.name], folder, plot.name)
+                saved[plot.name] = pictures.save(plot.draw(), folder, plot.name)
         return saved

@@ -44,37 +44,41 @@ def colour(series: int) -> str:
     return SERIES[series % len(SERIES)]
 
 
+def _fitted(title: str, inches: float) -> str:
+    """Matplotlib's own wrapping reads dollar signs as mathematics, whatever it is told."""
+    return fill(title, int(inches * _LETTERS_AN_INCH), break_on_hyphens=False)
+
+
 def canvas(title: str = "", size: tuple[float, float] = (5.6, 5.0)) -> tuple[Figure, Axes]:
     """A figure with one plot. It needs no display and leaves pyplot's state alone."""
     figure = Drawing(figsize=size, layout="constrained")
     axes = figure.add_subplot()
-    # Matplotlib's own wrapping reads dollar signs as mathematics, whatever it is told.
-    letters = int(size[0] * _LETTERS_AN_INCH)
-    axes.set_title(fill(title, letters, break_on_hyphens=False), fontsize=10)
+    axes.set_title(_fitted(title, size[0]), fontsize=10)
     return figure, axes
 
 
+def is_page_wide(panels: int) -> bool:
+    """Whether so many plots need the width of a page, and not that of a column."""
+    return panels > 12
+
+
 def _columns(panels: int) -> int:
-    return 2 if panels == 4 else min(panels, 3)
+    return 4 if is_page_wide(panels) else 2 if panels == 4 else min(panels, 3)
 
 
-def panel_grid(title: str, panels: int) -> tuple[Figure, list[Axes]]:
-    """A figure with several plots of one kind, which can be read at a column's width."""
-    columns = _columns(panels)
-    rows = math.ceil(panels / columns)
-    height = 0.7 + rows * (2.9, 2.1, 1.55)[columns - 1]
-    figure = Drawing(figsize=(COLUMN, height), layout="constrained")
-    figure.suptitle(fill(title, int(COLUMN * _LETTERS_AN_INCH), break_on_hyphens=False), size=10)
-    plots = [figure.add_subplot(rows, columns, place + 1) for place in range(panels)]
-    for axes in plots:
+def panel_grid(title: str, subtitles: Sequence[str] = ("",)) -> tuple[Figure, list[Axes]]:
+    """A figure with a plot for each subtitle, whose type can be read when a paper prints it."""
+    columns = _columns(len(subtitles))
+    rows = math.ceil(len(subtitles) / columns)
+    width = 2 * COLUMN if is_page_wide(len(subtitles)) else COLUMN
+    height = 0.7 + rows * (2.9, 2.1, 1.55, 1.9)[columns - 1]
+    figure = Drawing(figsize=(width, height), layout="constrained")
+    figure.suptitle(_fitted(title, width), size=10)
+    plots = [figure.add_subplot(rows, columns, place + 1) for place in range(len(subtitles))]
+    for axes, subtitle in zip(plots, subtitles, strict=True):
+        axes.set_title(_fitted(subtitle, 1.05 * width / columns), fontsize=SMALL, pad=5)
         axes.tick_params(labelsize=SMALL)
     return figure, plots
-
-
-def panel_title(axes: Axes, title: str, panels: int) -> None:
-    """The title of one of so many plots."""
-    letters = 51 // _columns(panels)
-    axes.set_title(fill(title, letters, break_on_hyphens=False), fontsize=SMALL, pad=5)
 
 
 def finish(figure: Figure, handles: Sequence[Any]) -> None:
@@ -102,9 +106,9 @@ def band(axes: Axes, x: Array, mean: Array, *low_and_high: Array, **look: Any) -
         axes.fill_between(x, low, high, color=look["color"], alpha=0.12, lw=0)
 
 
-def band_key(seeds: int) -> list[Any]:
-    """The legend's entry for bands, if they have a width."""
-    return [Patch(color="black", alpha=0.12, lw=0, label="range of the seeds")] * (seeds > 1)
+def band_key(label: str = "range of the seeds") -> Patch:
+    """The legend's entry for bands."""
+    return Patch(color="black", alpha=0.12, lw=0, label=label)
 
 
 def log_axis(axes: Axes, axis: str, values: Array, most_ticks: int = 6) -> None:

@@ -9,7 +9,7 @@ import math
 import re
 import shutil
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from rich.cells import cell_len
@@ -41,6 +41,11 @@ class Table(NamedTuple):
 
     header: list[str]
     rows: list[list[str]]
+
+    @classmethod
+    def of(cls, columns: Mapping[str, Iterable[str]]) -> "Table":
+        """The table that has these cells under these titles."""
+        return cls(list(columns), [list(row) for row in zip(*columns.values(), strict=True)])
 
 
 class Best(str):

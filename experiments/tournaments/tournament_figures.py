@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
@@ -19,7 +18,6 @@ from gathershare.experiments.tournaments.standings import Standings, mean_of_kno
 from gathershare.experiments.tournaments.tournament_runs import TournamentRuns
 from gathershare.experiments.tournaments.tournament_text import who
 from gathershare.experiments.training import planes
-from gathershare.experiments.training.exact_phases import ExactPhases
 from gathershare.experiments.training.panels import Panel, slices
 
 MOST_PANELS = 8
@@ -98,13 +96,6 @@ def over_the_grid(tournament: TournamentRuns) -> tuple[list[Plot], list[str]]:
     return [Plot(name, draw) for name, draw in drawings.items()], notes
 
 
-def _panel_grid(title: str, subtitles: Sequence[str]) -> tuple[Figure, list[Axes]]:
-    figure, plots = style.panel_grid(title, len(subtitles))
-    for axes, subtitle in zip(plots, subtitles, strict=True):
-        style.panel_title(axes, subtitle, len(plots))
-    return figure, plots
-
-
 def _at(panel: Panel, by_game: Any) -> Array:
     """Numbers by game, in the panel's shape. A hole in the grid, or a `None`, becomes NaN."""
     numbers: Array = np.array([*by_game, None], float)[panel.games]
@@ -112,7 +103,7 @@ def _at(panel: Panel, by_game: Any) -> Array:
 
 
 def _lines(panels: Sequence[Panel], what: str, lines: Sequence[tuple[Array, Any]]) -> Figure:
-    figure, plots = _panel_grid("After evolution", [panel.title for panel in panels])
+    figure, plots = style.panel_grid("After evolution", [panel.title for panel in panels])
     for axes, panel in zip(plots, panels, strict=True):
         ((field, x),) = panel.axes.items()
         for by_game, look in lines:
@@ -133,11 +124,11 @@ def _planes(
     """A plot of each layer of numbers by game in each plane, and the boundaries' legend entries."""
     shown = [(name, panel) for panel in panels for name in layers]
     subtitles = [", ".join(filter(None, [name, panel.title])) for name, panel in shown]
-    figure, plots = _panel_grid(title, subtitles)
-    exact = ExactPhases.of([game.rules for game in games])
+    figure, plots = style.panel_grid(title, subtitles)
     entries = []
     for axes, (name, panel) in zip(plots, shown, strict=True):
         planes.cells(axes, panel, _at(panel, layers[name]), **look)
+        exact = planes.ExactPhases.of(panel, [game.rules for game in games])
         entries += planes.draw_boundaries(axes, panel, exact)
     return figure, entries
 

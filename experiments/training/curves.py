@@ -18,6 +18,8 @@ from gathershare.experiments.training.outcomes import Outcomes
 
 _MOST_POINTS = 200
 _MOST_BANDS = 4
+_MOST_SEEDS = 100
+"""A band covers so many seeds. Any further ones are added up as one, and count only in the mean."""
 _RIGHT_GENEROSITY = {"should split equally": 1, "should keep more": 0}
 
 
@@ -49,7 +51,8 @@ class Curves:
                 curve[:, 0] *= 1 - rules.discount
             curve[:, 1 + rules.players :] *= 1 - rules.discount
             answers = self._answers(run, curve[-1, 1 : 1 + rules.players].tolist())
-            alike = _Alike(run.learner, run.seed, seat, answers, stored[:, 0].tobytes())
+            seed = min(run.seed, _MOST_SEEDS)
+            alike = _Alike(run.learner, seed, seat, answers, stored[:, 0].tobytes())
             self._sums[alike] = self._sums.get(alike, 0) + curve
             self._runs[alike] += 1
         self.lengths = {len(curve) for curve in self._sums.values()}
@@ -96,12 +99,15 @@ class Curves:
 
     def _draw(self, axes: Axes, points: pd.DataFrame, column: str) -> list[Any]:
         """A line for each learner and its partner, best first, in a band that covers its seeds."""
-        sums = points.groupby(["learner", "is_partner", "round", "seed"])[[column, "runs"]].sum()
-        by_seed = (sums[column] / sums.runs).groupby(["learner", "is_partner", "round"])
-        lines = by_seed.agg(["mean", "min", "max"]).reset_index()
+        keys = ["learner", "is_partner", "round"]
+        sums = points.groupby([*keys, "seed"])[[column, "runs"]].sum()
+        totals, single = sums.groupby(keys).sum(), sums.query(f"seed < {_MOST_SEEDS}")
+        lines = (single[column] / single.runs).groupby(keys).agg(["min", "max"])
+        lines = lines.assign(mean=totals[column] / totals.runs).reset_index()
         partners = self._outcomes.partners
         partner = f": its partner {partners[0]}" if len(partners) == 1 else ": its partners"
-        has_bands = len(self._learners) <= _MOST_BANDS  # More would hide each other.
+        seeds = self._outcomes.seeds
+        has_bands = seeds > 1 and len(self._learners) <= _MOST_BANDS  # More hide each other.
         columns = ["round", "mean", "min", "max"] if has_bands else ["round", "mean"]
         ranks = lines.learner.map(self._learners.index)
         for (rank, is_partner), line in lines.groupby([ranks, "is_partner"]):
@@ -114,12 +120,13 @@ class Curves:
             )
         axes.set_xlabel("rounds")
         axes.xaxis.set(major_formatter=EngFormatter(sep=""), major_locator=MaxNLocator(4))
-        return [*axes.get_lines(), *style.band_key(self._outcomes.seeds if has_bands else 1)]
+        which = f"first {_MOST_SEEDS} seeds" if seeds > _MOST_SEEDS else "seeds"
+        return [*axes.get_lines(), *[style.band_key(f"range of the {which}")] * has_bands]
 
     def distance(self) -> Figure:
         """NashConv, or regret, on a log axis."""
         name = self._outcomes.distance_name + self._outcomes.a_round
-        figure, (axes,) = style.panel_grid(f"Mean {name} during training", 1)
+        figure, (axes,) = style.panel_grid(f"Mean {name} during training")
         handles = self._draw(axes, self._points[~self._points.is_partner], "distance")
         style.log_axis(axes, "y", np.concatenate([line.get_ydata() for line in axes.get_lines()]))
         axes.set_ylabel(name)
@@ -129,22 +136,21 @@ class Curves:
     def generosity(self) -> Figure:
         """A plot for each right answer, so that opposite answers are never averaged."""
         by_answer = self._points.groupby("answer")
-        figure, plots = style.panel_grid("Generosity during training", len(by_answer))
+        who = "learners" if self._outcomes.is_alone else "players"
+        subtitles = [f"{who} who {answer}" for answer, _ in by_answer]
+        figure, plots = style.panel_grid("Generosity during training", subtitles)
         handles = []
         for axes, (answer, points) in zip(plots, by_answer, strict=True):
             handles += self._draw(axes, points, "generosity")
             if answer in _RIGHT_GENEROSITY:
                 handles.append(_right_answer(axes, _RIGHT_GENEROSITY[answer]))
-            who = "learners" if self._outcomes.is_alone else "players"
-            style.panel_title(axes, f"{who} who {answer}", len(plots))
             axes.set(ylabel="generosity", ylim=(-0.05, 1.05))
-            axes.label_outer()
-        style.legend(figure, handles)
+        style.finish(figure, handles)
         return figure
 
     def food(self) -> Figure:
         """Food a round, with that of the right answer if every game has one."""
-        figure, (axes,) = style.panel_grid("Mean food during training", 1)
+        figure, (axes,) = style.panel_grid("Mean food during training")
         handles = self._draw(axes, self._points, "food")
         if (right := self._right_food()) is not None:
             handles.append(_right_answer(axes, right))

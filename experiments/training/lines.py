@@ -8,9 +8,8 @@ from matplotlib.ticker import MaxNLocator
 
 from gathershare.envs.core.arrays import Array
 from gathershare.experiments.reporting import style
-from gathershare.experiments.training.exact_phases import PHASES
 from gathershare.experiments.training.outcomes import Outcomes
-from gathershare.experiments.training.panels import Panel, edges
+from gathershare.experiments.training.panels import PHASES, Panel, edges
 
 
 def _background(outcomes: Outcomes, axes: Axes, panel: Panel) -> list[Any]:
@@ -32,7 +31,7 @@ def _background(outcomes: Outcomes, axes: Axes, panel: Panel) -> list[Any]:
             axes.plot(odd, np.ones(len(odd)), marker, color="black", label=f"{what} seeds", **look)
     axes.set(xlabel=style.label(name), xlim=borders[[0, -1]])
     axes.xaxis.set_major_locator(MaxNLocator("auto", integer=x.dtype.kind == "i"))
-    return [*style.band_key(outcomes.seeds), *keys]
+    return [style.band_key(), *keys] if outcomes.seeds > 1 else keys
 
 
 def _spread(outcomes: Outcomes, panel: Panel, column: str) -> list[Array]:

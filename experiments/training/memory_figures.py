@@ -1,30 +1,26 @@
 """Figures of games with memory: where reciprocity is found, and the answer to one selfish split."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
-from textwrap import fill
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.theory import Phase, aftermath, closed_form
 from gathershare.experiments.reporting import style
-from gathershare.experiments.reporting.pictures import Drawing
 from gathershare.experiments.reporting.terminal import counted
 from gathershare.experiments.storing.run_folder import policies_of
 from gathershare.experiments.training import planes
-from gathershare.experiments.training.exact_phases import PHASES
 from gathershare.experiments.training.outcomes import Outcomes
-from gathershare.experiments.training.panels import Panel
+from gathershare.experiments.training.panels import PHASES, Panel
 
 MOST_RUNS = 100
+EXACT = "exact"
 _REGIONS = {
     "selfish": "#f4c7a1",
     "generous only by reciprocity": "#a6dcc6",
@@ -40,7 +36,8 @@ def has_regions(outcomes: Outcomes, panel: Panel) -> bool:
         list(panel.axes)[1:] == ["discount"]
         and is_known
         and across_is_real
-        and outcomes.exact_phases(panel).preferences == ()
+        and not outcomes.is_alone
+        and not outcomes.preferences(panel)
     )
 
 
@@ -53,43 +50,28 @@ def _thresholds(outcomes: Outcomes, panel: Panel, across: Array) -> tuple[Array,
     return np.array([closed_form.reciprocity_from(game) for game in games]), np.array(need)
 
 
-def regions(outcomes: Outcomes, panels: Sequence[Panel]) -> Figure:
-    """The exact regions, then each panel's share of generous seeds under their boundaries."""
-    panels = sorted(panels, key=lambda panel: panel.learner)
-    columns = min(len(panels) + 2, 4)
-    rows = -(-(len(panels) + 2) // columns)
-    figure = Drawing(figsize=(2.7 * columns + 0.8, 2.4 * rows + 0.9), layout="constrained")
-    # Two wide, so that a learner's pair lines up.
-    first = figure.add_subplot(rows, columns, (1, 2))
-    others = [figure.add_subplot(rows, columns, place) for place in range(3, len(panels) + 3)]
-    marks: list[Any] = []
-    for axes, panel in zip([first, *others], [panels[0], *panels], strict=True):
-        borders = planes.frame(axes, panel)
-        across = np.linspace(borders[0][0] + 1e-9, borders[0][-1] - 1e-9, 60)
-        reciprocity, need = _thresholds(outcomes, panel, across)
-        axes.plot(across, np.where(need < 1, need, 1.05), color="black", lw=1.2)
-        axes.plot(across, np.where(reciprocity < 1, reciprocity, 1.05), "--", color="black", lw=1.2)
-        if axes is first:
-            bounds = 0 * need, reciprocity, need, 0 * need + 1
-            for k, colour in enumerate(_REGIONS.values()):
-                axes.fill_between(across, bounds[k], bounds[k + 1], color=colour, lw=0)
-            axes.set_title("exact", fontsize=9)
-            continue
-        generous = outcomes.cells(panel, Phase.GENEROSITY) / outcomes.cells(panel, "runs")
-        mesh = planes.cells(axes, panel, generous, cmap="Blues", vmin=0, vmax=1.0)
-        held = outcomes.cells(panel, "reciprocal") > 0
-        label = "some seeds are Nash by reciprocity"
-        marks = planes.mark_cells(axes, panel, held, label, 0.5, marker="o", mfc="#f0e442") or marks
-        axes.set_title(fill(panel.title, 28), fontsize=9)
-    bar = figure.colorbar(mesh, ax=figure.axes, shrink=0.5, label="seeds that end generous")
-    bar.ax.yaxis.set_major_formatter(PercentFormatter(1))
-    keys = [Patch(color=colour, label=name) for name, colour in _REGIONS.items()]
-    lines = [
-        Line2D([], [], color="black", ls=ls, label=f"{n} works above this line")
-        for ls, n in (("--", "reciprocity"), ("-", "need"))
-    ]
-    style.legend(figure, [*keys, *lines, *marks])
-    return figure
+def regions(outcomes: Outcomes, axes: Axes, panel: Panel) -> list[Any]:
+    """The share of seeds that end generous, under the boundaries of the three exact regions.
+
+    A panel with the title `EXACT` shows those regions themselves.
+    """
+    borders, _ = planes.frame(axes, panel)
+    across = np.linspace(borders[0] + 1e-9, borders[-1] - 1e-9, 60)
+    reciprocity, need = _thresholds(outcomes, panel, across)
+    handles: list[Any] = []
+    for name, dashes, line in (("reciprocity", "--", reciprocity), ("need", "-", need)):
+        heights, label = np.where(line < 1, line, 1.05), f"{name} works above this line"
+        handles += axes.plot(across, heights, dashes, color="black", lw=1.2, label=label)
+    if panel.title == EXACT:
+        bounds = pairwise([0, reciprocity, need, 1])
+        for (name, colour), (low, high) in zip(_REGIONS.items(), bounds, strict=True):
+            axes.fill_between(across, low, high, color=colour, lw=0)
+            handles.append(Patch(color=colour, label=name))
+        return handles
+    generous = outcomes.cells(panel, Phase.GENEROSITY) / outcomes.cells(panel, "runs")
+    handles.append(planes.cells(axes, panel, generous, cmap="Purples", vmin=0, vmax=1))
+    held, label = outcomes.cells(panel, "reciprocal") > 0, "some seeds are Nash by reciprocity"
+    return handles + planes.mark_cells(axes, panel, held, label, 0.7, marker="o", mfc="white")
 
 
 def response(outcomes: Outcomes, axes: Axes, panel: Panel) -> list[Any]:

@@ -10,13 +10,13 @@ import pandas as pd
 
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
+from gathershare.envs.preferences import BySeat
 from gathershare.envs.theory import Phase
 from gathershare.envs.theory.phase import phase_of
 from gathershare.envs.theory.selection import theory_of
 from gathershare.experiments.plan import Run, Task, marked
 from gathershare.experiments.reporting.runs import Runs
-from gathershare.experiments.training.exact_phases import PHASES, ExactPhases
-from gathershare.experiments.training.panels import Panel, slices, varied_axes
+from gathershare.experiments.training.panels import PHASES, Panel, slices, varied_axes
 
 _MOST_SEATS_SHOWN = 4
 _ROUNDING_ERROR = 1e-9
@@ -28,7 +28,7 @@ class Outcomes:
     Beside a fixed partner the learner `is_alone`: its phase and verdict are its own, the theory is
     its best response, and its distance is its regret. The `frame` is that of `Runs`, and has also:
 
-        phase, theory: places in `PHASES`.
+        phase, theory: places in `PHASES`. A column named after each phase says if it is that.
         answer: a place in `answers`, which has the players' preferences and the game's `Theory`.
         is_stable, matches, is_nash, responds: whether it is an equilibrium, matches the theory, is
             Nash from the start, and is a best response. A failed or undecided run is none of these.
@@ -131,27 +131,32 @@ class Outcomes:
             frame["is_stable"] = frame.responds
             frame["matches"] = frame.matches.where(np.zeros(len(frame), bool))
             frame["contested"] = False
+        for place, phase in enumerate(PHASES):
+            frame[str(phase)] = frame.phase == place
 
     @cached_property
     def _by_game(self) -> pd.DataFrame:
         """What figures show of each learner in each game, over its seeds."""
-        frame = self.frame
-        flags = {str(phase): frame.phase == place for place, phase in enumerate(PHASES)}
-        flags |= {"runs": True, "reciprocal": frame.held_by == "reciprocity"}
+        frame = self.frame.assign(runs=True, reciprocal=self.frame.held_by == "reciprocity")
+        counted = [*map(str, PHASES), "runs", "reciprocal", "failed", "undecided"]
         spread = ["distance", *(f"side_{side}" for side in range(len(self.sides)))]
         columns = {
-            **{name: (name, "sum") for name in (*flags, "failed", "undecided")},
+            **{name: (name, "sum") for name in counted},
             **{name: (name, "first") for name in ("theory", "contested", "answer")},
             **{f"{how}_{name}": (name, how) for name in spread for how in ("mean", "min", "max")},
             "matches": ("matches", "mean"),
         }
-        return frame.assign(**flags).groupby(["learner", "task"]).agg(**columns).astype(float)
+        return frame.groupby(["learner", "task"]).agg(**columns).astype(float)
 
     def cells(self, panel: Panel, column: str) -> Array:
         """A number for each game of a panel, in its shape. A game without runs gets NaN."""
         own = self._by_game[column].loc[panel.learner]
         found: Array = own.reindex(panel.games.ravel()).to_numpy().reshape(panel.games.shape)
         return found
+
+    def preferences(self, panel: Panel) -> BySeat:
+        """Those of the players in a panel's games."""
+        return self.answers[int(np.nanmin(self.cells(panel, "answer")))][0]
 
     @cached_property
     def panels(self) -> list[Panel]:
@@ -162,15 +167,6 @@ class Outcomes:
                 title = ", ".join(filter(None, [self.labels[learner], panel.title]))
                 found.append(panel._replace(title=title, learner=learner))
         return found
-
-    def exact_phases(self, panel: Panel) -> ExactPhases:
-        """The theory that goes with a panel's runs."""
-        everywhere = panel._replace(games=np.arange(len(self.games) + 1))
-        phase, contested = (self.cells(everywhere, name) for name in ("theory", "contested"))
-        preferences, _ = self.answers[int(np.nanmin(self.cells(panel, "answer")))]
-        return ExactPhases(
-            self.games, phase, contested == 1, None if self.is_alone else preferences
-        )
 
 
 def _places(phases: Any) -> Array:

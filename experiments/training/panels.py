@@ -8,9 +8,12 @@ import numpy as np
 
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.rules import FIELDS
+from gathershare.envs.theory import Phase
 from gathershare.experiments.plan import Plan
 from gathershare.experiments.reporting import terminal
 
+PHASES = list(Phase)
+"""Frames and figures hold a phase as its place in this list."""
 _NOT_DRAWN = ("sharing", "weights", "memory", "partner", "seat", "task")
 
 

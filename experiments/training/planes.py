@@ -1,7 +1,8 @@
 """Plots of a plane of games: learned phases under the exact ones, NashConv, and selection."""
 
+from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,15 +16,44 @@ from gathershare.envs.preferences import BySeat
 from gathershare.envs.rules import COUNTS, FIELD_INFO, Rules
 from gathershare.envs.theory import Phase, selection
 from gathershare.experiments.reporting import style
-from gathershare.experiments.training.exact_phases import PHASES, ExactPhases
 from gathershare.experiments.training.outcomes import Outcomes
-from gathershare.experiments.training.panels import Panel, edges
+from gathershare.experiments.training.panels import PHASES, Panel, edges
 
 _HATCH, _FAILED = "//", "#999999"
 _POINTS_BY_FORMULA, _POINTS_BY_SEARCH = 600, 200
 """How many points along each axis of a plane give its exact boundaries."""
 _FEWEST_VALUES_OF_A_PLANE = 7
 """With fewer values on an axis, the games that were run say little about those between them."""
+
+
+class ExactPhases(NamedTuple):
+    """What the theory says of one plane. Figures draw this behind what was learned.
+
+    Attributes:
+        rules: any one of its games.
+        preferences: by seat. `None` if `phase` is that of the best response to a fixed partner.
+        phase: [x, y] a place in `PHASES`, or NaN where it is not known.
+        contested: [x, y] 1 where selfishness is an equilibrium beside a better one.
+    """
+
+    rules: Rules
+    preferences: BySeat | None
+    phase: Array
+    contested: Array
+
+    @classmethod
+    def of(cls, panel: Panel, games: Sequence[Rules]) -> "ExactPhases":
+        """For players who care only about their own food."""
+        known = [*map(selection.theory_of, games), selection.Theory()]  # The last is for holes.
+        phase = np.array([PHASES.index(one.phase) if one.phase else np.nan for one in known])
+        contested = np.array([one.contested for one in known])
+        return cls(games[panel.games.min()], (), phase[panel.games], contested[panel.games])
+
+
+def _exact(outcomes: Outcomes, panel: Panel) -> ExactPhases:
+    preferences = None if outcomes.is_alone else outcomes.preferences(panel)
+    theory = (outcomes.cells(panel, name) for name in ("theory", "contested"))
+    return ExactPhases(outcomes.games[panel.games.min()], preferences, *theory)
 
 
 def _is_coarse(panel: Panel) -> bool:
@@ -81,7 +111,7 @@ def _inside(low: float, high: float, points: int) -> Array:
 
 def _fine_phases(axes: Axes, panel: Panel, exact: ExactPhases) -> tuple[Array, Array, Array, Array]:
     """The same for a panel. Where the theory cannot give more, each cell repeats its game's."""
-    rules, limits = exact.games[panel.games.min()], (axes.get_xlim(), axes.get_ylim())
+    rules, limits = exact.rules, (axes.get_xlim(), axes.get_ylim())
     is_real_plane = rules.players == 2 and not set(panel.axes) & set(COUNTS)
     if is_real_plane and exact.preferences is not None:
         named = tuple((name, *ends) for name, ends in zip(panel.axes, limits, strict=True))
@@ -91,17 +121,17 @@ def _fine_phases(axes: Axes, panel: Panel, exact: ExactPhases) -> tuple[Array, A
         np.searchsorted(edges(values), fine) - 1
         for values, fine in zip(panel.axes.values(), (x, y), strict=True)
     )
-    game = panel.games[column[None, :], row[:, None]]
-    return x, y, np.nan_to_num(exact.phase[game], nan=selection.UNKNOWN), exact.contested[game]
+    cell = column[None, :], row[:, None]
+    return x, y, np.nan_to_num(exact.phase[cell], nan=selection.UNKNOWN), exact.contested[cell] == 1
 
 
-def fill_phases(axes: Axes, panel: Panel, exact: ExactPhases, alpha: float = 1.0) -> None:
-    """Colour a plane by its exact phases."""
+def _fill_phases(axes: Axes, panel: Panel, exact: ExactPhases) -> None:
+    """Colour a plane by its exact phases, palely."""
     known = np.ma.masked_equal(_fine_phases(axes, panel, exact)[2], selection.UNKNOWN)
     colours = ListedColormap(list(style.PHASE_COLOURS.values()))
     look: dict[str, Any] = {"origin": "lower", "aspect": "auto", "interpolation": "nearest"}
     limits = (*axes.get_xlim(), *axes.get_ylim())
-    axes.imshow(known, colours, vmin=-0.5, vmax=2.5, alpha=alpha, extent=limits, **look)
+    axes.imshow(known, colours, vmin=-0.5, vmax=2.5, alpha=0.25, extent=limits, **look)
 
 
 def draw_boundaries(
@@ -123,9 +153,7 @@ def draw_boundaries(
         handles.append(Line2D([], [], color="black", lw=1.4, label=label))
     outlined: dict[str, Any] = {"facecolor": "none", "edgecolor": "black", "linestyle": "--"}
     regions = {"two equilibria": (contested, _HATCH)}
-    if exact.preferences and selection.has_theory(
-        exact.games[panel.games.min()], exact.preferences
-    ):
+    if exact.preferences and selection.has_theory(exact.rules, exact.preferences):
         regions["no pure equilibrium"] = phase == selection.UNKNOWN, ".."
     for label, (region, hatch) in regions.items():
         if region.any():
@@ -142,8 +170,7 @@ def mark_cells(
     """Mark the cells `where` an [x, y] array is true. Returns a legend entry, if there are any."""
     if not where.any():
         return []
-    columns = axes.get_subplotspec().get_gridspec().ncols  # type: ignore[union-attr]
-    room = 25 * axes.figure.get_figwidth() / columns  # type: ignore[union-attr]
+    room = 25 * axes.bbox.width / axes.figure.dpi / 0.8  # Points, until the layout is done.
     size = scale * min(room / max(*where.shape, 8), 9.0)
     x, y = (values[k] for values, k in zip(panel.axes.values(), np.nonzero(where), strict=True))
     look = {"ls": "", "mec": "black", "mew": min(1.0, size / 8), **look}
@@ -161,7 +188,7 @@ def phases(outcomes: Outcomes, axes: Axes, panel: Panel) -> list[Any]:
     colours = ListedColormap([*style.PHASE_COLOURS.values(), _FAILED])
     cells(axes, panel, commonest, cmap=colours, vmin=-0.5, vmax=3.5)
 
-    handles, exact = style.phase_patches(), outcomes.exact_phases(panel)
+    handles, exact = style.phase_patches(), _exact(outcomes, panel)
     if outcomes.is_alone:  # The phase is the learner's alone, which cannot be exploitation.
         del handles[PHASES.index(Phase.EXPLOITATION)]
     if (is_run & ~has_phase).any():
@@ -169,7 +196,7 @@ def phases(outcomes: Outcomes, axes: Axes, panel: Panel) -> list[Any]:
     if not is_run.all():
         handles.append(Patch(facecolor="white", edgecolor="black", label="not run"))
     if _is_coarse(panel) and not np.isnan(exact.phase).all():
-        fill_phases(axes, panel, exact, alpha=0.25)
+        _fill_phases(axes, panel, exact)
         handles.append(Patch(visible=False, label="pale: the exact phase"))
     handles += draw_boundaries(axes, panel, exact, hatched=not _is_coarse(panel))
     disagree = (counts > 0).sum(axis=-1) > 1
@@ -187,7 +214,7 @@ def _map(outcomes: Outcomes, axes: Axes, panel: Panel, values: Array, **look: An
     mesh = cells(axes, panel, np.ma.masked_invalid(values), **look)
     failed = outcomes.cells(panel, "failed") > 0
     marks = mark_cells(axes, panel, failed, "failed seeds", marker="X", mfc="white")
-    return [mesh, *draw_boundaries(axes, panel, outcomes.exact_phases(panel)), *marks]
+    return [mesh, *draw_boundaries(axes, panel, _exact(outcomes, panel)), *marks]
 
 
 def nash_conv(outcomes: Outcomes, axes: Axes, panel: Panel) -> list[Any]:

@@ -1,7 +1,5 @@
 """Which learner did best, and the sentences with which a report of `train` opens."""
 
-from functools import cached_property
-
 import pandas as pd
 
 from gathershare.experiments.reporting import comparisons
@@ -15,15 +13,17 @@ class Ranking:
     """Learners by their mean NashConv or, beside a partner, by the food that they eat.
 
     Attributes:
-        measure: the column by which they are ranked.
+        measure: the column by which they are ranked. It is shown with this `name` and `form`.
         compared: the runs on the games that all of them finished, or every run if there are none.
         means: a row for each learner that finished a run, the best first. Each game counts once.
+        ranks: each learner's, from 0 and in that order. Last come those whose runs all failed.
     """
 
     def __init__(self, outcomes: Outcomes) -> None:
         self._outcomes = outcomes
         judged = outcomes.judged
         self.measure = "food" if outcomes.partners else "scaled_distance"
+        self.form = ".3f" if outcomes.partners else ".2g"
         self.name = "food a round" if outcomes.partners else f"mean NashConv{outcomes.a_round}"
         is_shared = judged.groupby("task").learner.transform("nunique") == judged.learner.nunique()
         self.is_fair = bool(is_shared.any())
@@ -35,13 +35,12 @@ class Ranking:
         self.means = means.sort_values(
             [self.measure, "label"], ascending=[not outcomes.partners, True]
         )
+        order = dict.fromkeys([*self.means.index, *sorted(outcomes.frame.learner.unique())])
+        self.ranks = {learner: rank for rank, learner in enumerate(order)}
 
-    @cached_property
-    def order(self) -> list[int]:
-        """Every learner that has runs, the best first. Last come those whose runs all failed."""
-        return list(
-            dict.fromkeys([*self.means.index, *sorted(self._outcomes.frame.learner.unique())])
-        )
+    def by_seed(self, column: str) -> pd.Series:
+        """The mean over the compared games, for each learner and seed."""
+        return self.compared.groupby(["learner", "seed"])[column].mean()
 
     def is_best(self, learner: int) -> bool:
         """Whether it is first of several, alone or in a tie."""
@@ -91,7 +90,7 @@ class Ranking:
         means = self.means[self.measure]
         is_ahead = found.difference * (means[first] - means[second]) > 0
         can = "can" if is_ahead and found.p < comparisons.SIGNIFICANCE else "cannot"
-        mean = f"{means[second]:.3f}" if self.measure == "food" else f"{means[second]:.2g}"
+        mean = format(means[second], self.form)
         evidence = comparisons.p_text(found.p) if len(pairs) > 2 else "too few to test"
         return (
             f"It {can} be told apart from the next, {self.means.label[second]}, at {mean} "

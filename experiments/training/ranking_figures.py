@@ -33,10 +33,11 @@ def learners(outcomes: Outcomes, ranking: Ranking) -> Figure:
     rows = np.arange(len(means))
     handles = [Line2D([], [], color="black", marker="o", ls="", label="the learner's mean")]
     for axes, column in zip(plots, columns, strict=True):
-        by_seed = ranking.compared.groupby(["learner", "seed"])[column].mean().unstack()
-        by_seed = by_seed.loc[means.index].to_numpy()
+        by_seed = ranking.by_seed(column).loc[means.index]
+        ranks = by_seed.index.get_level_values("learner").map(ranking.ranks)
+        distinct = np.unique(np.column_stack([by_seed, ranks]), axis=0)
         look: dict[str, Any] = {"ls": "", "clip_on": False}
-        seeds = axes.plot(by_seed, rows, marker="|", color="grey", label="a seed", **look)
+        seeds = axes.plot(*distinct.T, marker="|", color="grey", label="a seed", **look)
         axes.plot(means[column], rows, marker="o", color="black", **look)
         axes.grid(axis="y", color="#eeeeee")
     style.log_axis(plots[-1], "x", np.append(by_seed, means[distance]), most_ticks=3)
@@ -56,7 +57,7 @@ def two_settings(outcomes: Outcomes, ranking: Ranking) -> tuple[list[int], pd.Da
 
     The budget counts as a setting.
     """
-    for name in dict.fromkeys(outcomes.learners[place][0].name for place in ranking.order):
+    for name in dict.fromkeys(outcomes.learners[place][0].name for place in ranking.ranks):
         own = {k: pair for k, pair in enumerate(outcomes.learners) if pair[0].name == name}
         keys = varied_settings(learner for learner, _ in own.values())
         keys += ["rounds"] * (len({rounds for _, rounds in own.values()}) > 1)
@@ -85,9 +86,9 @@ def heat_map(ranking: Ranking, name: str, places: list[int], values: pd.DataFram
     cells = np.full((len(rows), len(columns)), np.nan)
     cells[places_by_cell] = ranking.means[ranking.measure].reindex(places)
     is_food = ranking.measure == "food"
-    texts = np.where(np.isnan(cells), "", np.char.mod("%.3f" if is_food else "%.2g", cells))
+    texts = np.where(np.isnan(cells), "", np.char.mod(f"%{ranking.form}", cells))
     has_room = max(cells.shape) <= _MOST_CELLS_ACROSS_WITH_NUMBERS
-    figure, (axes,) = style.panel_grid(f"{ranking.name[0].upper()}{ranking.name[1:]}: {name}", 1)
+    figure, (axes,) = style.panel_grid(f"{ranking.name[0].upper()}{ranking.name[1:]}: {name}")
     colours = "Greens" if is_food else "Purples"
     image = style.heat_map(axes, cells, rows, columns, colours, texts if has_room else None)
     figure.colorbar(image, format="{x:.3g}", label=f"{'higher' if is_food else 'lower'} is better")

@@ -1,73 +1,99 @@
 """The tables and notes on training runs, which the terminal, the page and `tables.tex` share."""
 
 import shlex
+from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gathershare.experiments.reporting import intervals, terminal
+from gathershare.experiments.reporting import comparisons, terminal
 from gathershare.experiments.reporting.terminal import Best, Table, counted
-from gathershare.experiments.training.exact_phases import PHASES
 from gathershare.experiments.training.outcomes import Outcomes
+from gathershare.experiments.training.panels import PHASES
 from gathershare.experiments.training.ranking import Ranking
 
 _MOST_GAMES_LISTED = 24
 _MOST_MISSES_LISTED = 500
 
-
-def _table(rows: list[dict[str, str]]) -> Table:
-    return Table(list(rows[0]) if rows else [], [list(row.values()) for row in rows])
+Columns = dict[str, list[str]]
 
 
-def _rate(verdicts: pd.Series) -> str:
-    if not verdicts.count():
+class _Rows:
+    """The rows of a table: one for each learner among some runs, the best first.
+
+    They are split further by `by`. It, and what each method takes, is a column of the whole frame.
+    """
+
+    def __init__(self, outcomes: Outcomes, ranking: Ranking, which: Any, by: Any = 0) -> None:
+        self._frame = frame = outcomes.frame
+        keys = pd.DataFrame({"rank": frame.learner.map(ranking.ranks), "by": by}).loc[which]
+        self._row_of_run = keys.groupby(["rank", "by"], dropna=False).ngroup()
+        self.learners = list(self.group(frame.learner).first())
+        self.names = {"learner": [outcomes.labels[learner] for learner in self.learners]}
+
+    def group(self, column: pd.Series) -> Any:
+        return column.loc[self._row_of_run.index].groupby(self._row_of_run)
+
+    def means(self, column: pd.Series, form: str) -> list[str]:
+        return _numbers(self.group(column).mean(), form)
+
+    def rates(self, verdicts: pd.Series) -> list[str]:
+        return list(map(_rate, self.group(verdicts).sum(), self.group(verdicts).count()))
+
+    def counts(self, verdicts: pd.Series) -> list[str]:
+        pairs = zip(self.group(verdicts).sum(), self.group(verdicts).count(), strict=True)
+        return [f"{hits:,} of {runs:,}" if runs else "not known" for hits, runs in pairs]
+
+    def runs(self) -> Columns:
+        failed = self.group(self._frame.failed)
+        pairs = zip(failed.size(), failed.sum(), strict=True)
+        return {"runs": [f"{n:,} ({lost:,} failed)" if lost else f"{n:,}" for n, lost in pairs]}
+
+    def undecided(self) -> Columns:
+        """A column that is left out if no run of the experiment is undecided."""
+        flags = self._frame.undecided
+        return {"undecided": _numbers(self.group(flags).sum(), ",")} if flags.any() else {}
+
+
+def _rate(hits: int, runs: int) -> str:
+    if not runs:
         return "not known"
-    mean, low, high = (100 * x for x in intervals.share(verdicts.mean(), verdicts.count()))
+    mean, low, high = (100 * x for x in comparisons.share(hits / runs, runs))
     # One miss in thousands must not read as none.
-    return f"{min(mean, 100 if verdicts.all() else 99.9):.1f}% ({low:.1f}–{high:.1f})"
+    return f"{min(mean, 100 if hits == runs else 99.9):.1f}% ({low:.1f}–{high:.1f})"
 
 
-def _count(verdicts: pd.Series) -> str:
-    return f"{verdicts.sum():,} of {verdicts.count():,}" if verdicts.count() else "not known"
+def _numbers(values: pd.Series, form: str) -> list[str]:
+    return ["-" if pd.isna(value) else format(value, form) for value in values]
 
 
-def _number(value: Any, form: str) -> str:
-    return "-" if pd.isna(value) else format(value, form)
+def _phases(places: pd.Series) -> list[str]:
+    return ["not known" if np.isnan(place) else str(PHASES[int(place)]) for place in places]
 
 
-def _phase(place: float) -> str:
-    return "not known" if np.isnan(place) else str(PHASES[int(place)])
+def _games(outcomes: Outcomes, tasks: pd.Series) -> Columns:
+    points = [outcomes.points[task] for task in tasks]
+    return {name: [terminal.value_text(at[name], 4) for at in points] for name in outcomes.varied}
 
 
-def _game(outcomes: Outcomes, task: int) -> dict[str, str]:
-    return {name: terminal.value_text(outcomes.points[task][name], 4) for name in outcomes.varied}
+def _theory(outcomes: Outcomes, places: pd.Series) -> Columns:
+    return {"best response" if outcomes.is_alone else "theory": _phases(places)}
 
 
-def _verdicts(outcomes: Outcomes, runs: pd.DataFrame, text: Callable[[Any], str]) -> dict[str, str]:
-    """The cells that say how often some runs ended well."""
-    has_memory = [rules.memory > 0 for rules in outcomes.games]
+def _verdicts(outcomes: Outcomes, cells: Callable[[pd.Series], list[str]]) -> Columns:
+    """The columns that say how often runs ended well."""
+    frame, has_memory = outcomes.frame, [rules.memory > 0 for rules in outcomes.games]
     if outcomes.is_alone:
-        return {"is a best response": text(runs.responds)}
+        return {"is a best response": cells(frame.responds)}
     who = "the pair " if outcomes.partners else ""
-    cells = {f"{who}is an equilibrium": text(runs.is_stable)}
+    columns = {f"{who}is an equilibrium": cells(frame.is_stable)}
     if any(has_memory):
-        cells["is Nash from the start"] = text(runs.is_nash)
+        columns["is Nash from the start"] = cells(frame.is_nash)
     if not all(has_memory):
-        cells["matches theory"] = text(runs.matches)
-    return cells
-
-
-def _undecided(outcomes: Outcomes, runs: pd.DataFrame) -> dict[str, str]:
-    return {"undecided": f"{runs.undecided.sum():,}"} if outcomes.frame.undecided.any() else {}
-
-
-def _by_rank(runs: pd.DataFrame, ranking: Ranking, *more: Any) -> Iterator[tuple[Any, Any]]:
-    """Each learner's runs, the best learner's first, and grouped further by `more`."""
-    rank = {learner: place for place, learner in enumerate(ranking.order)}
-    groups = runs.groupby(["learner", *more], dropna=False)
-    return iter(sorted(groups, key=lambda group: rank[group[0][0]]))
+        columns["matches theory"] = cells(frame.matches)
+    return columns
 
 
 def subject(outcomes: Outcomes) -> str:
@@ -82,7 +108,7 @@ def subject(outcomes: Outcomes) -> str:
     fixed = terminal.describe(
         first.rules, [*varied, "specialization"] if "players" in varied else varied
     )
-    if first.id:
+    if first.id and "task" not in varied:
         fixed = f"task {first.id}, {fixed}"
     if len(outcomes.partners) == 1:
         fixed += f", {'against' if outcomes.is_alone else 'learning beside'} {outcomes.partners[0]}"
@@ -92,100 +118,100 @@ def subject(outcomes: Outcomes) -> str:
 
 def learners(outcomes: Outcomes, ranking: Ranking) -> Table:
     """The ranking. A mean has no interval, as one rare bad run can make up most of it."""
-    rows = []
-    by_seed = ranking.compared.groupby(["learner", "seed"]).scaled_distance.mean()
-    all_means = ranking.means.assign(worst=by_seed.groupby("learner").max()).reindex(ranking.order)
-    for (learner,), runs in _by_rank(outcomes.frame, ranking):
-        means, failed = all_means.loc[learner], runs.failed.sum()
-        bold = Best if ranking.is_best(learner) else str
-        row = {"learner": outcomes.labels[learner]}
-        row["runs"] = f"{len(runs):,}" + (f" ({failed:,} failed)" if failed else "")
-        if outcomes.partners:
-            row["learner eats"] = bold(_number(means.food, ".3f"))
-            row[f"mean regret{outcomes.a_round}"] = _number(means.scaled_regret, ".2g")
-            row["partner eats"] = _number(means.partners_food, ".3f")
-            row["is a best response"] = _rate(runs.responds)
-        else:
-            row[ranking.name] = bold(_number(means.scaled_distance, ".2g"))
-            if outcomes.seeds > 1:
-                row["worst seed"] = _number(means.worst, ".2g")
-            row |= _verdicts(outcomes, runs, _rate)
-        rows.append(row | _undecided(outcomes, runs))
-    return _table(rows)
+    rows = _Rows(outcomes, ranking, outcomes.frame.index)
+    means, columns = ranking.means.reindex(rows.learners), rows.names | rows.runs()
+    ranked = zip(rows.learners, _numbers(means[ranking.measure], ranking.form), strict=True)
+    measure = [Best(cell) if ranking.is_best(learner) else cell for learner, cell in ranked]
+    if outcomes.partners:
+        columns["learner eats"] = measure
+        columns[f"mean regret{outcomes.a_round}"] = _numbers(means.scaled_regret, ".2g")
+        columns["partner eats"] = _numbers(means.partners_food, ".3f")
+        columns["is a best response"] = rows.rates(outcomes.frame.responds)
+    else:
+        columns[ranking.name] = measure
+        if outcomes.seeds > 1:
+            worst = ranking.by_seed("scaled_distance").groupby("learner").max()
+            columns["worst seed"] = _numbers(worst.reindex(rows.learners), ".2g")
+        columns |= _verdicts(outcomes, rows.rates)
+    return Table.of(columns | rows.undecided())
 
 
 def against_theory(outcomes: Outcomes, ranking: Ranking) -> Table:
     """What was learned beside the theory: for each game if they are few, or else for each phase."""
+    frame = outcomes.frame
     are_few = len(outcomes.tasks) * len(outcomes.labels) <= _MOST_GAMES_LISTED
-    rows = []
-    for (learner, key), runs in _by_rank(outcomes.frame, ranking, "task" if are_few else "theory"):
-        counts = {_phase(place): count for place, count in runs.phase.value_counts().items()}
-        counts["failed"] = runs.failed.sum()
-        row = (_game(outcomes, key) if are_few else {}) | {"learner": outcomes.labels[learner]}
-        row["best response" if outcomes.is_alone else "theory"] = _phase(runs.theory.max())
-        row["learned"] = ", ".join(f"{count:,} {what}" for what, count in counts.items() if count)
-        rows.append(row | _verdicts(outcomes, runs, _count) | _undecided(outcomes, runs))
-    return _table(rows)
+    rows = _Rows(outcomes, ranking, frame.index, by=frame.task if are_few else frame.theory)
+    columns = _games(outcomes, rows.group(frame.task).first()) if are_few else {}
+    columns |= rows.names | _theory(outcomes, rows.group(frame.theory).max())
+    ends = rows.group(frame[[*map(str, PHASES), "failed"]]).sum()
+    columns["learned"] = [
+        ", ".join(f"{count:,} {end}" for end, count in Counter(own).most_common() if count)
+        for own in ends.to_dict("records")
+    ]
+    return Table.of(columns | _verdicts(outcomes, rows.counts) | rows.undecided())
 
 
 def food(outcomes: Outcomes, ranking: Ranking) -> Table:
     """For each learner, and each partner: what the final policies eat, as means over the runs."""
-    judged, rows = outcomes.judged, []
-    partners = np.array([point["partner"] or "" for point in outcomes.points])[judged.task]
-    for (learner, partner), runs in _by_rank(judged, ranking, partners):
-        row = {"learner": outcomes.labels[learner]}
-        if partner:
-            row["partner"] = str(partner)
-            row["learner eats"] = f"{runs.food.mean():.3f}"
-            row["partner eats"] = f"{runs.partners_food.mean():.3f}"
-            row[f"learner's regret{outcomes.a_round}"] = f"{runs.scaled_regret.mean():.2g}"
-        if judged.partner_regret.notna().any():
-            regret = (runs.scale * runs.partner_regret).round(12).mean()
-            row[f"partner's regret{outcomes.a_round}"] = _number(regret, ".2g")
-        rows.append(row | {name: f"{runs[name].mean():.3f}" for name in ("welfare", "equality")})
-    return _table(rows)
+    frame, a_round = outcomes.frame, outcomes.a_round
+    partners = frame.task.map(pd.Series([point["partner"] or "" for point in outcomes.points]))
+    rows = _Rows(outcomes, ranking, frame.judged, by=partners)
+    columns = dict(rows.names)
+    if outcomes.partners:
+        columns["partner"] = list(rows.group(partners).first())
+        columns["learner eats"] = rows.means(frame.food, ".3f")
+        columns["partner eats"] = rows.means(frame.partners_food, ".3f")
+        columns[f"learner's regret{a_round}"] = rows.means(frame.scaled_regret, ".2g")
+    if frame.partner_regret.notna().any():
+        regret = (frame.scale * frame.partner_regret).round(12)
+        columns[f"partner's regret{a_round}"] = rows.means(regret, ".2g")
+    return Table.of(columns | {x: rows.means(frame[x], ".3f") for x in ("welfare", "equality")})
 
 
 def selection(outcomes: Outcomes, ranking: Ranking) -> Table:
     """Where a selfish equilibrium competes with the theory's: which one each learner picked."""
-    rows = []
-    for (learner,), runs in _by_rank(outcomes.frame[outcomes.frame.contested], ranking):
-        row = {"learner": outcomes.labels[learner], "runs": f"{len(runs):,}"}
-        row["the theory's"] = _rate(runs.matches)
-        row["another equilibrium"] = _rate(runs.is_stable & ~runs.matches)
-        row["neither"] = _rate(~runs.is_stable)
-        rows.append(row | _undecided(outcomes, runs))
-    return _table(rows)
+    frame = outcomes.frame
+    rows = _Rows(outcomes, ranking, frame.contested)
+    picked = {
+        "the theory's": rows.rates(frame.matches),
+        "another equilibrium": rows.rates(frame.is_stable & ~frame.matches),
+        "neither": rows.rates(~frame.is_stable),
+    }
+    return Table.of(rows.names | rows.runs() | picked | rows.undecided())
 
 
 def holding(outcomes: Outcomes, ranking: Ranking) -> Table:
     """In games with memory: the runs that end generous in a Nash equilibrium, and why they do."""
-    rows = []
-    with_memory = outcomes.frame[outcomes.frame.has_memory & (not outcomes.is_alone)]
-    for (learner,), runs in _by_rank(with_memory, ranking):
-        held = {f"generous by {x}": _count(runs.held_by == x) for x in ("need", "reciprocity")}
-        rows.append({"learner": outcomes.labels[learner]} | held | _undecided(outcomes, runs))
-    return _table(rows)
+    frame = outcomes.frame
+    rows = _Rows(outcomes, ranking, frame.has_memory & (not outcomes.is_alone))
+    held = {f"generous by {x}": rows.counts(frame.held_by == x) for x in ("need", "reciprocity")}
+    return Table.of(rows.names | held | rows.undecided())
 
 
 def misses(outcomes: Outcomes) -> tuple[str, Table]:
     """The runs that missed the theory, the worst first, and a sentence that introduces them."""
     judged = outcomes.judged
     missed = judged[~judged.matches.fillna(judged.is_stable).astype(bool)]
-    rows = []
-    for run in missed.nlargest(_MOST_MISSES_LISTED, "distance").itertuples():
-        row = {"learner": outcomes.labels[run.learner], **_game(outcomes, run.task)}
-        row |= {"seed": str(run.seed), outcomes.distance_name: f"{round(run.distance, 12):.2g}"}
-        row["learned"] = "undecided" if run.undecided else _phase(run.phase)
-        row["best response" if outcomes.is_alone else "theory"] = _phase(run.theory)
-        folder = shlex.quote(str(outcomes.runs.folders[run.folder].path))
-        rows.append(row | {"to see why": f"gathershare evaluate {folder} --run {run.run}"})
+    worst = missed.nlargest(_MOST_MISSES_LISTED, "distance")
+    folders = [shlex.quote(str(folder.path)) for folder in outcomes.runs.folders]
+    columns = {
+        "learner": [outcomes.labels[learner] for learner in worst.learner],
+        **_games(outcomes, worst.task),
+        "seed": _numbers(worst.seed, "d"),
+        outcomes.distance_name: _numbers(worst.distance.round(12), ".2g"),
+        "learned": np.where(worst.undecided, "undecided", _phases(worst.phase)).tolist(),
+        **_theory(outcomes, worst.theory),
+        "to see why": [
+            f"gathershare evaluate {folders[run.folder]} --run {run.run}"
+            for run in worst.itertuples()
+        ],
+    }
     what = "the best response" if outcomes.is_alone else "the theory"
     if not outcomes.is_alone and judged.theory.isna().any():
         what += " or, where it names no phase, every equilibrium"
-    shown = f", up to {len(rows):,} of them" if len(rows) < len(missed) else ""
+    shown = f", up to {len(worst):,} of them" if len(worst) < len(missed) else ""
     text = f"{counted(len(missed), 'run')} missed {what}. The worst come first{shown}."
-    return text, _table(rows)
+    return text, Table.of(columns)
 
 
 def caveats(outcomes: Outcomes, ranking: Ranking) -> Iterator[str]:

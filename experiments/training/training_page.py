@@ -29,8 +29,7 @@ from gathershare.experiments.training.outcomes import Outcomes
 from gathershare.experiments.training.panels import Panel, slug
 from gathershare.experiments.training.ranking import Ranking
 
-_MOST_PANELS = 12
-_MOST_PANELS_OF_REGIONS = 22
+_MOST_PANELS = 24
 _MOST_STATES_SOLVED = 2000
 _BEST_FIGURES = ("settings", "learners", "phases", "curve_nashconv", "paths")
 """The first of these that a page has stands under its finding."""
@@ -148,11 +147,11 @@ def _plot(
     def figure_of(shown: list[Panel]) -> Figure:
         names = {outcomes.learners[panel.learner][0].name for panel in shown}
         shared = shown[0].title if len(shown) == 1 else names.pop() if len(names) == 1 else ""
-        figure, plots = style.panel_grid(f"{title}: {shared}" if shared else title, len(shown))
+        subtitles = [panel.title.removeprefix(shared).lstrip(", ") for panel in shown]
+        figure, plots = style.panel_grid(f"{title}: {shared}" if shared else title, subtitles)
         handles = []
         for axes, panel in zip(plots, shown, strict=True):
             handles += draw(outcomes, axes, panel)
-            style.panel_title(axes, panel.title.removeprefix(shared).lstrip(", "), len(shown))
         style.finish(figure, handles)
         return figure
 
@@ -163,9 +162,9 @@ def _plot(
             part += f"_{len(parts)}"
         parts[part.lower()] = Plot(part, partial(figure_of, [panel]))
     if len(panels) > _MOST_PANELS:
-        rank = {learner: place for place, learner in enumerate(ranking.order)}
-        panels = sorted(panels, key=lambda panel: rank[panel.learner])[:_MOST_PANELS]
-    return [Plot(name, partial(figure_of, panels), parts=tuple(parts.values()))] if panels else []
+        panels = sorted(panels, key=lambda panel: ranking.ranks[panel.learner])[:_MOST_PANELS]
+    is_wide = style.is_page_wide(len(panels))
+    return [Plot(name, partial(figure_of, panels), is_wide, list(parts.values()))] if panels else []
 
 
 def _phases(outcomes: Outcomes, ranking: Ranking) -> Section:
@@ -193,20 +192,19 @@ def _paths(outcomes: Outcomes, axes: Axes, panel: Panel) -> list[Any]:
     game, judged = panel.games.item(), outcomes.judged
     runs = judged[(judged.task == game) & (judged.learner == panel.learner)][: flow.MOST_PATHS]
     paths = [unpack(outcomes.runs.result(run)[1].curve)[:, 2:4] for run in runs.itertuples()]
-    preferences, _ = outcomes.answers[int(outcomes.cells(panel, "answer"))]
-    flow.draw_on(axes, outcomes.games[game], preferences, paths)
+    flow.draw_on(axes, outcomes.games[game], outcomes.preferences(panel), paths)
     return axes.get_legend_handles_labels()[0]
 
 
 def _reciprocity(outcomes: Outcomes, ranking: Ranking) -> Section:
-    plots = []
-    if with_regions := [p for p in outcomes.panels if memory_figures.has_regions(outcomes, p)]:
-        draw = partial(memory_figures.regions, outcomes, with_regions[:_MOST_PANELS_OF_REGIONS])
-        plots.append(Plot("reciprocity", draw, is_wide=True))
+    plot = partial(_plot, outcomes, ranking)
+    panels = [panel for panel in outcomes.panels if memory_figures.has_regions(outcomes, panel)]
+    panels = sorted(panels, key=lambda panel: panel.learner)[: _MOST_PANELS - 1]
+    panels += [first._replace(title=memory_figures.EXACT) for first in panels[:1]]
+    plots = plot("reciprocity", "Share of seeds that end generous", memory_figures.regions, panels)
     learners = sorted(outcomes.judged.learner[outcomes.judged.has_memory].unique())
     panels = [Panel(outcomes.labels[k], {}, np.array(0), k) for k in learners]
-    title = "After one forced selfish split"
-    plots += _plot(outcomes, ranking, "aftermath", title, memory_figures.response, panels)
+    plots += plot("aftermath", "After one forced selfish split", memory_figures.response, panels)
     return Section("Reciprocity", _RECIPROCITY, [summary.holding(outcomes, ranking)], plots=plots)
 
 

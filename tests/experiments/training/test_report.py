@@ -156,3 +156,14 @@ def test_every_figure_of_a_half_done_folder_can_be_drawn(tmp_path, lost):
     results = load(tmp_path)
     assert "Unfinished" in str(results)
     assert {"phases", "curve_value"} <= set(results.figures())
+
+
+def test_seeds_beyond_a_band_still_count_in_the_mean(tmp_path, monkeypatch):
+    monkeypatch.setattr("gathershare.experiments.training.curves._MOST_SEEDS", 2)
+    results = train(algo="wolf", seeds=5, rounds=20, workers=0, out=tmp_path)
+    (axes,) = results.figures()["curve_nashconv"].axes
+    ends = [row["nash_conv"] for row in results.rows]
+    assert axes.lines[0].get_ydata()[-1] == pytest.approx(np.mean(ends))
+    band = axes.collections[0].get_paths()[0].vertices
+    assert np.ptp(band[band[:, 0] == 20, 1]) == pytest.approx(np.ptp(ends[:2]))
+    assert np.ptp(ends[:2]) < np.ptp(ends)

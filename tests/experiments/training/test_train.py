@@ -13,7 +13,7 @@ from gathershare.envs import Rules
 from gathershare.envs.rules import FIELDS
 from gathershare.envs.theory import evaluate, solve
 from gathershare.experiments import load, train
-from gathershare.experiments.reporting import intervals
+from gathershare.experiments.reporting.comparisons import share
 from gathershare.experiments.storing.locks import adding_runs
 from gathershare.experiments.storing.run_folder import FORMAT_VERSION, RunFolder
 from gathershare.experiments.training import flow
@@ -172,7 +172,7 @@ def test_the_report_fits_what_was_run(cli, tmp_path, flags, figure, theory):
 def test_intervals_of_shares_are_exact():
     for hits, total in ((0, 4), (3, 4), (997, 1000)):
         exact = stats.binomtest(hits, total).proportion_ci(method="exact")
-        assert intervals.share(hits / total, total) == pytest.approx((hits / total, *exact))
+        assert share(hits / total, total) == pytest.approx((hits / total, *exact))
 
 
 def test_the_flow_is_the_gradient_of_the_exact_values():
