@@ -105,9 +105,11 @@ class CheckResults(Results):
         return " ".join([self._verdict(), *more])
 
     def _table(self) -> Table:
-        tests = self.findings["tests"]
-        rows = [[f"It {test['claim']}", test["status"], test["note"]] for test in tests]
-        return Table(["test", "result", ""], rows)
+        rows = [
+            [f"It {test['claim']}", ": ".join(filter(None, [test["status"], test["note"]]))]
+            for test in self.findings["tests"]
+        ]
+        return Table(["test", "result"], rows)
 
     def _summary(self) -> Iterator[str | Table]:
         if self.findings["tests"]:

@@ -57,6 +57,11 @@ class Diagnosis(NamedTuple):
         """The faults to name, likeliest first."""
         return [*self.evidence, *self.alike]
 
+    @property
+    def leader(self) -> str | None:
+        """The likeliest fault, whether it is named or only suspected."""
+        return next(iter(self.evidence), self.suspect)
+
 
 def diagnose(runs: Evidence, allow: Collection[str] = ()) -> Diagnosis:
     """The diagnosis. It raises `RunsNeeded` as long as it lacks a result."""
@@ -108,11 +113,11 @@ def _why_rewards_fail(runs: Evidence) -> Diagnosis:
     gains = [round(fmean(pair) - 0.5, 9) for pairs in by_budget for pair in pairs]
     first_seed = [pairs[0][0] for pairs in by_budget if pairs]
     never_changes = not any(gains) and len(set(first_seed)) == 1
-    plays_rightly = _plays_as_rewarded(runs)  # Then it returns another policy than it played.
-    if plays_rightly and _some_seat_learns(runs):
+    has_learned = _returns_other_than_it_plays(runs)
+    if has_learned and _some_seat_learns(runs):
         return _fault("seats_mixed_up", runs, _PAY)
     is_greedy = first_seed[0] in (0, 1)  # Such a policy hides small steps.
-    if never_changes and (plays_rightly or "no_learning" in runs.confirmed or not is_greedy):
+    if never_changes and (has_learned or "no_learning" in runs.confirmed or not is_greedy):
         return _fault("no_learning", runs, _PAY)
     is_improving = min(gains) >= 0 and gains[-1] == max(gains) > 0
     if never_changes or is_improving or not runs.by_seed(_PAY, LONG):
@@ -121,11 +126,14 @@ def _why_rewards_fail(runs: Evidence) -> Diagnosis:
     return _fault("rewards_mismatched", runs, _PAY)
 
 
-def _plays_as_rewarded(runs: Evidence) -> bool:
-    """Whether its moves in training keep more where that pays, and share with negated rewards."""
-    tallies = [record["moves"] for record in runs.twin_records("no_learning")]
-    kept = [tally["kept"] / max(1, tally["decisions"]) for tally in tallies]
-    return len(kept) == 2 and kept[0] >= RIGHT_FROM and kept[1] < WRONG_BELOW
+def _returns_other_than_it_plays(runs: Evidence) -> bool:
+    """Whether its moves in training follow the rewards, negated or not, and its policy does not."""
+    records = runs.twin_records("no_learning")
+    if not records[1:]:
+        return False
+    kept = [one["moves"]["kept"] / max(1, one["moves"]["decisions"]) for one in records]
+    sharing = [one["generosity"][0] for one in records]
+    return bool(kept[0] >= RIGHT_FROM > WRONG_BELOW > kept[1] and not sharing[0] < 0.5 < sharing[1])
 
 
 def _some_seat_learns(runs: Evidence) -> bool:
@@ -146,8 +154,10 @@ def _other_basics(runs: Evidence, allow: Collection[str]) -> Diagnosis | None:
             continue
         if not runs.is_right(_PAY) and not runs.passes(_PAY, LONGEST):
             return _why_rewards_fail(runs)  # Its long runs there were right by luck.
-        is_slow = not runs.is_right(_PAY) or runs.passes(probes, LONGEST)
-        if is_slow or not runs.by_seed(probes, LONG):
+        if runs.passes(probes, LONGEST):
+            return _too_slow(runs)
+        has_once = any(min(one) >= RIGHT_FROM for one in runs.by_seed(probes, LONGEST))
+        if has_once or not runs.is_right(_PAY) or not runs.by_seed(probes, LONG):
             return _too_slow(runs, fault)
         if fault == "next_value_wrong":
             runs.need_twins(["truncation_as_termination"])
@@ -179,9 +189,14 @@ def _details(runs: Evidence, allow: Collection[str]) -> Diagnosis:
     worst = next((name for name in failed if not runs.passes([name], LONG)), None)
     if worst is None:
         return Diagnosis("passed")
-    if any(runs.is_right(test.probes, LONG) for test in BASICS.values()):
-        return _too_slow(runs)  # It needed more rounds even for the basics.
-    return _at_time_limit(runs, failed) or _by_all_probes(runs, allow, worst)
+    is_slow = any(runs.is_right(test.probes, LONG) for test in BASICS.values())
+    if is_slow and runs.passes([worst], LONGEST):
+        return _too_slow(runs)
+    found = _at_time_limit(runs, failed) or _by_all_probes(runs, allow, worst)
+    # Values that spread slowly look like a low discount, or like values that are wrong.
+    if is_slow and found.leader in ("discount_too_low", "next_value_wrong", "filler_step_learned"):
+        return _too_slow(runs, found.leader)
+    return found
 
 
 def _by_twin(runs: Evidence, allow: Collection[str]) -> Diagnosis | None:
@@ -190,8 +205,7 @@ def _by_twin(runs: Evidence, allow: Collection[str]) -> Diagnosis | None:
     evidence = {fault: runs.missed(TESTS[FAULTS[fault].test].probes) for fault in confirmed}
     if not confirmed or not all(evidence.values()):
         return None
-    found = _by_pattern(runs, allow)
-    leader = next(iter(found.evidence), found.suspect)
+    leader = _by_pattern(runs, allow).leader
     if any(leader in TWINS[fault].alike for fault in confirmed):
         return None
     # The moves of a greedy learner may not change just because it is slow.
@@ -226,7 +240,7 @@ def _by_all_probes(runs: Evidence, allow: Collection[str], worst: str) -> Diagno
     found = _by_pattern(runs, allow)
     if not found.evidence and runs.missed(PREDICTABLE) == [worst] and worst not in _AT_LIMIT:
         return Diagnosis("passed")  # A right learner's bias can tip one of so many probes.
-    seems_hasty = next(iter(found.evidence), found.suspect) == "discount_too_low"
+    seems_hasty = found.leader == "discount_too_low"
     if seems_hasty and runs.horizon == "fixed" and not runs.why_not("twice-no-end"):
         runs.need(["twice-no-end"], seeds=runs.seeds)
         if runs.is_right(["twice-no-end"]) and not runs.learns(["twice"]):

@@ -139,7 +139,7 @@ def _status(name: str, found: Diagnosis, runs: Evidence) -> tuple[str, str]:
     doubtful = [group for group in groups if not runs.is_right(group)]
     missed = [probe for group in doubtful if not runs.is_right(group, LONG) for probe in group]
     if not missed:
-        return "shown", f"but only with {LONG * runs.rounds:,} rounds" if doubtful else ""
+        return "shown", f"only with {LONG * runs.rounds:,} rounds" if doubtful else ""
     if named:
         return "not tested", f"{named[0]} hides the answer"
     missed = [probe for probe in missed if not runs.is_right([probe])] or missed
