@@ -34,8 +34,9 @@ def learn(
         actions = np.zeros(by_q.shape, np.intp)
         actions[by_q] = learned.q[states.movers_index[by_q]].argmax(axis=-1)
         table = pure_table(states, actions)
-        probs = learned.policy[states.movers_index[by_policy]]
-        table[by_policy] = probs / probs.sum(axis=-1, keepdims=True)
+        if len(learned.policy):
+            probs = learned.policy[states.movers_index[by_policy]]
+            table[by_policy] = probs / probs.sum(axis=-1, keepdims=True)
         yield table
 
 
@@ -81,6 +82,7 @@ def _move(
 ) -> int:
     """Choose an action, and then learn from the last one. So the processor can do both at once."""
     reward, others_reward = paid
+    uniform = draw / DRAW_RANGE
     if rule == Q_LEARNING:
         action, best = update_rules.greedy(learned.q[seen], actions)
         if draw < int(seat.epsilon * DRAW_RANGE):
@@ -89,14 +91,12 @@ def _move(
         if seat.has_moved:
             update_rules.q_learn(seat, learned, reward, best)
     elif rule == WOLF:
-        action = update_rules.explore(
-            learned.policy[seen], actions, seat.epsilon, draw / DRAW_RANGE
-        )
+        action = update_rules.explore(learned.policy[seen], actions, seat.epsilon, uniform)
         seat.epsilon *= seat.epsilon_decay
         if seat.has_moved:
             update_rules.wolf_learn(seat, learned, actions, reward, seen)
     else:
-        action = update_rules.explore(learned.policy[seen], actions, 0.0, draw / DRAW_RANGE)
+        action = update_rules.explore(learned.policy[seen], actions, 0.0, uniform)
         if seat.has_moved:
             update_rules.align_learn(seat, learned, actions, reward, others_reward, seen)
     return action
@@ -133,9 +133,8 @@ def _kernel(shape: Shape, shared_rule: int) -> Callable[..., int]:
 
         Between calls, `rewards` holds those of the last round. `draws` is room for one round's.
         """
-        for table in learned[:5]:  # Those by action. This tells the compiler how long a row is.
-            if table.shape[1] != actions:
-                return -1
+        for table in learned[:5]:  # Those by action.
+            assert table.shape[1] == actions  # So the compiler knows how long a row is.
         words = generator[0], generator[1], generator[2], generator[3]
         for _ in range(rounds):
             for k in range(0, width, 2):

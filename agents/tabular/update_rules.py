@@ -127,13 +127,13 @@ def wolf_learn(seat: Any, learned: Learned, actions: int, reward: float, seen: i
     before = seat.last_seen
     q, policy, average = learned.q[before], learned.policy[before], learned.average[before]
     seat.step_size *= seat.step_size_decay
-    target = reward + seat.next_discount * greedy(learned.q[seen], actions)[1]
+    target = reward + seat.next_discount * max(learned.q[seen])
     q[seat.last_action] += seat.step_size * (target - q[seat.last_action])
 
-    learned.visits[before] += 1
+    learned.visits[before] = visits = learned.visits[before] + 1
     lead = 0.0
     for action in range(actions):
-        average[action] += (policy[action] - average[action]) / learned.visits[before]
+        average[action] += (policy[action] - average[action]) / visits
         lead += (policy[action] - average[action]) * q[action]
     step = seat.step_size * seat.policy_step
     most = (step if lead > 0 else step * seat.losing_factor) / (actions - 1)
@@ -161,11 +161,12 @@ def align_learn(
     step = seat.policy_step * aligned
     seat.own_trace = seat.next_discount * (seat.own_trace + own_advantage)
 
-    logits, policy = learned.logits[seat.last_seen], learned.policy[seat.last_seen]
+    before = seat.last_seen
+    logits, policy = learned.logits[before], learned.policy[before]
     for action in range(actions):
         logits[action] += step * ((action == seat.last_action) - policy[action])
-    learned.visits[seat.last_seen] += 1
-    if learned.visits[seat.last_seen] % BATCH == 0:
+    learned.visits[before] = visits = learned.visits[before] + 1
+    if visits % BATCH == 0:
         _write_softmax(logits, policy, actions)
 
 
@@ -177,7 +178,7 @@ def _critic_step(seat: Any, values: Any, reward: float, seen: int) -> float:
 
 
 def _write_softmax(logits: Any, policy: Any, actions: int) -> None:
-    largest = greedy(logits, actions)[1]
+    largest = max(logits)
     total = 0.0
     for action in range(actions):
         policy[action] = math.exp(logits[action] - largest)
