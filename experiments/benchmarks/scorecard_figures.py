@@ -60,9 +60,10 @@ def by_group(card: Json) -> Figure:
     everybody = ranked(card, with_baselines=True)
     groups = list(next(iter(everybody.values()))["groups"])
     means = [[own["groups"][g]["score"]["mean"] for g in groups] for own in everybody.values()]
-    figure, axes = style.canvas("Score by group", (style.COLUMN, 1.5 + 0.38 * len(everybody)))
+    figure, axes = style.canvas("Score by group", (style.COLUMN, 1.5 + 0.42 * len(everybody)))
     texts = [[f"{mean:.2f}" for mean in row] for row in means]
-    style.heat_map(axes, np.array(means), list(everybody), groups, "Blues", texts, (0, 1))
+    names = [fill(label, 22) for label in everybody]
+    style.heat_map(axes, np.array(means), names, groups, "Blues", texts, (0, 1))
     return figure
 
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import partial
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -33,10 +34,9 @@ def food(tournament: TournamentRuns, games: Sequence[Standings], where: str) -> 
     means = mean_of_known([game.food for game in games], axis=0)[np.ix_(order, order)]
     texts = [["-" if np.isnan(amount) else f"{amount:.3f}" for amount in row] for row in means]
     where = where or (f": mean of {len(games):,} games" if len(games) > 1 else "")
-    figure, axes = style.canvas(
-        f"Food a round{where}", (style.COLUMN, min(2 + 0.4 * len(order), 6))
-    )
-    labels = [tournament.labels[k] for k in order]
+    size = max(style.COLUMN, 1.8 + 0.42 * len(order)), 2 + 0.4 * len(order)
+    figure, axes = style.canvas(f"Food a round{where}", size)
+    labels = [fill(tournament.labels[k], 24) for k in order]
     style.heat_map(axes, means, labels, labels, "Greens", texts)
     axes.set(xlabel="its partner", ylabel="the learner that eats")
     return figure
