@@ -46,7 +46,8 @@ def colour(series: int) -> str:
 
 def _fitted(title: str, inches: float) -> str:
     """Matplotlib's own wrapping reads dollar signs as mathematics, whatever it is told."""
-    return fill(title, int(inches * _LETTERS_AN_INCH), break_on_hyphens=False)
+    unbroken = title.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")
+    return fill(unbroken, int(inches * _LETTERS_AN_INCH), break_on_hyphens=False)
 
 
 def canvas(title: str = "", size: tuple[float, float] = (5.6, 5.0)) -> tuple[Figure, Axes]:
