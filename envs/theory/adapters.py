@@ -65,7 +65,8 @@ class _Network:
         if self._accepted_form is not None:
             return self._module(self._accepted_form(observation))
         errors = []
-        for form in (lambda seen: seen, self._tensor, lambda seen: self._tensor(seen)[None]):
+        forms: list[Any] = [lambda seen: seen, self._tensor, lambda seen: self._tensor(seen)[None]]
+        for form in forms:
             try:
                 output = self._module(form(observation))
             except Exception as error:

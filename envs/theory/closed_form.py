@@ -22,7 +22,8 @@ Generosity = tuple[float, ...]
 def is_unchanged(rules: Rules) -> bool:
     """Whether the game's tables are still those that all our formulas assume."""
     # The discount is in no table, so the games of a sweep over it share one answer.
-    return _has_usual_tables(type(rules), **{**vars(rules), "discount": 0.5})
+    kind: Any = type(rules)
+    return _has_usual_tables(kind, **{**vars(rules), "discount": 0.5})
 
 
 @lru_cache(maxsize=4096)
