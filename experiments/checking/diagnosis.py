@@ -21,9 +21,9 @@ from gathershare.experiments.checking.probes import (
     PREDICTABLE,
     ROUNDS,
     TESTS,
-    TWINS,
 )
 from gathershare.experiments.checking.suspects import suspects
+from gathershare.experiments.checking.twins import TWINS
 
 _LEAST_ROUNDS = 2_000  # In fewer, a right learner may not even have begun.
 _PAY, _SEATS, _NEXT = (BASICS[test].probes for test in ("rewards", "seats", "next_value"))
@@ -161,10 +161,10 @@ def _other_basics(runs: Evidence, allow: Collection[str]) -> Diagnosis | None:
             return _too_slow(runs, fault)
         if fault == "next_value_wrong":
             runs.need_twins(["truncation_as_termination"])
-        if "truncation_as_termination" in runs.confirmed:  # It may add no future value at all.
-            runs.need(PREDICTABLE, seeds=runs.seeds)
-            if (found := _by_pattern(runs, allow)).evidence:
-                return found._replace(alike=[*found.alike, fault])
+            if "truncation_as_termination" in runs.confirmed:  # It may add no future value at all.
+                runs.need(PREDICTABLE, seeds=runs.seeds)
+                if (found := _by_pattern(runs, allow)).evidence:
+                    return found._replace(alike=[*found.alike, fault])
         return _fault(fault, runs, runs.missed(probes) or probes)
     return None
 
@@ -186,9 +186,13 @@ def _details(runs: Evidence, allow: Collection[str]) -> Diagnosis:
     if found := _other_basics(runs, allow):  # Its first seed may have been lucky.
         return found
     failed = runs.missed(doubtful)
+    if runs.missed(_AT_LIMIT) == ["restart"] and not runs.learns(["carried"]):
+        failed = [name for name in failed if name != "restart"]  # Its own resets undo both.
     worst = next((name for name in failed if not runs.passes([name], LONG)), None)
     if worst is None:
         return Diagnosis("passed")
+    if "no_learning" in runs.confirmed:  # With the usual rounds it had not begun to learn.
+        return Diagnosis("undecided", rounds=LONG * runs.rounds)
     is_slow = any(runs.is_right(test.probes, LONG) for test in BASICS.values())
     if is_slow and runs.passes([worst], LONGEST):
         return _too_slow(runs)
@@ -201,10 +205,10 @@ def _details(runs: Evidence, allow: Collection[str]) -> Diagnosis:
 
 def _by_twin(runs: Evidence, allow: Collection[str]) -> Diagnosis | None:
     """The faults that twin runs confirm, unless the choices point to one that does so too."""
-    confirmed = [fault for fault in runs.confirmed if fault not in allow]
-    evidence = {fault: runs.missed(TESTS[FAULTS[fault].test].probes) for fault in confirmed}
-    if not confirmed or not all(evidence.values()):
+    confirmed = [fault for fault in runs.confirmed if fault not in (*allow, "no_learning")]
+    if not confirmed or any(runs.is_right([TWINS[fault].probe]) for fault in confirmed):
         return None
+    evidence = {fault: runs.missed(TESTS[FAULTS[fault].test].probes) for fault in confirmed}
     leader = _by_pattern(runs, allow).leader
     if any(leader in TWINS[fault].alike for fault in confirmed):
         return None

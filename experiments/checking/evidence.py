@@ -22,13 +22,12 @@ from gathershare.experiments.checking.probes import (
     PREDICTABLE,
     PROBES,
     SEEDS,
-    TASKS,
-    TWINS,
     VERSION,
     name_of,
     version_of,
 )
 from gathershare.experiments.checking.suspects import Choices
+from gathershare.experiments.checking.twins import TASKS, TWINS
 from gathershare.experiments.judging.scoring import with_partner
 from gathershare.experiments.kinds import Records
 from gathershare.experiments.plan import Plan, Run, Task
@@ -91,8 +90,13 @@ class Evidence:
     @property
     def crashes(self) -> list[Record]:
         """One of the longest runs may well time out. It then counts as not done."""
-        records = [self._records[number] for number in sorted(self.asked)]
-        return [one for one in records if one["failure"] and one["rounds"] < LONGEST * self.rounds]
+        return [
+            record
+            for name, times in self._runs
+            if times < LONGEST and not self.why_not(name)
+            for record in self.records(name, times)
+            if record["failure"]
+        ]
 
     # What the first runs show of the learner.
 
@@ -113,6 +117,11 @@ class Evidence:
     def plays(self) -> bool:
         return any(record["rounds_played"] for record in self._first)
 
+    @property
+    def _fails_without_partner(self) -> bool:
+        names = "seats-a", "seats-b", "self-play"
+        return all(self.records(name) and not self.trained(name) for name in names)
+
     def why_not(self, name: str) -> str | None:
         """Why a task says nothing about this learner, if it does not."""
         task = TASKS[name]
@@ -122,6 +131,8 @@ class Evidence:
             return None
         if task.partner is None and self._used("seat") and None not in self._used("seat"):
             return "it trains one seat at a time"
+        if task.partner is None and self._fails_without_partner:
+            return "it fails without a partner, so it seems to train one seat"
         seats = {use["seat"] for record in self.trained(name) for use in record["uses"]}
         if task.partner and seats and not seats & {None, task.partner.learners_seat}:
             return f"it never trained seat {task.partner.learners_seat}"
@@ -192,14 +203,24 @@ class Evidence:
     # Twin runs.
 
     def need_twins(self, faults: Iterable[str]) -> None:
-        self.need(name for fault in faults for name in TWINS[fault].names[:2])
+        """Ask for these twins, and with them for the one that tells if its moves can change."""
+        if wanted := list(faults):
+            self.need(name for fault in ["no_learning", *wanted] for name in TWINS[fault].names[:2])
 
     def twin_records(self, fault: str) -> list[Record]:
         """Those of the plain game and of the changed one."""
         return [record for name in TWINS[fault].names[:2] for record in self.trained(name)]
 
+    @property
+    def has_fixed_moves(self) -> bool:
+        """Whether even negated rewards change no move, so that no other twin can tell anything."""
+        checksums = [record["moves"]["checksum"] for record in self.twin_records("no_learning")]
+        return len(checksums) == 2 and checksums[0] == checksums[1]
+
     def is_unchanged(self, fault: str) -> bool | None:
-        """Whether the change left every move and the policy alone. `None` without twin runs."""
+        """Whether the change left every move and the policy alone. `None` if we cannot tell."""
+        if self.has_fixed_moves and fault != "no_learning":
+            return None
         return _are_same(self.twin_records(fault))
 
     @property

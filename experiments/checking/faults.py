@@ -1,7 +1,7 @@
 """The faults that `check` can name, and what each does to a learner's experience.
 
 To add one, write its change to the experience here, plant it in `tests/planted/`, and see whether
-the probes tell it from the others. A fault that means never using something needs a twin run too.
+the probes tell it from the others. One that means never using something needs a twin run too.
 """
 
 from collections.abc import Callable

@@ -22,10 +22,10 @@ from gathershare.experiments.checking.probes import (
     PREDICTABLE,
     PROBES,
     TESTS,
-    TWINS,
     name_of,
 )
 from gathershare.experiments.checking.suspects import leans
+from gathershare.experiments.checking.twins import TWINS
 from gathershare.experiments.kinds import Records
 from gathershare.experiments.plan import Plan
 from gathershare.experiments.planning.settings import repeat_command
@@ -93,7 +93,8 @@ def _twin(fault: str, runs: Evidence) -> str | None:
     if fault not in TWINS:
         return None
     twin = TWINS[fault]
-    if why_not := runs.why_not(twin.names[1]):
+    why_not = "it only ever explores" if runs.has_fixed_moves else runs.why_not(twin.names[1])
+    if why_not and fault != "no_learning":
         return f"No twin run could confirm this, as {why_not}."
     if not runs.is_unchanged(fault):
         return None

@@ -13,6 +13,7 @@ from gathershare.envs.core.errors import BadInput
 from gathershare.experiments.checking import probes
 from gathershare.experiments.checking.faults import FAULTS
 from gathershare.experiments.checking.probes import LONG, LONG_SEEDS, LONGEST, name_of
+from gathershare.experiments.checking.twins import TASKS
 from gathershare.experiments.kinds import Kind, Records, Stage
 from gathershare.experiments.plan import Learner, Plan, Task
 from gathershare.experiments.planning import parsing
@@ -41,8 +42,8 @@ class CheckPlanner(Planner):
         return version
 
     def tasks_of_suite(self) -> Tasks:
-        names = probes.TASKS if self.probes_version > 1 else probes.PREDICTABLE
-        tasks = [probes.TASKS[name] for name in names]
+        names = TASKS if self.probes_version > 1 else probes.PREDICTABLE
+        tasks = [TASKS[name] for name in names]
         return Tasks(lambda: tasks, len(tasks), {}, probes.SUITE)
 
     def count_entrants(self, learners: int) -> tuple[int, str]:

@@ -8,7 +8,6 @@ A change to a probe is a new `VERSION`, and needs `docs/measurements/planted_fau
 """
 
 from dataclasses import replace
-from functools import cache
 from typing import Any, NamedTuple
 
 from gathershare.agents import Fixed
@@ -89,7 +88,7 @@ def _both_learn(name: str, about: str, rules: Rules, **perturbation: Any) -> Tas
     )
 
 
-def _seats(name: str, altruist: int, *edits: str) -> Task:
+def _seats(name: str, altruist: int) -> Task:
     """The rewards are halved, so that a learner which clips them at 1 is not misled."""
     return _both_learn(
         name,
@@ -97,7 +96,6 @@ def _seats(name: str, altruist: int, *edits: str) -> Task:
         Rules(inequity=0.8, discount=0.3, **_NEVER_HUNGRY),
         altruism=(0.0, 2.0) if altruist else (2.0, 0.0),
         reward_scale=0.5,
-        edits=edits,
     )
 
 
@@ -355,71 +353,3 @@ DETAILS = {
     ),
 }
 TESTS = BASICS | DETAILS
-
-
-@cache
-def _recorded(name: str, *edits: str, suffix: str = "") -> Task:
-    """A probe in which the moves are recorded. All those of one name have the same seed."""
-    probe = PROBES[name]
-    plain = probe.perturbation or Perturbation(hides_rules=False)
-    return replace(
-        probe,
-        id="-".join([f"twin/twin-{name}", *edits]) + suffix,
-        perturbation=replace(plain, edits=("recorded", *edits)),
-        group="twin",
-    )
-
-
-class Twin(NamedTuple):
-    """Two runs with one seed, which differ in one thing that the learner is shown.
-
-    The change reverses the right choice. So if no move changes, the learner never used that thing.
-
-    Attributes:
-        changed: that thing, in words.
-        alike: other faults with which no move may change.
-    """
-
-    probe: str
-    edit: str
-    changed: str
-    alike: tuple[str, ...] = ()
-
-    @property
-    def tasks(self) -> tuple[Task, Task, Task]:
-        """The plain game, the changed one, and the plain one again, to see if the run repeats."""
-        again = _recorded(self.probe, suffix="-again")
-        return _recorded(self.probe), _recorded(self.probe, self.edit), again
-
-    @property
-    def names(self) -> list[str]:
-        return list(map(name_of, self.tasks))
-
-
-TWINS = {
-    "no_learning": Twin("hasty", "negated", "the sign of every reward"),
-    "summed_rewards": Twin("hasty", "traded", "how each round's total reward is divided"),
-    "clipped_rewards": Twin("hasty", "large", "the size of the rewards of 1 or more"),
-    "off_turn_rewards_dropped": Twin(
-        "hasty", "proposer", "the proposer's reward, which is paid after the other's move"
-    ),
-    "last_reward_dropped": Twin(
-        "hasty", "last", "the last reward of each episode", ("late_rewards",)
-    ),
-    "truncation_as_termination": Twin(
-        "cut",
-        "terminated",
-        "the flag at the time limit, from truncated to terminated",
-        ("termination_ignored", "discount_too_low"),
-    ),
-    "reset_observation": Twin("cut", "health", "the observation at the time limit"),
-}
-"""By the fault that each confirms."""
-_REVERSED = tuple(
-    replace(_seats(name, altruist, "reversed"), id=f"twin/reversed-{name}", group="twin")
-    for altruist, name in enumerate(BASICS["seats"].probes)
-)
-"""The probes of the seats, with each seat judged by the policy returned for the other."""
-_TWIN_TASKS = [task for twin in TWINS.values() for task in twin.tasks]
-TASKS = {name_of(task): task for task in (*SUITE.tasks, *_TWIN_TASKS, *_REVERSED)}
-"""All that a check may run."""

@@ -4,16 +4,19 @@ import shlex
 import shutil
 from dataclasses import replace
 
+import numpy as np
 import planted_learners
 import pytest
 from conftest import ROOT, forget, rows
+from pettingzoo.utils import BaseParallelWrapper
 
 from gathershare.agents import Fixed, QAgent, best_response
 from gathershare.experiments import check, load
 from gathershare.experiments.checking.evidence import right_sharing
 from gathershare.experiments.checking.faults import FAULTS
-from gathershare.experiments.checking.probes import LADDER, PREDICTABLE, PROBES, TESTS, TWINS
+from gathershare.experiments.checking.probes import LADDER, PREDICTABLE, PROBES, TESTS
 from gathershare.experiments.checking.suspects import RIGHT, Choices, predicted, suspects
+from gathershare.experiments.checking.twins import TWINS
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 PLANTED = f"{planted_learners.__name__}:actor_critic"
@@ -120,6 +123,33 @@ def test_a_learner_of_one_seat_is_told_that_its_seats_were_not_tested(checked):
     assert "it trains one seat at a time" in str(found)
 
 
+@pytest.mark.slow
+def test_a_learner_that_needs_a_partner_and_resets_twice_is_not_accused(checked):
+    class ResetsTwice(BaseParallelWrapper):
+        def reset(self, seed=None, options=None):
+            self.env.reset(seed=seed)
+            return self.env.reset()
+
+    def train(make_env, rounds, seed):
+        [_] = make_env.seats
+        env = ResetsTwice(make_env("parallel", horizon="fixed", observation="index"))
+        rng, q = random.Random(seed), np.full((8, 2), 3.0)  # Unvisited observations look good.
+        name = env.possible_agents[make_env.seats[0]]
+        seen, _ = env.reset(seed=seed)
+        while make_env.rounds_left:
+            action = rng.randrange(2)
+            after, paid, ended, _, _ = env.step(dict.fromkeys(env.agents, action))
+            target = paid[name] + env.learner_discount * (not ended[name]) * q[after[name]].max()
+            q[seen[name], action] += 0.05 * (target - q[seen[name], action])
+            seen = after if env.agents else env.reset()[0]
+        return lambda seen: int(q[seen].argmax())
+
+    found = checked(train)
+    assert found.passed, found
+    assert statuses(found)["seats"] == "not tested"
+    assert found.findings["tests"][-1]["note"] == "in all its probes but restart"
+
+
 def test_the_first_basic_that_fails_is_the_only_finding(checked):
     def blind(make_env, rounds, seed):
         policies = planted_learners.actor_critic(make_env, rounds, seed, "reset_observation")
@@ -184,6 +214,17 @@ def test_the_findings_depend_neither_on_the_workers_nor_on_what_the_folder_held(
     grown = checked(**fault)
     fresh = check(PLANTED, set=fault, workers=2, out=tmp_path / "fresh")
     assert grown.findings == fresh.findings
+
+
+@pytest.mark.slow
+def test_a_warm_up_as_long_as_the_run_is_no_fault(checked):
+    def late(make_env, rounds, seed):
+        faults = "no_learning" if rounds <= 10_000 else ""
+        return planted_learners.actor_critic(make_env, rounds, seed, faults)
+
+    found = checked(late, seeds=1)
+    assert found.passed, found
+    assert "only with 40,000 rounds" in str(found)
 
 
 def test_a_policy_that_never_gets_firm_is_remarked_on_and_not_accused(checked):
