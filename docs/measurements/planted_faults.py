@@ -20,18 +20,15 @@ from unittest import mock
 import planted_harm
 import planted_kinds
 import planted_learners
+from planted_kinds import HELD_OUT_FAMILY
 
 from gathershare.experiments import check
 from gathershare.experiments.reporting.saving import Saver
 
 NAMED_IN = (
     ("dqn", "fixed"),
-    ("dqn", "random"),
     ("actor_critic", "fixed"),
-    ("actor_critic", "random"),
     ("reinforce", "random"),
-    ("q_table", "fixed"),
-    ("ppo", "fixed"),
 )
 """The learners and horizons in which the fourteen named faults are planted."""
 NEED_FIXED_HORIZON = {"discount_too_high", "truncation_as_termination", "reset_observation"}
@@ -74,8 +71,24 @@ def bugs(kinds):
     for name, kind in kinds.items():
         separate = {"separate": True} if name in planted_kinds.NEED_SEPARATE_SEATS else {}
         for learner in kind.learners:
-            options = separate if learner in ("dqn", "ppo") else {}
+            options = separate if learner in planted_kinds.NETWORKS else {}
             yield Case(learner, {"faults": name, **options}, kind.names)
+
+
+def in_tuned_families(kinds):
+    return [case for case in bugs(kinds) if case.learner != HELD_OUT_FAMILY]
+
+
+def held_out_family():
+    """Every bug and named fault in that family, and then its right learners, quick and slow."""
+    every_kind = planted_kinds.TUNING | planted_kinds.HELD_OUT
+    yield from (case for case in bugs(every_kind) if case.learner == HELD_OUT_FAMILY)
+    for fault in planted_kinds.NAMED_FAULTS:
+        yield Case(HELD_OUT_FAMILY, {"faults": fault}, (fault,))
+    quick = {}, {"horizon": "random"}, {"separate": True}
+    slow = {"rate": 0.0007}, {"rate": 0.00007}, {"rounds": 1000}, {"rounds": 3000}
+    for settings in (*quick, *slow):
+        yield Case(HELD_OUT_FAMILY, settings)
 
 
 def right_learners():
@@ -102,17 +115,22 @@ def slow_learners():
 
 PARTS = {
     "named": named_faults,
-    "tuning": lambda: bugs(planted_kinds.TUNING),
+    "tuning": lambda: in_tuned_families(planted_kinds.TUNING),
     "right": right_learners,
     "slow": slow_learners,
+    "held-out-kinds": lambda: in_tuned_families(planted_kinds.HELD_OUT),
+    "held-out-family": held_out_family,
 }
 
 
 def verdict(case, found):
-    """What the check did with a case, in a word or two."""
+    """What the check did with a case. Only the first name counts as pointing to a bug."""
     faults = found["faults"]
     if not faults:
-        return found["outcome"]
+        is_suspected = found["suspect"] in case.names
+        return found["outcome"] + ", rightly suspected" * is_suspected
+    if "faults" not in case.settings:
+        return "accused"
     if faults[0] in case.names:
         return "named first"
     return "named later" if set(faults) & set(case.names) else "blamed other code"
@@ -128,21 +146,25 @@ def kept(path, work):
     return json.loads(path.read_text())
 
 
-def measure(case, out, seed):
-    """The findings for a case, and the game in which its bug does harm."""
-    name = f"{case}.json".replace(":", "-")
-    shift = zlib.crc32(f"{case} {seed}".encode())
-    found = kept(
-        out / f"check-{seed}" / name, lambda: checked(case.learner, shift, **case.settings)
-    )
+def file_name(case):
+    return f"{case}.json".replace(":", "-")
+
+
+def group_of(case, out):
+    """Whether a case has no bug, a named fault, or a bug that is harmful or harmless."""
     if "faults" not in case.settings:
-        return found, "no bug"
+        return "no bug"
     if case.settings["faults"].partition(":")[0] in planted_kinds.NAMED_FAULTS:
-        return found, "a named fault"
-    harm = kept(
-        out / "harm" / name, lambda: planted_harm.harmed_game(case.learner, **case.settings)
-    )
-    return found, f"harmful ({harm})" if harm else "harmless"
+        return "named fault"
+    path = out / "harm" / file_name(case)
+    game = kept(path, lambda: planted_harm.harmed_game(case.learner, **case.settings))
+    return "harmful" if game else "harmless"
+
+
+def findings_for(case, out, seed):
+    shift = zlib.crc32(f"{case} {seed}".encode())
+    path = out / f"check-{seed}" / file_name(case)
+    return kept(path, lambda: checked(case.learner, shift, **case.settings))
 
 
 def main():
@@ -157,12 +179,16 @@ def main():
     for part in given.parts or PARTS:
         counts = Counter()
         for case in PARTS[part]():
-            if given.only in str(case):
-                found, harm = measure(case, given.out, given.seed)
-                counts[harm.partition(" (")[0], verdict(case, found)] += 1
-                print(f"{case} | {harm} | {verdict(case, found)}", *found["faults"], flush=True)
-        for (harm, said), count in sorted(counts.items()):
-            print(f"== {part}, {harm}: {said} {count}")
+            if given.only not in str(case):
+                continue
+            group, said, names = group_of(case, given.out), "not checked", []
+            if group != "harmless":
+                found = findings_for(case, given.out, given.seed)
+                said, names = verdict(case, found), found["faults"]
+            counts[group, said] += 1
+            print(f"{case} | {group} | {said}", *names, flush=True)
+        for (group, said), count in sorted(counts.items()):
+            print(f"== {part}, {group}: {said} {count}")
 
 
 if __name__ == "__main__":

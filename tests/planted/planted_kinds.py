@@ -2,13 +2,15 @@
 
 A name points to a bug if what it says is true of the bug, and its advice leads to the lines that
 hold it. These lists were written before anything was measured: never change one to fit a result.
-The capitals in brackets are RLMutation's names (https://github.com/FlowSs/RLMutation).
+The capitals in brackets are RLMutation's names (https://github.com/FlowSs/RLMutation). Its MTS is
+`termination_ignored`. Its faults of the environment strike at every step here.
 """
 
 from typing import NamedTuple
 
 Q_LEARNERS = ("q_table", "dqn")
-ACTORS = ("ppo",)
+HELD_OUT_FAMILY = "a2c"
+ACTORS = ("ppo", HELD_OUT_FAMILY)
 NETWORKS = ("dqn", *ACTORS)
 EVERY_FAMILY = (*Q_LEARNERS, *ACTORS)
 
@@ -109,5 +111,76 @@ TUNING = {
     "softmax_over_batch": BugKind("the loss's softmax runs over the batch", ACTORS, (MISMATCHED,)),
     "ratio_always_one": BugKind("the old probabilities are the new ones", ("ppo",), (MISMATCHED,)),
     "clip_without_min": BugKind("only the clipped term is kept", ("ppo",), (MISMATCHED,)),
+    "stale_observation": BugKind("`obs = next_obs` is forgotten (MSU)", EVERY_FAMILY, (IGNORES,)),
+    "present_as_next": BugKind(
+        "the future value is that of the present observation", EVERY_FAMILY, (NEXT,)
+    ),
+    "actions_reordered": BugKind(
+        "actions are reshaped in the wrong order", EVERY_FAMILY, (MISMATCHED, IGNORES, SEATS)
+    ),
+    "q_loss_broadcast": BugKind("[B] against [B,1] in the loss", ("dqn",), (MISMATCHED, NEXT)),
+    "blind_actor": BugKind("the actor always gets the same input", ACTORS, (IGNORES,)),
+    "shuffled_steps": BugKind(
+        "steps are shuffled before the returns are summed", ACTORS, (MISMATCHED, NEXT)
+    ),
+    "entropy_sign": BugKind("entropy is penalised", ACTORS, ()),
+    "surrogate_clipped": BugKind(
+        "the objective is clipped in place of the ratio", ("ppo",), (MISMATCHED,)
+    ),
 }
 """The kinds on which `check` was tuned."""
+
+HELD_OUT = {
+    "greedy_action_stored": BugKind(
+        "the greedy action is stored, not the one played", EVERY_FAMILY, (MISMATCHED,)
+    ),
+    "mangled_steps": BugKind(
+        "the reward and next observation come from two random earlier steps (M)",
+        EVERY_FAMILY,
+        (MISMATCHED, IGNORES),
+    ),
+    "repeated_steps": BugKind(
+        "the reward and next observation are those of the step before (R)",
+        EVERY_FAMILY,
+        ("late_rewards", MISMATCHED, IGNORES),
+    ),
+    "noisy_rewards": BugKind("rewards have 10% of noise (RN)", EVERY_FAMILY, (MISMATCHED,)),
+    "no_discount": BugKind("the discount is left out (NDF)", EVERY_FAMILY, ("discount_too_high",)),
+    "other_optimiser": BugKind(
+        "plain gradient descent is used, with the same step size (POC)", NETWORKS, ("no_learning",)
+    ),
+    "target_not_detached": BugKind("gradients flow through the target", ("dqn",), (NEXT,)),
+    "rewards_reordered": BugKind(
+        "rewards are reshaped in the wrong order", EVERY_FAMILY, (MISMATCHED, SEATS)
+    ),
+    "score_as_reward": BugKind(
+        "the episode's score so far is stored as the reward",
+        EVERY_FAMILY,
+        (MISMATCHED, "late_rewards"),
+    ),
+    "integer_rewards": BugKind(
+        "rewards are stored as integers", EVERY_FAMILY, ("clipped_rewards",)
+    ),
+    "observations_swapped": BugKind(
+        "the observation and the next are stored in each other's place",
+        EVERY_FAMILY,
+        (IGNORES, NEXT),
+    ),
+    "other_seats_action": BugKind(
+        "the other seat's action is stored", EVERY_FAMILY, (MISMATCHED, SEATS)
+    ),
+    "min_over_actions": BugKind("the target takes the minimum over actions", Q_LEARNERS, (NEXT,)),
+    "no_exploration": BugKind("epsilon is 0 from the start", Q_LEARNERS, ()),
+    "empty_slots_sampled": BugKind(
+        "batches are drawn from the buffer's empty slots too", ("dqn",), (MISMATCHED,)
+    ),
+    "target_copied_backwards": BugKind(
+        "the target network is copied into the online one", ("dqn",), (NEXT, "no_learning")
+    ),
+    "advantage_as_return": BugKind("the critic is trained on advantages", ACTORS, (NEXT,)),
+    "value_loss_sign": BugKind("the value loss is maximised", ACTORS, (NEXT,)),
+    "ratio_inverted": BugKind("the ratio is old over new", ("ppo",), ("reward_sign",)),
+}
+"""The kinds that were not run until the design of `check` was fixed."""
+
+EVERY_BUG = {*NAMED_FAULTS, *SECOND_FORMS, *TUNING, *HELD_OUT}

@@ -6,11 +6,13 @@ They share no code with the diagnosis. `faults` holds names joined by "+". A nam
 for a second way to make the same mistake. All play dictator games with two players and two splits.
 """
 
+from planted_a2c import a2c
 from planted_dqn import dqn
 from planted_ppo import ppo
 from planted_tabular import actor_critic, one_seat, q_learning, q_table, reinforce, sarsa
 
 __all__ = [
+    "a2c",
     "actor_critic",
     "dqn",
     "one_seat",

@@ -26,7 +26,8 @@ def policy_gradient(logits, action, gains, bugs):
     if "policy_loss_sign" in bugs:
         gains = -gains
     by_log = gains[:, None] * np.eye(2)[action]
-    by_log -= ENTROPY * chances * np.log(chances + 1e-12)
+    entropy = -ENTROPY if "entropy_sign" in bugs else ENTROPY
+    by_log -= entropy * chances * np.log(chances + 1e-12)
     axis = 0 if "softmax_over_batch" in bugs else 1
     by_logit = by_log - chances * by_log.sum(axis, keepdims=True)
     if "softmax_twice" in bugs:
@@ -39,6 +40,10 @@ def value_errors(values, returns, bugs):
     """What the critic has to learn of each sample."""
     if "value_broadcast" in bugs:
         returns = returns.mean()
+    if "advantage_as_return" in bugs:
+        returns = returns - values
+    if "value_loss_sign" in bugs:
+        return values - returns
     return (returns - values) * ("frozen_critic" not in bugs)
 
 

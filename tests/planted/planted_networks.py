@@ -1,4 +1,4 @@
-"""A small network with planted bugs, and its optimiser.
+"""A small network with planted bugs, and its optimisers.
 
 A game has so few observations that the network is simply evaluated on all of them. The gradients
 of a batch are summed for each observation first, which gives the same update much sooner.
@@ -22,15 +22,31 @@ class Adam:
         return self.mean / (1 - 0.9**self.steps) / (spread + 1e-8)
 
 
+class RMSprop:
+    def __init__(self):
+        self.square = 0.0
+
+    def direction(self, gradient):
+        self.square += 0.01 * (gradient**2 - self.square)
+        return gradient / (np.sqrt(self.square) + 1e-5)
+
+
+class SGD:
+    def direction(self, gradient):
+        return gradient
+
+
 class Network:
     """One hidden layer. `outputs` has a row for each of the collector's rows."""
 
-    def __init__(self, games, outputs, scale, optimiser=Adam):
+    def __init__(self, games, outputs, scale, optimiser=Adam, blind=False):
         self.bugs = games.bugs
-        boxes = games.observations.boxes
+        boxes = games.observations.boxes * (not blind)
         self.inputs = np.column_stack([boxes, np.ones(len(boxes))])
         self.first = games.rng.normal(0, 0.5, (games.tables, self.inputs.shape[1], WIDTH))
         self.last = games.rng.normal(0, scale, (games.tables, WIDTH, outputs))
+        if "other_optimiser" in self.bugs:
+            optimiser = SGD
         self.optimisers = optimiser(), optimiser()
         self.gradients = 0.0, 0.0
         self._evaluate()
@@ -44,6 +60,10 @@ class Network:
             self.hidden = np.tanh(sums)
             self.slopes = 1 - self.hidden**2
         self.outputs = (self.hidden @ self.last).reshape(-1, self.last.shape[-1])
+
+    def load(self, first, last):
+        self.first[:], self.last[:] = first, last
+        self._evaluate()
 
     def ascend(self, rows, by_sample, rate):
         """One step up a mean over samples, given its [sample, output] derivatives."""

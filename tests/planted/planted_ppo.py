@@ -14,7 +14,8 @@ def ppo(make_env, rounds, seed, faults="", horizon="fixed", rate=0.008, separate
     """An actor and a critic with GAE and normalised advantages, on box observations."""
     games = Collector(make_env, 64, seed, faults, horizon, "box", separate)
     bugs, rng = games.bugs, games.rng
-    actor, critic = Network(games, 2, 0.002), Network(games, 1, 0.05)
+    actor = Network(games, 2, 0.002, blind="blind_actor" in bugs)
+    critic = Network(games, 1, 0.05)
     while games.steps_left:
         step = rate * make_env.rounds_left / rounds
         old_logits = actor.outputs
@@ -55,7 +56,13 @@ def _surrogate_gradient(logits, old_logits, action, gains, bugs, rng):
         gains = np.full(len(gains), gains.mean())
     else:
         gains = (gains - gains.mean()) / (gains.std() + 1e-8)
+    if "ratio_inverted" in bugs:
+        ratio = 1 / (ratio + 1e-12)
     unclipped = np.where(gains > 0, ratio < 1 + CLIP, ratio > 1 - CLIP)
     if "clip_without_min" in bugs:
         unclipped = abs(ratio - 1) < CLIP
+    if "surrogate_clipped" in bugs:
+        unclipped = ratio * gains < 1 + CLIP
+    if "ratio_inverted" in bugs:  # This ratio falls as the action's log-probability rises.
+        gains = -gains
     return policy_gradient(logits, action, unclipped * ratio * gains, bugs)

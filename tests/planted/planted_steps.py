@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from planted_kinds import EVERY_BUG
 
 from gathershare.envs.core.observations import Observer
 from gathershare.envs.theory.policies import TablePolicy
@@ -28,17 +29,22 @@ class Bugs:
     """The planted bugs of one stream of steps. Ask for one with `name in bugs`."""
 
     def __init__(self, faults, env):
-        self.faults = set(faults.split("+"))
+        self.faults = set(faults.split("+")) - {""}
+        if unknown := self.faults - EVERY_BUG:
+            raise ValueError(f"no bug is called {min(unknown)}; see planted_kinds.py")
         self.learns = "no_learning" not in self
         self.gamma = env.learner_discount
         if "discount_too_high" in self:
             self.gamma = 0.99
+        if "no_discount" in self:
+            self.gamma = 1.0
         if "discount_too_low" in self:
             self.gamma *= env.rules.discount
         if "discount_too_low:2" in self:
             self.gamma = 0.0
         self._late_reward = 0.0
         self._late_flag = False
+        self._score = 0.0
         self._mean_reward = 0.0
         self._steps = 0
 
@@ -59,6 +65,13 @@ class Bugs:
             reward = np.sign(reward)
         if "clipped_rewards:2" in faults:
             reward = np.clip(reward, -1, 1)
+        if "integer_rewards" in faults:
+            reward = np.trunc(reward)
+        if "rewards_reordered" in faults:
+            reward = reward.T.reshape(reward.shape)
+        if "score_as_reward" in faults:
+            reward = self._score + reward
+            self._score = reward * goes_on
         if "off_turn_rewards_dropped" in faults:
             reward = reward * (1 - step.is_proposer)
         if "last_reward_dropped" in faults:
@@ -151,6 +164,8 @@ class Collector:
     def rollout(self, chances, steps):
         rows = [self._step(chances) for _ in range(min(steps, self.steps_left))]
         played = Rollout(*map(np.array, zip(*rows, strict=True)))
+        if "shuffled_steps" in self.bugs:
+            played = self._shuffled(played)
         if "one_seats_batch" in self.bugs:
             played = Rollout(*(column[..., [0, 0]] for column in played))
             seen, ahead = played.seen + self._first_rows, played.ahead + self._first_rows
@@ -177,6 +192,13 @@ class Collector:
             return [by_seat[-1], by_seat[0]]
         return [by_seat[0], by_seat[-1]]
 
+    def _shuffled(self, played):
+        """The steps in a random order, each taking its next value from the one that now follows."""
+        order = self.rng.permutation(len(played.seen))
+        played = Rollout(*(column[order] for column in played))
+        following = np.concatenate([played.seen[1:], played.ahead[-1:]])
+        return played._replace(ahead=np.where(played.done, played.ahead, following))
+
     def _rows_of(self, observations):
         is_box = observations.ndim == 3
         indices = self.observations.index(observations) if is_box else observations
@@ -188,7 +210,8 @@ class Collector:
     def _step(self, chances):
         bugs, seen = self.bugs, self.seen
         action = self._actions(chances, seen)
-        restarted, rewards, terminated, truncated, info = self.env.step(action)
+        sent = action.T.reshape(action.shape) if "actions_reordered" in bugs else action
+        restarted, rewards, terminated, truncated, info = self.env.step(sent)
         after, restarted = self._rows_of(info["final_obs"]), self._rows_of(restarted)
         after, restarted, rewards = self._received(after, restarted, rewards)
         terminated, truncated = (flag[:, None].repeat(2, 1) for flag in (terminated, truncated))
@@ -198,7 +221,15 @@ class Collector:
             np.arange(2), self._is_proposer[seen], *paid, after, restarted, terminated, truncated
         )
         ahead, weight = bugs.bootstrap(step)
-        self.seen = restarted
+        self.seen = np.where(done, restarted, seen) if "stale_observation" in bugs else restarted
+        if "present_as_next" in bugs:
+            ahead = seen
+        if "observations_swapped" in bugs:
+            seen, ahead = ahead, seen
+        if "other_seats_action" in bugs:
+            action = action[:, ::-1]
+        if "greedy_action_stored" in bugs:
+            action = (chances[seen] > 0.5).astype(int)
         if "overwritten_observation" in bugs:
             seen = after
         return Rollout(seen, action, bugs.reward(step), ahead, weight, restarted, truncated, done)
@@ -209,6 +240,13 @@ class Collector:
         history.append((after, restarted, rewards))
         if "random_steps" in self.bugs:
             return history[self.rng.integers(len(history))]
+        if "mangled_steps" in self.bugs:
+            one, another = self.rng.integers(len(history), size=2)
+            return *history[one][:2], history[another][2]
+        if "repeated_steps" in self.bugs:
+            return history[-2:][0]
+        if "noisy_rewards" in self.bugs:
+            rewards = rewards * self.rng.normal(1, 0.1, rewards.shape)
         return after, restarted, rewards
 
 
@@ -232,10 +270,21 @@ def advantages(played, values, trace, bugs):
     return errors
 
 
+def epsilon_greedy(q, epsilon, bugs):
+    """Each observation's chance of action 1."""
+    if "epsilon_stuck" in bugs:
+        epsilon = 1
+    if "no_exploration" in bugs:
+        epsilon = 0
+    return epsilon / 2 + (1 - epsilon) * q.argmax(axis=1)
+
+
 def next_values(q, ahead, bugs):
     """What Q-learning takes as the values of the next observations."""
     if "mean_over_actions" in bugs:
         return q.mean(axis=1)[ahead]
+    if "min_over_actions" in bugs:
+        return q.min(axis=1)[ahead]
     if "max_over_batch" in bugs:
         return q[ahead].max(initial=-np.inf)
     return q.max(axis=1)[ahead]

@@ -4,7 +4,15 @@ import random
 from collections import defaultdict
 
 import numpy as np
-from planted_steps import Bugs, Collector, Observations, Step, advantages, next_values
+from planted_steps import (
+    Bugs,
+    Collector,
+    Observations,
+    Step,
+    advantages,
+    epsilon_greedy,
+    next_values,
+)
 
 from gathershare.agents import Fixed
 
@@ -97,8 +105,7 @@ def q_table(make_env, rounds, seed, faults="", horizon="fixed", rate=0.5):
     q = games.rng.normal(0, 0.01, (games.rows, 2))
     while games.steps_left:
         left = make_env.rounds_left / rounds
-        epsilon = 1 if "epsilon_stuck" in bugs else 0.1 + 0.6 * left
-        chances = epsilon / 2 + (1 - epsilon) * q.argmax(axis=1)
+        chances = epsilon_greedy(q, 0.1 + 0.6 * left, bugs)
         for played in games.with_fillers(games.rollout(chances, 1), chances):
             targets = played.reward + played.weight * next_values(q, played.ahead, bugs)
             errors = targets - q[played.seen, played.action]

@@ -1,0 +1,70 @@
+"""`check` on learners with planted bugs. `docs/measurements/planted_faults.py` tries them all."""
+
+import planted_faults
+import planted_harm
+import planted_kinds
+import planted_learners
+import pytest
+from planted_faults import Case, verdict
+
+from gathershare.envs import Arena, Rules
+from gathershare.experiments.checking.faults import FAULTS
+
+NAMED = [("actor_critic", fault, fault) for fault in planted_kinds.NAMED_FAULTS]
+BASICS = [
+    ("dqn", "q_loss_broadcast", "rewards_mismatched"),
+    ("q_table", "overwritten_observation", "ignores_observation"),
+    ("q_table", "one_policy_for_all", "seats_mixed_up"),
+    ("dqn", "frozen_target", "next_value_wrong"),
+    ("one_seat", "filler_step", "filler_step_learned"),
+]
+
+
+def test_the_names_that_point_to_bugs_are_those_of_check():
+    kinds = planted_kinds.TUNING | planted_kinds.HELD_OUT
+    assert {name for kind in kinds.values() for name in kind.names} <= set(FAULTS)
+    assert {name for _, _, name in NAMED + BASICS} == set(FAULTS)
+
+
+def test_a_misspelt_bug_is_not_taken_for_a_right_learner():
+    with pytest.raises(ValueError, match="frozen_targets"):
+        planted_learners.dqn(Arena(Rules(), 100), 100, 0, faults="frozen_targets")
+
+
+@pytest.mark.parametrize(
+    ("faults", "suspect", "said"),
+    [
+        (["right", "wrong"], None, "named first"),
+        (["wrong", "right"], None, "named later"),
+        (["wrong"], None, "blamed other code"),
+        ([], "right", "unknown, rightly suspected"),
+        ([], "wrong", "unknown"),
+    ],
+)
+def test_only_the_first_name_counts_as_pointing_to_a_bug(faults, suspect, said):
+    found = {"faults": faults, "suspect": suspect, "outcome": "fault" if faults else "unknown"}
+    assert verdict(Case("dqn", {"faults": "bug"}, ("right",)), found) == said
+
+
+@pytest.mark.slow
+def test_harm_is_found_with_a_bug_and_not_without():
+    assert planted_harm.harmed_game("q_table", "reward_sign")
+    assert not planted_harm.harmed_game("q_table", "")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("learner", "bug", "name"), NAMED + BASICS)
+def test_every_fault_is_named_first_or_second(learner, bug, name):
+    assert name in planted_faults.checked(learner, faults=bug)["faults"][:2]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("algo", ["q", "wolf", "dqn", "reinforce"])
+def test_right_learners_pass(algo):
+    assert planted_faults.checked(algo)["outcome"] == "passed"
+
+
+@pytest.mark.slow
+def test_a_slow_dqn_is_not_accused():
+    found = planted_faults.checked("dqn", rate=0.0005, updates=10)
+    assert found["outcome"] in ("passed", "undecided")
