@@ -1,6 +1,10 @@
 """From matplotlib figures to PNG and PDF files."""
 
 import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -44,12 +48,29 @@ def _lay_out(figure: Figure) -> None:
         figure.set_layout_engine(None)
 
 
+@contextmanager
+def _true_type_fonts() -> Iterator[None]:
+    """Embed fonts as TrueType, as conferences ask, but without their tables for shaping text.
+
+    A PDF never reads those, and trimming them takes most of its time. Matplotlib has no setting
+    for this, so we change the default of the library that it calls.
+    """
+    subset: Any = import_module("fontTools.subset")
+    usual = subset.Options
+    subset.Options = partial(usual, drop_tables=[*usual().drop_tables, "GSUB", "GPOS", "MATH"])
+    try:
+        with matplotlib.rc_context({"pdf.fonttype": 42}):
+            yield
+    finally:
+        subset.Options = usual
+
+
 def render(figure: Figure) -> Picture:
-    """A figure as PNG and PDF. The PDF's fonts are TrueType, as conferences ask."""
+    """A figure as PNG and PDF."""
     _lay_out(figure)
     drawn = picture(figure)
     pdf = io.BytesIO()
-    with matplotlib.rc_context({"pdf.fonttype": 42}):
+    with _true_type_fonts():
         figure.savefig(pdf, format="pdf", dpi=200, metadata={"CreationDate": None})
     return drawn._replace(pdf=pdf.getvalue())
 

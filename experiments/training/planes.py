@@ -20,7 +20,7 @@ from gathershare.experiments.training.outcomes import Outcomes
 from gathershare.experiments.training.panels import PHASES, Panel, edges
 
 _HATCH, _FAILED = "//", "#999999"
-_POINTS_BY_FORMULA, _POINTS_BY_SEARCH = 600, 200
+_POINTS_BY_FORMULA, _POINTS_BY_SEARCH = 480, 200
 """How many points along each axis of a plane give its exact boundaries."""
 _FEWEST_VALUES_OF_A_PLANE = 7
 """With fewer values on an axis, the games that were run say little about those between them."""
