@@ -91,19 +91,22 @@ def _rewards(runs: Evidence, allow: Collection[str]) -> Diagnosis | None:
         return _fault("no_learning", runs, ["pay-a", "patient"])
     if runs.passes(_PAY):
         return None
-    runs.need_twins(_OF_REWARDS)
-    uses_rewards = "no_learning" not in runs.confirmed
-    if uses_rewards and runs.confirmed:
-        found = _by_pattern(runs, allow)
-        if found.evidence and set(found.evidence) <= set(runs.confirmed):
-            return found
+    if found := _confirmed_in_rewards(runs, allow):
+        return found
     if runs.passes(_PAY, LONG):
         return None
-    if uses_rewards:
-        runs.need(PREDICTABLE, seeds=runs.seeds)
-        if (found := _by_pattern(runs, allow)).evidence:
-            return found
+    if "no_learning" not in runs.confirmed and (found := _in_every_probe(runs, allow)).evidence:
+        return found
     return _too_slow(runs) if runs.passes(_PAY, LONGEST) else _why_rewards_fail(runs)
+
+
+def _confirmed_in_rewards(runs: Evidence, allow: Collection[str]) -> Diagnosis | None:
+    """The faults in its rewards that twin runs confirm, if they predict its choices too."""
+    runs.need_twins(_OF_REWARDS)
+    if not set(runs.confirmed) - {"no_learning"}:
+        return None
+    found = _by_pattern(runs, allow)
+    return found if found.evidence and set(found.evidence) <= set(runs.confirmed) else None
 
 
 def _why_rewards_fail(runs: Evidence) -> Diagnosis:
@@ -152,6 +155,11 @@ def _other_basics(runs: Evidence, allow: Collection[str]) -> Diagnosis | None:
         probes = BASICS[FAULTS[fault].test].probes
         if any(map(runs.why_not, probes)) or runs.learns(probes):
             continue
+        if fault != "next_value_wrong" and runs.missed(["hasty"]):
+            # With some faults both actions seem to pay alike, and luck can pass the first basic.
+            found = _confirmed_in_rewards(runs, allow) or _in_every_probe(runs, allow)
+            if found.evidence:
+                return found
         if not runs.is_right(_PAY) and not runs.passes(_PAY, LONGEST):
             return _why_rewards_fail(runs)  # Its long runs there were right by luck.
         if runs.passes(probes, LONGEST):
@@ -161,10 +169,9 @@ def _other_basics(runs: Evidence, allow: Collection[str]) -> Diagnosis | None:
             return _too_slow(runs, fault)
         if fault == "next_value_wrong":
             runs.need_twins(["truncation_as_termination"])
-            if "truncation_as_termination" in runs.confirmed:  # It may add no future value at all.
-                runs.need(PREDICTABLE, seeds=runs.seeds)
-                if (found := _by_pattern(runs, allow)).evidence:
-                    return found._replace(alike=[*found.alike, fault])
+            may_add_no_value = "truncation_as_termination" in runs.confirmed
+            if may_add_no_value and (found := _in_every_probe(runs, allow)).evidence:
+                return found._replace(alike=[*found.alike, fault])
         return _fault(fault, runs, runs.missed(probes) or probes)
     return None
 
@@ -196,7 +203,7 @@ def _details(runs: Evidence, allow: Collection[str]) -> Diagnosis:
     is_slow = any(runs.is_right(test.probes, LONG) for test in BASICS.values())
     if is_slow and runs.passes([worst], LONGEST):
         return _too_slow(runs)
-    found = _at_time_limit(runs, failed) or _by_all_probes(runs, allow, worst)
+    found = _at_time_limit(runs, failed) or _last_resort(runs, allow, worst)
     # Values that spread slowly look like a low discount, or like values that are wrong.
     if is_slow and found.leader in ("discount_too_low", "next_value_wrong", "filler_step_learned"):
         return _too_slow(runs, found.leader)
@@ -238,10 +245,9 @@ def _at_time_limit(runs: Evidence, failed: Sequence[str]) -> Diagnosis | None:
     return _fault(fault, runs, at_limit)
 
 
-def _by_all_probes(runs: Evidence, allow: Collection[str], worst: str) -> Diagnosis:
-    """The last resort, for a learner that fails the probe `worst` even with more rounds."""
-    runs.need(PREDICTABLE, seeds=runs.seeds)
-    found = _by_pattern(runs, allow)
+def _last_resort(runs: Evidence, allow: Collection[str], worst: str) -> Diagnosis:
+    """For a learner that fails the probe `worst` even with more rounds."""
+    found = _in_every_probe(runs, allow)
     if not found.evidence and runs.missed(PREDICTABLE) == [worst] and worst not in _AT_LIMIT:
         return Diagnosis("passed")  # A right learner's bias can tip one of so many probes.
     seems_hasty = found.leader == "discount_too_low"
@@ -259,6 +265,11 @@ def _by_all_probes(runs: Evidence, allow: Collection[str], worst: str) -> Diagno
         if seeds_disagree
         else _too_slow(runs, found.suspect)
     )
+
+
+def _in_every_probe(runs: Evidence, allow: Collection[str]) -> Diagnosis:
+    runs.need(PREDICTABLE, seeds=runs.seeds)
+    return _by_pattern(runs, allow)
 
 
 def _by_pattern(runs: Evidence, allow: Collection[str]) -> Diagnosis:
