@@ -11,8 +11,7 @@ from gathershare.experiments.benchmarks import suites
 from gathershare.experiments.kinds import Kind, Records, Stage
 from gathershare.experiments.plan import Plan, Run
 from gathershare.experiments.planning import parsing
-from gathershare.experiments.planning.planner import SHARED_KEYS, Planner
-from gathershare.experiments.planning.tasks import Tasks
+from gathershare.experiments.planning.planner import SHARED_KEYS, Planner, Tasks
 
 _MOST_DRAWS = 100
 
@@ -40,7 +39,7 @@ class BenchmarkPlanner(Planner):
         groups = [group for group in suite.groups if group in chosen]
         tasks = [task for each in drawn for task in each.tasks if task.group in groups]
         config = {"suite": suite.name, "draw": draws if len(draws) > 1 else suite.draw}
-        return Tasks(tasks.copy, len(tasks), config | {"groups": groups}, suite)
+        return Tasks(tasks, len(tasks), config | {"groups": groups}, suite)
 
     def own_config(self) -> dict[str, Any]:
         all_runs = self.given.get("all_runs", False)
@@ -50,7 +49,7 @@ class BenchmarkPlanner(Planner):
 
     def stops_early(self) -> bool:
         """With several budgets, a score of efficiency needs every run."""
-        has_ladders = self.tasks.suite is not None and self.tasks.suite.has_ladders
+        has_ladders = self.suite is not None and self.suite.has_ladders
         return has_ladders and len(self.budgets) == 1 and not self.own_config()
 
 

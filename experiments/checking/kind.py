@@ -17,8 +17,7 @@ from gathershare.experiments.checking.twins import TASKS
 from gathershare.experiments.kinds import Kind, Records, Stage
 from gathershare.experiments.plan import Learner, Plan, Task
 from gathershare.experiments.planning import parsing
-from gathershare.experiments.planning.planner import SHARED_KEYS, Planner
-from gathershare.experiments.planning.tasks import Tasks
+from gathershare.experiments.planning.planner import SHARED_KEYS, Planner, Tasks
 from gathershare.experiments.running.resume import stored_plan
 
 _MAY_RUN_LONG = {"carried", *(name for test in probes.TESTS.values() for name in test.probes)}
@@ -44,7 +43,7 @@ class CheckPlanner(Planner):
     def tasks_of_suite(self) -> Tasks:
         names = TASKS if self.probes_version > 1 else probes.PREDICTABLE
         tasks = [TASKS[name] for name in names]
-        return Tasks(lambda: tasks, len(tasks), {}, probes.SUITE)
+        return Tasks(tasks, len(tasks), {}, probes.SUITE)
 
     def count_entrants(self, learners: int) -> tuple[int, str]:
         if learners > 1:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import product
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -11,12 +11,12 @@ from gathershare.envs.core import validation
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.states import require_listable
 from gathershare.experiments.kinds import KINDS, kind_named
-from gathershare.experiments.plan import Learner, Plan, Task
+from gathershare.experiments.plan import Learner, Plan, Suite, Task
 from gathershare.experiments.planning import parsing
+from gathershare.experiments.planning.grid import Grid
 from gathershare.experiments.planning.learners import LATER_KEYS, Learners
 from gathershare.experiments.planning.settings import budgets_in
 from gathershare.experiments.planning.sweep import Sweep
-from gathershare.experiments.planning.tasks import Tasks
 
 CONFIG_VERSION = 2
 MAX_RUNS = 1_000_000
@@ -24,6 +24,18 @@ MAX_LEARNERS = 10_000
 SHARED_KEYS = ("algo", "set", "seeds", "rounds", "timeout", "workers", "out", "title", "version")
 _USUAL_SEEDS = 4
 _MOST_SEEDS_OF_A_SUITE = 100
+
+
+class Tasks(NamedTuple):
+    """An experiment's tasks, and the keys of a `config` that gives them.
+
+    `items` may be a generator, which is run only after the `size` has been checked.
+    """
+
+    items: Iterable[Task]
+    size: int
+    config: dict[str, Any]
+    suite: Suite | None = None
 
 
 class Planner:
@@ -45,8 +57,8 @@ class Planner:
         _version_of(config)
         self.version = _version_of(given)
         self._check_keys()
-        self.suite_tasks = self.tasks_of_suite()
-        suite = self.suite_tasks and self.suite_tasks.suite
+        suite_tasks = self.tasks_of_suite()
+        self.suite = suite = suite_tasks.suite if suite_tasks else None
         seeds = given.get("seeds", suite.seeds if suite else _USUAL_SEEDS)
         self.seeds = parsing.count("seeds", seeds, _MOST_SEEDS_OF_A_SUITE if suite else MAX_RUNS)
 
@@ -57,7 +69,7 @@ class Planner:
         self.names = parsing.distinct("algo", names)
         self.enter_partners()
         self.learners.apply_settings()
-        self.tasks = self.suite_tasks or self.tasks_of_grid()
+        self.tasks = suite_tasks or self.tasks_of_grid()
         self.budgets = self.shared_budgets()
 
     def tasks_of_suite(self) -> Tasks | None:
@@ -66,11 +78,12 @@ class Planner:
 
     def tasks_of_grid(self) -> Tasks:
         """The tasks, if they do not."""
-        return Tasks.of_grid(self.given)
+        grid = Grid(self.given)
+        return Tasks(map(Task, grid), grid.size, grid.resolved())
 
     def usual_rounds(self) -> Any:
         """The default of `rounds`, or `None` if each learner has its own."""
-        return self.suite_tasks and self.suite_tasks.suite and self.suite_tasks.suite.budgets
+        return self.suite and self.suite.budgets
 
     def enter(self, entry: Any) -> Iterator[str]:
         """Enter the learners in one entry of `algo`, and give their names."""
@@ -129,7 +142,7 @@ class Planner:
         task_numbers: dict[Task, int] = {}
         learner_numbers = {learner: k for k, learner in enumerate(learners)}
         table = []
-        for task, learner in self.pairs(self.tasks.make(), learners):
+        for task, learner in self.pairs(list(self.tasks.items), learners):
             numbers = task_numbers.setdefault(task, len(task_numbers)), learner_numbers[learner]
             table += [(*numbers, *rest) for rest in self.rounds_and_seeds(learner)]
         tasks = list(task_numbers)

@@ -11,10 +11,9 @@ from gathershare.experiments.kinds import Kind, suite_of_task
 from gathershare.experiments.plan import Learner, Task
 from gathershare.experiments.planning import parsing
 from gathershare.experiments.planning.grid import Grid
-from gathershare.experiments.planning.planner import SHARED_KEYS, Planner
+from gathershare.experiments.planning.planner import SHARED_KEYS, Planner, Tasks
 from gathershare.experiments.planning.settings import one_or_all
 from gathershare.experiments.planning.sweep import Sweep
-from gathershare.experiments.planning.tasks import Tasks
 from gathershare.experiments.training.partner_choices import PARTNER_KEYS, Partners
 
 
@@ -38,7 +37,7 @@ class TrainingPlanner(Planner):
                 )
         suite = suite_of_task(str(given["task"]), given.get("draw"))
         tasks = [task for task in suite.tasks if task.id == given["task"]]
-        return Tasks(tasks.copy, 1, {"task": given["task"], "draw": suite.draw}, suite)
+        return Tasks(tasks, 1, {"task": given["task"], "draw": suite.draw}, suite)
 
     def tasks_of_grid(self) -> Tasks:
         """Every game of a grid, with each of the partners if there are any."""
@@ -47,13 +46,10 @@ class TrainingPlanner(Planner):
                 raise BadInput(f"{key} goes with {owner}")
         partners = self.partners
         if partners is None:
-            return Tasks.of_grid(self.given)
+            return super().tasks_of_grid()
         grid = Grid(self.given)
-
-        def make() -> list[Task]:
-            return [Task(rules, partner=one) for rules in grid for one in partners.in_game(rules)]
-
-        return Tasks(make, grid.size * partners.size, grid.resolved() | partners.config())
+        tasks = (Task(rules, partner=one) for rules in grid for one in partners.in_game(rules))
+        return Tasks(tasks, grid.size * partners.size, grid.resolved() | partners.config())
 
     def usual_rounds(self) -> Any:
         budgets = super().usual_rounds()
