@@ -73,9 +73,11 @@ def diagnose(runs: Evidence, allow: Collection[str] = ()) -> Diagnosis:
 
     allowed = [fault for fault in allow if fault in [*found.evidence, *runs.confirmed]]
     evidence = {fault: probes for fault, probes in found.evidence.items() if fault not in allow}
+    # In a return over many steps, the main effect of late rewards is that the last one is lost.
+    alike = dict.fromkeys([*found.alike, *["late_rewards"] * ("last_reward_dropped" in evidence)])
     if evidence and runs.rounds >= _LEAST_ROUNDS:
         return Diagnosis(
-            "fault", evidence, [one for one in found.alike if one not in allow], allowed
+            "fault", evidence, [one for one in alike if one not in (*allow, *evidence)], allowed
         )
     if runs.crashes:
         return Diagnosis("crashed")
@@ -103,7 +105,7 @@ def _rewards(runs: Evidence, allow: Collection[str]) -> Diagnosis | None:
 def _confirmed_in_rewards(runs: Evidence, allow: Collection[str]) -> Diagnosis | None:
     """The faults in its rewards that twin runs confirm, if they predict its choices too."""
     runs.need_twins(_OF_REWARDS)
-    if not set(runs.confirmed) - {"no_learning"}:
+    if not set(runs.confirmed) - {"no_learning", "last_reward_dropped"}:  # Others look like these.
         return None
     found = _by_pattern(runs, allow)
     return found if found.evidence and set(found.evidence) <= set(runs.confirmed) else None
@@ -160,11 +162,12 @@ def _other_basics(runs: Evidence, allow: Collection[str]) -> Diagnosis | None:
             found = _confirmed_in_rewards(runs, allow) or _in_every_probe(runs, allow)
             if found.evidence:
                 return found
-        if not runs.is_right(_PAY) and not runs.passes(_PAY, LONGEST):
-            return _why_rewards_fail(runs)  # Its long runs there were right by luck.
+        runs.need(_PAY, seeds=runs.seeds)
+        if not all(runs.right_by_seed(_PAY)) and not runs.passes(_PAY, LONGEST):
+            return _why_rewards_fail(runs)  # It passed the first basic by luck.
         if runs.passes(probes, LONGEST):
             return _too_slow(runs)
-        has_once = any(min(one) >= RIGHT_FROM for one in runs.by_seed(probes, LONGEST))
+        has_once = any(runs.right_by_seed(probes, LONGEST))
         if has_once or not runs.is_right(_PAY) or not runs.by_seed(probes, LONG):
             return _too_slow(runs, fault)
         if fault == "next_value_wrong":
@@ -223,8 +226,7 @@ def _by_twin(runs: Evidence, allow: Collection[str]) -> Diagnosis | None:
     was_stuck = not runs.is_right(_NEXT) and runs.right("next")[0] == 0
     if all(runs.passes(probes[:1], LONGEST if was_stuck else LONG) for probes in evidence.values()):
         return None
-    # In a return over many steps, the main effect of late rewards is that the last one is lost.
-    return Diagnosis("fault", evidence, ["late_rewards"] * ("last_reward_dropped" in evidence))
+    return Diagnosis("fault", evidence)
 
 
 def _at_time_limit(runs: Evidence, failed: Sequence[str]) -> Diagnosis | None:

@@ -164,9 +164,13 @@ class Evidence:
         columns = [self.right(name, times) for name in names if not self.why_not(name)]
         return list(zip(*columns, strict=False))
 
+    def right_by_seed(self, names: Sequence[str], times: int = 1) -> list[bool]:
+        """For each seed, whether it made the right choice in all of these probes."""
+        return [min(chances) >= RIGHT_FROM for chances in self.by_seed(names, times)]
+
     def is_right(self, names: Sequence[str], times: int = 1) -> bool:
         """Whether most seeds so far made the right choice in all of these probes."""
-        passed = [min(chances) >= RIGHT_FROM for chances in self.by_seed(names, times)]
+        passed = self.right_by_seed(names, times)
         return sum(passed) > len(passed) / 2
 
     def passes(self, names: Sequence[str], times: int = 1) -> bool:
@@ -175,7 +179,7 @@ class Evidence:
         A first failure gets all the seeds. A long run follows failures, so it must succeed twice.
         """
         self.need(names, times, None if times == 1 else 1)
-        if times == 1 and not all(min(one) >= RIGHT_FROM for one in self.by_seed(names)):
+        if times == 1 and not all(self.right_by_seed(names)):
             self.need(names, 1, self.seeds)
         if times > 1 and self.is_right(names, times):
             self.need(names, times, LONG_SEEDS)
