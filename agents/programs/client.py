@@ -43,8 +43,9 @@ class _Remote:
         spaces = _LIBRARIES[self._library].spaces
         seen = told["observations"]
         self._dtype: Any = np.int64 if isinstance(seen, int) else np.float32
+        bounds = np.array(seen, np.float32)
         observation_spaces = {
-            name: spaces.Discrete(seen) if isinstance(seen, int) else spaces.Box(*self._dtype(seen))
+            name: spaces.Discrete(seen) if isinstance(seen, int) else spaces.Box(*bounds)
             for name in self._names
         }
         action_spaces = {name: spaces.Discrete(told["actions"]) for name in self._names}

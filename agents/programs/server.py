@@ -54,8 +54,10 @@ class Server:
         return bool(ready)
 
     def close(self) -> None:
-        for one in (*self.connections.values(), self._selector, self._listener):
-            one.close()
+        for connection in self.connections.values():
+            connection.close()
+        self._selector.close()
+        self._listener.close()
 
 
 class _Connection:
@@ -64,6 +66,7 @@ class _Connection:
     def __init__(self, server: Server, connection: socket.socket, number: int) -> None:
         self.server, self.socket, self.number = server, connection, number
         self._requests = connection.makefile("rb")
+        self.env: Any = None
         self.shown: dict[str, Any] = {}
 
     def answer(self) -> bool:

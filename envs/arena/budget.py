@@ -52,7 +52,7 @@ class _File:
     def temporary(cls) -> "_File":
         file = cls(*tempfile.mkstemp(prefix="gathershare-budget-"))
         name, owner = Path(file.path), os.getpid()
-        remove = weakref.finalize(file, lambda: os.getpid() == owner and name.unlink(True))
+        remove = weakref.finalize(file, lambda: name.unlink(True) if os.getpid() == owner else None)
         if _OPEN_FILES.is_dir():
             remove()
             file.path = str(_OPEN_FILES.resolve() / str(file.descriptor))

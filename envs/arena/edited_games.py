@@ -92,7 +92,7 @@ def _mean_over_cue(policy: Policy) -> Policy:
     def mean(seen: Any) -> Array:
         both = seen, _exchanged(seen, np.ndim(seen) > 0)
         plain, cued = (probabilities(policy(one), 2, "the learner") for one in both)
-        return (plain + cued[::-1]) / 2
+        return np.asarray((plain + cued[::-1]) / 2)
 
     return mean
 

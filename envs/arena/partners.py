@@ -121,7 +121,7 @@ class SeatedAgents:
     def table(self, others: Array | None = None, queries: int = QUERIES) -> Array:
         """The agents' present policies, with the rows of the table `others` for the other seats."""
         table = pure_table(self._states, 0) if others is None else others
-        policies = {seat: agent.policy for seat, agent in self.agents.items()}
+        policies: dict[int, Policy] = {seat: agent.policy for seat, agent in self.agents.items()}
         for seat, policy in self._as_judged(policies).items():
             own = tabulate(self._states, {seat: policy}, self._observers[seat].form, queries)
             table = with_seat(self._states, own, table, seat)

@@ -69,7 +69,8 @@ def judged(
 
 def _play_record(run: Run, arena: Arena) -> dict[str, Any]:
     """How a run was played. `uses` are the kinds of environment that its learner made."""
-    record = {"rounds_played": arena.played, "rounds_declared": arena.declared, "failure": None}
+    record: dict[str, Any] = {"rounds_played": arena.played, "rounds_declared": arena.declared}
+    record["failure"] = None
     if run.task.is_scored:
         record["uses"] = [use._asdict() for use in arena.uses]
     if arena.tallies:

@@ -82,7 +82,8 @@ class Runs:
 
     def of_tasks(self, fact: Callable[[Task], Any]) -> Array:
         """A fact about each row's task, such as `lambda task: task.rules.discount`."""
-        return np.array([fact(task) for task in self.tasks])[self.frame.task]
+        by_row: Array = np.array([fact(task) for task in self.tasks])[self.frame.task]
+        return by_row
 
     def result(self, row: Any) -> tuple[Run, Result]:
         """All that is stored of one row of the frame, with its policies and its curve."""

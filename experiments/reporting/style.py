@@ -141,7 +141,8 @@ def heat_map(
     axes.set_xticks(range(len(columns)), columns, size=SMALL, **(turned if is_tight else {}))
     axes.set_yticks(range(len(rows)), rows, size=SMALL)
     for row, column in np.ndindex(values.shape) if texts is not None else ():
-        ink = "white" if image.norm(values[row, column]) > 0.6 else "black"
+        shade: Any = image.norm(values[row, column])
+        ink = "white" if shade > 0.6 else "black"
         axes.text(column, row, texts[row][column], color=ink, ha="center", va="center", size=SMALL)
     return image
 

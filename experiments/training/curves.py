@@ -71,7 +71,7 @@ class Curves:
     @cached_property
     def _points(self) -> pd.DataFrame:
         """Sums over runs, for each seat and round. A learner's rounds begin when all runs have."""
-        parts = []
+        parts: list[tuple[Any, ...]] = []
         for learner in self._learners:
             own = {one: np.frombuffer(one.rounds) for one in self._sums if one.learner == learner}
             if not own:

@@ -44,9 +44,9 @@ def phases(outcomes: Outcomes, axes: Axes, panel: Panel) -> list[Any]:
     """Learned generosity."""
     keys = _background(outcomes, axes, panel)
     for side, name in enumerate(outcomes.sides):
-        look = {"color": "black", "ls": style.DASHES[side], "label": name}
-        marks = {"marker": "osD^"[side], "ms": 6 - 1.5 * bool(side), "mfc": "w" if side else "k"}
-        style.band(axes, *_spread(outcomes, panel, f"side_{side}"), **look, **marks)
+        look: dict[str, Any] = {"color": "black", "ls": style.DASHES[side], "label": name}
+        look |= {"marker": "osD^"[side], "ms": 6 - 1.5 * bool(side), "mfc": "w" if side else "k"}
+        style.band(axes, *_spread(outcomes, panel, f"side_{side}"), **look)
     axes.set(ylabel="generosity", ylim=(-0.05, 1.05))
     return [*axes.get_lines(), *keys]
 
@@ -54,8 +54,8 @@ def phases(outcomes: Outcomes, axes: Axes, panel: Panel) -> list[Any]:
 def nash_conv(outcomes: Outcomes, axes: Axes, panel: Panel) -> list[Any]:
     """NashConv, or regret. All panels share one log axis."""
     keys = _background(outcomes, axes, panel)
-    look = {"color": "black", "marker": "o", "ms": 4, "clip_on": False, "label": "mean"}
-    style.band(axes, *_spread(outcomes, panel, "distance"), **look)
+    look: dict[str, Any] = {"color": "black", "marker": "o", "ms": 4, "clip_on": False}
+    style.band(axes, *_spread(outcomes, panel, "distance"), label="mean", **look)
     style.log_axis(axes, "y", outcomes.judged.distance.to_numpy())
     axes.set_ylabel(outcomes.distance_name)
     return [*axes.get_lines(), *keys]

@@ -63,7 +63,7 @@ def regions(outcomes: Outcomes, axes: Axes, panel: Panel) -> list[Any]:
         heights, label = np.where(line < 1, line, 1.05), f"{name} works above this line"
         handles += axes.plot(across, heights, dashes, color="black", lw=1.2, label=label)
     if panel.title == EXACT:
-        bounds = pairwise([0, reciprocity, need, 1])
+        bounds = pairwise([np.zeros_like(need), reciprocity, need, np.ones_like(need)])
         for (name, colour), (low, high) in zip(_REGIONS.items(), bounds, strict=True):
             axes.fill_between(across, low, high, color=colour, lw=0)
             handles.append(Patch(color=colour, label=name))

@@ -81,8 +81,9 @@ class Outcomes:
         frame = self.frame
         groups = frame.groupby(["task", "learner"])
         self.answers = []
-        for task, learner in groups.size().index:
-            run = Run(0, self.tasks[task], *self.learners[learner], seed=0, checkpoints=0)
+        for task, place in groups.size().index:
+            learner, rounds = self.learners[place]
+            run = Run(0, self.tasks[task], learner, rounds, seed=0, checkpoints=0)
             preferences = run.judged_preferences
             self.answers.append((preferences, theory_of(run.task.rules, preferences)))
         frame["answer"] = groups.ngroup()

@@ -57,7 +57,7 @@ def _exact(outcomes: Outcomes, panel: Panel) -> ExactPhases:
 
 
 def _is_coarse(panel: Panel) -> bool:
-    return min(panel.games.shape) < _FEWEST_VALUES_OF_A_PLANE
+    return int(min(panel.games.shape)) < _FEWEST_VALUES_OF_A_PLANE
 
 
 def frame(axes: Axes, panel: Panel) -> tuple[Array, Array]:
@@ -82,7 +82,7 @@ def cells(axes: Axes, panel: Panel, values: Array, **look: Any) -> Any:
     borders = frame(axes, panel)
     if not _is_coarse(panel):
         return axes.pcolormesh(*borders, values.T, rasterized=True, **look)
-    spaced = np.ma.masked_all([2 * size - 1 for size in values.shape])
+    spaced = np.ma.masked_invalid(np.full([2 * size - 1 for size in values.shape], np.nan))
     spaced[::2, ::2] = np.ma.masked_invalid(values)
     sides = []
     for centres in panel.axes.values():
