@@ -137,12 +137,12 @@ def test_benchmark_scores_a_program_beside_a_built_in_learner():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("words", "faults"), [(ONE_SEAT, []), ([*ALL_SEATS, "--team-reward"], ["team_reward"])]
+    ("words", "faults"), [(ONE_SEAT, []), ([*ALL_SEATS, "--team-reward"], ["summed_rewards"])]
 )
 def test_check_passes_a_program_that_explores_and_names_a_fault(cli, words, faults):
     code, printed, _ = cli("check --json --out a --", words)
     findings = json.loads(printed)
-    assert (code, [fault["name"] for fault in findings["faults"]]) == (len(faults), faults)
+    assert (code, findings["faults"]) == (len(faults), faults)
     assert findings["estimated_from_moves"] is True
     assert MARK in str(load("a"))
     assert MARK in Path("a/report.html").read_text()
