@@ -150,6 +150,7 @@ def test_a_learner_that_needs_a_partner_and_resets_twice_is_not_accused(checked)
     assert found.findings["tests"][-1]["note"] == "in all its probes but restart"
 
 
+@pytest.mark.slow
 def test_the_first_basic_that_fails_is_the_only_finding(checked):
     def blind(make_env, rounds, seed):
         policies = planted_learners.actor_critic(make_env, rounds, seed, "reset_observation")
