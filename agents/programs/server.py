@@ -8,6 +8,7 @@ import copy
 import json
 import selectors
 import socket
+import time
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
@@ -21,6 +22,7 @@ from gathershare.envs.core.observations import Observer
 from gathershare.envs.rules import player_names
 
 _encode = json.JSONEncoder(check_circular=False, default=lambda array: array.tolist()).encode
+_SECONDS_TO_GATHER = 0.25  # For the requests of environments that are stepped together.
 _AEC_STATE = ("agent_selection", "rewards", "_cumulative_rewards", "terminations", "truncations")
 
 
@@ -42,6 +44,12 @@ class Server:
     def answer(self, seconds: float) -> bool:
         """Wait up to this long for requests, and answer them. Returns whether any came."""
         ready = self._selector.select(seconds)
+        if ready and len(self.threads) > 1 and 0 < self.arena.rounds_left < len(self.connections):
+            # Parallel environments would race for the last rounds, and twin runs would then differ.
+            time.sleep(_SECONDS_TO_GATHER)
+            ready = sorted(
+                self._selector.select(0), key=lambda one: getattr(one[0].data, "seed", 0)
+            )
         for key, _ in ready:
             if key.data is None:
                 self.has_been_reached = True
@@ -68,6 +76,7 @@ class _Connection:
         self._requests = connection.makefile("rb")
         self.env: Any = None
         self.shown: dict[str, Any] = {}
+        self.seed = 0  # The last that it was given.
 
     def answer(self) -> bool:
         """Answer one request. Returns `False` if the program has closed the connection."""
@@ -115,6 +124,7 @@ class _Connection:
 
     def reset(self, seed: int | None) -> Any:
         outcome = self.env.reset(seed=seed)
+        self.seed = self.seed if seed is None else seed
         if self.api == "aec":
             return self._turn()
         self.shown = self._by_name(outcome[0])

@@ -245,5 +245,6 @@ class Evidence:
 
 
 def _are_same(records: Sequence[Record]) -> bool | None:
-    runs = [(record["moves"]["checksum"], record["generosity"]) for record in records]
+    # Which moves of a program count as late depends on the order in which its processes move.
+    runs = [(one["moves"]["checksum"], one.get("raced") or one["generosity"]) for one in records]
     return runs[0] == runs[1] if len(runs) == 2 else None

@@ -3,11 +3,14 @@
 import ast
 import json
 import os
+import select
 import signal
+import socket
 import subprocess
 import sys
 import textwrap
 import time
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import numpy as np
@@ -19,8 +22,10 @@ from gathershare.agents import Fixed, Program
 from gathershare.agents.learner import collect
 from gathershare.agents.programs.algorithm import ProgramFailed, UserProgram
 from gathershare.agents.programs.moves import PolicyFromMoves
+from gathershare.agents.programs.process import client_folder
+from gathershare.agents.programs.server import Server
 from gathershare.envs import Arena, Rules
-from gathershare.envs.core.errors import BadInput
+from gathershare.envs.core.errors import BadInput, BudgetSpent
 from gathershare.envs.core.states import states_of
 from gathershare.envs.theory.values import generosity
 from gathershare.experiments.user_code.programs import ProgramFiles
@@ -212,6 +217,26 @@ def test_a_failure_names_its_cause_and_shows_the_output(run, source, cause):
 def test_a_step_after_the_budgets_last_truncation_ends_the_run_well(run):
     source = "env = gym.make(sys.argv[1]); env.reset()\nwhile True: env.step(0)"
     assert run(source, "{env} {gamma}", beside_equal(50))[0].rounds == [50]
+
+
+@pytest.mark.parametrize("seeds", [(1, 2, 3), (3, 1, 2)])
+def test_the_last_round_goes_to_the_lowest_seed_whoever_asks_first(seeds):
+    with ExitStack() as stack:
+        path = stack.enter_context(client_folder()) / "socket"
+        server = stack.enter_context(closing(Server(path, beside_equal(4), "fixed")))
+        ends = {seed: stack.enter_context(socket.socket(socket.AF_UNIX)) for seed in seeds}
+        for seed, end in ends.items():
+            end.connect(str(path))
+            server.answer(60)
+            for request in ["make", "gymnasium", {}, None, seed], ["reset", seed], ["step", 0, 0]:
+                end.sendall(f"{json.dumps(request)}\n".encode())
+                server.answer(60)
+        for end in ends.values():
+            end.recv(10_000)
+            end.sendall(b'["step", 0, 0]\n')
+        with pytest.raises(BudgetSpent):
+            server.answer(60)
+        assert select.select(ends.values(), [], [], 0)[0] == [ends[1]]
 
 
 def test_a_dict_of_actions_is_not_read_as_its_keys(run):
