@@ -125,9 +125,8 @@ class CheckResults(Results):
         yield Section("", tables=[self._table()])
         yield from self._details()
         if played := [one for one in probes if one["chance_of_right"] and not one["why_not"]]:
-            yield Section(
-                "Probes", _OF_PROBES, plots=[Plot("probes", partial(figure.draw, played))]
-            )
+            draw = partial(figure.draw, played, marked("", self._folders[0].plan.learners[0]))
+            yield Section("Probes", _OF_PROBES, plots=[Plot("probes", draw)])
         header = ["probe", "game", "right choice", "made it", "result"]
         table = Table(header, list(map(_row, probes)))
         yield Section("The probes one by one", tables=[table], is_folded=True)
