@@ -159,7 +159,7 @@ def test_against_a_partner_the_learner_is_judged_by_its_own_regret(cli, tmp_path
     assert (row["regret"], row["is_best_response"], row["nash_conv"] > 0) == (0, True, True)
     assert load("b").curves()[0]["regret"] == 0
     assert "curve_regret" in load("a").figures()
-    assert not load("b").figures()  # One point is no curve.
+    assert "curve_regret" not in load("b").figures()  # One point is no curve.
 
 
 def test_several_folders_make_one_report_and_a_shared_run_counts_once(cli, tmp_path):

@@ -170,7 +170,7 @@ def test_the_learner_of_the_how_to_page(cli, tmp_path):
     (tmp_path / "my_learner.py").write_text(code)
     code, out, _ = cli("benchmark my_learner:train --groups patience --seeds 1 --rounds 30000")
     assert code == 0
-    assert out.split("patience")[1].split()[0] == "1.00"
+    assert out.startswith("my_learner:train scores 1.00")
     assert re.search(r"my_learner:train +1.00 +30,000", out)
 
 

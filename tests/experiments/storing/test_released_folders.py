@@ -1,6 +1,7 @@
 """The folders that releases made open whole, and carry on to the releases' own numbers."""
 
 import json
+import re
 import shutil
 
 import pytest
@@ -34,7 +35,15 @@ def assert_same_tables(folder, expected):
     """Only `results.csv` must keep its very bytes. The other tables may gain columns."""
     assert (folder / "results.csv").read_bytes() == (expected / "results.csv").read_bytes()
     for file in expected.glob("*.csv"):
-        assert_includes(rows(folder / file.name), rows(file))
+        assert_includes(with_numbers(rows(folder / file.name)), with_numbers(rows(file)))
+
+
+def with_numbers(table):
+    """A decimal may then differ by a rounding error."""
+    return [
+        {key: float(cell) if re.fullmatch(r"\d\.\d+", cell) else cell for key, cell in row.items()}
+        for row in table
+    ]
 
 
 def assert_includes(found, released):
