@@ -31,6 +31,12 @@ _AT_LIMIT = DETAILS["time_limit"].probes
 _OF_REWARDS = [fault for fault, twin in TWINS.items() if twin.probe == "hasty"]
 _OF_TIME_LIMIT = [fault for fault in TWINS if fault not in _OF_REWARDS]
 _PRIOR_IF_CONFIRMED, _PRIOR_IF_LIKELY = 10.0, 0.3
+_LOOKS_LIKE = {
+    # In a return over many steps, the main effect of late rewards is that the last one is lost.
+    "last_reward_dropped": "late_rewards",
+    # No probe tells a neighbouring step's reward from that of any other step.
+    "late_rewards": "rewards_mismatched",
+}
 
 
 class Diagnosis(NamedTuple):
@@ -73,8 +79,7 @@ def diagnose(runs: Evidence, allow: Collection[str] = ()) -> Diagnosis:
 
     allowed = [fault for fault in allow if fault in [*found.evidence, *runs.confirmed]]
     evidence = {fault: probes for fault, probes in found.evidence.items() if fault not in allow}
-    # In a return over many steps, the main effect of late rewards is that the last one is lost.
-    alike = dict.fromkeys([*found.alike, *["late_rewards"] * ("last_reward_dropped" in evidence)])
+    alike = dict.fromkeys([*found.alike, *(_LOOKS_LIKE[f] for f in evidence if f in _LOOKS_LIKE)])
     if evidence and runs.rounds >= _LEAST_ROUNDS:
         return Diagnosis(
             "fault", evidence, [one for one in alike if one not in (*allow, *evidence)], allowed
@@ -280,9 +285,9 @@ def _by_pattern(runs: Evidence, allow: Collection[str]) -> Diagnosis:
     priors = dict.fromkeys(likely, _PRIOR_IF_LIKELY)
     found = suspects(runs.choices(), priors | dict.fromkeys(runs.confirmed, _PRIOR_IF_CONFIRMED))
     runs.need_twins(fault for fault in found.evidence if fault in TWINS)
-    # A learner may train on the sum of the rewards and still read its own, so no twin refutes that.
     refuted = {fault for fault in TWINS if runs.is_unchanged(fault) is False}
-    refuted -= set() if runs.confirmed else {"summed_rewards"}
+    if not runs.confirmed and not runs.clears("summed_rewards"):
+        refuted.discard("summed_rewards")  # Its pattern is clear even if no run repeats itself.
     evidence = {fault: probes for fault, probes in found.evidence.items() if fault not in refuted}
     would_hide = evidence != found.evidence and set(evidence) <= set(allow)
     if (
