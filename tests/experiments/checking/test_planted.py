@@ -59,6 +59,12 @@ def test_every_fault_is_named_first_or_second(learner, bug, name):
 
 
 @pytest.mark.slow
+def test_reordered_rewards_are_not_taken_for_a_teams_reward():
+    found = planted_faults.checked("q_table", faults="rewards_reordered")
+    assert found["faults"][0] == "rewards_mismatched"
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("algo", ["q", "wolf", "dqn", "reinforce"])
 def test_right_learners_pass(algo):
     assert planted_faults.checked(algo)["outcome"] == "passed"
