@@ -9,6 +9,7 @@ from gathershare.envs.apis.pettingzoo_envs import GatheringSharing, ParallelGath
 from gathershare.envs.arena.arena import Arena
 from gathershare.envs.core.errors import BudgetSpent
 from gathershare.envs.core.observations import read_observation
+from gathershare.envs.moved import register_old_modules
 from gathershare.envs.preferences import Preferences
 from gathershare.envs.rules import Rules
 
@@ -29,6 +30,7 @@ __all__ = [
 env = raw_env = GatheringSharing
 parallel_env = ParallelGatheringSharing
 batched_env = BatchedEnv
+register_old_modules()
 
 if hasattr(pettingzoo, "register"):  # PettingZoo has a registry from 1.27 on.
     pettingzoo.register("aec", "gathershare/gathering_sharing-v0", env)

@@ -10,7 +10,7 @@ from gathershare.experiments.kinds import KINDS
 # A module may import from its own layer and from those before it. Every subpackage must be listed,
 # so no two of them can import each other.
 LAYERS = [
-    ["envs.core", "envs.rules", "envs.preferences", "envs.agent"],
+    ["envs.core", "envs.rules", "envs.preferences", "envs.agent", "envs.moved"],
     ["envs.theory"],
     ["envs.arena.perturbation"],
     ["envs.apis", "envs.sb3", "envs.jax"],
