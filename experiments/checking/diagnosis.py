@@ -76,6 +76,8 @@ def diagnose(runs: Evidence, allow: Collection[str] = ()) -> Diagnosis:
         return Diagnosis("crashed")
     runs.need([*(name for test in TESTS.values() for name in test.probes), "self-play"])
     found = _rewards(runs, allow) or _other_basics(runs, allow) or _details(runs, allow)
+    if set(found.evidence) & set(_OF_REWARDS) and _only_needed_more_rounds(runs):
+        found = _too_slow(runs)
 
     allowed = [fault for fault in allow if fault in [*found.evidence, *runs.confirmed]]
     evidence = {fault: probes for fault, probes in found.evidence.items() if fault not in allow}
@@ -89,6 +91,13 @@ def diagnose(runs: Evidence, allow: Collection[str] = ()) -> Diagnosis:
     if found.outcome in ("passed", "fault") and not evidence:
         return Diagnosis("passed", allowed=allowed)
     return found if runs.rounds >= _LEAST_ROUNDS else Diagnosis("undecided", rounds=ROUNDS)
+
+
+def _only_needed_more_rounds(runs: Evidence) -> bool:
+    """A slow greedy learner can keep its first choice in both twins, and so seem to ignore them."""
+    is_greedy = runs.right("hasty")[:1] == [0]
+    was_slow = not runs.is_right(_PAY) and runs.is_right(_PAY, LONG)
+    return is_greedy and was_slow and runs.passes(["hasty"], LONGEST)
 
 
 def _rewards(runs: Evidence, allow: Collection[str]) -> Diagnosis | None:

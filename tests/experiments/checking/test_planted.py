@@ -71,6 +71,9 @@ def test_right_learners_pass(algo):
 
 
 @pytest.mark.slow
-def test_a_slow_dqn_is_not_accused():
-    found = planted_faults.checked("dqn", rate=0.0005, updates=10)
-    assert found["outcome"] in ("passed", "undecided")
+@pytest.mark.parametrize(
+    "settings", [{"rate": 0.0005, "updates": 10}, {"rate": 0.0002, "shift": 3468481812}]
+)
+def test_a_slow_dqn_is_not_accused(settings):
+    """With the second's seeds it keeps its first choice in the twin runs."""
+    assert planted_faults.checked("dqn", **settings)["outcome"] in ("passed", "undecided")
