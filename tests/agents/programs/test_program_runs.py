@@ -11,6 +11,7 @@ import sys
 import textwrap
 import time
 from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -304,7 +305,8 @@ def test_nothing_outlives_a_run_even_under_a_long_temporary_path(run, tmp_path, 
 def test_nothing_outlives_an_interrupted_command(tmp_path, workers, sent):
     (tmp_path / "script.py").write_text(START + STRAY + "time.sleep(1000)")
     words = ["train", "--workers", str(workers), "--", sys.executable, "script.py", "{multi_env}"]
-    with subprocess.Popen(COMMAND + words, cwd=tmp_path) as command:
+    heed_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # A background job won't.
+    with subprocess.Popen(COMMAND + words, cwd=tmp_path, preexec_fn=heed_ctrl_c) as command:
         while not (tmp_path / "started.json").exists():
             assert command.poll() is None
             time.sleep(0.05)
