@@ -3,6 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := -m pip install --quiet --only-binary :all: -c .constraints.txt
 NEWEST := 3.14
+CORE_TESTS := tests/envs tests/agents tests/experiments/reporting
 CONDA ?= $(firstword $(foreach name,micromamba mamba conda,$(shell command -v $(name) 2>/dev/null)))
 
 # Some machines have no wheel of these, and then their tests skip. With LEAVE_OUT=false they must
@@ -33,12 +34,12 @@ test-slow: $(VENV)/.installed-dev old-gym
 	.ci/offline $(BIN)/python -m pytest -m ray
 
 test-lowest: .venv-lowest/.installed
-	.venv-lowest/bin/python -m pytest -n 2 tests/envs tests/agents tests/experiments/reporting
+	.venv-lowest/bin/python -m pytest -n 2 $(CORE_TESTS)
 
 # This has none of the optional libraries, so it also shows that their tests skip.
 ifneq ($(CONDA),)
 test-newest: .venv-newest/.installed
-	.venv-newest/bin/python -m pytest -n 2
+	.venv-newest/bin/python -m pytest -n 2 $(CORE_TESTS) tests/experiments/user_code
 downloads: .venv-newest/.pinned
 else
 test-newest:

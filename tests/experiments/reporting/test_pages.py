@@ -20,7 +20,7 @@ def selfish(make_env, rounds, seed, tag=""):
     return lambda observation: 1
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::DeprecationWarning")  # Of old libraries.
 def test_users_text_stays_text_in_every_figure_and_on_the_page(tmp_path):
     results = train(algo=selfish, set={"tag": TRICKY}, discount=[0.3, 0.9], **QUICK, out=tmp_path)
     shown = (tmp_path / "report.html").read_text()
