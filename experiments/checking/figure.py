@@ -18,8 +18,9 @@ _DOTS: dict[str, Any] = {"marker": "o", "markersize": 3, "color": "black", "line
 def draw(probes: Sequence[dict[str, Any]], mark: str = "") -> Figure:
     """Bars start at 50%, so that those of failed probes point the other way."""
     height = 1.6 + 0.2 * len(probes)
-    title = f"How often it makes the right choice in each probe{mark}"
-    figure, axes = style.canvas(title, (5.6, height))
+    figure, axes = style.canvas(size=(5.6, height))
+    title = f"How often it makes the right choice in each probe\n{mark.strip()}"
+    figure.suptitle(title.strip(), size=10)
     for row, probe in enumerate(probes):
         chances, status = probe["chance_of_right"], probe["status"]
         axes.barh(row, fmean(chances) - 0.5, left=0.5, color=_COLOURS[status])

@@ -93,7 +93,9 @@ def _twin(fault: str, runs: Evidence) -> str | None:
     if fault not in TWINS:
         return None
     twin = TWINS[fault]
-    why_not = "it only ever explores" if runs.has_fixed_moves else runs.why_not(twin.names[1])
+    why_not = (
+        "the learner only ever explores" if runs.has_fixed_moves else runs.why_not(twin.names[1])
+    )
     if why_not and fault != "no_learning":
         return f"No twin run could confirm this, as {why_not}."
     if not runs.is_unchanged(fault):
