@@ -110,9 +110,8 @@ class Database:
         # SQLite's "dotfile" locking makes a folder beside the database, as a marker.
         place = self.path if self._has_locks else f"{self.path.as_uri()}?vfs=unix-dotfile"
         try:
-            with closing(
-                sqlite3.connect(place, _WAIT_SECONDS, uri=not self._has_locks)
-            ) as database:
+            opened = sqlite3.connect(place, timeout=_WAIT_SECONDS, uri=not self._has_locks)
+            with closing(opened) as database:
                 (version,) = database.execute("PRAGMA user_version").fetchone()
                 require_known(self.path, version, DATABASE_VERSION)
                 yield database
