@@ -16,10 +16,10 @@ from gathershare.envs.theory.phase import phase_of
 from gathershare.envs.theory.selection import theory_of
 from gathershare.experiments.plan import Run, Task, marked
 from gathershare.experiments.reporting.runs import Runs
+from gathershare.experiments.reporting.verdict_words import ROUNDING_ERROR
 from gathershare.experiments.training.panels import PHASES, Panel, slices, varied_axes
 
 _MOST_SEATS_SHOWN = 4
-_ROUNDING_ERROR = 1e-9
 
 
 class Outcomes:
@@ -120,7 +120,7 @@ class Outcomes:
         frame["scaled_regret"] = (frame.scale * frame.regret).round(12)
         # A policy may be undecided because its actions are equally good.
         largest_gain = frame.regret if self.is_alone else frame.worst_gain
-        counts = frame.judged & (~frame.undecided | (largest_gain < _ROUNDING_ERROR))
+        counts = frame.judged & (~frame.undecided | (largest_gain < ROUNDING_ERROR))
         frame["is_stable"] = frame.is_equilibrium & counts
         frame["is_nash"] = frame.is_nash & counts
         frame["matches"] = (frame.matches_theory & counts).where(frame.theory.notna())
