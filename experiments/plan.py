@@ -28,7 +28,7 @@ class Learner:
 
     Attributes:
         algo: the built-in algorithm, or the user's function or class, that `name` stands for.
-        checksum: of a user's code; see `planning.checksums`.
+        checksum: of a user's code; see `user_code.checksums`.
         defaults: the defaults of a user's keywords.
         import_name: the `module:function` of a function that was given as an object, if it has one.
         algorithm: what does the training. A plan that was read from a folder has none.

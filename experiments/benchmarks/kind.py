@@ -3,54 +3,63 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from functools import partial
-from typing import Any, ClassVar
+from itertools import product
+from typing import Any
 
 from gathershare.envs.core import validation
 from gathershare.envs.core.errors import BadInput
 from gathershare.experiments.benchmarks import suites
-from gathershare.experiments.kinds import Kind, Records, Stage
-from gathershare.experiments.plan import Plan, Run
-from gathershare.experiments.planning import parsing
-from gathershare.experiments.planning.planner import SHARED_KEYS, Planner, Tasks
+from gathershare.experiments.kinds import Kind, Records, Request, Stage
+from gathershare.experiments.plan import Plan, Run, Suite, Task
+from gathershare.experiments.planning import parsing, steps
 
 _MOST_DRAWS = 100
 
 
-class BenchmarkPlanner(Planner):
+def _plan(request: Request) -> Plan:
     """Every learner is set the same tasks, with the same budgets and seeds."""
+    suite, tasks, task_keys = _tasks_in(request.given)
+    seeds = steps.seeds_in(request, suite)
+    learners = steps.learners_in(request, suite.budgets)
+    learners.apply_settings()
+    budgets = steps.shared_budgets(request, learners, suite.budgets)
+    steps.require_within_limits(len(tasks), learners, seeds)
+    all_runs = _asks_for_all_runs(request.given)
+    config = steps.config_of(
+        request, learners, task_keys, seeds=seeds, rounds=budgets, all_runs=all_runs or None
+    )
+    each = learners.each()
+    runs = (
+        (task, learner, rounds, seed)
+        for learner, task, seed, rounds in product(each, tasks, range(seeds), budgets)
+    )
+    # With several budgets, a score of efficiency needs every run.
+    stops_early = suite.has_ladders and len(budgets) == 1 and not all_runs
+    return steps.plan_of(request, config, each, runs, stops_early)
 
-    kind = "benchmark"
-    keys = (*SHARED_KEYS, "draw", "suite", "groups", "all_runs")
-    defaults: ClassVar[Mapping[str, Any]] = {"timeout": 300}
-    takes_several_budgets = True
 
-    def tasks_of_suite(self) -> Tasks:
-        """The tasks of a suite, or of some of its groups, in each draw."""
-        given = self.given
-        draws: list[Any] = [None]
-        if "draw" in given:
-            draws = parsing.numbers("draw", given["draw"], are_whole=True)
-            validation.integer("the number of draws", len(draws), 1, _MOST_DRAWS)
-        drawn = [suites.named(given.get("suite", "quick"), draw) for draw in draws]
-        suite = drawn[0]
-        named = parsing.items(given.get("groups", list(suite.groups)))
-        chosen = parsing.distinct("groups", [parsing.word(group, suite.groups) for group in named])
-        validation.known_keys("group", chosen, suite.groups)
-        groups = [group for group in suite.groups if group in chosen]
-        tasks = [task for each in drawn for task in each.tasks if task.group in groups]
-        config = {"suite": suite.name, "draw": draws if len(draws) > 1 else suite.draw}
-        return Tasks(tasks, len(tasks), config | {"groups": groups}, suite)
+def _tasks_in(given: Mapping[str, Any]) -> tuple[Suite, list[Task], dict[str, Any]]:
+    """The suite, the tasks of its chosen groups in each draw, and the keys that give them."""
+    draws: list[Any] = [None]
+    if "draw" in given:
+        draws = parsing.numbers("draw", given["draw"], are_whole=True)
+        validation.integer("the number of draws", len(draws), 1, _MOST_DRAWS)
+    drawn = [suites.named(given.get("suite", "quick"), draw) for draw in draws]
+    suite = drawn[0]
+    named = parsing.items(given.get("groups", list(suite.groups)))
+    chosen = parsing.distinct("groups", [parsing.word(group, suite.groups) for group in named])
+    validation.known_keys("group", chosen, suite.groups)
+    groups = [group for group in suite.groups if group in chosen]
+    tasks = [task for each in drawn for task in each.tasks if task.group in groups]
+    keys = {"suite": suite.name, "draw": draws if len(draws) > 1 else suite.draw, "groups": groups}
+    return suite, tasks, keys
 
-    def own_config(self) -> dict[str, Any]:
-        all_runs = self.given.get("all_runs", False)
-        if not isinstance(all_runs, bool | Mapping):  # A table is that of a learner of this name.
-            raise BadInput(f"all_runs must be true or false, not {validation.shown(all_runs)}")
-        return {"all_runs": True} if all_runs is True else {}
 
-    def stops_early(self) -> bool:
-        """With several budgets, a score of efficiency needs every run."""
-        has_ladders = self.suite is not None and self.suite.has_ladders
-        return has_ladders and len(self.budgets) == 1 and not self.own_config()
+def _asks_for_all_runs(given: Mapping[str, Any]) -> bool:
+    all_runs = given.get("all_runs", False)
+    if not isinstance(all_runs, bool | Mapping):  # A table is that of a learner of this name.
+        raise BadInput(f"all_runs must be true or false, not {validation.shown(all_runs)}")
+    return all_runs is True
 
 
 def _climb(plan: Plan, records: Records) -> Iterator[Stage]:
@@ -66,5 +75,11 @@ def _climb(plan: Plan, records: Records) -> Iterator[Stage]:
         going = [rest for first, *rest in going if records[first.number]["score"] and rest]
 
 
-_SUITES = {name: partial(suites.named, name) for name in ("full", "quick", "frontier")}
-KIND = Kind(BenchmarkPlanner, f"{__package__}.benchmark_results:BenchmarkResults", _climb, _SUITES)
+KIND = Kind(
+    _plan,
+    f"{__package__}.benchmark_results:BenchmarkResults",
+    stages=_climb,
+    suites={name: partial(suites.named, name) for name in ("full", "quick", "frontier")},
+    keys=(*steps.SHARED_KEYS, "draw", "suite", "groups", "all_runs"),
+    defaults={"timeout": 300},
+)

@@ -9,15 +9,16 @@ from gathershare.agents.programs.program import Program
 from gathershare.envs.core import validation
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.rules import ALIASES
+from gathershare.experiments.kinds import LATER_KEYS
+from gathershare.experiments.plan import Learner
 from gathershare.experiments.planning import parsing, players
+from gathershare.experiments.planning.settings import one_or_all
 from gathershare.experiments.planning.sweep import Sweep, sweep_of
 from gathershare.experiments.user_code.functions import FIRST_BUILT_INS
 
 Layer = Mapping[str, Any]
-_VARIANT = re.compile(r"([\w.+-]+)=(.*)")
+_RENAMED = re.compile(r"([\w.+-]+)=(.*)")
 _COMMAND_LINE = re.compile(r"^python[\d.]* | .*\{\w+\}")
-LATER_KEYS = ("all_runs", "allow")
-"""Config keys that a released program may have used as the name of a learner."""
 
 
 class Learners:
@@ -26,6 +27,10 @@ class Learners:
     Args:
         layers: the config and then the flags. Each overrides those before it.
         keys: the experiment's own. Any other key is a learner's table, or a setting.
+
+    Attributes:
+        names: the entries of `algo`, in order. Each is in `sweeps` or in `scripted`.
+        partners: the partners who learn.
     """
 
     def __init__(self, layers: Sequence[Layer], keys: Collection[str], version: int) -> None:
@@ -38,8 +43,43 @@ class Learners:
             for name, table in layer.items():
                 if isinstance(table, Mapping) and name not in self._reserved:
                     self._tables[name] = self._tables.get(name, {}) | dict(table)
+        self.names: list[str] = []
         self.sweeps: dict[str, Sweep] = {}
+        self.scripted: dict[str, Learner] = {}
         self.partners: dict[str, Sweep] = {}
+
+    @property
+    def size(self) -> int:
+        """How many there are, counting each choice of settings and each budget, but no partner."""
+        choices = sum(sweep.size * len(sweep.budgets) for sweep in self.sweeps.values())
+        return choices + len(self.scripted)
+
+    def each(self) -> list[Learner]:
+        """One learner for each name, and each choice of its settings."""
+        found = []
+        for name in self.names:
+            found += self.sweeps[name].learners() if name in self.sweeps else [self.scripted[name]]
+        return found
+
+    def config_tables(self, with_rounds: bool) -> dict[str, Any]:
+        """Each learner's table, in a config that repeats the experiment."""
+        tables = {name: {"algo": x.algo} for name, x in self.scripted.items() if name != x.algo}
+        for name, sweep in self.sweeps.items():
+            algo = {} if name == sweep.algo else {"algo": sweep.algo}
+            rounds = {"rounds": one_or_all(sweep.budgets)} if with_rounds else {}
+            tables[name] = algo | rounds | sweep.config_table()
+        return tables
+
+    def enter(self, algo: Any, with_scripted: bool) -> None:
+        """Enter all that `algo` names."""
+        for entry in parsing.items(algo):
+            for name, target in self.targets(entry):
+                if with_scripted and players.is_scripted(target):
+                    self.scripted[name] = players.as_learner(name, target)
+                else:
+                    self.add(name, target)
+                self.names.append(name)
+        parsing.distinct("algo", self.names)
 
     def targets(self, entry: Any) -> list[tuple[str, Any]]:
         """The names in one entry of `algo`, each with the algorithm or code behind it."""
@@ -55,8 +95,8 @@ class Learners:
                 f"{validation.shown(entry)} is a command line: in Python give it as Program(...), "
                 'and in a config as a list of words, algo = ["python", ...], under [a_name]'
             )
-        if variant := _VARIANT.fullmatch(entry):
-            return [(variant[1], variant[2])]
+        if renamed := _RENAMED.fullmatch(entry):
+            return [(renamed[1], renamed[2])]
         if "=" in entry and ":" not in entry:
             raise BadInput(
                 f"in {validation.shown(entry)}, a name may hold only letters, digits and _ . + -"
@@ -126,7 +166,9 @@ class Learners:
             return
         owner, _, setting = key.rpartition(".")
         if owner:
-            owner = parsing.word(owner, self._owners)
+            owner = parsing.word(owner, [*self._owners, *self.scripted])
+            if owner in self.scripted or not self._owners:
+                raise BadInput(f"{key} cannot be set: scripted players have no settings")
             validation.known_keys("learner to set", [owner], self._owners)
             takers = self._owners[owner]
             if setting == "rounds" and takers[0] not in self.sweeps.values():
@@ -139,6 +181,8 @@ class Learners:
                 hint = f"it has a flag of its own, --{key}"
             elif any(sweep.takes(key) for sweep in self.partners.values()):
                 hint = f"the partner's is written partner.{key}"
+            elif not self.sweeps:
+                hint = "all the entrants are scripted players, who have no settings"
             raise BadInput(f"no learner here has a setting {key!r}; {hint}")
         for sweep in takers:
             sweep.set(setting, value)

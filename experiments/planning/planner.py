@@ -10,11 +10,11 @@ from gathershare.agents.programs.program import Program
 from gathershare.envs.core import validation
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.states import require_listable
-from gathershare.experiments.kinds import KINDS, kind_named
+from gathershare.experiments.kinds import KINDS, LATER_KEYS, kind_named
 from gathershare.experiments.plan import Learner, Plan, Suite, Task
 from gathershare.experiments.planning import parsing
 from gathershare.experiments.planning.grid import Grid
-from gathershare.experiments.planning.learners import LATER_KEYS, Learners
+from gathershare.experiments.planning.learners import Learners
 from gathershare.experiments.planning.settings import budgets_in
 from gathershare.experiments.planning.sweep import Sweep
 

@@ -2,16 +2,19 @@
 
 import os
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import redirect_stdout
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from gathershare.agents.catalogue import LEARNERS
 from gathershare.agents.global_settings import restored_settings
+from gathershare.agents.learner import Algorithm
 from gathershare.agents.programs.program import Program
 from gathershare.agents.saved import load_policies
 from gathershare.agents.scripted import Fixed, MemoryOne
+from gathershare.envs.arena.arena import Arena, rules_of
 from gathershare.envs.core import validation
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
@@ -21,6 +24,7 @@ from gathershare.envs.theory.adapters import as_callable
 from gathershare.envs.theory.policies import TablePolicy, by_seat
 from gathershare.envs.theory.solution import equilibrium_policy
 from gathershare.envs.theory.tabulation import keeps_no_state, tabulate
+from gathershare.experiments.plan import Learner
 from gathershare.experiments.planning import parsing
 from gathershare.experiments.user_code import functions
 from gathershare.experiments.user_code.checksums import checksum_of
@@ -59,6 +63,31 @@ def is_scripted(player: Any) -> bool:
     if isinstance(player, str):
         return parsing.word(player, SCRIPTED) in SCRIPTED
     return isinstance(player, Fixed | MemoryOne)
+
+
+@dataclass(frozen=True)
+class Scripted(Algorithm):
+    """A scripted player as an algorithm, which plays no rounds and learns nothing."""
+
+    player: Any
+
+    def __post_init__(self) -> None:
+        """It has no settings to check."""
+
+    def require_playable(self, rules: Rules) -> None:
+        self._table(rules)
+
+    def learn(self, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
+        yield self._table(rules_of(arena))
+
+    def _table(self, rules: Rules) -> Array:
+        policies = find(self.player).players(rules)
+        return table_of(states_of(rules), policies, "box")
+
+
+def as_learner(name: str, player: Any) -> Learner:
+    """A scripted player as an entrant of a tournament."""
+    return Learner(name, name_of(player), {}, "scripted", algorithm=Scripted(player))
 
 
 def is_folder(name: str) -> bool:

@@ -1,67 +1,37 @@
 """What `tournament` runs: every pair of its entrants, in both seatings, on a grid of games."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from itertools import product
-from typing import Any
 
-from gathershare.agents.learner import Algorithm
 from gathershare.agents.meeting import require_can_meet
-from gathershare.envs.arena.arena import Arena, rules_of
-from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
-from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import FIELDS, Rules
-from gathershare.experiments.kinds import Kind
-from gathershare.experiments.plan import Learner, Partner, Task, labels
-from gathershare.experiments.planning import players
-from gathershare.experiments.planning.planner import SHARED_KEYS, Planner
+from gathershare.experiments.kinds import Kind, Request
+from gathershare.experiments.plan import Learner, Partner, Plan, Task, labels
+from gathershare.experiments.planning import players, steps
+from gathershare.experiments.planning.grid import Grid
+from gathershare.experiments.planning.players import Scripted
+
+_USUAL_ROUNDS = 200_000
 
 
-@dataclass(frozen=True)
-class Scripted(Algorithm):
-    """A scripted player as an algorithm, which plays no rounds and learns nothing."""
-
-    player: Any
-
-    def __post_init__(self) -> None:
-        """It has no settings to check."""
-
-    def require_playable(self, rules: Rules) -> None:
-        self._table(rules)
-
-    def learn(self, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
-        yield self._table(rules_of(arena))
-
-    def _table(self, rules: Rules) -> Array:
-        policies = players.find(self.player).players(rules)
-        return players.table_of(states_of(rules), policies, "box")
-
-
-class TournamentPlanner(Planner):
+def _plan(request: Request) -> Plan:
     """Scripted players may enter beside the learners."""
-
-    kind = "tournament"
-    keys = (*FIELDS, *SHARED_KEYS)
-
-    def usual_rounds(self) -> int:
-        return 200_000
-
-    def enter(self, entry: Any) -> Iterator[str]:
-        for name, target in self.learners.targets(entry):
-            if players.is_scripted(target):
-                self.ready_made[name] = Learner(
-                    name, players.name_of(target), {}, "scripted", algorithm=Scripted(target)
-                )
-            else:
-                self.learners.add(name, target)
-            yield name
-
-    def count_entrants(self, learners: int) -> tuple[int, str]:
-        return learners**2, "pairs"
-
-    def pairs(self, tasks: list[Task], learners: list[Learner]) -> Iterable[tuple[Task, Learner]]:
-        return (pair for task in tasks for pair in _pairings(task.rules, learners))
+    seeds = steps.seeds_in(request)
+    learners = steps.learners_in(request, _USUAL_ROUNDS, with_scripted=True)
+    learners.apply_settings()
+    grid = Grid(request.given)
+    rounds = steps.one_budget(request, learners, _USUAL_ROUNDS)
+    steps.require_within_limits(grid.size, learners, seeds, in_pairs=True)
+    config = steps.config_of(request, learners, grid.resolved(), seeds=seeds, rounds=[rounds])
+    each = learners.each()
+    runs = (
+        (task, learner, rounds, seed)
+        for rules in grid
+        for task, learner in _pairings(rules, each)
+        for seed in range(seeds)
+    )
+    return steps.plan_of(request, config, each, runs)
 
 
 def _pairings(rules: Rules, learners: Sequence[Learner]) -> Iterator[tuple[Task, Learner]]:
@@ -99,4 +69,8 @@ def _can_meet(learner: Learner, partner: Learner, rules: Rules) -> bool:
     return True
 
 
-KIND = Kind(TournamentPlanner, f"{__package__}.tournament_results:TournamentResults")
+KIND = Kind(
+    _plan,
+    f"{__package__}.tournament_results:TournamentResults",
+    keys=(*FIELDS, *steps.SHARED_KEYS),
+)
