@@ -1,11 +1,33 @@
-"""What chance could explain: intervals for shares, the paired t-test, and Holm's correction."""
+"""Comparing numbers: ties, intervals for shares, the paired t-test, and Holm's correction."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 SIGNIFICANCE = 0.05
+Name = TypeVar("Name")
+
+
+def are_tied(first: Any, second: Any) -> Any:
+    """Whether two numbers, or the entries of two arrays, differ by no more than rounding errors."""
+    return np.isclose(first, second, rtol=1e-9, atol=1e-12)
+
+
+def tied_with_first(ranked: Mapping[Name, float]) -> list[Name]:
+    """The winners of a ranking that has the best first. There are several if they tie."""
+    scores = list(ranked.values())
+    return [name for name, score in ranked.items() if are_tied(score, scores[0])]
+
+
+def distinct_texts(first: float, second: float, form: str) -> tuple[str, str]:
+    """Two numbers in a form such as ".3f", with more digits if they differ but would look equal."""
+    digits, notation = int(form[1:-1]), form[-1]
+    while True:
+        texts = f"{first:.{digits}{notation}}", f"{second:.{digits}{notation}}"
+        if texts[0] != texts[1] or are_tied(first, second) or np.isnan(first):
+            return texts
+        digits += 1
 
 
 class Share(NamedTuple):
@@ -58,8 +80,7 @@ def paired_test(first: Any, second: Any) -> Difference:
     2 / 4^pairs, so no p-value is lower than that. It takes three pairs to tell anything apart.
     """
     first, second = np.asarray(first, float), np.asarray(second, float)
-    is_rounding_error = np.isclose(first, second, rtol=1e-9, atol=1e-12)
-    gaps = np.where(is_rounding_error, 0.0, first - second)
+    gaps = np.where(are_tied(first, second), 0.0, first - second)
     gaps = gaps[~np.isnan(gaps)]
     pairs = len(gaps)
     if pairs < 2:

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from gathershare.experiments.reporting import comparisons
+from gathershare.experiments.reporting.common_games import CommonGames
 from gathershare.experiments.reporting.terminal import counted, listed
 from gathershare.experiments.training.outcomes import Outcomes
 
@@ -14,9 +15,10 @@ class Ranking:
 
     Attributes:
         measure: the column by which they are ranked. It is shown with this `name` and `form`.
-        compared: the runs on the games that all of them finished, or every run if there are none.
+        common: the games that all of them finished, over which the means are taken.
         means: a row for each learner that finished a run, the best first. Each game counts once.
         ranks: each learner's, from 0 and in that order. Last come those whose runs all failed.
+        best: the first of them, and all that tie with it. It is empty if they cannot be ranked.
     """
 
     def __init__(self, outcomes: Outcomes) -> None:
@@ -25,27 +27,25 @@ class Ranking:
         self.measure = "food" if outcomes.partners else "scaled_distance"
         self.form = ".3f" if outcomes.partners else ".2g"
         self.name = "food a round" if outcomes.partners else f"mean NashConv{outcomes.a_round}"
-        is_shared = judged.groupby("task").learner.transform("nunique") == judged.learner.nunique()
-        self.is_fair = bool(is_shared.any())
-        self.compared = judged[is_shared] if self.is_fair and not is_shared.all() else judged
-        columns = [name for name in _MEANS if name in judged]
-        by_game = self.compared.groupby(["learner", "task"])[columns].mean()
-        means = by_game.groupby("learner").mean().round(12)
+        self.common = CommonGames(judged, planned=len(outcomes.tasks))
+        self.is_fair, self.compared = self.common.is_fair, self.common.runs
+        means = self.common.means([name for name in _MEANS if name in judged]).round(12)
         means["label"] = [outcomes.labels[learner] for learner in means.index]
         self.means = means.sort_values(
             [self.measure, "label"], ascending=[not outcomes.partners, True]
         )
         order = dict.fromkeys([*self.means.index, *sorted(outcomes.frame.learner.unique())])
         self.ranks = {learner: rank for rank, learner in enumerate(order)}
+        scores = self.means[self.measure].to_dict()
+        self.best = comparisons.tied_with_first(scores) if self.is_fair else []
 
     def by_seed(self, column: str) -> pd.Series:
-        """The mean over the compared games, for each learner and seed."""
-        return self.compared.groupby(["learner", "seed"])[column].mean()
+        """The mean over the common games, for each learner and seed."""
+        return self.common.by_seed(column).round(12)
 
     def is_best(self, learner: int) -> bool:
         """Whether it is first of several, alone or in a tie."""
-        means = self.means[self.measure]
-        return self.is_fair and len(means) > 1 and bool(means.get(learner) == means.iloc[0])
+        return len(self.means) > 1 and learner in self.best
 
     def finding(self) -> str:
         """The answer in a sentence or two."""
@@ -67,6 +67,12 @@ class Ranking:
                 f"eats {best.partners_food:.3f}. Its mean regret{outcomes.a_round}, which is what "
                 f"a best response would gain, is {best.scaled_regret:.2g}"
             )
+        elif len(self.best) > 1:
+            return (
+                f"Of {len(self.means):,} learners, {listed(list(self.means.label[self.best]))} tie "
+                f"as the closest to equilibrium, with a {self.name} of {best.scaled_distance:.2g}. "
+                f"{self.against_next()}"
+            ).rstrip()
         elif is_sweep:
             text = (
                 f"Of {len(self.means):,} learners, {best.label} is closest to equilibrium: its "
@@ -80,20 +86,25 @@ class Ranking:
         counts = {"ended undecided": runs.undecided.sum(), "failed": runs.failed.sum()}
         if odd := listed([f"{count:,} {what}" for what, count in counts.items() if count]):
             text += f". Of its runs, {odd}"
-        return f"{text}. {self._against_next()}" if is_sweep else f"{text}."
+        return f"{text}. {self.against_next()}".rstrip() if is_sweep else f"{text}."
 
-    def _against_next(self) -> str:
-        first, second = self.means.index[:2]
-        both = self._outcomes.judged[self._outcomes.judged.learner.isin([first, second])]
+    def against_next(self) -> str:
+        """A sentence on whether the best can be told apart from the first learner behind them."""
+        behind = self.means.index[len(self.best) :]
+        if not self.best or behind.empty:
+            return ""
+        first, second = self.best[0], behind[0]
+        both = self.common.runs[self.common.runs.learner.isin([first, second])]
         pairs = both.pivot(index=["task", "seed"], columns="learner", values=self.measure).dropna()
         found = comparisons.paired_test(pairs[first], pairs[second])
         means = self.means[self.measure]
         is_ahead = found.difference * (means[first] - means[second]) > 0
         can = "can" if is_ahead and found.p < comparisons.SIGNIFICANCE else "cannot"
-        mean = format(means[second], self.form)
+        _, mean = comparisons.distinct_texts(means[first], means[second], self.form)
+        who = self.means.label[first] if len(self.best) > 1 else "It"
         evidence = comparisons.p_text(found.p) if len(pairs) > 2 else "too few to test"
         return (
-            f"It {can} be told apart from the next, {self.means.label[second]}, at {mean} "
+            f"{who} {can} be told apart from the next, {self.means.label[second]}, at {mean} "
             f"({counted(len(pairs), 'pair')} of runs with the same game and seed, {evidence})."
         )
 
