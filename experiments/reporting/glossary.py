@@ -32,6 +32,14 @@ TERMS = {
         "In the default game, two players who always share get 0.5 each."
     ),
 }
+UNREAD = (
+    "the program made too few late moves for some of its decisions to be read. There it was "
+    "judged as choosing at random, so its true NashConv and values may differ."
+)
+IN_TURNS = (
+    "learners met in turns: each played its own games beside the other's recent behaviour. That is "
+    "close to one shared game, but not the same."
+)
 _MARKS = {
     "given the rules": "was handed the rules of the game, which other learners must find out.",
     "sees the other's rewards": "was shown the other players' rewards as well as its own.",

@@ -65,7 +65,7 @@ class Results(ABC):
 
     @abstractmethod
     def _summary(self) -> Iterator[str | Table]:
-        """What the terminal shows below the finding."""
+        """What the terminal shows below the finding while there is room: the best first."""
 
     @abstractmethod
     def _make_sections(self) -> Iterator[Section]:
@@ -151,7 +151,8 @@ class Results(ABC):
         with_curves = any(folder.plan.config.get("checkpoints") for folder in self._folders)
         csv_files.write_all(self._layout, path, with_curves)
         if tables := self._paper_tables():
-            explained = [PaperTable(one, " ".join([text, *self._marks])) for one, text in tables]
+            warnings = self._warnings()
+            explained = [PaperTable(one, " ".join([text, *warnings])) for one, text in tables]
             paper_tables.write(explained, path)
         self._write_own_files(path)
 
@@ -169,7 +170,8 @@ class Results(ABC):
 
     def __str__(self) -> str:
         finding, warnings, subject = self._opening()
-        return terminal.text(*filter(None, [finding, *warnings, subject]), *self._summary())
+        opening = [text for text in (finding, *warnings, subject) if text]
+        return terminal.one_screen(opening, self._summary())
 
     def __repr__(self) -> str:
         return f"<Results of {', '.join(str(folder.path) for folder in self._folders)}>"
@@ -196,17 +198,22 @@ class Results(ABC):
     def _marks(self) -> list[str]:
         return glossary.marks(one for folder in self._folders for one in folder.plan.everybody)
 
+    def _warnings(self) -> list[str]:
+        """What must be known before any number is quoted. The terminal never leaves it out."""
+        runs = self._stored_runs
+        warnings = [*self._marks, *runs.warnings()]
+        if not runs.missing:
+            return warnings
+        unfinished = (
+            f"Unfinished: {runs.missing:,} runs are still to do, and the runs of an unfinished "
+            "experiment are not a random sample. If its command has stopped, run it again "
+            "with the same --out."
+        )
+        old_files = [folder.note_on_old_outputs for folder in runs.folders]
+        return [unfinished, *filter(None, old_files), *warnings]
+
     def _opening(self) -> Opening:
-        runs, warnings = self._stored_runs, self._marks
-        if runs.missing:
-            unfinished = (
-                f"Unfinished: {runs.missing:,} runs are still to do, and the runs of an unfinished "
-                "experiment are not a random sample. If its command has stopped, run it again "
-                "with the same --out."
-            )
-            old_files = [folder.note_on_old_outputs for folder in runs.folders]
-            warnings = [unfinished, *filter(None, old_files), *warnings]
-        return Opening(self._finding(), warnings, self._subject())
+        return Opening(self._finding(), self._warnings(), self._subject())
 
     @cached_property
     def _layout(self) -> Layout:

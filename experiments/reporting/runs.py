@@ -13,6 +13,7 @@ from gathershare.envs.core.errors import BadInput
 from gathershare.envs.theory.verdict import welfare_and_equality
 from gathershare.experiments.packing import unpack
 from gathershare.experiments.plan import Result, Run, Task, labels, marked
+from gathershare.experiments.reporting import glossary
 from gathershare.experiments.reporting.terminal import Table, counted, describe
 from gathershare.experiments.storing.run_folder import RunFolder
 
@@ -28,6 +29,7 @@ _TYPES = {
     **dict.fromkeys(_NUMBERS, "float64"),
     **dict.fromkeys(_VERDICTS, "boolean"),
     **dict.fromkeys(("phase", "theory_phase", "held_by", "failure", "output"), "category"),
+    **dict.fromkeys(("meeting", "meeting_warning"), "category"),
     **{"rounds_played": "Int64", "unread_decisions": "Int32", "skipped": "bool", "run": "int32"},
 }
 _SAME_RUN = ["task", "learner", "rounds", "seed"]
@@ -120,6 +122,17 @@ class Runs:
         rows = [[*map(str, who), f"{runs:,}", reason] for (*who, reason), runs in commonest_first]
         return Table([*names, "runs", "reason"], rows)
 
+    def warnings(self) -> Iterator[str]:
+        """Sentences on what makes the numbers mean something else than they seem to."""
+        frame = self.frame
+        if unread := (frame.unread_decisions > 0).sum():
+            yield f"In {counted(unread, 'run')}, {glossary.UNREAD}"
+        meetings = frame.meeting.value_counts()
+        if in_turns := meetings.get("turns"):
+            some = f"In {counted(in_turns, 'run')} the" if meetings.get("shared") else "The"
+            yield f"{some} {glossary.IN_TURNS}"
+        yield from sorted(frame.meeting_warning.dropna().unique())
+
     def notes(self) -> list[str]:
         """Sentences on runs that were repeated, and on rounds that were far from the budget."""
         notes = []
@@ -128,27 +141,27 @@ class Runs:
                 f"These folders repeat {counted(repeats, 'run')}. Each run counts once, and one "
                 "that succeeded in any folder counts as a success."
             )
-        if unread := (self.frame.unread_decisions > 0).sum():
-            notes.append(
-                f"In {counted(unread, 'run')}, the program made too few late moves for some of its "
-                "decisions to be read. Those count as no choice."
-            )
         return [*notes, *self._notes_on_rounds()]
 
     def _notes_on_rounds(self) -> Iterator[str]:
-        judged = self.frame.loc[self.frame.judged, ["learner", "rounds", "rounds_played"]]
-        for (place, budget), played in judged.groupby(["learner", "rounds"]).rounds_played:
-            learner, name, mean = self.learners[place], self.names[place], played.mean()
+        judged = self.frame.loc[
+            self.frame.judged, ["learner", "rounds", "rounds_played", "meeting"]
+        ]
+        for (place, budget), own in judged.groupby(["learner", "rounds"]):
+            learner, name, mean = self.learners[place], self.names[place], own.rounds_played.mean()
+            is_cut_short = mean < budget and (own.meeting == "shared").any()
+            partners = " Its partners learned only that long too." if is_cut_short else ""
             if not mean and (learner.given_rules or learner.kind == "scripted"):
                 continue
             if not mean:
                 yield (
                     f"{name} played no round of its budget of {budget:,}. Rounds count only "
-                    "if they are played in the environments that make_env gives."
+                    f"if they are played in the environments that make_env gives.{partners}"
                 )
             elif abs(mean - budget) > _FAR_FROM_BUDGET * budget:
                 yield (
                     f"{name} played {mean:,.0f} rounds a run on average, of a budget of {budget:,}."
+                    f"{partners}"
                 )
         declared = self.frame.learner[self.frame.rounds_declared.fillna(False)].unique()
         if names := sorted(self.names[place] for place in declared):
@@ -221,6 +234,7 @@ def _flattened(run: Run, result: Result) -> dict[str, Any]:
         discount, partner = run.task.rules.discount, run.task.partner
         record["welfare"], record["equality"] = welfare_and_equality(values, discount)
         if partner and partner.learns:
+            record.setdefault("meeting", "shared")
             gains = enumerate(record["gains"])
             record["partner_regret"] = sum(x for seat, x in gains if seat != partner.learners_seat)
     return record

@@ -1,32 +1,40 @@
 """Printing for people: tables and prose that fit the terminal, and numbers and games as text.
 
-A line breaks only between words, so a number, name or command is never split. Output that goes to
-a file or a pipe is not broken at all. Nothing is read as markup, so users' text stays text.
+A line breaks only between words, so a number, name or command is never split. Nothing is read as
+markup, so users' text stays text.
 """
 
+import io
 import json
 import math
 import re
 import shutil
-import sys
+import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import rich.box
+import rich.table
 from rich.cells import cell_len
 from rich.console import Console
 
 from gathershare.envs.rules import Rules
 
-_MARGIN, _GAP = " ", "   "
-_WORD_OF_PROSE = re.compile(
+_SCREEN = (80, 26)
+"""The columns and lines of a summary that goes to a file or a pipe."""
+_LINES_AROUND_SUMMARY = 6
+"""The progress bar above it, and the paths and the prompt below."""
+_UNLIMITED = 100_000
+_MORE = "The report has more."
+_PLAIN: dict[str, Any] = dict.fromkeys(["markup", "emoji", "highlight", "force_jupyter"], False)
+_SPACE_THAT_NEVER_BREAKS = re.compile(
     r"""
-    \s* (?: `[^`]*` | \S )+         # A word, or a command in backticks,
-    (?: (?<![,:;.]) [ ] \S+=\S+     # with the settings in a learner's name, as in "q envy=2",
-      | (?<=[\d%]) [ ] \([-+\d]\S*  # or with its interval, as in "0.52 (0.48–0.56)".
-    )*
+    (?<![,:;.]) [ ] (?=\S+=\S)        # Before a setting in a learner's name, as in "q envy=2".
+    | (?<=[\d%]) [ ] (?=\([-+\d])     # Before an interval, as in "0.52 (0.48–0.56)".
     """,
     re.VERBOSE,
 )
+_NO_BREAK = "\N{NO-BREAK SPACE}"
 _WORD_OF_COMMAND = re.compile(
     r"""
     \s* (?: --[\w-]+ [ ] (?!--) )?      # A flag stays with its value,
@@ -69,25 +77,22 @@ def first_rows(table: Table, most: int = 10) -> Iterator[str | Table]:
 
 def console(stderr: bool = False) -> Console:
     """A console for progress bars, and for the messages that are printed beside them."""
-    return Console(
-        stderr=stderr,
-        markup=False,
-        emoji=False,
-        highlight=False,
-        soft_wrap=True,
-        force_jupyter=False,
-    )
+    return Console(stderr=stderr, soft_wrap=True, **_PLAIN)
 
 
 def _width() -> int:
     """The terminal's columns, or `COLUMNS` if that is set. A file or a pipe has no limit."""
-    return shutil.get_terminal_size(fallback=(sys.maxsize, 24)).columns
+    return shutil.get_terminal_size(fallback=(_UNLIMITED, _UNLIMITED)).columns
 
 
-def text(*parts: str | Table) -> str:
-    """Sentences and tables, one below the other, fitted to the terminal."""
-    shown = "\n".join(table_text(*p) if isinstance(p, Table) else wrapped(p) for p in parts)
-    return shown.replace("\n\n\n", "\n\n")  # Two tables share the blank line between them.
+def text(*parts: str | Table, width: int | None = None) -> str:
+    """Sentences and tables, one below the other, in lines of the terminal's width."""
+    width = width or _width()
+    blocks = [
+        f"\n{_drawn(part, width)}\n" if isinstance(part, Table) else wrapped(part, width)
+        for part in parts
+    ]
+    return "\n".join(blocks).replace("\n\n\n", "\n\n")  # Two tables share a blank line.
 
 
 def show(*parts: str | Table) -> None:
@@ -95,29 +100,56 @@ def show(*parts: str | Table) -> None:
     print(text(*parts))
 
 
-def wrapped(prose: str) -> str:
+def one_screen(opening: Sequence[str], details: Iterable[str | Table]) -> str:
+    """The whole opening, and then the details in their order, until the screen is full."""
+    width, lines = shutil.get_terminal_size(fallback=_SCREEN)
+    room = lines - _LINES_AROUND_SUMMARY
+
+    def joined(*parts: str | Table) -> str:
+        return text(*opening, *parts, width=width).rstrip("\n")
+
+    def fits(*parts: str | Table) -> bool:
+        return joined(*parts).count("\n") < room
+
+    parts = list(details)
+    if fits(*parts):
+        return joined(*parts)
+    shown: list[str | Table] = []
+    for part in parts:
+        if not fits(*shown, part, _MORE):
+            break
+        shown.append(part)
+    if parts and isinstance(part, Table):
+        tops = (Table(part.header, part.rows[:rows]) for rows in range(room, 0, -1))
+        top = next((top for top in tops if fits(*shown, top, _MORE)), None)
+        if top:
+            shown.append(top)
+    return joined(*shown, _MORE)
+
+
+def wrapped(prose: str, width: int | None = None) -> str:
     """Prose in lines that fit. Each line that is broken keeps its indent."""
-    return "\n".join(piece for line in prose.split("\n") for piece in _broken(line))
+    return "\n".join(_wrapped_line(line, width or _width()) for line in prose.split("\n"))
 
 
-def _broken(line: str) -> Iterator[str]:
-    """One line as several. A command goes on after a backslash, so that it can still be pasted."""
+def _wrapped_line(line: str, width: int) -> str:
+    """A command goes on after a backslash, so that it can still be pasted."""
+    if len(line) <= width:
+        return line
     indent = line[: len(line) - len(line.lstrip())]
-    words, ending = _WORD_OF_PROSE, ""
     if is_command(line):
-        words, ending, indent = _WORD_OF_COMMAND, " \\", indent + "  "
-    width = _width()
-    if cell_len(line) <= width:
-        yield line
-        return
-    so_far = ""
-    for word in words.findall(line):
-        if so_far and cell_len(so_far + word + ending) > width:
-            yield so_far + ending
-            so_far = indent + word.lstrip()
-        else:
-            so_far += word
-    yield so_far
+        words = [word.replace(" ", _NO_BREAK) for word in command_words(line)]
+        lines = _lines(indent + " ".join(words), width - 2, indent + "  ")
+        return " \\\n".join(lines)
+    line = re.sub("`[^`]*`", lambda code: code[0].replace(" ", _NO_BREAK), line)
+    return "\n".join(_lines(_SPACE_THAT_NEVER_BREAKS.sub(_NO_BREAK, line), width, indent))
+
+
+def _lines(line: str, width: int, indent: str) -> list[str]:
+    lines = textwrap.wrap(
+        line, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )
+    return [line.replace(_NO_BREAK, " ") for line in lines]
 
 
 def is_command(line: str) -> bool:
@@ -130,71 +162,34 @@ def command_words(command: str) -> list[str]:
     return [word.strip() for word in _WORD_OF_COMMAND.findall(command)]
 
 
-def table_text(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    """A table that fits the terminal, with a blank line above and below it.
-
-    One that is too wide is cut into several, which each repeat the columns that name the rows. If
-    that is not enough, or there is only one row, it is turned: each cell gets a line of its own.
-    """
-    lines = [[cell.replace("\n", " ") for cell in row] for row in (header, *rows)]
-    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
-    groups = _column_groups(widths, _naming_columns(lines[1:]))
-    is_too_wide = not all(_fits(widths, group) for group in groups)
-    if len(lines) > 1 and (is_too_wide or (len(lines) == 2 and len(groups) > 1)):
-        blocks = [list(_turned(lines[0], row)) for row in lines[1:]]
-    else:
-        blocks = [_aligned(lines, widths, group) for group in groups]
-    return "\n" + "\n\n".join("\n".join(block) for block in blocks) + "\n"
+def _drawn(table: Table, width: int) -> str:
+    """A table, drawn by Rich. One whose words cannot fit side by side is wider than `width`."""
+    drawn = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1))
+    for title, cell_width in zip(table.header, _column_widths(table, width), strict=True):
+        drawn.add_column(title, width=cell_width)
+    for row in table.rows:
+        drawn.add_row(*(cell.replace("\n", " ") for cell in row))
+    file = io.StringIO()
+    Console(file=file, width=_UNLIMITED, color_system=None, **_PLAIN).print(drawn)
+    return "\n".join(line.rstrip() for line in file.getvalue().splitlines())
 
 
-def _naming_columns(rows: list[list[str]]) -> int:
-    """How many of the first columns it takes to tell the rows apart."""
-    distinct = len({tuple(row) for row in rows})
-    count = 1
-    while len({tuple(row[:count]) for row in rows}) < distinct:
-        count += 1
-    return count
-
-
-def _fits(widths: list[int], columns: list[int]) -> bool:
-    spaces = len(_MARGIN) + len(_GAP) * (len(columns) - 1)
-    return spaces + sum(widths[k] for k in columns) <= _width()
-
-
-def _column_groups(widths: list[int], repeated: int) -> list[list[int]]:
-    """The columns in groups that fit side by side, each led by the first `repeated` columns."""
-    groups = [list(range(repeated))]
-    for column in range(repeated, len(widths)):
-        if len(groups[-1]) > repeated and not _fits(widths, [*groups[-1], column]):
-            groups.append(list(range(repeated)))
-        groups[-1].append(column)
-    return groups
-
-
-def _padded(cell: str, width: int) -> str:
-    return cell + " " * (width - cell_len(cell))
-
-
-def _aligned(lines: list[list[str]], widths: list[int], columns: list[int]) -> list[str]:
-    header, *rows = (_GAP.join(_padded(line[k], widths[k]) for k in columns) for line in lines)
-    return [_MARGIN + line.rstrip() for line in (header, "─" * cell_len(header), *rows)]
-
-
-def _turned(header: list[str], row: list[str]) -> Iterator[str]:
-    """A row as lines of "title: cell". A cell that is too long for that goes below its title."""
-    widest = max(map(cell_len, header)) + len(": ")
-    for title, cell in zip(header, row, strict=True):
-        line = _MARGIN + _padded(f"{title}:", widest) + cell
-        if cell_len(line) > _width():
-            yield f"{_MARGIN}{title}:"
-            yield from _broken(f"{_MARGIN}{_GAP}{cell}")
-        elif cell:
-            yield line
+def _column_widths(table: Table, width: int) -> list[int]:
+    """Long titles wrap first, and then long cells. Left to itself, Rich would cut words short."""
+    columns = list(zip(table.header, *table.rows, strict=True))
+    widths = [max(map(cell_len, column)) for column in columns]
+    of_words = [max(map(cell_len, " ".join(column).split()), default=0) for column in columns]
+    of_cells = [max(map(cell_len, column[1:]), default=0) for column in columns]
+    for least in (list(map(max, of_cells, of_words)), of_words):
+        while sum(widths) + 2 * len(widths) - 1 > width and widths != least:
+            spare = [own - floor for own, floor in zip(widths, least, strict=True)]
+            widths[spare.index(max(spare))] -= 1
+    return widths
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     """Print rows of text."""
-    print(table_text(header, rows))
+    show(Table(list(header), [list(row) for row in rows]))
 
 
 def counted(count: int, noun: str) -> str:

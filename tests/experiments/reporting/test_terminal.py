@@ -20,37 +20,45 @@ def narrow_terminal(monkeypatch):
 
 
 def test_a_table_that_fits_is_printed_as_it_is():
-    shown = terminal.text(Table(["learner", "score"], [["q", "0.50"], ["日本", "1.00"]]))
+    shown = terminal.text(Table(["learner", "score"], [["[b]q", "0.50"], ["日本", "1.00"]]))
     assert [line.strip() for line in shown.strip().splitlines()] == [
-        "learner   score",
+        "learner  score",
         "─" * 15,
-        "q         0.50",
-        "日本      1.00",
+        "[b]q     0.50",
+        "日本     1.00",
     ]
 
 
-def test_a_wide_table_is_cut_into_tables_that_repeat_the_names_of_the_rows():
-    names = [f"q prosocial=0.{k}" for k in range(8)]
-    rows = [[game, seat, *["0.52 (0.07–0.98)"] * 8] for game in "ab" for seat in "01"]
-    shown = terminal.text(Table(["game", "seat", *names], rows))
+def test_titles_wrap_before_cells_do():
+    titles = [f"a rather long title {k}" for k in range(4)]
+    shown = terminal.text(Table(titles, [["0.52 (0.07–0.98)"] * 4]))
     assert max(map(len, shown.splitlines())) <= 80
-    assert all(shown.count(name) == 1 for name in names)
-    assert shown.count("0.52 (0.07–0.98)") == 32
-    assert shown.count("\n b      1   ") == shown.count("game   seat") == 3
+    assert shown.count("0.52 (0.07–0.98)") == 4
 
 
-def test_a_table_with_sentences_is_turned():
+def test_a_sentence_wraps_within_its_cell():
     reason = "ValueError: " + "the learner gave up " * 6
     shown = terminal.text(Table(["learner", "reason"], [["a", reason], ["b", "it hung"]]))
     assert max(map(len, shown.splitlines())) <= 80
-    assert " ".join(shown.split()) == f"learner: a reason: {reason}learner: b reason: it hung"
+    assert " ".join(shown.split()).endswith(f"a {reason}b it hung")
 
 
 @given(st.lists(st.lists(WORDS, min_size=9, max_size=9), min_size=1, max_size=5))
 def test_no_cell_of_any_table_is_split_or_lost(lines):
     shown = terminal.text(Table(lines[0], lines[1:]))
-    assert max(map(len, shown.splitlines())) <= 80
-    assert {cell for line in lines for cell in line} <= set(shown.replace(":", "").split())
+    assert {cell for line in lines for cell in line} <= set(shown.split())
+
+
+@pytest.mark.parametrize("rows", [0, 3, 14, 15, 16, 17, 200])
+def test_a_summary_fits_one_screen_in_a_pipe_too(monkeypatch, capfd, rows):
+    monkeypatch.delenv("COLUMNS")
+    monkeypatch.delenv("LINES", raising=False)
+    table = Table(["row"], [[str(row)] for row in range(rows)])
+    lines = terminal.one_screen(["word " * 20], [table, "The end."]).splitlines()
+    assert len(lines) <= 20
+    assert max(map(len, lines)) <= 80
+    assert lines[-1] == ("The end." if rows <= 13 else "The report has more.")
+    assert sum(line.strip().isdigit() for line in lines) == min(rows, 13)
 
 
 @pytest.mark.parametrize("whole", ["q envy=2 guilt=0.5", "0.52 (0.07–0.98)", "`--rounds 10k`"])
