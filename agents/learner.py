@@ -45,6 +45,8 @@ class Algorithm(ABC):
     """Whether it is shown the other players' rewards as well as its own."""
     can_be_partner: ClassVar[bool] = False
     """Whether it can be seated in another learner's environment, for which it needs `agents`."""
+    plays_in_python: ClassVar[bool] = True
+    """Whether `learn` steps the arena's environments, so that a partner can learn meanwhile."""
     defaults_of_version_1: ClassVar[Mapping[str, Any]] = {}
     """Where configs and folders of format version 1 need other defaults to repeat their numbers."""
 
@@ -66,6 +68,9 @@ class Algorithm(ABC):
     def require_playable(self, rules: Rules) -> None:  # noqa: B027
         """Raise `BadInput` if the game is beyond the algorithm."""
 
+    def prepare(self) -> None:  # noqa: B027
+        """Import any large library that `learn` needs."""
+
     @abstractmethod
     def learn(self, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
         """Train one independent learner for each seat, within the arena's budget.
@@ -79,6 +84,16 @@ class Algorithm(ABC):
     ) -> AbstractContextManager[dict[int, Agent]]:
         """A new agent for each of the seats, to be used inside the `with` block."""
         raise NotImplementedError(f"{type(self).__name__} cannot be a partner")
+
+    def trains_jointly_with(self, other: "Algorithm") -> bool:
+        """Whether `learn_jointly` can train this algorithm and the other in one game."""
+        return False
+
+    def learn_jointly(
+        self, by_seat: Sequence["Algorithm"], arena: Arena, seed: int, checkpoints: int
+    ) -> Checkpoints:
+        """Train one algorithm in each seat: this one, and others that it `trains_jointly_with`."""
+        raise NotImplementedError(f"{type(self).__name__} trains jointly with nobody")
 
     def runs_at_once(self, rules: Rules) -> int:
         """How many runs on games of this shape it likes to be given together."""
