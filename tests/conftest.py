@@ -50,8 +50,9 @@ def pytest_runtest_call():
 
 @pytest.fixture(autouse=True)
 def wide_terminal(monkeypatch):
-    """No line is broken, whatever terminal the tests run in."""
+    """No line is broken or left out, whatever terminal the tests run in."""
     monkeypatch.setenv("COLUMNS", "10000")
+    monkeypatch.setenv("LINES", "10000")
 
 
 @pytest.fixture
