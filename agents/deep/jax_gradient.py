@@ -1,7 +1,7 @@
 """Learners that are given the rules, and climb their exact values. They play no rounds.
 
 V(i) is player i's value a round, in units of abundance: its discounted value times (1-γ)/a. With
-∇(j) the gradient by player j's logits, all players add at once, times the step size,
+∇(j) the gradient by player j's logits, all players add at once, each times its own step size,
 
     naive:  ∇(i) V(i)
     LOLA:   ∇(i) V(i) + look_ahead × Σ over j ≠ i of [∇(i) ∇(j) V(j)] ∇(j) V(i).
@@ -12,7 +12,7 @@ et al., "Learning with opponent-learning awareness").
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -25,8 +25,14 @@ from gathershare.envs.arena.arena import Arena, rules_of
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import states_of
 
-if TYPE_CHECKING:
-    from gathershare.agents.deep.learners import Gradient
+
+class AscentSettings(Protocol):
+    """One player's settings, as `Gradient` and `Lola` hold them."""
+
+    steps: int
+    step_size: float
+    initial_spread: float
+    look_ahead: float
 
 
 class AscentInputs(NamedTuple):
@@ -38,10 +44,11 @@ class AscentInputs(NamedTuple):
 
 @dataclass(frozen=True)
 class Ascent:
-    """The `PureFunctions` of both learners. A naive one has no look-ahead."""
+    """The `PureFunctions` of both learners, with settings by seat. A naive one looks ahead by 0."""
 
-    step_size: float
-    look_ahead: float
+    steps: tuple[int, ...]
+    step_size: tuple[float, ...]
+    look_ahead: tuple[float, ...]
 
     def begin(self, run: AscentInputs) -> Any:
         return run.first_logits
@@ -50,7 +57,11 @@ class Ascent:
         return progress
 
     def update(self, run: AscentInputs, progress: jax.Array, done: jax.Array) -> jax.Array:
-        return progress + self.step_size * self.direction(run.values, progress)
+        stepped = progress + _by_seat(self.step_size) * self.direction(run.values, progress)
+        # A player with fewer steps than another sits out evenly spaced updates.
+        own, most = _by_seat(self.steps), max(self.steps)
+        takes_step = (done + 1) * own // most > done * own // most
+        return jnp.where(takes_step, stepped, progress)
 
     def direction(self, values: ExactValues, logits: jax.Array) -> jax.Array:
         """[seat, decision, action] the way in which each player moves its logits."""
@@ -58,7 +69,7 @@ class Ascent:
         # gradients[i, j] is the gradient of player i's value by player j's logits.
         gradients, pull_back = jax.vjp(jax.jacrev(values), logits)
         naive: jax.Array = gradients[seats, seats]
-        if not self.look_ahead:
+        if not any(self.look_ahead):
             return naive
 
         def shaping(seat: jax.Array) -> Any:
@@ -67,7 +78,12 @@ class Ascent:
             return pull_back(on_naive_steps)[0][seat]
 
         shaped: jax.Array = jax.vmap(shaping)(seats)
-        return naive + self.look_ahead * shaped
+        return naive + _by_seat(self.look_ahead) * shaped
+
+
+def _by_seat(settings: Sequence[float]) -> Array:
+    """One setting for each seat, shaped to multiply [seat, decision, action] arrays."""
+    return np.reshape(settings, (-1, 1, 1))
 
 
 def values_a_round(arena: Arena) -> ExactValues:
@@ -92,16 +108,38 @@ def _tables(arena: Arena, logits: Array) -> Array:
 
 
 def train_runs(
-    learner: "Gradient", arenas: Sequence[Arena], seeds: Sequence[int], checkpoints: int, width: int
+    learner: AscentSettings,
+    arenas: Sequence[Arena],
+    seeds: Sequence[int],
+    checkpoints: int,
+    width: int,
 ) -> list[Checkpoints]:
-    """Take the learner's steps from random logits."""
+    """`train_by_seat` with the same learner in every seat."""
+    return train_by_seat([learner] * arenas[0].players, arenas, seeds, checkpoints, width)
+
+
+def train_by_seat(
+    by_seat: Sequence[AscentSettings],
+    arenas: Sequence[Arena],
+    seeds: Sequence[int],
+    checkpoints: int,
+    width: int,
+) -> list[Checkpoints]:
+    """Take each seat's steps from random logits."""
+    ascent = Ascent(
+        steps=tuple(learner.steps for learner in by_seat),
+        step_size=tuple(learner.step_size for learner in by_seat),
+        look_ahead=tuple(learner.look_ahead for learner in by_seat),
+    )
+    spread = _by_seat([learner.initial_spread for learner in by_seat])
     runs = []
     for arena, seed in zip(arenas, seeds, strict=True):
         values = values_a_round(arena)
-        first_logits = np.random.default_rng(seed).normal(0, learner.initial_spread, values.shape)
+        first_logits = np.random.default_rng(seed).normal(0, spread, values.shape)
         runs.append(AscentInputs(values, first_logits))
-    checkpoints = min(checkpoints, learner.steps, arenas[0].budget)
-    stops = [0, *evenly_spaced(learner.steps, checkpoints)]
+    updates = max(ascent.steps)
+    checkpoints = min(checkpoints, updates, arenas[0].budget)
+    stops = [0, *evenly_spaced(updates, checkpoints)]
     rounds = [0, *evenly_spaced(arenas[0].budget, checkpoints)]
-    found = logits_at(Ascent(learner.step_size, learner.look_ahead), runs, stops, width, x64=True)
+    found = logits_at(ascent, runs, stops, width, x64=True)
     return [Checkpoints(rounds[:], _tables(*each)) for each in zip(arenas, found, strict=True)]

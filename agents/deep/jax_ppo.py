@@ -10,7 +10,7 @@ every row, and a rollout only records row numbers.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -19,16 +19,14 @@ import optax  # type: ignore[import-untyped, unused-ignore]
 from scipy.special import softmax
 
 from gathershare.agents.deep.jax_batches import logits_at
+from gathershare.agents.deep.ppo_settings import PpoSettings
 from gathershare.agents.learner import Checkpoints, evenly_spaced
-from gathershare.envs.apis.jax_game import DRAW_RANGE, JaxGame, State, draw, pick
+from gathershare.envs.apis.jax_game import DRAW_RANGE, JaxGame, JaxSetup, State, draw, pick
 from gathershare.envs.arena.arena import Arena, rules_of
 from gathershare.envs.arena.games import use_of
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import states_of
 from gathershare.envs.theory.policies import pure_table
-
-if TYPE_CHECKING:
-    from gathershare.agents.deep.learners import PpoSettings
 
 VALUE_WEIGHT = 0.5
 OPTIMISER = optax.chain(optax.clip_by_global_norm(0.5), optax.scale_by_adam(eps=1e-5))
@@ -240,7 +238,7 @@ class Progress(NamedTuple):
 class Training:
     """The `PureFunctions` of PPO."""
 
-    settings: "PpoSettings"
+    settings: PpoSettings
 
     def begin(self, run: PpoInputs) -> Progress:
         states = jax.vmap(run.game.start)(draw(run.key(0), self.settings.games))
@@ -297,11 +295,13 @@ class Training:
         return Samples(*(array.ravel()[:used].reshape(-1, parts).T for array in samples))
 
 
-def inputs_of(settings: "PpoSettings", arena: Arena, seed: int, updates: int) -> PpoInputs:
+def inputs_of(settings: PpoSettings, arena: Arena, seed: int, updates: int) -> PpoInputs:
     """An arena's game, and all that the seed decides."""
     rng = np.random.default_rng(seed)
     rules = rules_of(arena)
-    game = JaxGame.of(rules, "fixed", settings.max_cycles, "box", arena)
+    setup = JaxSetup.of(arena.script, arena.scripted, arena.preferences, arena.perturbation)
+    max_cycles = min(settings.max_cycles, arena.perturbation.max_cycles or settings.max_cycles)
+    game = JaxGame.of(rules, "fixed", max_cycles, "box", setup)
     arena.note_use(use_of("jax", rules, "fixed", "box"))
     unit = 1.0 if arena.hides_rules else rules.abundance
     game = replace(game, tables=replace(game.tables, pay=game.tables.pay / unit))
@@ -321,7 +321,7 @@ def _tables(arena: Arena, logits: Array) -> Array:
 
 
 def train_runs(
-    settings: "PpoSettings",
+    settings: PpoSettings,
     arenas: Sequence[Arena],
     seeds: Sequence[int],
     checkpoints: int,

@@ -3,8 +3,9 @@
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
+from gathershare.agents.deep.ppo_settings import PpoSettings
 from gathershare.agents.learner import Algorithm, Checkpoints, setting
 from gathershare.envs.arena.arena import Arena, rules_of
 from gathershare.envs.core.arrays import Array
@@ -17,40 +18,6 @@ from gathershare.envs.rules import Rules
 _BATCHES_AT_ONCE = 4
 _MOST_NETWORK_NUMBERS = 2**24
 _MOST_MOVES = 2**20
-
-
-@dataclass(frozen=True)
-class PpoSettings(Algorithm):
-    """Independent PPO, in which each seat learns on its own from the same games.
-
-    Attributes:
-        games, rollout_rounds: one update learns from this many games for this many rounds each.
-        epochs, minibatches: the passes over a rollout, and the parts of each pass.
-        hidden: the width of the one hidden layer of the policy, and of the value network.
-        learning_rate: Adam's, at the start. It falls linearly to zero.
-        gae_lambda: a low one leans on the critic, which is poor in a rare proposer's states.
-        entropy_start, entropy_end: the entropy bonus, which falls geometrically. It keeps both
-            offers in play until the responder has learned to answer each.
-        max_cycles: the time limit of an episode, at which the value is bootstrapped.
-    """
-
-    games: int = 256
-    rollout_rounds: int = 16
-    epochs: int = 4
-    minibatches: int = 2
-    hidden: int = 16
-    learning_rate: float = setting(0.01, "(0, inf)")
-    gae_lambda: float = setting(0.9, "[0, 1]")
-    clip_range: float = setting(0.2, "(0, inf)")
-    entropy_start: float = setting(0.1, "(0, inf)")
-    entropy_end: float = setting(0.003, "(0, inf)")
-    max_cycles: int = 100
-
-    def rollouts_in(self, budget: int) -> tuple[int, int, int]:
-        """A rollout's games and rounds, and how many fit. A tiny budget gets a smaller one."""
-        rollout_rounds = min(self.rollout_rounds, budget)
-        games = min(self.games, budget // rollout_rounds)
-        return games, rollout_rounds, budget // (games * rollout_rounds)
 
 
 @dataclass(frozen=True)
@@ -73,6 +40,7 @@ class Ppo(PpoSettings):
 class JaxAlgorithm(Algorithm):
     """A learner that trains a batch of runs at once. One run is a batch with padding."""
 
+    plays_in_python: ClassVar[bool] = False
     widest_batch: ClassVar[int]
     numbers_in_a_batch: ClassVar[int]
 
@@ -153,6 +121,7 @@ class Gradient(JaxAlgorithm):
 
     Attributes:
         steps: how many it takes, whatever the budget. Checkpoints are spread over the budget.
+            Beside a partner who takes more, its own are spread evenly among the partner's.
         step_size: what the gradient is multiplied by.
         initial_spread: the standard deviation of the normally distributed first logits.
     """
@@ -183,6 +152,17 @@ class Gradient(JaxAlgorithm):
         from gathershare.agents.deep.jax_gradient import train_runs
 
         return train_runs
+
+    def trains_jointly_with(self, other: Algorithm) -> bool:
+        return isinstance(other, Gradient)
+
+    def learn_jointly(
+        self, by_seat: Sequence[Any], arena: Arena, seed: int, checkpoints: int
+    ) -> Checkpoints:
+        self.require_installed()
+        from gathershare.agents.deep.jax_gradient import train_by_seat
+
+        return train_by_seat(by_seat, [arena], [seed], checkpoints, width=1)[0]
 
 
 @dataclass(frozen=True)

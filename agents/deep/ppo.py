@@ -7,13 +7,14 @@ the environment's `learner_discount`, which makes γ per round, and is paid in u
 
 import warnings
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 
+from gathershare.agents.deep.ppo_settings import PpoSettings
 from gathershare.agents.global_settings import seeded_globals
 from gathershare.agents.learner import decay, evenly_spaced
 from gathershare.envs.apis.batched import BatchedEnv
@@ -22,15 +23,12 @@ from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import States, states_of
 from gathershare.envs.theory.policies import pure_table
 
-if TYPE_CHECKING:
-    from gathershare.agents.deep.learners import PpoSettings
-
 
 class Team:
     """One model for each seat, with separate networks and optimisers."""
 
     def __init__(
-        self, settings: "PpoSettings", env: BatchedEnv, rollout_rounds: int, seed: int
+        self, settings: PpoSettings, env: BatchedEnv, rollout_rounds: int, seed: int
     ) -> None:
         self.env = env
         self.steps = rollout_rounds * env.steps_per_round
@@ -41,7 +39,7 @@ class Team:
         self.unit = env.rules.abundance if hasattr(env, "rules") else 1.0
         self.starts = np.ones(env.games, bool)
 
-    def _model(self, settings: "PpoSettings", seed: int) -> PPO:
+    def _model(self, settings: PpoSettings, seed: int) -> PPO:
         model = PPO(
             "MlpPolicy",
             None,  # type: ignore[arg-type]
@@ -114,7 +112,7 @@ def _values(model: PPO, observations: Array) -> torch.Tensor:
     return model.policy.predict_values(torch.as_tensor(observations)).flatten()
 
 
-def learn(settings: "PpoSettings", arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
+def learn(settings: PpoSettings, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
     """Train for as many whole rollouts as the budget holds."""
     games, rollout_rounds, updates = settings.rollouts_in(arena.budget)
     env = arena("batched", games=games, horizon="fixed", max_cycles=settings.max_cycles)

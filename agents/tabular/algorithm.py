@@ -1,7 +1,7 @@
-"""What `q`, `hysteretic`, `wolf` and `align` have in common.
+"""What the learners with tables and an update rule have in common.
 
 When all seats are tabular, a compiled kernel plays them. Beside a learner of any other kind, each
-plays as a `TabularAgent`. Both make the updates in `update_rules`.
+plays as a `TabularAgent`. Both run the same `UpdateRule`.
 """
 
 from abc import abstractmethod
@@ -16,10 +16,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from gathershare.agents.learner import Algorithm, agent_rng
+from gathershare.agents.learner import Algorithm, Checkpoints, agent_rng, collect
 from gathershare.agents.tabular import update_rules
 from gathershare.agents.tabular.kernel_settings import Schedule
-from gathershare.agents.tabular.update_rules import ALIGN, Q_LEARNING, SEAT, WOLF, Learned
+from gathershare.agents.tabular.update_rules import SEAT_FIELDS, Learned, UpdateRule
 from gathershare.envs.agent import Agent, Transition
 from gathershare.envs.arena.arena import Arena, rules_of
 from gathershare.envs.core.arrays import Array
@@ -31,7 +31,17 @@ class Tabular(Algorithm):
     """An algorithm that the kernel can play in any seat."""
 
     can_be_partner: ClassVar[bool] = True
-    update_rule: ClassVar[int]
+    plays_in_python: ClassVar[bool] = False
+    update_rule: ClassVar[UpdateRule]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        rule = getattr(self, "update_rule", None)
+        if not isinstance(rule, UpdateRule):
+            raise TypeError(
+                f"{type(self).__name__} has an unknown update rule, {rule!r}: "
+                "set update_rule = UpdateRule(function, tables)"
+            )
 
     @abstractmethod
     def schedule(self, rules: Rules, seat: int, rounds: int) -> Schedule:
@@ -50,6 +60,16 @@ class Tabular(Algorithm):
         players = rules_of(arena).players
         return kernel.learn([self] * players, arena, seed, checkpoints)
 
+    def trains_jointly_with(self, other: Algorithm) -> bool:
+        return isinstance(other, Tabular)
+
+    def learn_jointly(
+        self, by_seat: Sequence[Any], arena: Arena, seed: int, checkpoints: int
+    ) -> Checkpoints:
+        from gathershare.agents.tabular import kernel
+
+        return collect(arena, kernel.learn(by_seat, arena, seed, checkpoints))
+
 
 class TabularAgent:
     """One player, as an `Agent`. It moves once a round, so its moves count the rounds."""
@@ -62,13 +82,13 @@ class TabularAgent:
         ends, settings = zip(*algorithm.schedule(rules, seat, rounds), strict=True)
         self.new_settings = dict(zip(ends, settings[1:], strict=False))  # By the rounds played.
         self.played = 0
-        self.seat = SimpleNamespace(**dict.fromkeys(SEAT.names or (), 0.0) | settings[0])
+        self.seat = SimpleNamespace(**dict.fromkeys(SEAT_FIELDS, 0.0) | settings[0])
         entries = Learned.first_entries(settings[0], self.actions)
         self.learned = Learned(*(defaultdict(partial(copy, entry)) for entry in entries))
         self.traces: dict[int, float] = {}  # By episode.
 
     def policy(self, observation: int) -> Any:
-        if self.rule == Q_LEARNING:
+        if self.rule.is_greedy:
             values = self.learned.q[observation]
             return values.index(max(values))
         return self.learned.policy[observation]
@@ -79,23 +99,20 @@ class TabularAgent:
         self.played += 1
         epsilon, uniform = self.seat.epsilon, self.rng.random()
         self.seat.epsilon *= self.seat.epsilon_decay
-        if self.rule != Q_LEARNING:
+        if not self.rule.is_greedy:
             policy = self.learned.policy[observation]
             return update_rules.explore(policy, self.actions, epsilon, uniform)
         action = self.rng.integers(self.actions) if uniform < epsilon else self.policy(observation)
         return int(action)
 
     def learn(self, transition: Transition) -> None:
-        seat, learned, actions = self.seat, self.learned, self.actions
+        seat = self.seat
         seat.last_seen, seat.last_action, reward, seen = transition[:4]
         seat.next_discount = 0.0 if transition.terminated else self.discount
-        if self.rule == Q_LEARNING:
-            update_rules.q_learn(seat, learned, reward, max(learned.q[seen]))
-        elif self.rule == WOLF:
-            update_rules.wolf_learn(seat, learned, actions, reward, seen)
-        elif self.rule == ALIGN:
+        seat.own_trace = self.traces.pop(transition.episode, 0.0)
+        others_reward = 0.0
+        if self.sees_others_rewards:
             others_reward = sum(transition.others_rewards) / len(transition.others_rewards)
-            seat.own_trace = self.traces.pop(transition.episode, 0.0)
-            update_rules.align_learn(seat, learned, actions, reward, others_reward, seen)
-            if not (transition.terminated or transition.truncated):
-                self.traces[transition.episode] = seat.own_trace
+        self.rule.update(seat, self.learned, self.actions, reward, others_reward, seen)
+        if seat.own_trace and not (transition.terminated or transition.truncated):
+            self.traces[transition.episode] = seat.own_trace

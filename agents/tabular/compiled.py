@@ -15,7 +15,9 @@ import inspect
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
+from types import ModuleType
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
@@ -92,16 +94,15 @@ def cached(function: F, **options: Any) -> F:
     return cast(F, call)
 
 
-def kernel(shape: tuple[int, ...]) -> Callable[[F], F]:
+def kernel(shape: tuple[int, ...], *labels: str) -> Callable[[F], F]:
     """Compile a function that allocates nothing, and so needs no reference counting."""
 
     def compile_(function: F) -> F:
         # numba names its disk cache after the function, and watches only the function's own file.
         # A name for each shape keeps workers from racing for one file, and the checksum keeps a
         # change to a neighbouring file from leaving stale code.
-        function.__qualname__ = "_".join(
-            [function.__name__, *(str(int(size)).replace("-", "m") for size in shape), _CHECKSUM]
-        )
+        sizes = [str(int(size)) for size in shape]
+        function.__qualname__ = "_".join([function.__name__, *sizes, *labels, _CHECKSUM])
         return cached(function, error_model="numpy", _nrt=False)
 
     return compile_
@@ -112,10 +113,16 @@ def inlined(function: F) -> F:
     return cast(F, register_jitable(forceinline=True, error_model="numpy", _nrt=False)(function))
 
 
-for _, _function in inspect.getmembers(update_rules, inspect.isfunction):
-    if _function.__module__ == update_rules.__name__:
-        inlined(_function)
+@cache
+def allow_calls_into(module: ModuleType) -> str:
+    """Let compiled code call the plain functions of a module. Returns a checksum of its source."""
+    for _, function in inspect.getmembers(module, inspect.isfunction):
+        if function.__module__ == module.__name__:
+            inlined(function)
+    return f"{zlib.crc32(inspect.getsource(module).encode()):x}"
 
+
+allow_calls_into(update_rules)
 _SOURCES = sorted(Path(__file__).parent.glob("[a-z]*.py"))
 _CHECKSUM = f"{zlib.crc32(b''.join(path.read_bytes() for path in _SOURCES)):x}"
 

@@ -1,33 +1,28 @@
 """The general kernel: one run in any game, with its own tabular algorithm in each seat."""
 
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from gathershare.agents.tabular import compiled, kernel_settings, update_rules
 from gathershare.agents.tabular.compiled import DRAW_RANGE, GameTables, Shape, inlined, unsigned
-from gathershare.agents.tabular.kernel_settings import Schedule
-from gathershare.agents.tabular.update_rules import Q_LEARNING, SEAT, TABLES_USED, WOLF, Learned
+from gathershare.agents.tabular.kernel_settings import Schedule, Scheduled
+from gathershare.agents.tabular.update_rules import Learned, UpdateRule
 from gathershare.envs.arena.arena import Arena, rules_of
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import States, states_of
 from gathershare.envs.theory.policies import pure_table
 
-if TYPE_CHECKING:
-    from gathershare.agents.tabular.algorithm import Tabular
-
-_MIXED = -1
-"""In place of an update rule, where the seats have different ones."""
-
 
 def learn(
-    algorithms: Sequence["Tabular"], arena: Arena, seed: int, checkpoints: int
+    algorithms: Sequence[Scheduled], arena: Arena, seed: int, checkpoints: int
 ) -> Iterator[Array]:
     """Train one algorithm in each seat. Yields the policy table at the start and at checkpoints."""
     states = states_of(rules_of(arena))
-    is_greedy = np.array([algorithm.update_rule == Q_LEARNING for algorithm in algorithms])
+    is_greedy = np.array([algorithm.update_rule.is_greedy for algorithm in algorithms])
     by_q = states.has_food & is_greedy[states.mover]
     by_policy = states.has_food & ~by_q
     for learned in train(algorithms, arena, seed, checkpoints):
@@ -41,16 +36,19 @@ def learn(
 
 
 def train(
-    algorithms: Sequence["Tabular"], arena: Arena, seed: int, checkpoints: int
+    algorithms: Sequence[Scheduled], arena: Arena, seed: int, checkpoints: int
 ) -> Iterator[Learned]:
     """The same, but it yields the live tables, which the next rounds will change."""
     rules = rules_of(arena)
     shape, game = compiled.game_tables(arena)
     schedules = [each.schedule(rules, seat, arena.budget) for seat, each in enumerate(algorithms)]
-    seats = np.zeros(rules.players, SEAT)
-    seats["update_rule"] = [algorithm.update_rule for algorithm in algorithms]
-    used = {algorithm.update_rule for algorithm in algorithms}
-    play = _kernel(shape, min(used) if len(used) == 1 else _MIXED)
+    # In a fixed order, so that one kernel serves whoever sits where.
+    used = tuple(sorted({each.update_rule for each in algorithms}, key=_name_of))
+    seats = kernel_settings.new_seats(schedules)
+    seats["rule_number"] = [used.index(algorithm.update_rule) for algorithm in algorithms]
+    seats["is_greedy"] = [algorithm.update_rule.is_greedy for algorithm in algorithms]
+    seats["sees_others_rewards"] = [algorithm.sees_others_rewards for algorithm in algorithms]
+    play = _kernel(shape, used)
     learned = _first_tables(states_of(rules), schedules, used)
     rewards = np.zeros(rules.players)
     draws = np.zeros(shape.width, np.int64)
@@ -64,10 +62,12 @@ def train(
             yield learned
 
 
-def _first_tables(states: States, schedules: Sequence[Schedule], used: set[int]) -> Learned:
+def _first_tables(
+    states: States, schedules: Sequence[Schedule], used: Sequence[UpdateRule]
+) -> Learned:
     """The tables before any play. Those that no seat needs are empty, to save memory."""
     by_seat = [Learned.first_entries(own[0].settings, states.rules.splits) for own in schedules]
-    needed = {name for rule in used for name in TABLES_USED[rule]}
+    needed = {name for rule in used for name in rule.tables}
     seat_of_row = np.arange(states.observer.indices) % len(by_seat)
     tables = {}
     for name in Learned._fields:
@@ -77,29 +77,41 @@ def _first_tables(states: States, schedules: Sequence[Schedule], used: set[int])
 
 
 @inlined
-def _move(
-    rule: int, seat: Any, learned: Learned, actions: int, seen: Any, draw: int, paid: Any
-) -> int:
-    """Choose an action, and then learn from the last one. So the processor can do both at once."""
-    reward, others_reward = paid
-    uniform = draw / DRAW_RANGE
-    if rule == Q_LEARNING:
-        action, best = update_rules.greedy(learned.q[seen], actions)
+def _act(is_greedy: bool, seat: Any, learned: Learned, actions: int, seen: Any, draw: int) -> int:
+    """The greedy action or one from the policy, or with probability ε a random one."""
+    if is_greedy:
+        action, _ = update_rules.greedy(learned.q[seen], actions)
         if draw < int(seat.epsilon * DRAW_RANGE):
             action = draw % actions
-        seat.epsilon *= seat.epsilon_decay
-        if seat.has_moved:
-            update_rules.q_learn(seat, learned, reward, best)
-    elif rule == WOLF:
-        action = update_rules.explore(learned.policy[seen], actions, seat.epsilon, uniform)
-        seat.epsilon *= seat.epsilon_decay
-        if seat.has_moved:
-            update_rules.wolf_learn(seat, learned, actions, reward, seen)
     else:
-        action = update_rules.explore(learned.policy[seen], actions, 0.0, uniform)
-        if seat.has_moved:
-            update_rules.align_learn(seat, learned, actions, reward, others_reward, seen)
+        uniform = draw / DRAW_RANGE
+        action = update_rules.explore(learned.policy[seen], actions, seat.epsilon, uniform)
+    seat.epsilon *= seat.epsilon_decay
     return action
+
+
+def _name_of(rule: UpdateRule) -> str:
+    """A name for a rule's compiled code, which changes with the source of its module."""
+    return rule.update.__name__ + compiled.allow_calls_into(sys.modules[rule.update.__module__])
+
+
+def _update_by_seat(used: Sequence[UpdateRule], number: int = 0) -> Callable[..., None]:
+    """One function that follows whichever of the rules, from this number on, a seat names."""
+    this_rule = used[number].update
+    if number == len(used) - 1:
+        return this_rule
+    later_rules = _update_by_seat(used, number + 1)
+
+    @inlined
+    def update(
+        seat: Any, learned: Learned, actions: int, reward: float, others_reward: float, seen: int
+    ) -> None:
+        if seat.rule_number == number:
+            this_rule(seat, learned, actions, reward, others_reward, seen)
+        else:
+            later_rules(seat, learned, actions, reward, others_reward, seen)
+
+    return update
 
 
 @inlined
@@ -112,13 +124,16 @@ def _own_and_others(rewards: Array, players: int, player: int) -> tuple[float, f
 
 
 @cache
-def _kernel(shape: Shape, shared_rule: int) -> Callable[..., int]:
-    """The kernel for games of one shape. If all seats share an update rule, it holds no other."""
+def _kernel(shape: Shape, used: tuple[UpdateRule, ...]) -> Callable[..., int]:
+    """The kernel for games of one shape. It holds only the update rules that are used."""
     players = shape.players
     actions = shape.actions
     width = shape.width
+    update = _update_by_seat(used)
+    all_greedy = all(rule.is_greedy for rule in used)
+    some_greedy = any(rule.is_greedy for rule in used)
 
-    @compiled.kernel((*shape, shared_rule))
+    @compiled.kernel(shape, *map(_name_of, used))
     def play(
         game: GameTables,
         rounds: int,
@@ -149,9 +164,13 @@ def _kernel(shape: Shape, shared_rule: int) -> Callable[..., int]:
                 seat = seats[unsigned(player)]
                 seen = unsigned(row * players + player)
                 draw = draws[unsigned(player)]
-                paid = _own_and_others(rewards, players, player)
-                rule = seat.update_rule if shared_rule == _MIXED else shared_rule
-                action = _move(rule, seat, learned, actions, seen, draw, paid)
+                is_greedy = all_greedy or (some_greedy and seat.is_greedy != 0)
+                # It acts first and learns afterwards, so that the processor can do both at once.
+                action = _act(is_greedy, seat, learned, actions, seen, draw)
+                if seat.has_moved:
+                    reward, others_reward = _own_and_others(rewards, players, player)
+                    others_reward *= seat.sees_others_rewards
+                    update(seat, learned, actions, reward, others_reward, seen)
                 if shape.scripted and game.scripted[unsigned(player)]:
                     action = compiled.pick(game.script_edges, row * actions, actions, draw)
                 seat.has_moved, seat.last_seen, seat.last_action = True, seen, action

@@ -1,9 +1,12 @@
 """What the learners tell the kernels, and when. Unlike the kernels, this does not load numba."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
+
+import numpy as np
 
 from gathershare.agents.learner import evenly_spaced
+from gathershare.agents.tabular.update_rules import SEAT_FIELDS, UpdateRule
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.observations import observer_of
 from gathershare.envs.rules import Rules
@@ -26,11 +29,30 @@ class Period(NamedTuple):
     """A part of the budget, which begins where the one before it ends."""
 
     end: int  # The rounds played when it is over.
-    settings: Mapping[str, float]  # The fields of `update_rules.SEAT` that change when it begins.
+    settings: Mapping[str, float]  # The fields of the seat that change when it begins.
 
 
 Schedule = Sequence[Period]
 """One seat's periods. The last of them ends with the budget."""
+
+
+class Scheduled(Protocol):
+    """What a kernel needs of a learner."""
+
+    @property
+    def update_rule(self) -> UpdateRule: ...
+
+    @property
+    def sees_others_rewards(self) -> bool: ...
+
+    def schedule(self, rules: Rules, seat: int, rounds: int) -> Schedule: ...
+
+
+def new_seats(schedules: Sequence[Schedule]) -> Array:
+    """A record of zeros for each seat: its settings, and all else that it carries but tables."""
+    names = {name for schedule in schedules for period in schedule for name in period.settings}
+    fields = dict.fromkeys(sorted(names), np.float64) | SEAT_FIELDS
+    return np.zeros(len(schedules), np.dtype((np.record, list(fields.items()))))
 
 
 def play_in_parts(

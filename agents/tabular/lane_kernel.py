@@ -10,7 +10,7 @@ which each lane shifts by its own index.
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -158,13 +158,70 @@ def _decisions(answered: bool, proposers: dict[int, int], turn: int) -> Rows:
     )
 
 
+class Layout(NamedTuple):
+    """What the kernel knows when it is compiled. A name that ends in 0 or 1 is that player's."""
+
+    answered: bool
+    noisy: bool
+    opening: Rows  # Where the values begin by which a round's first move is chosen.
+    closing: Rows  # The same for its second move.
+    entries_0: Rows  # The values that the player may update.
+    entries_1: Rows
+    cells: Rows  # Where a round can end.
+
+
+@inlined
+def _play(
+    layout: Layout, lanes: Any, rounds: int, seats: Array, learns_0: bool, learns_1: bool
+) -> None:
+    """Play some rounds. `led` marks the lanes in which player 0 proposes."""
+    opening, closing = layout.opening, layout.closing
+    # Local copies stay in registers, while `seats` would be read again after every store.
+    epsilon_0, decay_0 = seats[0].epsilon, seats[0].epsilon_decay
+    epsilon_1, decay_1 = seats[1].epsilon, seats[1].epsilon_decay
+    settings = q_settings(seats[0])
+    for _ in range(rounds):
+        below_0 = int(epsilon_0 * DRAW_RANGE)
+        below_1 = int(epsilon_1 * DRAW_RANGE)
+        state = load(lanes.state, 0)
+        draw_0, draw_1 = _two_draws(lanes.generator)
+        proposer = _unpacked(lanes.proposer, state)
+        led = proposer == 0
+        if layout.answered:
+            asked = _first_entry(0, state, proposer)
+            draw, limit = where(led, draw_0, draw_1), where(led, below_0, below_1)
+            offer, offer_best = _choose(lanes.q, asked, opening, draw, limit)
+            offered = _first_entry(offer + 1, state, proposer ^ 1)
+            draw, limit = where(led, draw_1, draw_0), where(led, below_1, below_0)
+            answer, answer_best = _choose(lanes.q, offered, closing, draw, limit)
+            outcome = _unpacked(lanes.outcome, offer * ACTIONS + answer)
+            proposal, reply = asked + offer, offered + answer
+            move_0, best_0 = where(led, proposal, reply), where(led, offer_best, answer_best)
+            move_1, best_1 = where(led, reply, proposal), where(led, answer_best, offer_best)
+        else:
+            seen_0, seen_1 = _first_entry(0, state, 0), _first_entry(0, state, 1)
+            action_0, best_0 = _choose(lanes.q, seen_0, opening, draw_0, below_0)
+            action_1, best_1 = _choose(lanes.q, seen_1, closing, draw_1, below_1)
+            outcome = where(led, action_0, action_1)
+            move_0, move_1 = seen_0 + action_0, seen_1 + action_1
+        if learns_0:
+            _learn(lanes, 0, layout.entries_0, layout.cells, best_0, settings)
+        if learns_1:
+            _learn(lanes, 1, layout.entries_1, layout.cells, best_1, settings)
+        store(lanes.moves, 0, move_0)
+        store(lanes.moves, 1, move_1)
+        _advance(lanes, layout.noisy, (state * _OUTCOMES + outcome) * PLAYERS)
+        epsilon_0 *= decay_0
+        epsilon_1 *= decay_1
+    seats[0].epsilon, seats[1].epsilon = epsilon_0, epsilon_1
+
+
 @cache
 def lane_kernel(
     shape: Shape, states: tuple[int, ...], proposers: tuple[int, ...]
 ) -> Callable[..., None]:
     """The kernel for games whose rounds begin in these states, which have these proposers."""
     answered = shape.answered
-    noisy = shape.noisy_healths > 0
     by_state = dict(zip(states, proposers, strict=True))
     opening, closing = (_decisions(answered, by_state, turn) for turn in range(PLAYERS))
     entries = [first + action for first in opening + closing for action in range(ACTIONS)]
@@ -173,52 +230,20 @@ def lane_kernel(
     )
     outcomes = range(_OUTCOMES if answered else ACTIONS)
     cells = tuple((state * _OUTCOMES + each) * PLAYERS for state in states for each in outcomes)
+    layout = Layout(
+        answered, shape.noisy_healths > 0, opening, closing, entries_0, entries_1, cells
+    )
 
     @compiled.kernel((*shape, *states))
     def play_lanes(record: Any, rounds: int, seats: Array) -> None:
-        """Play some rounds in every lane of an array of one `RECORD`.
-
-        The lanes share the settings in `seats`. A name that ends in 0 or 1 is that player's, and
-        `led` marks the lanes in which player 0 proposes.
-        """
-        lanes = record[0]
-        # Local copies stay in registers, while `seats` would be read again after every store.
-        epsilon_0, decay_0, learns_0 = seats[0].epsilon, seats[0].epsilon_decay, seats[0].learns
-        epsilon_1, decay_1, learns_1 = seats[1].epsilon, seats[1].epsilon_decay, seats[1].learns
-        settings = q_settings(seats[0])
-        for _ in range(rounds):
-            below_0 = int(epsilon_0 * DRAW_RANGE)
-            below_1 = int(epsilon_1 * DRAW_RANGE)
-            state = load(lanes.state, 0)
-            draw_0, draw_1 = _two_draws(lanes.generator)
-            proposer = _unpacked(lanes.proposer, state)
-            led = proposer == 0
-            if answered:
-                asked = _first_entry(0, state, proposer)
-                draw, limit = where(led, draw_0, draw_1), where(led, below_0, below_1)
-                offer, offer_best = _choose(lanes.q, asked, opening, draw, limit)
-                offered = _first_entry(offer + 1, state, proposer ^ 1)
-                draw, limit = where(led, draw_1, draw_0), where(led, below_1, below_0)
-                answer, answer_best = _choose(lanes.q, offered, closing, draw, limit)
-                outcome = _unpacked(lanes.outcome, offer * ACTIONS + answer)
-                proposal, reply = asked + offer, offered + answer
-                move_0, best_0 = where(led, proposal, reply), where(led, offer_best, answer_best)
-                move_1, best_1 = where(led, reply, proposal), where(led, answer_best, offer_best)
-            else:
-                seen_0, seen_1 = _first_entry(0, state, 0), _first_entry(0, state, 1)
-                action_0, best_0 = _choose(lanes.q, seen_0, opening, draw_0, below_0)
-                action_1, best_1 = _choose(lanes.q, seen_1, closing, draw_1, below_1)
-                outcome = where(led, action_0, action_1)
-                move_0, move_1 = seen_0 + action_0, seen_1 + action_1
-            if learns_0:
-                _learn(lanes, 0, entries_0, cells, best_0, settings)
-            if learns_1:
-                _learn(lanes, 1, entries_1, cells, best_1, settings)
-            store(lanes.moves, 0, move_0)
-            store(lanes.moves, 1, move_1)
-            _advance(lanes, noisy, (state * _OUTCOMES + outcome) * PLAYERS)
-            epsilon_0 *= decay_0
-            epsilon_1 *= decay_1
-        seats[0].epsilon, seats[1].epsilon = epsilon_0, epsilon_1
+        """Play some rounds in every lane of an array of one `RECORD`. The lanes share `seats`."""
+        # Each call becomes a loop of its own, without the work of a player who does not learn.
+        learns_0, learns_1 = seats[0].learns != 0, seats[1].learns != 0
+        if learns_0 and not learns_1:
+            _play(layout, record[0], rounds, seats, True, False)
+        elif learns_1 and not learns_0:
+            _play(layout, record[0], rounds, seats, False, True)
+        else:
+            _play(layout, record[0], rounds, seats, learns_0, learns_1)
 
     return play_lanes

@@ -4,7 +4,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numba
 import numpy as np
@@ -12,8 +12,8 @@ import numpy as np
 from gathershare.agents.learner import Checkpoints, evenly_spaced
 from gathershare.agents.tabular import compiled
 from gathershare.agents.tabular.compiled import GameTables, Shape
-from gathershare.agents.tabular.kernel_settings import LANES, fits_lanes, play_in_parts
-from gathershare.agents.tabular.update_rules import SEAT
+from gathershare.agents.tabular.kernel_settings import LANES, Scheduled, fits_lanes, play_in_parts
+from gathershare.agents.tabular.update_rules import Q_SETTINGS
 from gathershare.envs.arena.arena import Arena, rules_of
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.dynamics import dynamics
@@ -22,12 +22,19 @@ from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory.policies import pure_table
 
-if TYPE_CHECKING:
-    from gathershare.agents.tabular.q_learning import QLearning
-
 FEWEST_IN_LANES = 4
 """Empty lanes take as long as full ones, so the general kernel is quicker for fewer runs."""
 _CACHE_LINE = 64
+LANE_SEAT = np.dtype((np.record, [(name, np.float64) for name in Q_SETTINGS]))
+
+
+class QLearner(Scheduled, Protocol):
+    """What the lanes need of Q-learning."""
+
+    @property
+    def step_size_start(self) -> float: ...
+
+    def initial_q(self, rules: Rules) -> float: ...
 
 
 class LaneGame(NamedTuple):
@@ -48,7 +55,7 @@ class Lane(NamedTuple):
 
 
 def learn(
-    learner: "QLearning", arenas: Sequence[Arena], seeds: Sequence[int], checkpoints: int
+    learner: QLearner, arenas: Sequence[Arena], seeds: Sequence[int], checkpoints: int
 ) -> dict[int, Checkpoints]:
     """Train the runs that suit the lanes. Returns their checkpoints, by place among the arenas."""
     found = {}
@@ -86,7 +93,7 @@ def batches(arenas: Sequence[Arena], seeds: Sequence[int]) -> Iterator[list[Lane
 
 
 def train(
-    learner: "QLearning", batch: Sequence[Lane], budget: int, checkpoints: int
+    learner: QLearner, batch: Sequence[Lane], budget: int, checkpoints: int
 ) -> Iterator[Array]:
     """The live [lane, observation, action] values of a batch, at the start and at checkpoints."""
     game = batch[0].game
@@ -95,8 +102,8 @@ def train(
     entries = observer_of(rules).indices * rules.splits
     q = record["q"][0, :entries, : len(batch)].T
     live = q.reshape(len(batch), -1, rules.splits)
-    seats = np.zeros(rules.players, SEAT)
     schedules = [learner.schedule(rules, seat, budget) for seat in range(rules.players)]
+    seats = np.zeros(rules.players, LANE_SEAT)
     yield live
     for rounds, is_checkpoint in play_in_parts(schedules, seats, checkpoints):
         game.play(record, rounds, seats)
@@ -124,7 +131,7 @@ def _kernel(shape: Shape, states: tuple[int, ...], proposers: tuple[int, ...]) -
         from gathershare.agents.tabular.lane_kernel import RECORD, lane_kernel
 
         play = lane_kernel(shape, states, proposers)
-        play(np.zeros(1, RECORD), 0, np.zeros(shape.players, SEAT))  # The first call compiles.
+        play(np.zeros(1, RECORD), 0, np.zeros(shape.players, LANE_SEAT))  # The first call compiles.
     except Exception as error:
         warnings.warn(
             f"the vector kernel for Q-learning did not compile ({type(error).__name__}), so the "
@@ -135,7 +142,7 @@ def _kernel(shape: Shape, states: tuple[int, ...], proposers: tuple[int, ...]) -
     return play
 
 
-def _filled_record(learner: "QLearning", batch: Sequence[Lane]) -> Array:
+def _filled_record(learner: QLearner, batch: Sequence[Lane]) -> Array:
     """An array of one record, with a run in each of its first lanes."""
     from gathershare.agents.tabular.lane_kernel import RECORD
 

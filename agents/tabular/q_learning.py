@@ -7,7 +7,7 @@ move to its next, with e = r + γ max Q(o', ·) - Q(o, a),
     Q(o, a) += α β e      otherwise.
 
 β = 1 is plain Q-learning. β < 1 is hysteretic Q-learning (Matignon, Laurent and Le Fort-Piat,
-2007), which is slow to believe bad news. The code is `update_rules.q_learn`.
+2007), which is slow to believe bad news.
 
 Each entry has its own α, which after v updates is about 1 / (1/start + decay · v), down to a floor.
 One α for the whole table would be spent before a rare proposer had tried both splits enough.
@@ -28,9 +28,27 @@ from typing import Any, ClassVar
 from gathershare.agents.learner import Checkpoints, decay, evenly_spaced, option, setting
 from gathershare.agents.tabular.algorithm import Tabular
 from gathershare.agents.tabular.kernel_settings import LANES, Period, Schedule, fits_lanes
-from gathershare.agents.tabular.update_rules import Q_LEARNING
+from gathershare.agents.tabular.update_rules import (
+    Learned,
+    UpdateRule,
+    greedy,
+    q_settings,
+    q_update,
+)
 from gathershare.envs.arena.arena import Arena
 from gathershare.envs.rules import Rules
+
+
+def q_learn(
+    seat: Any, learned: Learned, actions: int, reward: float, others_reward: float, seen: int
+) -> None:
+    """Move the last action's value towards the reward and the best value that followed."""
+    if seat.learns:
+        q, alphas = learned.q[seat.last_seen], learned.alphas[seat.last_seen]
+        last = seat.last_action
+        _, best = greedy(learned.q[seen], actions)
+        target = reward + seat.next_discount * best
+        q[last], alphas[last] = q_update(q[last], alphas[last], target, q_settings(seat))
 
 
 @dataclass(frozen=True)
@@ -44,7 +62,7 @@ class QLearning(Tabular):
     "general" never plays runs side by side.
     """
 
-    update_rule: ClassVar[int] = Q_LEARNING
+    update_rule: ClassVar[UpdateRule] = UpdateRule(q_learn, ("q", "alphas"))
     defaults_of_version_1: ClassVar[Mapping[str, Any]] = {
         "step_size_end": 0.0025,
         "in_turns": 0.0,
@@ -99,14 +117,19 @@ class QLearning(Tabular):
         periods[0] = Period(periods[0].end, {**at_first, **periods[0].settings})
         return periods
 
+    @property
+    def _uses_lanes(self) -> bool:
+        """The lanes know only Q-learning's own rule, which a subclass may have replaced."""
+        return self.kernel == "lanes" and self.update_rule == QLearning.update_rule
+
     def runs_at_once(self, rules: Rules) -> int:
-        return 16 * LANES if self.kernel == "lanes" and fits_lanes(rules) else 1
+        return 16 * LANES if self._uses_lanes and fits_lanes(rules) else 1
 
     def learn_together(
         self, arenas: Sequence[Arena], seeds: Sequence[int], checkpoints: int
     ) -> Iterator[Checkpoints]:
         in_lanes: dict[int, Checkpoints] = {}
-        if self.kernel == "lanes":
+        if self._uses_lanes:
             from gathershare.agents.tabular import lanes
 
             in_lanes = lanes.learn(self, arenas, seeds, checkpoints)

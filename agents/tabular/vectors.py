@@ -176,12 +176,14 @@ def gather(typing: Any, table: Any, index: Any, candidates: Any) -> Any:
 
 @_intrinsic
 def scatter(typing: Any, table: Any, index: Any, candidates: Any, vector: Any) -> Any:
-    """In each lane, `table[index, lane] = vector`, unless the index is no candidate."""
+    """In each lane, `table[index, lane] = vector` of floats, unless the index is no candidate."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         for named, address in _named_rows(context, builder, signature.args, values):
             kept = builder.load(address, align=8)
-            builder.store(builder.select(named, values[3], kept), address, align=8)
+            # Adding 0 keeps LLVM from making this a masked store, which is slow on AMD's chips.
+            row = builder.fadd(builder.select(named, values[3], kept), kept.type([0.0] * LANES))
+            builder.store(row, address, align=8)
         return context.get_dummy_value()
 
     return types.none(table, index, _integers(candidates), _VectorType(table.dtype)), emit

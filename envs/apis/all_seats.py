@@ -8,6 +8,7 @@ from gymnasium import spaces
 
 from gathershare.envs.apis.pettingzoo_envs import ParallelGatheringSharing
 from gathershare.envs.apis.view import GymnasiumView
+from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.rules import Rules
 
@@ -27,6 +28,7 @@ class AllSeatsEnv(GymnasiumView, gymnasium.Env[tuple[Any, ...], Any]):
         self.n_agents = len(parallel.possible_agents)
         self.observation_space = spaces.Tuple(parallel.observation_spaces.values())
         self.action_space = spaces.Tuple(parallel.action_spaces.values())
+        self.state_space = parallel.state_space
         self.render_mode = parallel.render_mode
 
     def reset(
@@ -46,6 +48,10 @@ class AllSeatsEnv(GymnasiumView, gymnasium.Env[tuple[Any, ...], Any]):
         observations, rewards, *_ = self._parallel.step(dict(zip(game.names, actions, strict=True)))
         seen = tuple(observations.values())
         return seen, list(rewards.values()), game.terminated, game.truncated, {}
+
+    def state(self) -> Array:
+        """The whole state, for a centralised critic, as the parallel environment gives it."""
+        return self._parallel.state()
 
     def render(self) -> Any:
         return self._parallel.render()

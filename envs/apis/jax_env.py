@@ -3,23 +3,28 @@
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from gymnasium import spaces
 
-from gathershare.envs.apis.jax_game import JaxGame, State, Step, draw, either, require_pay_fits
+from gathershare.envs.apis.jax_game import (
+    JaxGame,
+    JaxSetup,
+    State,
+    Step,
+    draw,
+    either,
+    require_pay_fits,
+)
 from gathershare.envs.core import validation
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.horizon import checked as checked_horizon
 from gathershare.envs.core.observations import Position
 from gathershare.envs.rules import SHAPE_FIELDS, Rules, player_names, resolve
-
-if TYPE_CHECKING:
-    from gathershare.envs.arena.arena import Arena
 
 Tree = TypeVar("Tree")
 ByName = dict[str, jax.Array]
@@ -48,15 +53,22 @@ class JaxEnv:
         max_cycles: int | None = None,
         observation: str = "box",
         world_state: bool = False,
-        _arena: "Arena | None" = None,
+        _setup: JaxSetup | None = None,
+        _hides_rules: bool = False,
+        _arena: Any = None,
         **fields: Any,
     ) -> None:
         rules = resolve(rules, fields)
         horizon, max_cycles = checked_horizon(horizon, max_cycles)
-        self._game = JaxGame.of(rules, horizon, max_cycles, observation, _arena)
+        if _arena is not None:
+            _setup = JaxSetup.of(
+                _arena.script, _arena.scripted, _arena.preferences, _arena.perturbation
+            )
+            _hides_rules = _arena.hides_rules
+        self._game = JaxGame.of(rules, horizon, max_cycles, observation, _setup or JaxSetup())
         require_pay_fits(rules)
         self._rules: Rules | None = rules
-        self._arena = _arena
+        self._hides_rules = _hides_rules
         self._shows_world_state = bool(world_state)
         self.agents = player_names(rules)
 
@@ -68,7 +80,7 @@ class JaxEnv:
         env = cls.__new__(cls)
         (env._game,) = children
         env._shows_world_state, *env.agents = static
-        env._rules = env._arena = None
+        env._rules = None
         return env
 
     @property
@@ -76,7 +88,11 @@ class JaxEnv:
         """The game being played."""
         if self._rules is None:
             raise AttributeError("a stacked or traced environment has no rules: ask the original")
-        return self._rules if self._arena is None else self._arena.rules
+        if self._hides_rules:
+            raise AttributeError(
+                "this task does not show its rules: read the spaces and learner_discount"
+            )
+        return self._rules
 
     @property
     def learner_discount(self) -> Any:

@@ -1,7 +1,7 @@
 """One game as pure functions of its tables, its state and its draws: the JAX twin of `Game`.
 
 All that can differ between games of one shape is an array in a pytree, so `vmap` runs over games.
-From the top down, this file has the random draws, what an arena adds to a game, and the game.
+From the top down, this file has the random draws, what a task adds to a game, and the game.
 
 Draws are whole numbers below 2^31, and probabilities are scaled to match. A float32 would round a
 probability to 7 digits, and so a discount close to 1 to certainty.
@@ -9,7 +9,7 @@ probability to 7 digits, and so a discount close to 1 to certainty.
 
 import math
 from dataclasses import dataclass, field, fields, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -21,11 +21,8 @@ from gathershare.envs.core.dynamics import OTHER, PROPOSER, Dynamics, dynamics
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.horizon import in_two_steps, learner_discount
 from gathershare.envs.core.observations import Observer, Position
-from gathershare.envs.preferences import weigh_shares, weights_of
+from gathershare.envs.preferences import BySeat, weigh_shares, weights_of
 from gathershare.envs.rules import Rules
-
-if TYPE_CHECKING:
-    from gathershare.envs.arena.arena import Arena
 
 jax.tree_util.register_dataclass(Dynamics, [entry.name for entry in fields(Dynamics)], [])
 
@@ -67,7 +64,7 @@ def pick(edges: Any, draw: jax.Array) -> jax.Array:
 
 
 class JaxSetup(NamedTuple):
-    """An arena's fixed partners, preferences and perturbation. `None` costs nothing.
+    """A task's fixed partners, preferences and perturbation. `None` costs nothing.
 
     Of a step's draws, the partners take the first, and noisy rewards the last n.
     """
@@ -80,16 +77,16 @@ class JaxSetup(NamedTuple):
     reward_noise: Any = None
 
     @classmethod
-    def of(cls, arena: "Arena | None") -> "JaxSetup":
-        if arena is None:
-            return cls()
+    def of(
+        cls, script: Array | None, scripted: Array, preferences: BySeat, perturbation: Perturbation
+    ) -> "JaxSetup":
+        """`script` is the policy table of the fixed partners, who sit in the `scripted` seats."""
         used: dict[str, Any] = {}
-        if arena.script is not None:
-            edges = np.cumsum(arena.script.reshape(-1, arena.script.shape[-1]), axis=-1)[:, :-1]
-            used.update(scripted=arena.scripted, script_edges=scaled(edges))
-        if arena.preferences:
-            used.update(preferences=weights_of(arena.preferences))
-        perturbation = arena.perturbation
+        if script is not None:
+            edges = np.cumsum(script.reshape(-1, script.shape[-1]), axis=-1)[:, :-1]
+            used.update(scripted=scripted, script_edges=scaled(edges))
+        if preferences:
+            used.update(preferences=weights_of(preferences))
         if perturbation.splits:
             used.update(splits=np.array(perturbation.splits))
         if perturbation.changes_rewards:
@@ -155,7 +152,7 @@ class JaxGame:
 
     @classmethod
     def of(
-        cls, rules: Rules, horizon: str, max_cycles: int, form: str, arena: "Arena | None"
+        cls, rules: Rules, horizon: str, max_cycles: int, form: str, setup: JaxSetup
     ) -> "JaxGame":
         observer = Observer(rules, form)
         if has_32_bits() and form == "index" and observer.indices >= 2**31:
@@ -166,8 +163,6 @@ class JaxGame:
         observer = _OBSERVERS.setdefault((rules.sharing, *vars(observer).values()), observer)
         tables = dynamics(rules)
         horizon = in_two_steps(rules, horizon)
-        if arena is not None and arena.perturbation.max_cycles:
-            max_cycles = min(max_cycles, arena.perturbation.max_cycles)
         probs = "proposer_edges", "recovery_prob", "noise_prob"
         as_bounds: dict[str, Any] = {name: scaled(getattr(tables, name)) for name in probs}
         return cls(
@@ -176,7 +171,7 @@ class JaxGame:
             goes_on_below=scaled(rules.discount if horizon == "random" else 1),
             time_limit=np.int32(0 if horizon == "random" else min(max_cycles, 2**31 - 1)),
             learner_discount=learner_discount(rules, horizon, observer.steps_per_round),
-            setup=JaxSetup.of(arena),
+            setup=setup,
         )
 
     @property

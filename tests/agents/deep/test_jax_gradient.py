@@ -32,13 +32,15 @@ def test_lolas_step_is_the_formula_with_three_players():
     with jax.enable_x64(True):
         values = exact_values(CATALOGUE["three"])
         logits = np.random.default_rng(0).normal(size=values.shape)
-        found = np.asarray(jax.jit(Ascent(1.0, 7.0).direction)(values, logits))
+        found = np.asarray(
+            jax.jit(Ascent((1,) * 3, (1.0,) * 3, (7.0, 0.0, 3.0)).direction)(values, logits)
+        )
         gradients = np.asarray(jax.jit(jax.jacrev(values))(logits))
         bends = np.asarray(jax.jit(jax.hessian(values))(logits))
-    for i in range(3):
+    for i, look_ahead in enumerate((7, 0, 3)):
         terms = [np.tensordot(bends[j, i, :, :, j], gradients[i, j]) for j in range(3) if j != i]
         assert abs(sum(terms)).max() > 1e-5
-        assert found[i] == pytest.approx(gradients[i, i] + 7 * sum(terms), rel=1e-9)
+        assert found[i] == pytest.approx(gradients[i, i] + look_ahead * sum(terms), rel=1e-9)
 
 
 def test_a_run_depends_on_its_game_and_seed_alone_and_plays_nothing():

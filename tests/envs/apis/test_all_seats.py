@@ -22,6 +22,8 @@ def assert_same_games(seats, parallel):
     for actions in rng.integers(seats.action_space[0].n, size=(100, len(names))):
         assert seen in seats.observation_space
         np.testing.assert_array_equal(seen, [expected[name] for name in names])
+        assert seats.unwrapped.state() in seats.unwrapped.state_space
+        np.testing.assert_array_equal(seats.unwrapped.state(), parallel.state())
         seen, rewards, terminated, truncated, info = seats.step(actions)
         expected, paid, ends, cuts, _ = parallel.step(dict(zip(names, actions, strict=True)))
         assert rewards == [paid[name] for name in names]
