@@ -15,7 +15,7 @@ LAYERS = [
     ["envs.arena.perturbation"],
     ["envs.apis", "envs.sb3", "envs.jax"],
     ["envs.arena", "envs"],
-    ["agents.learner", "agents.global_settings", "agents.q_agent"],
+    ["agents.learner", "agents.global_settings", "agents.q_agent", "agents.supervisor"],
     ["agents.tabular"],
     ["agents.deep"],
     ["agents.programs"],
