@@ -4,7 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, fields
-from typing import Any, ClassVar, NamedTuple
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -23,6 +24,12 @@ def setting(default: float, interval: str) -> Any:
 def option(*words: str) -> Any:
     """A field of a learner that is one of some words, by default the first."""
     return field(default=words[0], metadata={"words": words})
+
+
+class TrainingFailed(Exception):
+    """Its message names the cause in one line. `output` is the whole story, such as a traceback."""
+
+    output = ""
 
 
 class Checkpoints(NamedTuple):
@@ -47,6 +54,10 @@ class Algorithm(ABC):
     """Whether it can be seated in another learner's environment, for which it needs `agents`."""
     plays_in_python: ClassVar[bool] = True
     """Whether `learn` steps the arena's environments, so that a partner can learn meanwhile."""
+    is_tried_first: ClassVar[bool] = False
+    """Whether one run is done before the others, which are not started if that one fails."""
+    seconds_to_stop: ClassVar[float] = 0
+    """If it keeps to a time limit by itself, how much longer it may need to stop and say why."""
     defaults_of_version_1: ClassVar[Mapping[str, Any]] = {}
     """Where configs and folders of format version 1 need other defaults to repeat their numbers."""
 
@@ -61,6 +72,15 @@ class Algorithm(ABC):
                 validation.choice(name, value, allowed["words"])
             else:
                 vars(self)[name] = validation.integer(name, value, 1, 2**16)
+
+    @property
+    def needs_partner(self) -> bool:
+        """Whether it can play one seat only."""
+        return False
+
+    def for_run(self, seconds: float | None, output: Path | None) -> Self:
+        """The algorithm for one run, which may take `seconds` and keep its output in a file."""
+        return self
 
     def require_installed(self) -> None:  # noqa: B027
         """Raise `BadInput` if the algorithm needs a package that is missing."""

@@ -1,13 +1,17 @@
-"""The games inside an arena's environments, with its budget, partners and perturbation."""
+"""The games inside an arena's environments, with its budget, partners and wrappers."""
 
+from collections.abc import Callable
+from copy import copy
 from itertools import compress
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from gathershare.envs.apis.single_seat import SeatGame
 from gathershare.envs.apis.single_seat_vector import SeatGames
+from gathershare.envs.arena.base import BaseArena, Use
 from gathershare.envs.arena.partners import PendingMoves
+from gathershare.envs.arena.wrappers import Outcome
 from gathershare.envs.core import horizon
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
@@ -17,20 +21,7 @@ from gathershare.envs.rules import Rules
 from gathershare.envs.theory.policies import Policies, Policy
 from gathershare.envs.theory.tabulation import FEW_QUERIES
 
-if TYPE_CHECKING:
-    from gathershare.envs.arena.arena import Arena
-
 SINGLE_SEAT_APIS = ("gymnasium", "sb3")
-
-
-class Use(NamedTuple):
-    """A kind of environment that a learner played in. Only single-seat ones have a `seat`."""
-
-    api: str
-    horizon: str
-    observation: str
-    learner_discount: float
-    seat: int | None = None
 
 
 def use_of(api: str, rules: Rules, ending: str, form: str, seat: int | None = None) -> Use:
@@ -50,26 +41,24 @@ class _InArena:
     observer: Any
     rng: np.random.Generator
 
-    def __init__(self, arena: "Arena", api: str, *settings: Any) -> None:
+    def __init__(self, arena: BaseArena, api: str, *settings: Any) -> None:
         super().__init__(*settings)
         self.arena = arena  # Copies of an environment all refer to this one arena.
         self._api = api
         self._seat: int | None = None
         self._lacks_partner = False
         self._process: tuple[int, ...] | None = None  # The process of the last `reset`.
+        self._wrappers = [copy(wrapper) for wrapper in arena.wrappers]
         # A single-seat environment shows an offer before the round, so it calls `played` itself.
-        task = arena.perturbation
-        changes_moves = bool(arena.partner_seats or task.splits or task.edits)
+        changes_moves = bool(arena.partner_seats or arena.wrappers)
         self._changes_moves = changes_moves and api not in SINGLE_SEAT_APIS
-        # Most tasks have none of these, and then skip the work after each round.
-        changes_rewards = arena.preferences or task.changes_rewards or task.edits
-        self._has_extras = bool(changes_rewards or task.max_cycles or arena.seated)
 
     @property
     def shown_rules(self) -> Rules:
         return self.arena.rules
 
-    def _task_rng(self) -> np.random.Generator:
+    @property
+    def task_rng(self) -> np.random.Generator:
         """Draws the fixed partners' moves and the rewards' noise.
 
         Gymnasium promises that a seed repeats an episode, so there the game's generator does.
@@ -101,11 +90,35 @@ class _InArena:
         self._process = arena.ledger.copy
         return True
 
+    def _restarts(self, done: Any) -> Any:
+        for wrapper in self._wrappers:
+            done = wrapper.restarts(self, done)
+        return done
+
+    def _start(self, started: Any) -> None:
+        for wrapper in self._wrappers:
+            wrapper.start(self, started)
+
+    def _shown(self, seen: Any) -> Any:
+        for wrapper in self._wrappers:
+            seen = wrapper.observation(self, seen)
+        return seen
+
+    def _split(self, split: Any) -> Any:
+        for wrapper in self._wrappers:
+            split = wrapper.split(self, split)
+        return split
+
+    def _outcome(self, outcome: Outcome) -> Outcome:
+        for wrapper in self._wrappers:
+            outcome = wrapper.outcome(self, outcome)
+        return outcome
+
 
 class ArenaGame(_InArena, SeatGame):
     """One game in an arena."""
 
-    _episode: PendingMoves
+    episode: PendingMoves
 
     def reset(self, seed: int | None) -> None:
         if self._prepare_reset():  # A forked copy must not replay the original's draws.
@@ -117,7 +130,7 @@ class ArenaGame(_InArena, SeatGame):
         else:
             Game.reset(self, seed)
         if arena.seated is not None:
-            self._episode = arena.seated.new_episode()
+            self.episode = arena.seated.new_episode()
 
     def require_budget(self) -> None:
         if not self.arena.rounds_left:
@@ -128,11 +141,11 @@ class ArenaGame(_InArena, SeatGame):
         state = self.observer.state(*self.position) if arena.partner_seats else 0
         arena.require_agents_here()
         if arena.seated is not None and (self.answered or not self.over):
-            action = arena.seated.act(self._episode, self.stage, state, action)
-        if arena.perturbation.splits and mover == self.proposer:
-            action = arena.perturbation.splits[action]
+            action = arena.seated.act(self.episode, self.stage, state, action)
+        if self._wrappers and mover == self.proposer:
+            action = int(self._split(action))
         if arena.script is not None:
-            draw = self._task_rng().random()
+            draw = self.task_rng.random()
             action = arena.played_action(mover, self.stage, state, action, draw)
         return action
 
@@ -149,23 +162,40 @@ class ArenaGame(_InArena, SeatGame):
         rewards = Game.settle(self, answer)
         if arena.ledger.last_count == arena.ledger.budget:
             self.truncate()
-        if self._has_extras:
-            return self._finish_round(rewards)
-        return rewards
-
-    def _finish_round(self, shares: dict[str, float]) -> dict[str, float]:
-        arena = self.arena
-        if self.rounds == arena.perturbation.max_cycles and self.horizon == "fixed":
-            self.truncate()  # The learner may have raised `env.max_cycles`.
-        rewards = arena.shown_rewards(tuple(shares.values()), self._task_rng())
-        return dict(zip(self.names, self._pass_on(rewards), strict=True))
-
-    def _pass_on(self, rewards: list[float], terminated: bool | None = None) -> list[float]:
-        """Give the round's rewards to any seated agents, and return them for the learner."""
-        if (seated := self.arena.seated) is not None:
+        if self._wrappers:
+            rewards = self._shown_rewards(rewards)
+        if arena.seated is not None:
             state = self.observer.state(*self.position)
-            seated.end_round(self._episode, rewards, state, self.over, terminated)
+            terminated = self.terminated if self.horizon == "fixed" else None
+            arena.seated.end_round(self.episode, [*rewards.values()], state, self.over, terminated)
         return rewards
+
+    def _shown_rewards(self, shares: dict[str, float]) -> dict[str, float]:
+        """Let the wrappers change a round's rewards, and how the episode ends."""
+        assert self.last is not None
+        flags = np.bool_(self.terminated), np.bool_(self.truncated)
+        shown = self._outcome(Outcome(self.last.proposer, np.array([*shares.values()]), *flags))
+        self.terminated = bool(shown.terminated)
+        self.truncated = bool(shown.truncated)
+        self.over = self.terminated or self.truncated
+        return dict(zip(self.names, shown.rewards.tolist(), strict=True))
+
+
+class WrappedGame(ArenaGame):
+    """One game whose wrappers may change observations and restarts too, which takes time."""
+
+    def reset(self, seed: int | None) -> None:
+        stopped_at = self.proposer, self.health
+        restarts = self._restarts(np.True_)
+        super().reset(seed)
+        if not restarts:
+            self.proposer, self.health = stopped_at
+        self._start(np.True_)
+        if self.arena.seated is not None:
+            self.episode.shown = self._shown
+
+    def observations(self) -> dict[str, Any]:
+        return {name: self._shown(seen) for name, seen in super().observations().items()}
 
 
 class ArenaGames(_InArena, SeatGames):
@@ -199,10 +229,10 @@ class ArenaGames(_InArena, SeatGames):
             actions[moving] = list(map(arena.seated.act, episodes, *moves))
         is_answer = stages.any()
         if not is_answer:
-            actions = arena.perturbation.split(actions)
+            actions = self._split(actions)
         if arena.script is not None:
             movers = 1 - self.proposer if is_answer else self.proposer
-            draws = self._task_rng().random(self.count)
+            draws = self.task_rng.random(self.count)
             actions = arena.played_actions(movers, stages, self.states(), actions, draws)
         return actions
 
@@ -217,13 +247,33 @@ class ArenaGames(_InArena, SeatGames):
         if self._changes_moves and self.answered:
             assert self.offers is not None
             answers = self.played(self.offers + 1, answers, np.ones(self.count, bool))
-        shares, terminated, truncated = super().settle(answers)
-        rewards = shares
-        if self._has_extras:
-            rewards = arena.shown_reward_arrays(shares, self._task_rng())
+        _, rewards, terminated, truncated = self._outcome(
+            Outcome(self.proposer, *super().settle(answers))
+        )
         if arena.seated is not None:
             arrays = rewards, self.states(), terminated | truncated
             outcomes = zip(self._episodes, *(array.tolist() for array in arrays), strict=True)
             for outcome in outcomes if self.playing is None else compress(outcomes, self.playing):
                 arena.seated.end_round(*outcome)
         return rewards, terminated, truncated
+
+
+class WrappedGames(ArenaGames):
+    """Many games whose wrappers may change observations and restarts too, which takes time."""
+
+    def reset(self, seed: int | None) -> None:
+        super().reset(seed)
+        self._start(np.ones(self.count, bool))
+
+    def restart(self, done: Array) -> None:
+        super().restart(self._restarts(done))
+        self.rounds[done] = 0
+        self._start(done)
+
+    def observe_later(self, stage: Array | None = None) -> Callable[[], Array]:
+        seen: Array = self._shown(super().observe_later(stage)())
+        return seen.copy
+
+    def draw(self) -> Array:
+        """A uniform draw for each game."""
+        return self.rng.random(self.count)

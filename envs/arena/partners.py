@@ -22,13 +22,13 @@ class PendingMoves:
     Attributes:
         moves: by seat, the observation and action of this round.
         waiting: by seat, a responder's last transition, whose next observation is the coming offer.
-        edit: changes an observation before an agent sees it, in some probes.
+        shown: the wrappers' change to an observation, if there are wrappers.
     """
 
     number: int
     moves: dict[int, tuple[Any, int]] = field(default_factory=dict)
     waiting: dict[int, Transition] = field(default_factory=dict)
-    edit: Callable[[Any], Any] | None = None
+    shown: Callable[[Any], Any] | None = None
 
 
 class SeatedAgents:
@@ -91,7 +91,7 @@ class SeatedAgents:
         """Let the agents learn. `next_state` is the state before any restart.
 
         Agents discount for themselves, so the end of a random horizon is a truncation to them.
-        Only a probe that edits the flags gives `terminated`.
+        `terminated` is given only with a fixed horizon, where a wrapper may have changed it.
         """
         if terminated is None:
             terminated = self._exhausted[next_state]
@@ -137,4 +137,4 @@ class SeatedAgents:
             seen = (stage * observer.states + state) * observer.players + seat
         else:
             seen = observer.one(seat, observer.unpack(state), stage)
-        return seen if episode.edit is None else episode.edit(seen)
+        return seen if episode.shown is None else episode.shown(seen)

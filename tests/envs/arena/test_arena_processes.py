@@ -18,7 +18,7 @@ import pytest
 
 from gathershare.agents import Fixed, QAgent
 from gathershare.envs import Arena, BudgetSpent, Rules
-from gathershare.envs.arena import budget
+from gathershare.envs.arena import budget, ledger_file
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork.*")
 
@@ -169,7 +169,7 @@ def test_a_vector_env_of_subprocesses_raises_budget_spent(vectorised, method):
 def test_sharing_leaves_no_file_behind(has_proc, tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     if not has_proc:
-        monkeypatch.setattr(budget, "_OPEN_FILES", tmp_path / "missing")
+        monkeypatch.setattr(ledger_file, "_OPEN_FILES", tmp_path / "missing")
     gc.collect()
     open_files = psutil.Process().num_fds()
     original = budget.Ledger(5)
@@ -203,7 +203,7 @@ def test_without_a_file_to_lock_only_the_original_plays(lacking, tmp_path, monke
         raise OSError(errno.ENOSYS, "Function not implemented")
 
     if lacking == "locks":
-        monkeypatch.setattr(budget, "lock_descriptor", no_locks)
+        monkeypatch.setattr(ledger_file, "lock_descriptor", no_locks)
     else:
         monkeypatch.setattr(tempfile, "tempdir", os.fspath(tmp_path / "missing"))
     arena = arena_of(5)

@@ -1,11 +1,14 @@
 """The edits of `check` change what they say and nothing else, in one game and in many."""
 
+import multiprocessing
+
 import numpy as np
 import pytest
 
 from gathershare.agents import Fixed
 from gathershare.envs import Arena, Rules
 from gathershare.envs.arena.perturbation import Perturbation
+from gathershare.experiments.checking.wrappers import Edited
 
 RULES = Rules(inequity=1.0, abundance=2.0, threshold=1.0, discount=0.5)
 LONG_HUNGER = Rules(noise=0.1, recovery=0.3)
@@ -14,7 +17,7 @@ in_both_engines = pytest.mark.parametrize("api", ["parallel", "batched"])
 
 def steps(api, *edits, rules=RULES, max_cycles=3):
     """By name, [step, ...] arrays of 300 rounds of the same random actions, and the arena."""
-    arena = Arena(rules, 1000, {1: Fixed(1.0)}, 0, Perturbation(max_cycles=max_cycles, edits=edits))
+    arena = Arena(rules, 1000, {1: Fixed(1.0)}, 0, Edited(max_cycles=max_cycles, edits=edits))
     env = arena(api, horizon="fixed", **({"games": 1} if api == "batched" else {}))
     seen, _ = env.reset(seed=0)
     rows = []
@@ -77,14 +80,31 @@ def test_a_carried_episode_starts_where_the_last_one_stopped(api):
 
 
 @in_both_engines
-def test_the_tallies_count_the_moves_and_are_shared_with_copies(api):
+def test_the_tallies_count_the_moves(api):
     played, arena = steps(api, "recorded")
     decides = (played["seen"][:, 2] == 1) & (played["seen"][:, 4] == 1)
-    assert arena.tallies["decisions"].played() == decides.sum()
-    assert arena.tallies["kept"].played() == played["action"][decides].sum()
-    checksum = arena.tallies["checksum"].played()
-    assert steps(api, "recorded", "negated")[1].tallies["checksum"].played() == checksum
-    load, arguments = arena.__reduce__()
-    elsewhere = load(arguments[0]._replace(key=arena.tallies["kept"].key), *arguments[1:])
-    assert elsewhere is not arena
-    assert elsewhere.tallies["checksum"].played() == checksum
+    moves = arena.record()["moves"]
+    assert moves["decisions"] == decides.sum()
+    assert moves["kept"] == played["action"][decides].sum()
+    assert steps(api, "recorded", "negated")[1].record()["moves"] == moves
+
+
+def play_ten_rounds(arena):
+    env = arena("batched", games=10)
+    env.reset(seed=0)
+    env.step(np.ones((10, 2), int))
+
+
+def test_the_tallies_count_the_moves_of_another_process():
+    here, elsewhere = (Arena(RULES, 10, wrapper=Edited(edits=("recorded",))) for _ in range(2))
+    play_ten_rounds(here)
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        pool.apply(play_ten_rounds, [elsewhere])
+    assert elsewhere.record() == here.record()
+    assert here.record()["moves"]["kept"] > 0
+
+
+def test_stored_edits_equal_ours_but_are_never_played_without_their_wrappers():
+    stored = Perturbation(edits=["cue"])
+    assert stored in {Edited(edits=("cue",))}
+    assert stored != Edited(edits=("recorded",))
