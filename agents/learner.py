@@ -78,8 +78,11 @@ class Algorithm(ABC):
         """Whether it can play one seat only."""
         return False
 
-    def for_run(self, seconds: float | None, output: Path | None) -> Self:
-        """The algorithm for one run, which may take `seconds` and keep its output in a file."""
+    def for_run(self, seconds: float | None, output: Path | None, foreground: bool) -> Self:
+        """The algorithm for one run, which may take `seconds` and keep its output in a file.
+
+        In the `foreground` it runs in the user's own process, with their terminal.
+        """
         return self
 
     def require_installed(self) -> None:  # noqa: B027

@@ -99,7 +99,11 @@ def new_jax_env(
             "a partner who learns cannot play inside compiled JAX code: use a fixed partner, "
             "or make_env('batched', games=...)"
         )
-    env = jax_env(arena._rules, _arena=arena, **options)
+    validation.require_extra("jax", "jax", "jax_env")
+    from gathershare.envs.apis.jax_game import JaxSetup
+
+    setup = JaxSetup.of(arena.script, arena.scripted, preferences, perturbation)
+    env = jax_env(arena._rules, _setup=setup, _hides_rules=arena.hides_rules, **options)
     horizon, form = options.get("horizon", "random"), options.get("observation", "box")
     arena.note_use(use_of("jax", arena._rules, horizon, form))
     return env
