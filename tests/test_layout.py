@@ -12,7 +12,7 @@ from gathershare.experiments.kinds import KINDS
 LAYERS = [
     ["envs.core", "envs.rules", "envs.preferences", "envs.agent", "envs.moved"],
     ["envs.theory"],
-    ["envs.arena.perturbation"],
+    ["envs.arena.perturbation", "envs.arena.wrappers"],
     ["envs.apis", "envs.sb3", "envs.jax"],
     ["envs.arena", "envs"],
     ["agents.learner", "agents.global_settings", "agents.q_agent", "agents.supervisor"],
