@@ -11,7 +11,7 @@ from gathershare.experiments.reporting import glossary, paper_tables
 from gathershare.experiments.reporting.page import Plot, Section
 from gathershare.experiments.reporting.paper_tables import PaperTable
 from gathershare.experiments.reporting.results import Results
-from gathershare.experiments.reporting.terminal import Table, first_rows
+from gathershare.experiments.reporting.terminal import Table
 from gathershare.experiments.storing.files import replacing
 
 _SCORES = (
@@ -65,18 +65,18 @@ class BenchmarkResults(Results):
         if card["learners"]:
             yield text.overall(card)
             yield from self._notes()
-        if card["comparisons"]:
-            yield from first_rows(text.comparisons(card))
-            yield from (text.comparison_note(card), *text.standings(card))
+        if card["failures"]:
+            yield self._failures()
         for label, learner in text.ranked(card).items():
-            if spots := text.weak_spots(learner).rows:
-                yield f"\nWeak spots of {label}:"
             # These are lines and not a table, so that the commands can be copied.
-            for group, score, failure, command in spots:
-                yield f"  {group:<12} {score}\n    {failure}\n    {command}".rstrip()
+            for group, score, failure, command in text.weak_spots(learner).rows:
+                yield f"{label} scores {score} in {group}. {failure}\n  {command}".rstrip()
             if learner["check"]:
-                yield f"  {text.CHECK}\n    {learner['check']}"
-        yield from first_rows(self._failures())
+                yield f"{text.CHECK}\n  {learner['check']}"
+        if card["comparisons"]:
+            yield from (text.comparisons(card), text.comparison_note(card), *text.standings(card))
+        if card["learners"]:
+            yield from text.omissions(card)
 
     def _make_sections(self) -> Iterator[Section]:
         if self.scorecard["learners"]:
@@ -89,7 +89,8 @@ class BenchmarkResults(Results):
 
         card, suite = self.scorecard, self._runs.suite
         yield Section("", plots=[Plot("overall", partial(figures.overall, card))])
-        yield Section("Scores", self._meaning(), [text.overall(card)], self._notes())
+        notes = [*self._notes(), *text.omissions(card)]
+        yield Section("Scores", self._meaning(), [text.overall(card)], notes)
         if card["comparisons"]:
             plots = [Plot("comparisons", partial(figures.comparisons, card))]
             tables, notes = [text.comparisons(card)], [text.comparison_note(card)]
@@ -117,7 +118,7 @@ class BenchmarkResults(Results):
         """What stands under the overall scores. The learners' own marks are explained above."""
         card = self.scorecard
         marks = [mark for mark in card["marks"] if mark not in self._marks]
-        return [*text.score_notes(card), *marks, *text.omissions(card)]
+        return [*text.score_notes(card), *marks]
 
     def _meaning(self) -> str:
         """What the overall table's columns mean."""

@@ -1,8 +1,8 @@
 """The frontier suite: ladders of harder and harder tasks. Any change is a new `VERSION`.
 
-Each rung of a ladder is two tasks, called twins. They have the same spaces, discount and turns, and
-the learner gets the same seed in both. But no policy solves both, so a learner must play to find
-out which is which. Twin a is the one in which somebody should be more generous.
+Each rung of a ladder is two tasks, a and b. They have the same spaces, discount and turns, and the
+learner gets the same seed in both. But no policy solves both, so a learner must play to find out
+which is which. Task a is the one in which somebody should be more generous.
 """
 
 import random
@@ -52,7 +52,7 @@ class _Random:
 Rung = tuple[Task, Task]
 
 
-def _twins(
+def _rung(
     level: str,
     a: Rules,
     b: Rules,
@@ -81,21 +81,21 @@ def _precision(rng: _Random) -> Iterator[Rung]:
     for gap in (0.04, 0.015, 0.005, 0.0015, 0.0004):
         game = Rules(rng.sign() * rng.between(0.55, 0.7), 0.5, rng.between(0.45, 0.55))
         a, b = (_inequity_for(game.discount + step, game) for step in (-gap, gap))
-        yield _twins(f"γ {gap:g} from a boundary", a, b)
+        yield _rung(f"γ {gap:g} from a boundary", a, b)
 
 
 def _crowd(rng: _Random) -> Iterator[Rung]:
     for players in (3, 4, 6, 9, 14):
         game = Rules(discount=rng.between(0.66, 0.7), players=players)
         generous, selfish = (_inequity_for(game.discount + step, game) for step in (-0.1, 0.04))
-        yield _twins(f"{players} players", generous, selfish, "best equilibrium")
+        yield _rung(f"{players} players", generous, selfish, "best equilibrium")
 
 
 def _rarity(rng: _Random) -> Iterator[Rung]:
     for chance in (0.01, 0.002, 0.0005, 0.0001, 0.00004):
         game = Rules(round(rng.sign() * (1 - 2 * chance), 8), 0.5, rng.between(0.5, 0.65))
         a, b = (replace(game, inequity=round(game.discount * x, 4)) for x in (0.6, 1.4))
-        yield _twins(f"one turn in {round(1 / chance):,}", a, b)
+        yield _rung(f"one turn in {round(1 / chance):,}", a, b)
 
 
 def _endurance(rng: _Random) -> Iterator[Rung]:
@@ -105,13 +105,13 @@ def _endurance(rng: _Random) -> Iterator[Rung]:
             game = Rules(0, inequity, discount, threshold=0.25, noise=0.02, health_levels=levels)
             if any(any(found.generosity) for found in solve(game).equilibria):
                 break
-        sharing, selfish = _twins(f"{levels} health levels", game, replace(game, threshold=0.01))
+        sharing, selfish = _rung(f"{levels} health levels", game, replace(game, threshold=0.01))
         yield replace(sharing, goal="sharing equilibrium"), selfish
 
 
 def _static(rng: _Random) -> Iterator[Rung]:
     for noise in (2, 6, 12, 22, 40):
-        yield _twins(
+        yield _rung(
             f"reward noise of ±{noise:g}",
             *_clear_pair(rng),
             perturbation=Perturbation(reward_noise=noise),
@@ -122,7 +122,7 @@ def _disguise(rng: _Random) -> Iterator[Rung]:
     for power, splits in enumerate((3, 6, 15, 40, 100), 1):
         perturbation = Perturbation(10.0 ** (rng.sign() * power), splits=rng.shuffled(splits))
         level = f"{splits} actions"
-        yield _twins(level, *_clear_pair(rng, splits), perturbation=perturbation)
+        yield _rung(level, *_clear_pair(rng, splits), perturbation=perturbation)
 
 
 def _reciprocity(rng: _Random) -> Iterator[Rung]:
@@ -138,7 +138,7 @@ def _reciprocity(rng: _Random) -> Iterator[Rung]:
             replace(game, inequity=round(x, 4))
             for x in (by_need + extra * (most - by_need), 1.4 * most)
         )
-        held, selfish = _twins(f"extra temptation {extra:.0%}", a, b, "nash")
+        held, selfish = _rung(f"extra temptation {extra:.0%}", a, b, "nash")
         yield replace(held, goal="reciprocity"), selfish
 
 
@@ -158,7 +158,7 @@ def _strangers(rng: _Random) -> Iterator[Rung]:
     for generosity in (0.9, 0.6, 0.4, 0.2, 0.0):
         game = Rules(0, rng.between(0.48, 0.52), rng.between(0.7, 0.74), noise=0.1, memory=1)
         level = f"a {generosity:.0%} generous stranger"
-        kind, selfish = _twins(level, game, replace(game, threshold=0.1), "nash")
+        kind, selfish = _rung(level, game, replace(game, threshold=0.1), "nash")
         yield replace(kind, goal="stranger", stranger=Fixed(generosity)), selfish
 
 

@@ -38,17 +38,18 @@ def overall(card: Json) -> Figure:
         for label, own in everybody.items()
     }
     figure = _intervals("Overall score", rows, "mean")
-    figure.axes[0].set(xlim=(0, 1), xlabel="score" + ", with 95% interval" * (card["seeds"] > 1))
+    name = "score, with 95% interval" if card["seeds"] > 1 else "score"
+    figure.axes[0].set(xlim=(0, 1), xlabel=name)
     return figure
 
 
 def comparisons(card: Json) -> Figure:
-    """Each pair's difference. Of very many pairs, the best learner's only."""
+    """Each pair's difference. Of very many pairs, the first learner's only."""
     shown, title = pairs(card), "Differences in overall score"
     if len(shown) > _MOST_PAIRS:
         best = next(iter(ranked(card)))
         shown = [pair for pair in shown if best in (pair["a"], pair["b"])]
-        title = "The best learner's differences"
+        title = f"Differences from {fill(best, 28)}"
     figure = _intervals(title, {"{a} − {b}".format(**pair): pair for pair in shown}, "difference")
     figure.axes[0].axvline(0, color="grey", lw=0.8, zorder=0)
     figure.axes[0].set_xlabel("difference, with 95% interval\n(hollow: not told apart)")

@@ -4,11 +4,15 @@ from collections.abc import Callable, Iterator
 
 from gathershare.experiments.benchmarks import Json
 from gathershare.experiments.benchmarks.suite_runs import FLAWLESS
-from gathershare.experiments.reporting.comparisons import SIGNIFICANCE, p_text
+from gathershare.experiments.reporting.comparisons import (
+    SIGNIFICANCE,
+    few_names,
+    p_text,
+    tied_with_first,
+)
 from gathershare.experiments.reporting.terminal import Table, counted, listed, with_best
 
 CHECK = "If you expected more, this command tests the learner for common bugs:"
-_MOST_NAMES_IN_FINDING = 3
 
 
 def ranked(card: Json, with_baselines: bool = False) -> dict[str, Json]:
@@ -16,7 +20,7 @@ def ranked(card: Json, with_baselines: bool = False) -> dict[str, Json]:
     found = list(card["learners"].values())
     if with_baselines:
         found += [own for own in card["baselines"].values() if not own["run_again"]]
-    found.sort(key=lambda own: (-own["overall"]["score"]["mean"], own["label"]))
+    found.sort(key=lambda own: (-round(own["overall"]["score"]["mean"], 12), own["label"]))
     return {own["label"]: own for own in found}
 
 
@@ -44,24 +48,32 @@ def finding(card: Json) -> str:
     learners = ranked(card)
     if not learners:
         return "No learner has finished its runs yet."
-    label, best = next(iter(learners.items()))
+    means = {label: own["overall"]["score"]["mean"] for label, own in learners.items()}
+    winners = tied_with_first(means)
+    label, best = winners[0], learners[winners[0]]
+    if len(winners) > 1:
+        return f"{few_names(winners)} tie for the highest score, {means[label]:.2f} out of 1."
     score = f"{label} scores {with_interval(best['overall']['score'])} out of 1"
     if len(learners) > 1:
-        score += ", the highest of the learners that were run"
+        score += ", the highest of the learners that were scored"
     if card["comparisons"] and card["seeds"] > 1:
-        return f"{score}. It {_verdicts(card, label, _few_names)}."
-    means = {group: own["score"]["mean"] for group, own in best["groups"].items()}
-    weakest = min(means, key=lambda group: means[group])
-    if max(means.values()) - means[weakest] < 0.005:
+        return f"{score}. It {_verdicts(card, label, few_names)}."
+    if len(learners) > 1:
+        return f"{score}, but with one seed that could be luck."
+    by_group = {group: own["score"]["mean"] for group, own in best["groups"].items()}
+    lowest_first = dict(sorted(by_group.items(), key=lambda item: item[1]))
+    weakest = tied_with_first(lowest_first)
+    lowest = by_group[weakest[0]]
+    if max(by_group.values()) - lowest < 0.005:
         return f"{score}."
-    return f"{score}. It is weakest in {weakest}, with {means[weakest]:.2f}."
+    return f"{score}. It is weakest in {few_names(weakest)}, with {lowest:.2f}."
 
 
 def subject(card: Json) -> str:
     """What was run."""
     suite = f"The {card['suite']} suite, version {card['suite_version']}"
     if draws := [str(draw) for draw in card["draws"]]:
-        suite += f", draw{'s' * (len(draws) > 1)} {listed(draws)}"
+        suite += f", {'draws' if len(draws) > 1 else 'draw'} {listed(draws)}"
     budgets = listed([f"{budget:,}" for budget in card["budgets"]])
     sentences = [f"{suite}, with {counted(card['seeds'], 'seed')} and {budgets} rounds a run."]
     if not card["all_groups"]:
@@ -86,12 +98,6 @@ def _verdicts(card: Json, label: str, names: Callable[[list[str]], str]) -> str:
             verb, other = ("beats", pair["b"]) if pair["a"] == label else ("loses to", pair["a"])
             others[verb if pair["p"] < SIGNIFICANCE else "cannot be told apart from"].append(other)
     return "; it ".join(f"{verb} {names(labels)}" for verb, labels in others.items() if labels)
-
-
-def _few_names(labels: list[str]) -> str:
-    if len(labels) <= _MOST_NAMES_IN_FINDING:
-        return listed(labels)
-    return f"{labels[0]} and {len(labels) - 1} others"
 
 
 def standings(card: Json) -> list[str]:

@@ -20,13 +20,13 @@ def members(suite: Suite) -> dict[str, list[int]]:
 
 
 def rung_scores(ladder: Array) -> Array:
-    """[draw, rung, seed] the score of each rung's worse twin, and 0 from the first 0 upwards.
+    """[draw, rung, seed] the score of each rung's worse task, and 0 from the first 0 upwards.
 
     A skipped run is NaN. It always lies above a 0, so it changes nothing.
     """
-    worse_twin = np.minimum(ladder[:, 0::2], ladder[:, 1::2])
-    is_climbed = np.logical_and.accumulate(worse_twin > 0, axis=1)
-    return np.where(is_climbed, worse_twin, 0.0)
+    worse = np.minimum(ladder[:, 0::2], ladder[:, 1::2])
+    is_climbed = np.logical_and.accumulate(worse > 0, axis=1)
+    return np.where(is_climbed, worse, 0.0)
 
 
 def samples(suite: Suite, run_scores: Array) -> dict[str, Sample]:

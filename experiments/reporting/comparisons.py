@@ -5,7 +5,10 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from gathershare.experiments.reporting.terminal import listed
+
 SIGNIFICANCE = 0.05
+_MOST_LETTERS_IN_NAMES = 60
 Name = TypeVar("Name")
 
 
@@ -18,6 +21,13 @@ def tied_with_first(ranked: Mapping[Name, float]) -> list[Name]:
     """The winners of a ranking that has the best first. There are several if they tie."""
     scores = list(ranked.values())
     return [name for name, score in ranked.items() if are_tied(score, scores[0])]
+
+
+def few_names(names: Sequence[str]) -> str:
+    """Names for a headline, in which a long list is cut to "a, b and 5 others"."""
+    if len(names) <= 3 or len(listed(names)) <= _MOST_LETTERS_IN_NAMES:
+        return listed(names)
+    return listed([*names[:2], f"{len(names) - 2:,} others"])
 
 
 def distinct_texts(first: float, second: float, form: str) -> tuple[str, str]:

@@ -73,8 +73,11 @@ def _classes(food: Array) -> tuple[Array, Array]:
 
 
 def relative(food: Array) -> Array:
-    """Food in units of the largest entry, rounded so that rounding errors break no tie."""
-    return np.round(food / (food.max() or 1), 9)
+    """Food in units of the largest entry, rounded so that rounding errors break no tie.
+
+    In a variant of the game food can be negative, so it is the size of an entry that counts.
+    """
+    return np.round(food / (np.abs(food).max() or 1), 9)
 
 
 @lru_cache(maxsize=16)  # Different seeds often give the same table.

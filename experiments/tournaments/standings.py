@@ -12,10 +12,11 @@ from gathershare.envs.core.arrays import Array
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory import closed_form
 from gathershare.envs.theory.phase import Phase, phase_of
+from gathershare.experiments.reporting.comparisons import are_tied
 from gathershare.experiments.tournaments.replicator import Evolved, evolve
 
-_GROWTH = 1.2
-"""A learner *spreads* if its share of the population ends above this many times its first."""
+_SPREADS, _DECLINES, _DIES_OUT = 1.2, 0.8, 0.01
+"""Bounds on a learner's last share of the population, as multiples of its first."""
 
 
 class Exploitation(NamedTuple):
@@ -40,7 +41,8 @@ class Standings:
     Attributes:
         seat_food: [learner in seat 0, learner in seat 1, seed, seat] the exact food a round of the
             final policies, which is (1 − γ) × value. NaN for a run that is missing or failed.
-        seat_generosity: likewise, how often each seat splits equally.
+        seat_generosity: likewise, how often each seat splits equally. It is also NaN for a run in
+            which a partner hardly trained, as that says nothing about how it learns.
     """
 
     rules: Rules
@@ -62,17 +64,25 @@ class Standings:
     @cached_property
     def food(self) -> Array:
         """[a, b] the mean over the seeds that have both seatings. NaN if none has."""
-        return mean_of_known(self.food_by_seed, axis=-1)
+        return _mean_of_known(self.food_by_seed, axis=-1)
+
+    @cached_property
+    def trained_seeds(self) -> Array:
+        """[a, b, seed] whether both seatings finished, and in neither was a partner cut short."""
+        generosity = _from_both_seats(self.seat_generosity).sum(axis=-1)
+        is_known: Array = ~np.isnan(self.food_by_seed + generosity)
+        return is_known
 
     @cached_property
     def exploitations(self) -> list[Exploitation]:
         """The pairs in which one exploits the other more often than the reverse, and eats more."""
         is_generous = _from_both_seats(self.seat_generosity) > 0.5
-        is_counted = ~np.isnan(self.food_by_seed)
         found = []
         for a, b in permutations(range(len(self.names)), 2):
-            own = is_generous[a, b][is_counted[a, b]]
-            others = is_generous[b, a][is_counted[a, b], ::-1]  # In the same runs.
+            if are_tied(self.food[a, b], self.food[b, a]):
+                continue
+            own = is_generous[a, b][self.trained_seeds[a, b]]
+            others = is_generous[b, a][self.trained_seeds[a, b], ::-1]  # In the same runs.
             exploits, is_exploited = ~own & others, own & ~others
             if exploits.sum() > is_exploited.sum() and self.food[a, b] > self.food[b, a]:
                 found.append(Exploitation(a, b, float(exploits.mean())))
@@ -124,7 +134,23 @@ class Standings:
         return all(self._spreading_in(shares) == self.spreading for shares in self.shares_by_seed)
 
     def _spreading_in(self, shares: Array) -> tuple[int, ...]:
-        return tuple(k for k in self.population if shares[k] > _GROWTH / len(self.population))
+        """Those who grow by a fifth. If none does but a learner dies out, all those who grow.
+
+        Six learners who share the place of a seventh grow by only a sixth each.
+        """
+        growth = {k: round(shares[k] * len(self.population), 6) for k in self.population}
+        needed = _SPREADS
+        if max(growth.values()) <= _SPREADS and min(growth.values()) < _DIES_OUT:
+            needed = 1
+        return tuple(k for k in self.population if growth[k] > needed)
+
+    @property
+    def declining(self) -> tuple[int, ...]:
+        """The learners whose share falls by more than a fifth."""
+        if not self.evolved:
+            return ()
+        growth = self.evolved.shares * len(self.population)
+        return tuple(k for k in self.population if growth[k] < _DECLINES)
 
     @cached_property
     def paper(self) -> PapersAnswer | None:
@@ -160,7 +186,7 @@ class Standings:
         """[a, b, a's seat] means over the seeds that `food` counts."""
         by_seat = _from_both_seats(self.seat_food)
         by_seat[np.isnan(self.food_by_seed)] = np.nan
-        return mean_of_known(by_seat, axis=2)
+        return _mean_of_known(by_seat, axis=2)
 
     def _named(self, numbers: Array, levels: int = 1) -> Any:
         """An array as dicts by learner, for its first `levels` axes."""
@@ -170,7 +196,7 @@ class Standings:
         return dict(zip(self.names, parts, strict=True))
 
 
-def mean_of_known(numbers: Array | Sequence[Array], axis: int) -> Array:
+def _mean_of_known(numbers: Array, axis: int) -> Array:
     """`np.nanmean`, without its warning where all are NaN."""
     mean: Array = np.ma.masked_invalid(numbers).mean(axis=axis).filled(np.nan)
     return mean

@@ -14,10 +14,11 @@ from matplotlib.patches import Patch
 from gathershare.envs.core.arrays import Array
 from gathershare.experiments.reporting import style
 from gathershare.experiments.reporting.page import Plot, only_the_first
-from gathershare.experiments.tournaments import ranking, replicator
-from gathershare.experiments.tournaments.standings import Standings, mean_of_known
+from gathershare.experiments.tournaments import replicator
+from gathershare.experiments.tournaments.ranking import FoodRanking
+from gathershare.experiments.tournaments.standings import Standings
 from gathershare.experiments.tournaments.tournament_runs import TournamentRuns
-from gathershare.experiments.tournaments.tournament_text import who
+from gathershare.experiments.tournaments.tournament_tables import who
 from gathershare.experiments.training import planes
 from gathershare.experiments.training.panels import Panel, slices
 
@@ -28,12 +29,11 @@ _ENDS = ("#44aa99", "#ddcc77", "#aa4499", "#88ccee", "#cc6677", "#117733", "#999
 """Paul Tol's muted colours, for the outcomes of evolution from the commonest to all the rare."""
 
 
-def food(tournament: TournamentRuns, games: Sequence[Standings], where: str) -> Figure:
+def food(tournament: TournamentRuns, ranking: FoodRanking, where: str) -> Figure:
     """The table of food, with each cell shaded by its number."""
-    order = list(ranking.means(games).index)
-    means = mean_of_known([game.food for game in games], axis=0)[np.ix_(order, order)]
+    order = ranking.order
+    means = ranking.cells[np.ix_(order, order)]
     texts = [["-" if np.isnan(amount) else f"{amount:.3f}" for amount in row] for row in means]
-    where = where or (f": mean of {len(games):,} games" if len(games) > 1 else "")
     size = max(style.COLUMN, 1.8 + 0.42 * len(order)), 2 + 0.4 * len(order)
     figure, axes = style.canvas(f"Food a round{where}", size)
     labels = [fill(tournament.labels[k], 24) for k in order]

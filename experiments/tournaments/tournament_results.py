@@ -1,7 +1,7 @@
 """What `tournament` returns: its summary, its page and its files."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -10,10 +10,13 @@ from gathershare.experiments.reporting import glossary
 from gathershare.experiments.reporting.page import Plot, Section
 from gathershare.experiments.reporting.paper_tables import PaperTable
 from gathershare.experiments.reporting.results import Results
-from gathershare.experiments.reporting.terminal import Best, Table, first_rows
+from gathershare.experiments.reporting.terminal import Best, Table
 from gathershare.experiments.storing import csv_files
 from gathershare.experiments.storing.files import replacing
+from gathershare.experiments.tournaments import tournament_tables as tables
 from gathershare.experiments.tournaments import tournament_text as text
+from gathershare.experiments.tournaments.ranking import FoodRanking
+from gathershare.experiments.tournaments.standings import Standings
 from gathershare.experiments.tournaments.tournament_runs import TournamentRuns
 from gathershare.experiments.training.panels import slug
 
@@ -23,18 +26,21 @@ _FOOD = (
     "differ. A row's mean is over the partners whom every learner has met."
 )
 _LEADS = (
-    "Mean food is compared for each game and seed: ahead and behind count how often the learner "
-    "eats more, and less. Two learners are told apart if p < 0.05. It is the larger p of a paired "
-    "t-test and a sign test, corrected for the number of pairs by Holm's method."
+    "Mean food is compared in each game and seed that both finished: ahead and behind count how "
+    "often the learner eats more, and less. Two learners are told apart if p < 0.05. It is the "
+    "larger p of a paired t-test and a sign test, corrected for the number of pairs by Holm's "
+    "method."
 )
 _EXPLOITS = (
     "One learner exploits another in a run if it ends selfish while the other ends generous. A "
-    "pair is listed if that happens more often than the reverse, and the exploiter eats more."
+    "pair is listed if that happens more often than the reverse, and the exploiter eats more. What "
+    "they eat is a mean over the games in which it is so."
 )
 _EVOLUTION = (
     "A large population starts with equal shares of the learners, and pairs meet at random. Those "
     "who eat more than the average become more common (replicator dynamics). We say that a "
-    "learner spreads if its share grows by more than a fifth."
+    "learner spreads if its share grows by more than a fifth. If none does, yet a learner dies "
+    "out, then all spread whose shares grow."
 )
 _FAILED = "These runs raised an error, crashed or ran out of time."
 
@@ -69,66 +75,90 @@ class TournamentResults(Results):
     def _subject(self) -> str:
         return text.subject(self._tournament)
 
+    def _warnings(self) -> list[str]:
+        return [*super()._warnings(), *text.cut_short(self._tournament)]
+
     def _summary(self) -> Iterator[str | Table]:
-        explained = set()
-        for section in self._sections:
-            for table in (table for table in section.tables if table.rows):
-                yield from (f"\n{section.heading}", *first_rows(table, 12))
-                yield from (*[section.text] * (section.text not in explained), *section.notes)
-                explained.add(section.text)
-        yield from text.caveats(self._tournament)
+        tournament = self._tournament
+        ranking, games = tournament.ranking, tournament.games
+        yield tables.food(tournament, ranking, is_brief=True)
+        yield from text.food_notes(tournament, ranking)
+        if tournament.failures.rows:
+            yield tournament.failures
+        yield from text.caveats(tournament)
+        for table in tables.exploitations(tournament, games), tables.evolution(tournament, games):
+            if table.rows:
+                yield table
+        yield from text.evolution_notes(games)
 
     def _paper_tables(self) -> list[PaperTable]:
-        tables: list[PaperTable] = []
+        found: list[PaperTable] = []
         for section in self._sections:
             for table in section.tables if section.text != _FAILED else ():
                 has_bold = any(isinstance(cell, Best) for row in table.rows for cell in row)
                 caption = [f"{section.heading}.", section.text, *section.notes]
-                caption += ["The highest of each column is in bold."] * has_bold
-                if not tables:
+                if has_bold:
+                    caption.append("The highest of each column is in bold.")
+                if not found:
                     caption += [self._subject(), *text.caveats(self._tournament)]
-                tables.append(PaperTable(table, " ".join(caption)))
-        return tables
+                found.append(PaperTable(table, " ".join(caption)))
+        return found
 
     def _make_sections(self) -> Iterator[Section]:
         from gathershare.experiments.tournaments import tournament_figures as figures  # Matplotlib.
 
         tournament = self._tournament
-        groups = text.groups(tournament)
+        groups = tables.groups(tournament)
         over_grid, left_out = figures.over_the_grid(tournament)
-        all_food = Plot("food", partial(figures.food, tournament, tournament.games, ""))
+        in_all = _after_colon(text.mean_over(tournament.ranking, len(tournament.games)))
+        all_food = Plot("food", partial(figures.food, tournament, tournament.ranking, in_all))
         best, *others = [*over_grid, all_food]
         yield Section("", notes=text.caveats(tournament), plots=[best])
         section = partial(Section, is_folded=len(groups) > 2)
         later = []
         for place, (title, games) in enumerate(groups):
-            where = f": {title}" if title else ""
-            suffix = f"_{slug(title)}" if len(groups) > 1 else ""
+            ranking = FoodRanking(games)
+            where = _after_colon(title, text.mean_over(ranking, len(games)))
+            suffix = _suffix(title, games) if len(groups) > 1 else ""
             food, over_time = [], []
             if suffix and place < figures.MOST_PANELS:
-                food = [Plot(f"food{suffix}", partial(figures.food, tournament, games, where))]
+                food = [Plot(f"food{suffix}", partial(figures.food, tournament, ranking, where))]
             if len(games) == 1 and games[0].evolved and place < figures.MOST_PANELS:
                 draw = partial(figures.over_time, tournament, games[0], where)
                 over_time = [Plot(f"population{suffix}", draw)]
-            yield section(f"Food{where}", _FOOD, [text.food(tournament, games)], plots=food)
-            exploits = text.exploitations(tournament, games)
-            ends = text.evolution(tournament, games)
+            notes = list(text.food_notes(tournament, ranking))
+            yield section(f"Food{where}", _FOOD, [tables.food(tournament, ranking)], notes, food)
+            where = _after_colon(title)
+            exploits = tables.exploitations(tournament, games)
+            ends = tables.evolution(tournament, games)
             notes = text.evolution_notes(games)
             later.append(section(f"Who exploits whom{where}", _EXPLOITS, [exploits]))
             later.append(section(f"Who spreads{where}", _EVOLUTION, [ends], notes, over_time))
-        in_all = ", over all games" * (len(groups) > 1)
-        yield Section(f"Who eats more{in_all}", _LEADS, [text.leads(tournament)])
+        yield Section(f"Who eats more{in_all}", _LEADS, [tables.leads(tournament)])
         yield from later
         yield Section("More figures", notes=left_out, plots=others)
         yield Section("Failed runs", _FAILED, [tournament.failures])
-        has_preferences = any(learner.preferences for learner in tournament.runs.learners)
-        yield glossary.terms("food a round", *["felt rewards"] * has_preferences)
+        terms = ["food a round"]
+        if any(learner.preferences for learner in tournament.runs.learners):
+            terms.append("felt rewards")
+        yield glossary.terms(*terms)
 
     def _write_own_files(self, path: Path) -> None:
         with replacing(path / "tournament.json") as file:
             json.dump({"tournaments": self.tournaments}, file, indent=1, allow_nan=False)
         rows = [row for game in self.tournaments for row in _rows(game)]
         csv_files.write(path / "tournament.csv", list(rows[0]), rows)
+
+
+def _after_colon(*words: str) -> str:
+    """What a heading adds to say which games it is about."""
+    joined = ", ".join(filter(None, words))
+    return f": {joined}" if joined else ""
+
+
+def _suffix(title: str, games: Sequence[Standings]) -> str:
+    """What tells the files of one group's figures from another's."""
+    return f"_{slug(title)}_mean_of_{len(games)}_games" if len(games) > 1 else f"_{slug(title)}"
 
 
 def _rows(game: dict[str, Any]) -> Iterator[dict[str, Any]]:

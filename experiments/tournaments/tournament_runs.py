@@ -1,15 +1,21 @@
 """A tournament's runs, gathered from the frame of results into the standings of each game."""
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.rules import Rules
+from gathershare.experiments.plan import Task
 from gathershare.experiments.reporting.runs import Runs
+from gathershare.experiments.tournaments.ranking import FoodRanking
 from gathershare.experiments.tournaments.standings import Standings
 from gathershare.experiments.training.panels import varied_axes
 
 _SEATS = ["player_0", "player_1"]
+_ENOUGH_TRAINING = 0.5
+"""A partner was *cut short* if the other learner played less than this share of the budget."""
 
 
 class TournamentRuns:
@@ -19,6 +25,8 @@ class TournamentRuns:
         labels: the learners' names with their marks, in the order in which they were entered.
         games: the standings in each game.
         playable: the pairs of learners' numbers that have runs. The others cannot meet.
+        cut_short: the runs in which the `learner` stopped so early that its `partner` hardly
+            trained, with the `game` and the `rounds_played`.
     """
 
     def __init__(self, runs: Runs) -> None:
@@ -33,6 +41,11 @@ class TournamentRuns:
         self.has_luck = any(learner.kind != "scripted" for learner in learners)
         planned = _seatings(runs)
         frame = runs.frame.merge(planned, how="left", on=["task", "learner"])
+        is_short = frame.judged & (frame.rounds_played < _ENOUGH_TRAINING * self.rounds)
+        is_short = is_short.fillna(False) & runs.of_tasks(_has_partner_that_needs_rounds)
+        frame.loc[is_short, ["generosity_0", "generosity_1"]] = np.nan
+        partners = frame.player_1.where(frame.learner == frame.player_0, frame.player_0)
+        self.cut_short = frame.assign(partner=partners)[is_short]
         every_game = list(dict.fromkeys(task.rules for task in runs.tasks))
         shape = len(every_game), len(learners), len(learners), self.seeds
         every_run = pd.MultiIndex.from_product([range(size) for size in shape])
@@ -49,11 +62,23 @@ class TournamentRuns:
         self._failed = set(frame[frame.failed].groupby(_SEATS).groups)
         self.failures = runs.failures(**{s: np.array(self.labels)[frame[s]] for s in _SEATS})
 
+    @cached_property
+    def ranking(self) -> FoodRanking:
+        """The learners by their food over all the games."""
+        return FoodRanking(self.games)
+
     def why_missing(self, a: int, b: int) -> str:
         """Why a pair has no food in a table."""
         if (a, b) not in self.playable:
             return "cannot be played"
         return "failed" if {(a, b), (b, a)} & self._failed else "not run yet"
+
+
+def _has_partner_that_needs_rounds(task: Task) -> bool:
+    """Our learners of exact gradients play no rounds, and are trained in full all the same."""
+    if not (task.partner and task.partner.learner and task.partner.learns):
+        return False
+    return not (task.partner.learner.is_built_in and task.partner.learner.given_rules)
 
 
 def _seatings(runs: Runs) -> pd.DataFrame:

@@ -42,16 +42,16 @@ def solution_of(task):
 
 
 @pytest.mark.parametrize("draw", DRAWS)
-def test_every_task_has_a_solution_that_scores_1_and_fails_its_twin(draw):
+def test_every_task_has_a_solution_that_scores_1_and_fails_the_other_of_its_rung(draw):
     tasks = frontier.drawn(draw).tasks
     for pair in zip(tasks[::2], tasks[1::2], strict=True):
-        for task, twin in (pair, pair[::-1]):
+        for task, other in (pair, pair[::-1]):
             policies = solution_of(task)
             assert scoring.score_of(task, policies) == (True, pytest.approx(1)), task.id
-            assert not scoring.score_of(twin, policies).solved, task.id
+            assert not scoring.score_of(other, policies).solved, task.id
 
 
-def test_twins_look_alike_until_they_are_played():
+def test_the_tasks_of_a_rung_look_alike_until_they_are_played():
     def first_sight(task):
         games = Arena(task.rules, 1, wrapper=task.perturbation)(
             "batched", games=50, horizon="fixed"
@@ -65,8 +65,8 @@ def test_twins_look_alike_until_they_are_played():
             task.perturbation,
         )
 
-    for task, twin in zip(SUITE.tasks[::2], SUITE.tasks[1::2], strict=True):
-        assert first_sight(task) == first_sight(twin)
+    for task, other in zip(SUITE.tasks[::2], SUITE.tasks[1::2], strict=True):
+        assert first_sight(task) == first_sight(other)
 
 
 def test_only_retaliation_holds_the_reciprocity_tasks():

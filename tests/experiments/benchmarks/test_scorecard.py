@@ -10,6 +10,7 @@ from conftest import ROOT
 
 from gathershare.experiments import benchmark, load
 from gathershare.experiments.benchmarks import (
+    marl_eval,
     scorecard,
     scorecard_figures,
     scorecard_text,
@@ -118,7 +119,7 @@ def test_a_card_with_known_values():
     assert [pair["mean"] for pair in found["beats"]] == pytest.approx([29 / 60, 31 / 60])
 
 
-def test_a_climb_ends_at_the_first_missed_twin():
+def test_a_climb_ends_at_the_first_missed_task():
     by_seed = [[1, 0.8, 1, 0, 1, 1], [1, 1, 1, 1, 0.5, 1], [1, 1, 0, np.nan, np.nan, np.nan]]
     rungs = scores.rung_scores(np.transpose(by_seed)[None])
     assert rungs[0].T.tolist() == [[0.8, 0, 0], [1, 1, 0.5], [1, 0, 0]]
@@ -159,7 +160,7 @@ def test_no_sentence_or_table_depends_on_the_order_of_the_learners(tmp_path):
     assert exported(forwards, tmp_path) == exported(backwards, tmp_path)
     finding = scorecard_text.finding(scorecard.scorecard(backwards))
     assert finding.startswith("b scores 1.00")
-    assert finding.endswith("it cannot be told apart from optimist* and 8 others.")
+    assert finding.endswith("told apart from optimist*, lola* (given the rules) and 7 others.")
 
 
 def test_every_export_marks_a_program_and_the_baselines(tmp_path):
@@ -263,7 +264,22 @@ def test_settings_several_folders_and_marl_eval(tmp_path):
     ]
     last = {"mark": [row["score"]], "solved": [row["solved"]]}
     assert list(runs) == ["seed_0", "seed_1"]
-    assert (runs["seed_1"]["step_2"], runs["seed_1"]["absolute_metrics"]) == (
+    assert (runs["seed_1"]["step_10"], runs["seed_1"]["absolute_metrics"]) == (
         {"step_count": 20_000} | last,
         last,
     )
+    *steps, _ = runs["seed_1"].values()
+    assert [step["step_count"] for step in steps] == list(range(2000, 20_001, 2000))
+    assert all(step["mark"] == steps[0]["mark"] for step in steps[:9])
+
+
+@pytest.mark.parametrize("budgets", [(500,), (2000, 3000), (300, 1000), (1, 7, 10**9)])
+def test_marl_eval_gets_even_steps_and_no_result_before_its_budget(budgets):
+    by_budget = np.array(budgets)
+    *steps, last = marl_eval._run(budgets, by_budget, by_budget).values()
+    rounds = [step["step_count"] for step in steps]
+    assert len(set(np.diff([0, *rounds]))) == 1
+    assert len(steps) <= 200
+    for step in steps:
+        assert step["mark"] == [max(x for x in budgets if x <= step["step_count"])]
+    assert steps[-1]["mark"] == last["mark"] == [budgets[-1]]

@@ -39,12 +39,13 @@ def test_a_steady_lead_needs_six_seeds_however_large_the_shared_luck(seeds, p):
     assert lead == pytest.approx((0, 1, 0.01, seeds, 0, p))
 
 
-def test_learners_are_ranked_on_the_partners_and_seeds_that_all_have():
+def test_learners_are_ranked_beside_the_partners_that_all_have_met():
     food = np.full((4, 4, 2), np.nan)
     food[0, :3] = [[0.1, 0.2], [0.3, 0.9], [0.9, 0.9]]
     food[1, :2] = [[0.4, np.nan], [0.5, 0.5]]
     food[2, [0, 2]] = [[0.3, 0.8], [0.9, 0.9]]
     by_seat = np.stack([food, food.swapaxes(0, 1)], axis=-1)
-    means = ranking.means([Standings(Rules(), list("abcd"), by_seat, by_seat)])
-    assert list(means.index) == [1, 2, 0, 3]
-    assert list(means) == pytest.approx([0.4, 0.3, 0.1, np.nan], nan_ok=True)
+    found = ranking.FoodRanking([Standings(Rules(), list("abcd"), by_seat, by_seat)])
+    assert (found.order, found.partners) == ([2, 1, 0, 3], [0])
+    assert found.means == pytest.approx({2: 0.55, 1: 0.4, 0: 0.15})
+    assert found.leads[0] == pytest.approx((2, 1, -0.1, 0, 1, 1))  # In the seed that both finished.

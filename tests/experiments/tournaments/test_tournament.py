@@ -93,7 +93,7 @@ def test_the_finding_counts_games_by_learner(tmp_path):
     found = tournament(
         ["equal", "unequal", keeps], discount=[0.1, 0.2, 0.9], **keys, out=tmp_path / "a"
     )
-    assert "favours keeps and unequal most often, in 2 of 3 games." in str(found)
+    assert "favours keeps and unequal most often, in 2 of 3 games each." in str(found)
     alone = tournament(["q"], **keys, out=tmp_path / "alone")
     assert str(alone).startswith("There is only one learner")
 
@@ -175,3 +175,62 @@ def test_rounding_breaks_no_tie_between_mirror_images():
         by_seat = np.stack([food, food.T], axis=-1)[:, :, None]
         shares = Standings(Rules(), list("abcd"), by_seat, by_seat).evolved.shares
         assert shares[0] == pytest.approx(shares[3])
+
+
+class Fussy:
+    """It keeps more, but crashes unless the discount is high."""
+
+    def __init__(self, actions, discount, rounds, rng):
+        assert discount > 0.5
+
+    def act(self, observation):
+        return 1
+
+    def learn(self, transition):
+        pass
+
+    policy = act
+
+
+def test_an_entrant_that_crashes_in_some_games_changes_no_order_unseen(tmp_path):
+    keys = QUICK | {"rounds": 50, "seeds": 1, "discount": [0.1, 0.2, 0.3, 0.4, 0.7]}
+    alone = tournament(["equal", "unequal"], **keys, out=tmp_path / "a")._finding()
+    found = tournament(["equal", "unequal", Fussy], **keys, out=tmp_path / "b")
+    assert alone.startswith("unequal eats most")
+    assert found._finding().startswith("In the 1 of 5 games that every pair finished, equal eats")
+    assert f"Without Fussy, over all 5 games, {alone[:50]}" in found._finding()
+    written = (found.folder / "tables.md").read_text()
+    header, _, first, *_ = (line.strip("| ").split(" | ") for line in written.splitlines())
+    eaten = first[header.index("beside unequal")].strip("*")
+    assert eaten == f"{found.tournaments[-1]['food']['equal']['unequal']:.3f}"
+    assert "Who eats more: mean of 1 of 5 games" in written
+
+
+def test_a_partner_that_hardly_trained_is_not_exploited(tmp_path):
+    found = tournament(["q", keeps], discount=0.8, **QUICK, out=tmp_path)
+    (game,) = found.tournaments
+    assert game["food"]["keeps"]["q"] > game["food"]["q"]["keeps"]
+    assert game["exploits"] == []
+    warning = "keeps played only 0 of 30,000 rounds on average, which cut short the training of q"
+    assert warning in str(found)
+    assert warning in (tmp_path / "tables.md").read_text()
+
+
+@pytest.mark.parametrize("survivors", [2, 5, 6, 12])
+@pytest.mark.parametrize("offset", [0, -1])
+def test_those_who_share_the_place_of_one_that_dies_out_spread(survivors, offset):
+    food = np.full((survivors + 1, survivors + 1), 0.5 + offset)
+    food[-1] -= 0.1
+    by_seat = np.stack([food, food.T], axis=-1)[:, :, None]
+    found = Standings(Rules(), list("abcdefghijklm")[: len(food)], by_seat, by_seat)
+    assert (found.spreading, found.declining) == (tuple(range(survivors)), (survivors,))
+
+
+def test_the_usual_summary_fits_a_screen(cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.setenv("LINES", "26")
+    out = cli("tournament q wolf equal unequal --discount 0.3,0.8 --rounds 500 --workers 0")[1]
+    lines = out.splitlines()
+    assert len(lines) < 26
+    assert max(map(len, lines)) <= 80
+    assert sum(line.startswith((" q ", " wolf ", " equal ", " unequal ")) for line in lines) >= 4
