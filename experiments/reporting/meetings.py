@@ -1,0 +1,35 @@
+"""What tables of meetings show beside the food that a side eats."""
+
+from collections.abc import Iterable
+from statistics import fmean
+
+from gathershare.envs.rules import Rules
+from gathershare.experiments.judging.ceilings import ceiling_of
+
+CEILING_NOTE = (
+    "In equilibrium is what a side eats a round in the pure equilibrium that is best for it. Its "
+    "ceiling is the most that it can eat by committing to a policy to which the other side best "
+    "responds. A partner who fails to best respond can be exploited beyond that. A ceiling with ≥ "
+    "is only the best commitment that a search found."
+)
+
+
+def mean_ceiling(games_and_seats: Iterable[tuple[Rules, int]]) -> tuple[str | None, str | None]:
+    """A side's food in equilibrium and its ceiling, as text, or `None` unless every game has it.
+
+    Both are means over these games and seats, each of which counts once.
+    """
+    ceilings = [ceiling_of(*one) for one in dict.fromkeys(games_and_seats)]
+    known = [one for one in ceilings if one]
+    if not known or len(known) < len(ceilings):
+        return None, None
+    equilibria = [one.equilibrium for one in known if one.equilibrium is not None]
+    equilibrium = f"{fmean(equilibria):.3f}" if len(equilibria) == len(known) else None
+    at_least = "" if all(one.is_exact for one in known) else "≥ "
+    return equilibrium, f"{at_least}{fmean(one.ceiling for one in known):.3f}"
+
+
+def ceiling_columns(games_and_seats: Iterable[tuple[Rules, int]]) -> dict[str, str]:
+    """The same, as two cells of a table's row."""
+    equilibrium, ceiling = mean_ceiling(games_and_seats)
+    return {"in equilibrium": equilibrium or "not known", "ceiling": ceiling or "not known"}
