@@ -6,10 +6,11 @@ A *learner* is set a *task*, with a budget of rounds and a seed. That is one *ru
 
 import hashlib
 import json
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
+from itertools import takewhile
 from typing import Any, Literal, NamedTuple
 
 from gathershare.agents.learner import Algorithm
@@ -52,9 +53,14 @@ class Learner:
         return self.kind in ("built-in", "scripted")
 
     @property
+    def is_program(self) -> bool:
+        """Whether its `algo` is a command line."""
+        return self.kind == "program"
+
+    @property
     def read_from_moves(self) -> bool:
         """Whether its policies are estimated from its late moves, as a program's are."""
-        return self.kind == "program"
+        return self.is_program
 
     @property
     def runnable(self) -> Algorithm:
@@ -109,11 +115,44 @@ def labels(learners: Sequence[Learner]) -> list[str]:
     for learner in learners:
         settings = [f"{key}={learner.all_settings.get(key)}" for key in varied[learner.name]]
         found.append(" ".join([learner.name, *settings]))
-    times = Counter(found)
-    return [
-        f"{label} (code {learner.checksum[-6:] or learner.algo})" if times[label] > 1 else label
-        for label, learner in zip(found, learners, strict=True)
-    ]
+    return _told_apart(found, learners)
+
+
+def _told_apart(found: list[str], learners: Sequence[Learner]) -> list[str]:
+    """Where labels are equal, add what differs: words of a command, the code, or else a number."""
+    places = defaultdict(list)
+    for place, label in enumerate(found):
+        places[label].append(place)
+    distinct = list(found)
+    for label, same in places.items():
+        if len(same) == 1:
+            continue
+        namesakes = [learners[place] for place in same]
+        words = _own_words([one.algo for one in namesakes])
+        code = [f"code {one.checksum[-6:] or one.algo}" for one in namesakes]
+        numbers = [f"no. {k + 1}" for k in range(len(same))]
+        are_programs = all(one.is_program for one in namesakes)
+        choices = [words, code, numbers] if are_programs else [code, words, numbers]
+        marks = next(choice for choice in choices if len(set(choice)) == len(same))
+        for place, mark in zip(same, marks, strict=True):
+            distinct[place] = f"{label} ({mark})" if mark else label
+    return distinct
+
+
+def _own_words(commands: list[str]) -> list[str]:
+    """Each command without the beginning and the end that all share, but for a value's flag."""
+    words = [command.split() for command in commands]
+    start = _shared_start(words)
+    end = _shared_start([own[start:][::-1] for own in words])
+    if start and words[0][start - 1].startswith("-"):
+        start -= 1
+    return [" ".join(own[start : len(own) - end]) for own in words]
+
+
+def _shared_start(lists: list[list[str]]) -> int:
+    """How many words all these lists begin with."""
+    columns = zip(*lists, strict=False)
+    return len(list(takewhile(lambda column: len(set(column)) == 1, columns)))
 
 
 def marked(label: str, learner: Learner | None) -> str:

@@ -109,7 +109,7 @@ def command_for(start: str, learner: Learner, *flags: str) -> str:
         usual = defaults if key in learner.settings else {key: 0.0}
         if key not in usual or json.dumps(value) != json.dumps(usual[key]):
             settings += ["--set", _assignment(key, value, usual.get(key))]
-    if learner.kind == "program":
+    if learner.is_program:
         return f"gathershare {start} {shlex.join([*settings, *flags, '--'])} {learner.algo}"
     named = ["--algo", algo] if start.startswith("train") else [algo]
     return f"gathershare {start} {shlex.join([*named, *settings, *flags])}"
