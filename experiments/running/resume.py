@@ -3,18 +3,18 @@
 import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from gathershare.envs.core.errors import BadInput
+from gathershare.experiments.kinds import kind_named
 from gathershare.experiments.messages import say
 from gathershare.experiments.plan import Plan, Run
 from gathershare.experiments.running.local_cores import Executor
 from gathershare.experiments.running.same_learner import conflict, require_same_learners
-from gathershare.experiments.storing import files, locks, run_folder, upgrade
+from gathershare.experiments.storing import files, locks, run_folder
 from gathershare.experiments.storing.database import FILE, MANIFEST, Database
-from gathershare.experiments.storing.run_folder import RunFolder, library_versions
+from gathershare.experiments.storing.run_folder import RunFolder
 
 TRACEBACK = "traceback.txt"
 _MAY_PRECEDE_A_MANIFEST = locks.LOCK, MANIFEST + files.DRAFT, TRACEBACK, "lost+found"
@@ -43,7 +43,7 @@ def resume(path: Path, plan: Plan, executor: Executor) -> Iterator[RunFolder]:
     _require_ours(path)
     with locks.adding_runs(path):
         if _is_new(path):
-            _start(path, plan)
+            run_folder.start(path, plan)
         else:
             _update(RunFolder(path), plan, executor)
         folder = RunFolder(path)
@@ -67,35 +67,20 @@ def _is_new(path: Path) -> bool:
     if not (path / MANIFEST).exists():
         return True
     is_finished = run_folder.read_manifest(path)["finished"]
-    if (path / FILE).exists():
-        Database(path).revision()  # Opening it undoes a first transaction that was cut short.
-    return not is_finished and (not (path / FILE).exists() or not (path / FILE).stat().st_size)
-
-
-def _manifest(plan: Plan, versions: list[dict[str, str]]) -> dict[str, Any]:
-    return {
-        "format_version": run_folder.FORMAT_VERSION,
-        "kind": plan.kind,
-        "runs": plan.size,
-        "versions": versions,
-        "finished": False,
-    }
-
-
-def _start(path: Path, plan: Plan) -> None:
-    run_folder.write_manifest(path, _manifest(plan, [library_versions()]))
-    Database(path).set_plan(plan, None, {}, {})
+    database = Database(path)
+    database.file.undo_interrupted_change()
+    return database.is_empty and not is_finished
 
 
 def _update(folder: RunFolder, plan: Plan, executor: Executor) -> None:
     """Store the plan in a folder. Its outputs stay until new ones replace them."""
     old = folder.plan
-    finished = old if folder.manifest["finished"] else folder.database.plan(earlier=True)
-    places = _places(folder, plan, finished)
+    places = _places(folder, plan)
     require_same_learners(folder, plan, places, executor)
-    kept, records, failures = _results_to_keep(folder, places)
+    kept, failures = _results_to_keep(folder, places)
     is_renumbered = any(place.number != number for number, place in places.items())
-    is_reported_alike = old.config.get("allow") == plan.config.get("allow")
+    report_keys = kind_named(plan.kind).report_keys
+    is_reported_alike = all(old.config.get(key) == plan.config.get(key) for key in report_keys)
     is_complete = folder.manifest["finished"] and not failures and plan.size == old.size
     needs_skipped_runs = len(kept) < plan.size and not plan.stops_early
     if is_complete and is_reported_alike and not is_renumbered and not needs_skipped_runs:
@@ -107,33 +92,21 @@ def _update(folder: RunFolder, plan: Plan, executor: Executor) -> None:
         say("The folder's runs are numbered as in a fresh one, so some numbers change.")
     if left_out := folder.database.numbers() - places.keys():
         _set_aside(folder, len(left_out))
-    config = folder.path / "config.toml"
-    if not folder.stores_plan and config.is_file() and config.read_text() == folder.config_text:
-        config.unlink()  # These formats have no list of our files, so it would pass for the user's.
-    before = finished or old
-    plan = replace(
-        plan,
-        released_defaults=old.released_defaults,
-        omitted_columns=before.omitted_columns if plan.size == before.size else (),
-    )
     with locks.writing_outputs(folder.path):
-        folder.update_manifest(finished=False)
-        folder.database.set_plan(plan, finished, kept, records)
-        run_folder.write_manifest(folder.path, _manifest(plan, _versions(folder)))
+        folder.store_plan(plan, kept)
 
 
-def _places(folder: RunFolder, plan: Plan, finished: Plan | None) -> dict[int, Run]:
+def _places(folder: RunFolder, plan: Plan) -> dict[int, Run]:
     """By the numbers of the folder's runs, the same runs in the new plan.
 
-    The plan must have every run of the experiment that last `finished` there or, if none has
+    The plan must have every run of the experiment that last finished there or, if none has
     finished, every run that has a result.
     """
     old = folder.plan
     if old.kind != plan.kind:
         raise conflict(folder, f"a {old.kind}, not a {plan.kind}")
-    runs = {run.identity: run for run in plan.runs()}
-    if not folder.stores_plan:
-        runs = {upgrade.as_stored(run).identity: run for run in plan.runs()} | runs
+    runs = folder.runs_by_identity(plan)
+    finished = folder.finished_plan()
     needed = finished.runs() if finished else map(old.run, folder.database.numbers())
     if any(run.identity not in runs for run in needed):
         config = (finished or old).config
@@ -144,15 +117,12 @@ def _places(folder: RunFolder, plan: Plan, finished: Plan | None) -> dict[int, R
     return {run.number: runs[run.identity] for run in old.runs() if run.identity in runs}
 
 
-def _results_to_keep(
-    folder: RunFolder, places: Mapping[int, Run]
-) -> tuple[dict[int, int], dict[int, dict[str, Any]], int]:
-    """Their new numbers, their records where those are of an old format, and how many failed.
+def _results_to_keep(folder: RunFolder, places: Mapping[int, Run]) -> tuple[dict[int, int], int]:
+    """Their new numbers, by their old ones, and how many runs failed.
 
     No skipped run is kept. It is skipped again if it is still needless.
     """
     numbers = {}
-    records = {}
     failures = 0
     for run, result in folder.results():
         if run.number not in places:
@@ -161,9 +131,7 @@ def _results_to_keep(
             failures += 1
         elif not result.record.get("skipped"):
             numbers[run.number] = places[run.number].number
-            if not folder.stores_plan:
-                records[run.number] = result.record
-    return numbers, records, failures
+    return numbers, failures
 
 
 def _set_aside(folder: RunFolder, runs: int) -> None:
@@ -174,14 +142,3 @@ def _set_aside(folder: RunFolder, runs: int) -> None:
         with suppress(FileNotFoundError):
             shutil.copy(folder.path / name, copy)
     say(f"This command leaves out {runs:,} finished runs. They are kept in the run folder {copy}.")
-
-
-def _versions(folder: RunFolder) -> list[dict[str, str]]:
-    """Every set of library versions that has written to the folder, with ours."""
-    used: list[dict[str, str]] = folder.manifest["versions"]
-    now = library_versions()
-    if now in used:
-        return used
-    if any(now.get(name) != before for name, before in used[-1].items() if name != "gathershare"):
-        say("Library versions have changed, so new runs may differ from an unbroken run.")
-    return [*used, now]

@@ -19,7 +19,6 @@ from gathershare.experiments.packing import unpack
 from gathershare.experiments.plan import Plan, Result, Run
 from gathershare.experiments.running.jobs import jobs
 from gathershare.experiments.running.local_cores import Executor
-from gathershare.experiments.storing import upgrade
 from gathershare.experiments.storing.run_folder import RunFolder, library_versions
 
 _REPLAYS_WITHOUT_CHECKSUM = 5
@@ -42,7 +41,6 @@ def require_same_learners(
     """
     runs_of: dict[str, list[Run]] = defaultdict(list)
     unsure = set()
-    format_version = folder.manifest["format_version"]
     for stored, result in folder.results():
         if not result.policy or stored.number not in places:
             continue
@@ -52,7 +50,7 @@ def require_same_learners(
         for old, new in dict(seats).items():
             if old is None or new is None or old.is_built_in:
                 continue
-            is_same = upgrade.is_same_code(old.checksum, new.checksum, format_version)
+            is_same = folder.is_same_code(old, new)
             if is_same is None:
                 unsure.add(new.name)
             elif not is_same:

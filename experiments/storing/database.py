@@ -6,47 +6,60 @@ Each change is one transaction, so a crash or a full disk leaves it whole or abs
 import json
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import closing, contextmanager
-from dataclasses import asdict, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from gathershare.envs.arena.perturbation import Perturbation
 from gathershare.envs.core.errors import BadInput
-from gathershare.envs.preferences import Preferences
-from gathershare.envs.rules import Rules
-from gathershare.experiments.packing import pack, unpack
-from gathershare.experiments.plan import Learner, Partner, Plan, Result, Task
-from gathershare.experiments.storing import locks
+from gathershare.experiments.packing import pack
+from gathershare.experiments.plan import Plan, Result
+from gathershare.experiments.storing import locks, plan_json
+from gathershare.experiments.storing.connections import SqliteFile
 
-DATABASE_VERSION = 3
+DATABASE_VERSION = 4
 FILE = "runs.sqlite"
 MANIFEST = "run.json"
-_WAIT_SECONDS = 60
 _TABLES = (
     "plan (description TEXT, runs BLOB)",
     "runs (number INTEGER PRIMARY KEY, record TEXT, policy BLOB, curve BLOB)",
 )
+# A read is kept short, so that it fits between two writes.
+_RESULTS_AT_ONCE = 100
+_NUMBERS_AT_ONCE = 5_000
+
+
+class StoredPlan(NamedTuple):
+    """A plan as it is stored: its JSON, its packed table of runs, and the database's version."""
+
+    description: str
+    runs: bytes
+    version: int
 
 
 class Database:
-    """The database of one folder."""
+    """The database of one folder. Only the holder of `locks.adding_runs` may change it."""
 
     def __init__(self, folder: Path) -> None:
         self.path = folder.absolute() / FILE
-        self._has_locks = locks.has_locks(folder / MANIFEST)
+        self.file = SqliteFile(self.path, locks.has_locks(folder / MANIFEST))
 
-    def plan(self, earlier: bool = False) -> Plan | None:
+    @property
+    def is_empty(self) -> bool:
+        """Whether nothing was ever stored."""
+        return not self.path.exists() or not self.path.stat().st_size
+
+    def plan(self, earlier: bool = False) -> StoredPlan | None:
         """The stored plan or, if `earlier`, the finished one that it grew from, if there is one."""
-        with self._connection() as database:
-            if not database.execute("SELECT 1 FROM sqlite_master WHERE name = 'plan'").fetchone():
-                return None
-            query = "SELECT description, runs FROM plan ORDER BY rowid LIMIT 1 OFFSET ?"
-            row = database.execute(query, (earlier,)).fetchone()
-        try:
-            return None if earlier and not row else _plan_from(json.loads(row[0]), row[1])
-        except (ValueError, LookupError, TypeError) as error:
-            raise BadInput(f"the plan in {self.path} is damaged: {error}") from error
+        tables, _ = self._select("SELECT name FROM sqlite_master")
+        if not tables:
+            raise self.file.damaged("it holds nothing")
+        if ("plan",) not in tables:
+            return None
+        rows, _ = self._select(
+            "SELECT description, runs, user_version FROM plan, pragma_user_version "
+            "ORDER BY plan.rowid LIMIT 1 OFFSET ?",
+            earlier,
+        )
+        return StoredPlan(*rows[0]) if rows else None
 
     def set_plan(
         self,
@@ -61,9 +74,12 @@ class Database:
             numbers: the new number of each stored result that is to be kept. The rest are dropped.
             records: new records for some results, by their old numbers.
         """
-        plans = [(json.dumps(_described(one)), pack(one.table)) for one in (plan, earlier) if one]
-        with self._connection(create=True) as database, database:
-            database.execute("BEGIN IMMEDIATE")
+        plans = [
+            (json.dumps(plan_json.described(one)), pack(one.table))
+            for one in (plan, earlier)
+            if one
+        ]
+        with self.file.transaction() as database:
             database.execute(f"PRAGMA user_version = {DATABASE_VERSION}")
             for table in _TABLES:
                 database.execute(f"CREATE TABLE IF NOT EXISTS {table}")
@@ -75,51 +91,54 @@ class Database:
 
     def revision(self) -> int:
         """How often a plan has been stored. The runs' numbers can change each time."""
-        with self._connection() as database:
-            return _revision(database)
+        _, revision = self._select("SELECT 1")
+        return revision
 
     def add(self, results: Iterable[Result]) -> None:
         """Store all of these results, or none."""
         rows = [(one.number, json.dumps(one.record), one.policy, one.curve) for one in results]
-        with self._connection() as database, database:
+        with self.file.transaction() as database:
             database.executemany("INSERT INTO runs VALUES (?, ?, ?, ?)", rows)
 
     def numbers(self) -> set[int]:
         """Which runs have a result."""
-        with self._connection() as database:
-            return _numbers(database)
+        return {number for (number,) in self._runs("number", 0, self.revision(), _NUMBERS_AT_ONCE)}
 
     def results(self, first: int, revision: int) -> Iterator[Result]:
-        """The results from a number on, in order. A writer is never kept waiting for long."""
-        query = "SELECT * FROM runs WHERE number >= ? ORDER BY number LIMIT 100"
+        """The results from a number on, in order."""
+        for number, text, policy, curve in self._runs("*", first, revision, _RESULTS_AT_ONCE):
+            try:
+                record = json.loads(text)
+            except (ValueError, TypeError) as error:
+                raise self.file.damaged(f"the record of run {number} is not JSON") from error
+            yield Result(number, record, policy, curve)
+
+    def curves(self, first: int, revision: int) -> Iterator[tuple[int, bytes]]:
+        """The number and the packed curve of each result from a number on, in order."""
+        return self._runs("number, curve", first, revision, _RESULTS_AT_ONCE)
+
+    def _runs(self, columns: str, first: int, revision: int, at_once: int) -> Iterator[Any]:
+        query = f"SELECT {columns} FROM runs WHERE number >= ? ORDER BY number LIMIT {at_once}"
         while True:
-            with self._connection() as database:
-                rows = database.execute(query, (first,)).fetchall()
-                if _revision(database) != revision:
-                    raise OSError(f"{self.path.parent} grew while it was being read: try again.")
+            rows, revision_now = self._select(query, first)
+            if revision_now != revision:
+                raise OSError(f"{self.path.parent} grew while it was being read: try again.")
             if not rows:
                 return
-            for number, record, policy, curve in rows:
-                yield Result(number, json.loads(record), policy, curve)
+            yield from rows
             first = rows[-1][0] + 1
 
-    @contextmanager
-    def _connection(self, create: bool = False) -> Iterator[sqlite3.Connection]:
-        if not create and not self.path.is_file():
+    def _select(self, query: str, *values: Any) -> tuple[list[Any], int]:
+        """The rows of a query, and the revision that they are from."""
+
+        def select(database: sqlite3.Connection) -> tuple[list[Any], int]:
+            (version,) = database.execute("PRAGMA user_version").fetchone()
+            require_known(self.path, version, DATABASE_VERSION)
+            return database.execute(query, values).fetchall(), _revision(database)
+
+        if not self.path.is_file():
             raise BadInput(f"{self.path.parent} is not a run folder: it has no {FILE}")
-        # SQLite's "dotfile" locking makes a folder beside the database, as a marker.
-        place = self.path if self._has_locks else f"{self.path.as_uri()}?vfs=unix-dotfile"
-        try:
-            opened = sqlite3.connect(place, timeout=_WAIT_SECONDS, uri=not self._has_locks)
-            with closing(opened) as database:
-                (version,) = database.execute("PRAGMA user_version").fetchone()
-                require_known(self.path, version, DATABASE_VERSION)
-                yield database
-        except sqlite3.OperationalError as error:
-            advice = "" if self._has_locks else f". {locks.advice_on(Path(f'{self.path}.lock'))}"
-            raise OSError(f"{self.path}: {error}{advice}") from error
-        except sqlite3.DatabaseError as error:
-            raise BadInput(f"{self.path} is damaged: {error}") from error
+        return self.file.read(select)
 
 
 def require_known(path: Path, version: int, latest: int) -> None:
@@ -131,78 +150,16 @@ def require_known(path: Path, version: int, latest: int) -> None:
         )
 
 
-def _numbers(database: sqlite3.Connection) -> set[int]:
-    return {number for (number,) in database.execute("SELECT number FROM runs")}
-
-
 def _revision(database: sqlite3.Connection) -> int:
     return int(database.execute("PRAGMA application_id").fetchone()[0])
 
 
 def _renumber(database: sqlite3.Connection, numbers: Mapping[int, int]) -> None:
-    dropped = [(number,) for number in _numbers(database) if number not in numbers]
+    stored = database.execute("SELECT number FROM runs").fetchall()
+    dropped = [(number,) for (number,) in stored if number not in numbers]
     database.executemany("DELETE FROM runs WHERE number = ?", dropped)
     # By way of negative numbers, so that no two results have the same one on the way.
     moves = [(-1 - new, old) for old, new in numbers.items() if new != old]
     database.executemany("UPDATE runs SET number = ? WHERE number = ?", moves)
     database.execute("UPDATE runs SET number = -1 - number WHERE number < 0")
     database.execute(f"PRAGMA application_id = {_revision(database) + 1}")
-
-
-def _fields(thing: Any, *without: str) -> dict[str, Any]:
-    return {f.name: getattr(thing, f.name) for f in fields(thing) if f.name not in without}
-
-
-def _described(plan: Plan) -> dict[str, Any]:
-    """A plan as JSON data, without its table of runs and without anything that is code."""
-
-    def learner(one: Learner) -> dict[str, Any]:
-        return _fields(one, "algorithm") | {"preferences": asdict(one.preferences)}
-
-    def partner(one: Partner) -> dict[str, Any]:
-        return _fields(one, "policy") | {"learner": one.learner and place[one.learner]}
-
-    def task(one: Task) -> dict[str, Any]:
-        return _fields(one, "stranger", "perturbation") | {
-            "rules": vars(one.rules),
-            "partner": one.partner and partner(one.partner),
-            "wrapper": one.perturbation and asdict(one.perturbation),
-        }
-
-    place = {one: k for k, one in enumerate(plan.everybody)}
-    return _fields(plan, "table") | {
-        "tasks": list(map(task, plan.tasks)),
-        "learners": list(map(learner, plan.learners)),
-        "partners": list(map(learner, plan.everybody[len(plan.learners) :])),
-    }
-
-
-def _plan_from(description: dict[str, Any], table: bytes) -> Plan:
-    """The reverse of `_described`."""
-
-    def learner(one: dict[str, Any]) -> Learner:
-        one["preferences"] = Preferences(**one["preferences"])
-        return Learner(**one)
-
-    def partner(one: dict[str, Any]) -> Partner:
-        if one["learner"] is not None:
-            one["learner"] = everybody[one["learner"]]
-        return Partner(**one)
-
-    def perturbation(one: dict[str, Any]) -> Perturbation:
-        one |= {name: tuple(value) for name, value in one.items() if isinstance(value, list)}
-        return Perturbation(**one)
-
-    def task(one: dict[str, Any]) -> Task:
-        one["rules"] = Rules(**one["rules"])
-        one["partner"] = one["partner"] and partner(one["partner"])
-        stored = one.pop("wrapper")  # The format's name for it.
-        one["perturbation"] = stored and perturbation(stored)
-        one.setdefault("group", one["id"].partition("/")[0])  # Format 3 had these two in the id.
-        one.setdefault("seed_name", one["id"].rstrip("ab"))
-        return Task(**one)
-
-    learners = list(map(learner, description.pop("learners")))
-    everybody = [*learners, *map(learner, description.pop("partners"))]
-    tasks = list(map(task, description.pop("tasks")))
-    return Plan(**description, tasks=tasks, learners=learners, table=unpack(table))

@@ -2,8 +2,10 @@
 
 import json
 import platform
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from copy import copy
+from dataclasses import replace
 from functools import cache, cached_property
 from importlib.metadata import PackageNotFoundError, version
 from os import PathLike
@@ -18,11 +20,11 @@ from gathershare.envs.rules import Rules
 from gathershare.envs.theory.policies import TablePolicy, seated
 from gathershare.experiments.messages import say
 from gathershare.experiments.packing import unpack
-from gathershare.experiments.plan import Plan, Result, Run
-from gathershare.experiments.storing import files, upgrade
+from gathershare.experiments.plan import Learner, Plan, Result, Run
+from gathershare.experiments.storing import files, plan_json, upgrade
 from gathershare.experiments.storing.database import MANIFEST, Database, require_known
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 _LIBRARIES = ("gathershare", "numpy", "numba", "scipy", "gymnasium", "pettingzoo", "matplotlib")
 _CONFIG_HEADER = """\
 # The resolved config: `gathershare {}` on this file repeats the experiment.
@@ -43,8 +45,10 @@ def library_versions() -> dict[str, str]:
 class RunFolder:
     """A folder as it was when it was opened. Runs that are added later do not show here.
 
+    Whatever its format, it shows its plan and its results in the newest form. The files themselves
+    are converted by `store_plan`, and by nothing else.
+
     Attributes:
-        stores_plan: whether it has format 3 or a later one.
         finished_runs: how many runs of the plan have a result.
     """
 
@@ -53,12 +57,80 @@ class RunFolder:
         self.database = Database(path)
         self.manifest = read_manifest(path)
         self._revision = self.database.revision()
-        stored = self.database.plan()
-        self.stores_plan = stored is not None
+        if self.database.is_empty and not self.manifest["finished"]:
+            raise BadInput(f"{path} holds no runs yet: if its command has stopped, run it again")
+        stored = self._stored_plan()
+        self._stores_plan = stored is not None  # Formats 1 and 2 do not.
         self.plan: Plan = stored or upgrade.plan_of(path / MANIFEST, self.manifest, self._revision)
+        self._count_results()
+
+    def _count_results(self) -> None:
         numbers = self.database.numbers()
         self.finished_runs = len(numbers)
         self._numbers = numbers if len(numbers) < self.plan.size else None
+
+    def with_new_results(self) -> "RunFolder":
+        """The folder as it is now, for the process that has been adding results to it."""
+        now = copy(self)
+        now._count_results()
+        return now
+
+    def _stored_plan(self, earlier: bool = False) -> Plan | None:
+        stored = self.database.plan(earlier)
+        if stored is None:
+            return None
+        try:
+            description = upgrade.description_of(json.loads(stored.description), stored.version)
+            return plan_json.plan_from(description, unpack(stored.runs))
+        except (ValueError, LookupError, TypeError) as error:
+            raise BadInput(f"the plan in {self.database.path} is damaged: {error}") from error
+
+    def finished_plan(self) -> Plan | None:
+        """The plan of the experiment that last finished here, if one has."""
+        return self.plan if self.manifest["finished"] else self._stored_plan(earlier=True)
+
+    def runs_by_identity(self, plan: Plan) -> dict[tuple[Any, ...], Run]:
+        """A new plan's runs, by the `identity` that the same runs have in this folder."""
+        runs = {run.identity: run for run in plan.runs()}
+        if self._stores_plan:
+            return runs
+        return {upgrade.as_stored(run).identity: run for run in plan.runs()} | runs
+
+    def is_same_code(self, stored: Learner, new: Learner) -> bool | None:
+        """What their checksums say of two learners' code, or `None` if they cannot tell."""
+        return upgrade.is_same_code(stored.checksum, new.checksum, self.manifest["format_version"])
+
+    def store_plan(self, plan: Plan, numbers: Mapping[int, int]) -> None:
+        """Put a new plan in place of the folder's, in the newest format.
+
+        `numbers` has the new number of each result that is to be kept. The rest are dropped.
+        """
+        finished = self.finished_plan()
+        before = finished or self.plan
+        plan = replace(
+            plan,
+            released_defaults=self.plan.released_defaults,
+            omitted_columns=before.omitted_columns if plan.size == before.size else (),
+        )
+        records = {}
+        if not self._stores_plan:
+            records = {run.number: result.record for run, result in self.results()}
+            config = self.path / "config.toml"
+            if config.is_file() and config.read_text() == self.config_text:
+                config.unlink()  # These formats do not list our files, so it would pass for theirs.
+        self.update_manifest(finished=False)
+        self.database.set_plan(plan, finished, numbers, records)
+        write_manifest(self.path, _new_manifest(plan, self._versions()))
+
+    def _versions(self) -> list[dict[str, str]]:
+        """Every set of library versions that has written to the folder, with ours."""
+        used: list[dict[str, str]] = self.manifest["versions"]
+        now = library_versions()
+        if now in used:
+            return used
+        if any(now.get(name) != then for name, then in used[-1].items() if name != "gathershare"):
+            say("Library versions have changed, so new runs may differ from an unbroken run.")
+        return [*used, now]
 
     def results(self, first: int = 0) -> Iterator[tuple[Run, Result]]:
         """The runs that have a result, in order from a number on, each with its result."""
@@ -67,7 +139,15 @@ class RunFolder:
                 raise BadInput(f"{self.path} is damaged: its plan has no run {result.number}")
             if self._numbers is None or result.number in self._numbers:
                 run = self.plan.run(result.number)
-                yield run, result if self.stores_plan else upgrade.result_of(run, result)
+                yield run, result if self._stores_plan else upgrade.result_of(run, result)
+
+    def curves(self, first: int = 0) -> Iterator[tuple[int, bytes]]:
+        """The number and packed curve of each of the `results`, without reading their records."""
+        if self.database.revision() == self._revision:
+            curves = self.database.curves(first, self._revision)
+        else:
+            curves = ((result.number, result.curve) for result in self._stored(first))
+        return (one for one in curves if self._numbers is None or one[0] in self._numbers)
 
     def _stored(self, first: int) -> Iterator[Result]:
         """The stored results, under the numbers that they had before any later growth."""
@@ -107,6 +187,22 @@ class RunFolder:
         """Change `run.json`."""
         self.manifest |= changes
         write_manifest(self.path, self.manifest)
+
+
+def start(path: Path, plan: Plan) -> None:
+    """Make a run folder of an empty folder."""
+    write_manifest(path, _new_manifest(plan, [library_versions()]))
+    Database(path).set_plan(plan, None, {}, {})
+
+
+def _new_manifest(plan: Plan, versions: list[dict[str, str]]) -> dict[str, Any]:
+    return {
+        "format_version": FORMAT_VERSION,
+        "kind": plan.kind,
+        "runs": plan.size,
+        "versions": versions,
+        "finished": False,
+    }
 
 
 def read_manifest(path: Path) -> dict[str, Any]:

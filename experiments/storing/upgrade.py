@@ -1,4 +1,4 @@
-"""Run folders of earlier formats, read as the current one.
+"""Run folders of earlier formats, read as the current one. Only `run_folder` calls this module.
 
 Formats 1 and 2 kept no plan, only the config that made it, with every list written out. What the
 releases did with such a config is frozen here, so that no later change to planning can damage them.
@@ -23,6 +23,7 @@ from gathershare.experiments.packing import unpack
 from gathershare.experiments.plan import Learner, Partner, Plan, Result, Run, Task
 from gathershare.experiments.user_code.checksums import SINCE_FORMAT_4, UNSURE
 
+_COLUMNS_SINCE_5 = ("verdict", "meeting")
 _COLUMNS_SINCE_3 = ("welfare", "equality", "sees_others_rewards")
 _COLUMNS_SINCE_2 = ("memory", "is_nash", "held_by", "undecided", "given_rules", "rounds_declared")
 _SEEDS = {"quick": 3, "full": 5, "frontier": 3}
@@ -36,8 +37,21 @@ _Q_SETTINGS_SINCE_2 = {
 }
 
 
+def description_of(description: dict[str, Any], database_version: int) -> dict[str, Any]:
+    """The JSON of a stored plan, in the newest form."""
+    if database_version < 3:  # Format 3.
+        for task in description["tasks"]:
+            task["group"] = task["id"].partition("/")[0]
+            task["seed_name"] = task["id"].rstrip("ab")
+        if description["kind"] == "check":
+            description["config"]["probes_version"] = 1
+    if database_version < 4:  # Formats 3 and 4.
+        description["omitted_columns"] += _COLUMNS_SINCE_5
+    return description
+
+
 def plan_of(file: Path, manifest: dict[str, Any], revision: int) -> Plan:
-    """The plan that an old manifest stands for."""
+    """The plan that a manifest of format 1 or 2 stands for."""
     coming = manifest.get("coming")  # The plan that it was growing into, if that was interrupted.
     try:
         if coming and coming["stamp"] == revision:
@@ -115,7 +129,7 @@ def _plan(manifest: dict[str, Any]) -> Plan:
     else:
         runs = [(t, k, r, s) for k, own in entered for t in places for s in seeds for r in own]
         defaults = {"seeds": _SEEDS[config["suite"]], "all_runs": True}
-    omitted = [*_COLUMNS_SINCE_3]
+    omitted = [*_COLUMNS_SINCE_3, *_COLUMNS_SINCE_5]
     if manifest["format_version"] == 1:
         omitted += [*_COLUMNS_SINCE_2, *(["failure"] if kind == "train" else [])]
     return Plan(kind, config, tasks, learners, np.array(runs), False, defaults, omitted)

@@ -11,7 +11,6 @@ import gathershare.experiments
 from gathershare.agents import Fixed, load_policies
 from gathershare.envs.theory import evaluate
 from gathershare.experiments import load, train
-from gathershare.experiments.running import resume
 from gathershare.experiments.storing import database, run_folder
 
 pytestmark = pytest.mark.usefixtures("no_figures")
@@ -131,7 +130,7 @@ def test_loading_runs_no_code_that_a_manifest_names(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "step", [(database, "_renumber"), (run_folder, "write_manifest"), (resume, "_versions")]
+    "step", [(database, "_renumber"), (run_folder, "write_manifest"), (run_folder, "_new_manifest")]
 )
 def test_a_crash_while_growing_loses_nothing(tmp_path, monkeypatch, step):
     keys = {"discount": [0.3, 0.9], "out": tmp_path, **HERE}

@@ -1,6 +1,5 @@
 """Run folders keep users' files and learners apart."""
 
-import errno
 import importlib
 import os
 import shlex
@@ -14,7 +13,7 @@ from conftest import forget, rows
 from gathershare.agents import Fixed, load_policies
 from gathershare.experiments import benchmark, load, train
 from gathershare.experiments.planning.settings import repeat_command
-from gathershare.experiments.storing import database, files, locks
+from gathershare.experiments.storing import files, locks
 from gathershare.experiments.storing.run_folder import RunFolder
 
 pytestmark = pytest.mark.usefixtures("no_figures")
@@ -242,25 +241,6 @@ def test_an_opened_folder_does_not_change_as_runs_are_added(tmp_path):
     train(seeds=4, out=tmp_path, **HERE)
     with pytest.raises(OSError, match="grew while it was being read"):
         list(reading)
-
-
-@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
-def test_a_file_system_without_locks_gets_markers(tmp_path, monkeypatch, code):
-    def refuse(*_):
-        raise OSError(code, "no locks")
-
-    expected = train(seeds=1, out=tmp_path / "with", **HERE).rows
-    monkeypatch.setattr("fcntl.flock", refuse)
-    folder = tmp_path / "without ?#%20"
-    assert train(seeds=1, out=folder, **HERE).rows == expected
-    with locks.adding_runs(folder), pytest.raises(ValueError, match=r"no locks, so .*\.lock-held"):
-        train(seeds=2, out=folder, **HERE)
-    monkeypatch.setattr(database, "_WAIT_SECONDS", 0)
-    (folder / "runs.sqlite.lock").mkdir()  # As a command leaves it that is killed while it writes.
-    with pytest.raises(OSError, match=r"no locks, so .*runs\.sqlite\.lock"):
-        load(folder)
-    (folder / "runs.sqlite.lock").rmdir()
-    assert len(train(seeds=2, out=folder, **HERE).rows) == 2
 
 
 @pytest.mark.parametrize("missing", [1, 3])

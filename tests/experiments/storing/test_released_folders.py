@@ -1,8 +1,10 @@
 """The folders that releases made open whole, and carry on to the releases' own numbers."""
 
 import json
+import os
 import re
 import shutil
+import sys
 
 import pytest
 from conftest import ROOT, forget, rows
@@ -10,7 +12,8 @@ from conftest import ROOT, forget, rows
 from gathershare.agents import Fixed
 from gathershare.agents.catalogue import LEARNERS
 from gathershare.experiments import load, train
-from gathershare.experiments.planning import planner
+from gathershare.experiments.planning import steps
+from gathershare.experiments.storing.database import Database
 from gathershare.experiments.storing.run_folder import RunFolder
 
 pytestmark = pytest.mark.usefixtures("no_figures")
@@ -21,13 +24,15 @@ FINISHED = sorted(
 )
 OF_OBJECTS = ("object_v2", "none_v2", "object_v3")
 WITH_OWN_CONFIGS = [name for name in FINISHED if "_v1" not in name and name not in OF_OBJECTS]
+WITH_OWN_CONFIGS.remove("check_v4")  # Carrying it on takes long, so it has a test of its own.
 
 
 @pytest.fixture
-def old(cli, tmp_path):
+def old(cli, tmp_path, monkeypatch):
     """Copies a stored folder to `old`. Never write these again: they stand for users' folders."""
-    for name in ("old_learner", "tuned_learner", "sarsa_learner"):
+    for name in ("old_learner", "tuned_learner", "sarsa_learner", "small_program"):
         shutil.copy(STORED / f"{name}.txt", tmp_path / f"{name}.py")
+    monkeypatch.setenv("PATH", os.path.dirname(sys.executable), prepend=os.pathsep)
     return lambda name: shutil.copytree(STORED / name, tmp_path / "old")
 
 
@@ -59,7 +64,8 @@ def assert_includes(found, released):
 
 
 def contents(folder):
-    return {file.name: file.read_bytes() for file in folder.iterdir() if file.name != ".lock"}
+    files = [file for file in folder.rglob("*") if file.is_file() and file.name != ".lock"]
+    return {file.relative_to(folder): file.read_bytes() for file in files}
 
 
 @pytest.mark.parametrize("name", FINISHED)
@@ -74,7 +80,11 @@ def test_released_folders_open_whole(cli, old, name):
 
 
 @pytest.mark.parametrize(
-    "file", ["check_v3/check.json", "tournament_v3/tournament.json", "skipped_v3/scorecard.json"]
+    "file",
+    [
+        *("check_v3/check.json", "skipped_v3/scorecard.json"),
+        *("tournament_v3/tournament.json", "tournament_v4/tournament.json"),
+    ],
 )
 def test_released_findings_keep_their_keys_and_values(cli, old, file):
     name, own = file.split("/")
@@ -82,6 +92,16 @@ def test_released_findings_keep_their_keys_and_values(cli, old, file):
     (folder / own).unlink()
     assert cli("report old")[0] == 0
     assert_includes(json.loads((folder / own).read_text()), json.loads((STORED / file).read_text()))
+
+
+def test_a_check_of_probes_2_is_judged_as_the_release_judged_it(cli, old):
+    file = old("check_v4") / "check.json"
+    released = json.loads(file.read_text())
+    file.unlink()
+    assert cli("report old")[0] == 0
+    found = json.loads(file.read_text())
+    assert found.keys() >= released.keys()
+    assert (found["outcome"], found["faults"]) == ("fault", released["faults"])
 
 
 @pytest.mark.parametrize("name", WITH_OWN_CONFIGS)
@@ -109,6 +129,33 @@ def test_a_check_in_which_the_release_was_interrupted_carries_on(cli, old):
     code, out, _ = cli("check sarsa_learner:train --workers 0 --out old")
     assert (code, "discount_too_high" in out) == (1, True)
     assert_same_tables(folder, STORED / "check_v3")
+
+
+def test_an_interrupted_check_of_probes_2_goes_on_to_the_releases_results(cli, old, monkeypatch):
+    """The whole check takes long, so it is interrupted again after two more runs."""
+    folder, add = old("unfinished_check_v4"), Database.add
+
+    def add_until_interrupted(database, results):
+        add(database, results)
+        if len(database.numbers()) >= 9 + 2:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(Database, "add", add_until_interrupted)
+    assert cli("check sarsa_learner:train --workers 0 --out old")[0] == 130
+    assert RunFolder(folder).plan.config["probes_version"] == 2
+    released = {run.identity: one.policy for run, one in RunFolder(STORED / "check_v4").results()}
+    found = {run.identity: one.policy for run, one in RunFolder(folder).results()}
+    assert len(found) == 9 + 2
+    assert found.items() <= released.items()
+
+
+def test_a_program_in_which_the_release_was_interrupted_carries_on(cli, old):
+    folder = old("unfinished_program_v4")
+    words = "train --partner equal --discount 0.3,0.9 --seeds 2 --checkpoints 2 --rounds 2000"
+    program = "python small_program.py {env} {gamma} {seed}"
+    code, _, said = cli(words, "--workers 0 --out old --", program)
+    assert (code, "2 of 4 runs are finished" in said) == (0, True)
+    assert_same_tables(folder, STORED / "program_v4")
 
 
 def from_a_cell(text):
@@ -198,7 +245,7 @@ def test_opening_needs_no_planner_and_no_catalogue(tmp_path, monkeypatch):
     for name in list(LEARNERS):
         monkeypatch.delitem(LEARNERS, name)
     monkeypatch.setitem(LEARNERS, "mine", None)
-    monkeypatch.setattr(planner.Planner, "plan", None)
+    monkeypatch.setattr(steps, "plan_of", None)
     for folder, wanted in zip((tmp_path, STORED / "sweep_v2"), expected, strict=True):
         assert load(folder).rows == wanted
         assert "is an equilibrium" in str(load(folder))
