@@ -46,19 +46,22 @@ def candidates(states: States, leader: int) -> Iterator[Array]:
         direction = np.array([-line[1], line[0], 0])
         with np.errstate(all="ignore"):  # Some lines never cross, and some values never level off.
             crossings = -(lines @ origin) / (lines @ direction)
-            level = _level_points(first, second, start, origin, direction)
-        crossings = np.broadcast_to(crossings, (*level.shape[:2], len(lines)))
-        distances = np.concatenate([crossings, level], axis=-1)
-        first_mix, second_mix, place = np.nonzero(np.isfinite(distances))
-        points = origin + distances[first_mix, second_mix, place, None] * direction
-
-        kept = np.flatnonzero(first.holds(first_mix, points))
-        kept = kept[second.holds(second_mix[kept], points[kept])]
+            crossings = np.unique(crossings[np.isfinite(crossings)])
+            # What holds anywhere on the line holds at a crossing, or halfway between two.
+            samples = np.append(crossings, (crossings[1:] + crossings[:-1]) / 2)
+            pairs = _pairs_that_hold(first, second, origin + samples[:, None] * direction)
+            equations = first.equations[pairs[:, 0]], second.equations[pairs[:, 1]]
+            level = _level_points(*equations, start, origin, direction)
+        distances = np.hstack([np.tile(crossings, (len(pairs), 1)), level])
+        pair, place = np.nonzero(np.isfinite(distances))
+        points = origin + distances[pair, place, None] * direction
+        first_mix, second_mix = pairs[pair].T
+        kept = np.flatnonzero(first.holds(first_mix, points) & second.holds(second_mix, points))
         if kept.size:
             tables = np.repeat(pure_table(states, 0)[None], kept.size, axis=0)
             tables[:, :, first.state] = first.rows(first_mix[kept], points[kept])
             tables[:, :, second.state] = second.rows(second_mix[kept], points[kept])
-            yield tables
+            yield np.unique(tables.round(14), axis=0)
 
 
 def _decides(states: States) -> Array:
@@ -165,12 +168,22 @@ class _Decision:
         return rows[:, :stages]
 
 
+def _pairs_that_hold(first: _Decision, second: _Decision, points: Array) -> Array:
+    """[pair, 2] a mix for each state, such that both hold at one of the points."""
+
+    def holding(decision: _Decision) -> Array:
+        mix, point = np.indices((len(decision.mixes), len(points))).reshape(2, -1)
+        return decision.holds(mix, points[point]).reshape(len(decision.mixes), -1)
+
+    return np.argwhere(holding(first) @ holding(second).T)
+
+
 def _level_points(
-    first: _Decision, second: _Decision, start: Array, origin: Array, direction: Array
+    first: Array, second: Array, start: Array, origin: Array, direction: Array
 ) -> Array:
-    """[first mix, second mix, 2] how far along a line the leader's value has no slope."""
-    a0, a1 = (first.equations[:, None] @ point for point in (origin, direction))
-    b0, b1 = (second.equations[None] @ point for point in (origin, direction))
+    """[pair, 2] how far along a line the leader's value has no slope, given its two equations."""
+    a0, a1 = first @ origin, first @ direction
+    b0, b1 = second @ origin, second @ direction
     # The cross product solves two equations. These are its terms in 1, t and t².
     terms = np.array([np.cross(a0, b0), np.cross(a0, b1) + np.cross(a1, b0), np.cross(a1, b1)])
     n0, n1, n2 = terms @ start
