@@ -1,7 +1,6 @@
 """The global generators and settings that users' code most often changes, and putting them back.
 
-A worker process serves one learner only. But the user's own process imports every learner's module,
-and with `workers=0` it runs them all.
+A run must not depend on which runs the same process did before it.
 """
 
 import multiprocessing
@@ -9,12 +8,15 @@ import os
 import random
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from importlib.machinery import ModuleSpec
+from contextlib import ExitStack, contextmanager, suppress
+from importlib.machinery import ModuleSpec, SourceFileLoader
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+
+_Settings = dict[ModuleType, dict[str, Any]]
+"""The values of each library's settings."""
 
 
 def seed_globals(seed: int) -> None:
@@ -48,23 +50,69 @@ def seeded_globals(seed: int) -> Iterator[None]:
 
 
 @contextmanager
-def restored_settings() -> Iterator[None]:
+def restored_settings(stays: Callable[[ModuleType], bool] | None = None) -> Iterator[None]:
     """Afterwards, restore the environment variables and the main settings of NumPy, PyTorch and
-    JAX. A library that is first imported meanwhile gets back those that it started with."""
-    with _restored_start_method(), ExitStack() as undo:
-        undo.callback(_set_environment, dict(os.environ))
-        undo.callback(np.seterr, **np.geterr())
+    JAX. A library that is first imported meanwhile gets back those that it started with.
 
-        def keep_torch(torch: Any) -> None:
-            undo.callback(torch.set_default_dtype, torch.get_default_dtype())
-            undo.callback(torch.set_grad_enabled, torch.is_grad_enabled())
-            undo.callback(_set_torch_device, torch, torch.get_default_device())
+    If a module `stays` imported, so does whatever it set as it was imported: it would never set
+    that again.
+    """
+    saved = _current_settings()
 
-        def keep_jax(jax: Any) -> None:
-            undo.callback(_set_jax_options, jax, dict(jax.config.values))
+    def save(library: ModuleType) -> None:
+        saved[library] = _ACCESS[library.__name__].read(library)
 
-        with once_imported("torch", keep_torch), once_imported("jax", keep_jax):
-            yield
+    with _restored_start_method(), ExitStack() as stack:
+        stack.callback(_restore, saved)
+        stack.enter_context(once_imported("torch", save))
+        stack.enter_context(once_imported("jax", save))
+        if stays:
+            stack.enter_context(_saving_what_imports_set(saved, stays))
+        yield
+
+
+def _current_settings() -> _Settings:
+    found = {}
+    for name, access in _ACCESS.items():
+        with suppress(KeyError, AttributeError):  # It is not imported, or not to its end.
+            found[sys.modules[name]] = access.read(sys.modules[name])
+    return found
+
+
+def _restore(saved: _Settings) -> None:
+    for library, values in saved.items():
+        _ACCESS[library.__name__].write(library, values)
+
+
+@contextmanager
+def _saving_what_imports_set(
+    saved: _Settings, stays: Callable[[ModuleType], bool]
+) -> Iterator[None]:
+    loaders: Any = SourceFileLoader
+    run = loaders.exec_module
+    is_importing = False
+
+    def run_and_save(loader: Any, module: ModuleType) -> None:
+        nonlocal is_importing
+        if is_importing or not stays(module):
+            run(loader, module)
+            return
+        before = _current_settings()
+        is_importing = True
+        try:
+            run(loader, module)
+        finally:
+            is_importing = False
+        for library, values in _current_settings().items():
+            unchanged = before.get(library, {}).items()
+            changes = [setting for setting in values.items() if setting not in unchanged]
+            saved.setdefault(library, {}).update(changes)
+
+    loaders.exec_module = run_and_save
+    try:
+        yield
+    finally:
+        loaders.exec_module = run
 
 
 @contextmanager
@@ -77,22 +125,47 @@ def _restored_start_method() -> Iterator[None]:
         multiprocessing.set_start_method(before, force=True)
 
 
-def _set_environment(variables: dict[str, str]) -> None:
+def _set_environment(_: Any, variables: dict[str, str]) -> None:
     for name in os.environ.keys() - variables.keys():
         del os.environ[name]
     os.environ.update(variables)
 
 
-def _set_torch_device(torch: Any, device: Any) -> None:
-    if torch.get_default_device() != device:  # Setting it slows down every later operation.
-        torch.set_default_device(device)
+def _read_torch(torch: Any) -> dict[str, Any]:
+    return {
+        "dtype": torch.get_default_dtype(),
+        "grad": torch.is_grad_enabled(),
+        "device": torch.get_default_device(),
+    }
 
 
-def _set_jax_options(jax: Any, options: dict[str, Any]) -> None:
+def _set_torch(torch: Any, values: dict[str, Any]) -> None:
+    torch.set_default_dtype(values["dtype"])
+    torch.set_grad_enabled(values["grad"])
+    if torch.get_default_device() != values["device"]:  # Setting it slows every later operation.
+        torch.set_default_device(values["device"])
+
+
+def _set_jax(jax: Any, options: dict[str, Any]) -> None:
     current = jax.config.values
     for name, value in options.items():
         if current[name] != value:
             jax.config.update(name, value)
+
+
+class _Access(NamedTuple):
+    """How a library's settings are read and written. Both functions take its module."""
+
+    read: Callable[[Any], dict[str, Any]]
+    write: Callable[[Any, dict[str, Any]], object]
+
+
+_ACCESS = {
+    "os": _Access(lambda _: dict(os.environ), _set_environment),
+    "numpy": _Access(lambda _: dict(np.geterr()), lambda _, values: np.seterr(**values)),
+    "torch": _Access(_read_torch, _set_torch),
+    "jax": _Access(lambda jax: dict(jax.config.values), _set_jax),
+}
 
 
 @contextmanager

@@ -7,8 +7,6 @@ from contextlib import chdir, closing
 from pathlib import Path
 from typing import Any
 
-from rich import progress
-
 from gathershare.envs.core import validation
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.preferences import PREFERENCES
@@ -19,14 +17,14 @@ from gathershare.experiments.planning import config_file, parsing
 from gathershare.experiments.planning.planner import CONFIG_VERSION, require_runnable
 from gathershare.experiments.reporting import terminal
 from gathershare.experiments.reporting.results import Results
-from gathershare.experiments.running import resume
+from gathershare.experiments.running import progress, resume
 from gathershare.experiments.running.local_cores import Executor, LocalCores, ThisProcess
 from gathershare.experiments.running.ray_cluster import RayCluster
 from gathershare.experiments.running.schedule import Schedule
 from gathershare.experiments.storing import files, locks
 from gathershare.experiments.storing.run_folder import RunFolder
-from gathershare.experiments.user_code.functions import Given
 from gathershare.experiments.user_code.imports import BrokenImport
+from gathershare.experiments.user_code.loaders import Given
 
 
 def run_experiment(kind: str, config: Any, flags: Mapping[str, Any], ray: str | None) -> Results:
@@ -65,6 +63,8 @@ def run_experiment(kind: str, config: Any, flags: Mapping[str, Any], ray: str | 
                     results.write_files(path, executor.helper())
                 folder.update_manifest(finished=True)
         except (KeyboardInterrupt, OSError) as error:
+            if isinstance(error, KeyboardInterrupt) and kind_named(kind).skips_most:
+                say(str(_results_in(path)))  # Such a kind can tell much from its first runs.
             out = shlex.quote(str(path))
             error.add_note(
                 f"(Finished runs are kept: the same command with --out {out} carries on.)"
@@ -115,22 +115,19 @@ def _executor(plan: Plan, workers: Any, address: str | None) -> Executor:
     workers = None if workers is None else parsing.count("workers", workers, 4096, low=0)
     users = [learner.runnable for learner in plan.everybody if not learner.is_built_in]
     openers = [vars(algorithm)["opened"] for algorithm in users]
-    if address is not None and any(learner.kind == "program" for learner in plan.learners):
-        raise BadInput(
-            "a program runs on this machine, where its files are, so it cannot go with a Ray "
-            "cluster; leave out --ray"
-        )
-    if workers == 0:
-        if address is not None:
+    if address is not None:
+        if workers == 0:
             raise BadInput("workers 0 runs in this process, so it cannot go with a Ray cluster")
-        if any(isinstance(opener, Given) for opener in openers):
+        sources = {folder for opener in openers for folder in opener.folders_to_send()}
+        return RayCluster(address, workers, sorted(sources))
+    given = [opener for opener in openers if isinstance(opener, Given)]
+    if workers == 0:
+        if given:
             say("With workers=0 your function is not copied: what it keeps outlives each run.")
         return ThisProcess()
-    loaders = [opener.loader if isinstance(opener, Given) else opener for opener in openers]
-    if address is None:
-        return LocalCores(workers)
-    sources = {folder for loader in loaders for folder in loader.folders}
-    return RayCluster(address, workers, sorted(sources))
+    for opener in given:
+        opener.require_sendable()
+    return LocalCores(workers)
 
 
 def _complete(folder: RunFolder, plan: Plan, executor: Executor) -> None:
@@ -139,27 +136,27 @@ def _complete(folder: RunFolder, plan: Plan, executor: Executor) -> None:
     if folder.finished_runs:
         out_of = f" of {total:,}" if total else ""
         say(f"Carrying on: {folder.finished_runs:,}{out_of} runs are finished.")
-    bar = progress.Progress(
-        "Runs",
-        progress.BarColumn(),
-        progress.MofNCompleteColumn(),
-        progress.TimeElapsedColumn(),
-        progress.TimeRemainingColumn(),
-        console=terminal.console(stderr=True),
-        disable=isinstance(executor, ThisProcess),  # A live display would be in a debugger's way.
-        redirect_stdout=False,
-    )
     have_failed = set()
-    with bar, closing(Schedule(folder, plan, executor).results()) as finished:
-        line = bar.add_task("", total=total, completed=folder.finished_runs)
+    with (
+        _progress(folder.finished_runs, total, executor) as bar,
+        closing(Schedule(folder, plan, executor).results()) as finished,
+    ):
         for results in finished:
             folder.database.add(results)
             record = results[0].record
             if total or not record.get("skipped"):
-                bar.advance(line, len(results))
+                bar.advance(len(results))
             if record["failure"] and record["algo"] not in have_failed:
                 have_failed.add(record["algo"])
                 _show_failure(folder.path, results[0])
+
+
+def _progress(done: int, total: int | None, executor: Executor) -> progress.Bar | progress.Lines:
+    console = terminal.console(stderr=True)
+    has_workers = not isinstance(executor, ThisProcess)
+    if console.is_interactive:
+        return progress.Bar(done, total, console, hidden=not has_workers)  # A debugger needs none.
+    return progress.Lines(done, total, timer=has_workers)
 
 
 def _show_failure(path: Path, result: Result) -> None:

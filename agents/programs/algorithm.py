@@ -1,20 +1,22 @@
 """One run of a program: start it, play its games, stop it, and say why if it fails."""
 
+import math
+import os
 import re
 import shlex
 import signal
-import subprocess
-import time
-from collections.abc import Callable, Iterator, Mapping
+import socket
+from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Protocol, Self
 
-from gathershare.agents.learner import Algorithm, evenly_spaced
-from gathershare.agents.programs import process
+from gathershare.agents.learner import Algorithm, TrainingFailed, evenly_spaced
+from gathershare.agents.programs.moves import unread_decisions
+from gathershare.agents.programs.process import Process, client_folder
 from gathershare.agents.programs.program import CLIENT, ENVIRONMENTS, Program
-from gathershare.agents.programs.server import Server
+from gathershare.agents.programs.server import FEWER_FILES, Server
 from gathershare.envs.arena.arena import Arena, rules_of
 from gathershare.envs.arena.games import use_of
 from gathershare.envs.core.arrays import Array
@@ -29,59 +31,82 @@ _SECONDS_TO_FINISH = 2  # After its last round, to save its model, say.
 _TICK_SECONDS = 0.05
 _LINES_SHOWN, _BYTES_SHOWN = 30, 8000
 _ERROR_LINE = re.compile(r"^[\w.]*(Error|Exception|NotFound)\w*: |: error: ")
+_NEVER_MADE = "never made our environment; does it use the name that it is given?"
 _HINTS = {  # By what its output shows.
     f"No module named '{CLIENT}'": "it must keep the PYTHONPATH that we set; python -I ignores it",
     "not found in gym registry": f"have it import our ids first, as by --gym-packages {CLIENT}",
     r"gym\.error\.(NameNotFound|Unregistered)": "it needs Gymnasium, or gym from 0.26 on",
+    "Too many open files": f"each environment keeps a file open: {FEWER_FILES}",
 }
 
 
-class ProgramFailed(Exception):
-    """Its message names the cause in one line. `output` has the end of what the program printed."""
+class Files(Protocol):
+    """The scripts and configs of a program."""
 
-    output = ""
+    def __call__(self) -> AbstractContextManager[Path]:
+        """The folder to run it in. The files must stay as they are meanwhile."""
+
+    def mention(self, text: str) -> bool:
+        """Whether any of them has this text."""
 
 
 @dataclass(frozen=True)
 class UserProgram(Algorithm):
-    """A `Program` with values for its settings.
-
-    Attributes:
-        opened: gives the folder to run it in, and sees that its files stay as they were.
-        output: the file that keeps what it prints in one run.
-        seconds: how long one run may take.
-    """
+    """A `Program` with values for its settings. `for_run` sets the last three fields."""
 
     rounds_a_second: ClassVar[float] = 1.0  # Unknown, so each run is a job of its own.
+    is_tried_first: ClassVar[bool] = True
+    seconds_to_stop: ClassVar[float] = 30
 
     program: Program
-    opened: Callable[[], AbstractContextManager[Path]]
+    opened: Files
     settings: Mapping[str, Any]
     output: Path | None = None
     seconds: float | None = None
+    foreground: bool = False
 
     def __post_init__(self) -> None:
         """The program checks its own settings."""
+
+    @property
+    def needs_partner(self) -> bool:
+        return self.program.environments == ["env"]
+
+    def for_run(self, seconds: float | None, output: Path | None, foreground: bool) -> Self:
+        return replace(self, seconds=seconds, output=output, foreground=foreground)
+
+    def require_installed(self) -> None:
+        """It must be able to reach our environment, and be told of it."""
+        if not hasattr(socket, "AF_UNIX"):
+            raise BadInput("programs can be learners on Linux and macOS only; on Windows use WSL")
+        words = " ".join(self.program.filled(self.settings))
+        if not (self.program.environments or CLIENT in words or self.opened.mention(CLIENT)):
+            raise BadInput(
+                f"the command of {self.program.name} names no environment: where it takes an "
+                "environment's name, write {env}, {multi_env} or {pettingzoo}"
+            )
 
     def learn(self, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
         horizon, gamma = self._horizon_and_gamma(rules_of(arena))
         ours = {**ENVIRONMENTS, "gamma": gamma, "rounds": arena.budget, "seed": seed}
         words = self.program.filled({**self.settings, **ours})
-        with self.opened() as folder, process.client_folder() as client:
+        with self.opened() as folder, client_folder() as client:
             output = self.output or client / "output.txt"
             output.parent.mkdir(exist_ok=True)
             try:
                 with (
                     closing(Server(client / "socket", arena, horizon)) as server,
-                    process.running(words, folder, client, output) as running,
+                    closing(Process(words, folder, client, output, self.foreground)) as process,
                 ):
-                    for _ in self._play(server, running, checkpoints):
+                    for _ in self._play(server, process, checkpoints):
                         yield arena.table_of(server.policies, FEW_QUERIES)
-            except (ProgramFailed, BadInput) as error:
+            except (TrainingFailed, BadInput) as error:
                 raise self._failure(str(error), words, output) from None
         if len(server.threads) > 1:
-            arena.ledger.note(("raced",))  # The order of their moves differs from run to run.
-        yield arena.table_of(server.policies)
+            arena.add_to_record(raced=True)  # The order of their moves differs from run to run.
+        table = arena.table_of(server.policies)
+        arena.add_to_record(**unread_decisions(arena, server.policies, table))
+        yield table
 
     def _horizon_and_gamma(self, rules: Rules) -> tuple[str, float]:
         """The horizon is fixed if we can tell the program its gamma.
@@ -95,34 +120,38 @@ class UserProgram(Algorithm):
         is_told = "gamma" in self.program.placeholders
         return choices.pop() if is_told and len(choices) == 1 else ("random", 1.0)
 
-    def _play(
-        self, server: Server, running: "subprocess.Popen[bytes]", checkpoints: int
-    ) -> Iterator[None]:
+    def _play(self, server: Server, process: Process, checkpoints: int) -> Iterator[None]:
         """Answer the program until it ends or the budget does. Pauses at each checkpoint."""
         arena = server.arena
         pauses = evenly_spaced(arena.budget, checkpoints)[:-1]
-        start = heard = unfinished = time.monotonic()
+        may_be_in_debugger = self.foreground and os.isatty(0)
+        longest_silence = math.inf if may_be_in_debugger else _SECONDS_OF_SILENCE
+        start = heard = unfinished = shown = arena.clock()
         while True:
             try:
                 has_asked = server.answer(_TICK_SECONDS)
             except BudgetSpent:
                 return
             except (RuntimeError, ValueError) as error:  # Such as a step after an episode's end.
-                raise ProgramFailed(f"our environment refused its call: {error}") from None
-            now, played = time.monotonic(), arena.played
+                raise TrainingFailed(f"our environment refused its call: {error}") from None
+            now = arena.clock()
+            played = arena.played
+            if now - shown >= _TICK_SECONDS:
+                shown = now
+                process.show_output()
             if has_asked:
                 heard = now
-            elif running.poll() is not None:
-                self._require_trained(server, running.returncode)
+            elif (code := process.exit_code()) is not None:
+                self._require_trained(server, code)
                 return
             if played == arena.budget:
                 if now - unfinished > _SECONDS_TO_FINISH:
                     return
                 continue
             unfinished = now
-            deadline = start + self.seconds if self.seconds else heard + _SECONDS_OF_SILENCE
+            deadline = start + self.seconds if self.seconds else heard + longest_silence
             if now > deadline:
-                raise ProgramFailed(self._why_out_of_time(server, now - start, now - heard))
+                raise TrainingFailed(self._why_out_of_time(server, now - start, now - heard))
             if pauses and played >= pauses[0]:
                 pauses = [rounds for rounds in pauses if rounds > played]
                 yield
@@ -131,14 +160,14 @@ class UserProgram(Algorithm):
         """Raise unless a program that has ended by itself counts as trained."""
         arena = server.arena
         if code > 0 and arena.rounds_left:
-            raise ProgramFailed(f"it crashed with exit code {code} {_progress(server)}")
+            raise TrainingFailed(f"it crashed with exit code {code} {_progress(server)}")
         if code < 0 and arena.rounds_left:
             how = f"signal {-code} ({signal.strsignal(-code)})"
-            raise ProgramFailed(f"it crashed or was killed, by {how}, {_progress(server)}")
+            raise TrainingFailed(f"it crashed or was killed, by {how}, {_progress(server)}")
         if not server.has_been_reached:
-            raise ProgramFailed(f"it ended, and {self._never_made()}")
+            raise TrainingFailed(f"it ended, and {_NEVER_MADE}")
         if arena.played < _LEAST_OF_THE_BUDGET * arena.budget:
-            raise ProgramFailed(
+            raise TrainingFailed(
                 f"it stopped {_progress(server)}, too few to be judged; give it {{rounds}} as "
                 "its number of steps, or lower --rounds"
             )
@@ -146,24 +175,18 @@ class UserProgram(Algorithm):
     def _why_out_of_time(self, server: Server, seconds: float, silent: float) -> str:
         late = f"it timed out after {self.seconds or _SECONDS_OF_SILENCE:g} s"
         if not server.has_been_reached:
-            return f"{late}: it hangs, or {self._never_made()}"
+            return f"{late}: it hangs, or {_NEVER_MADE}"
         if silent > min(seconds / 4, 60):
             return f"{late}: it seems to hang, with no step for {silent:.0f} s {_progress(server)}"
         return f"{late}, still playing {_progress(server)}; raise --timeout"
 
-    def _never_made(self) -> str:
-        hint = "the command must name one, as {env}, {multi_env} or {pettingzoo}"
-        if self.program.environments:
-            hint = "does it use the name that it is given?"
-        return f"never made our environment; {hint}"
-
-    def _failure(self, cause: str, words: list[str], output: Path) -> ProgramFailed:
+    def _failure(self, cause: str, words: list[str], output: Path) -> TrainingFailed:
         with output.open("rb") as file:
             file.seek(max(0, output.stat().st_size - _BYTES_SHOWN))
             lines = file.read().decode(errors="replace").splitlines()[-_LINES_SHOWN:]
         errors = [f" [{line[:300]}]" for line in lines if _ERROR_LINE.search(line)]
         hints = [f"; {hint}" for sign, hint in _HINTS.items() if re.search(sign, "".join(lines))]
-        failure = ProgramFailed("".join([cause, *errors[-1:], *hints]))
+        failure = TrainingFailed("".join([cause, *errors[-1:], *hints]))
         kept = [f"(All of its output is in {output}.)"] if self.output else []
         shown = [*lines, *kept] if lines else ["(It printed nothing.)"]
         failure.output = "\n".join([f"$ {shlex.join(words)}", *shown])

@@ -4,6 +4,7 @@ A copy of this file is put on the program's path as `gathershare_client`, beside
 run under any Python from 3.6, with only NumPy and either Gymnasium or gym from 0.26 on.
 """
 
+import copy
 import importlib
 import json
 import os
@@ -40,6 +41,7 @@ class _Remote:
         self.render_mode, self._options = render_mode, options
         told = self._connect()
         self.learner_discount, self._names = told["learner_discount"], told["names"]
+        self._most_steps = told["most_steps"]
         spaces = _LIBRARIES[self._library].spaces
         seen = told["observations"]
         self._dtype: Any = np.int64 if isinstance(seen, int) else np.float32
@@ -107,6 +109,18 @@ class _Remote:
 
 class _OneSeat(_Remote):
     _api = "gymnasium"
+    _spec: Any = None
+
+    @property
+    def spec(self) -> Any:
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: Any) -> None:
+        """Scripts size buffers by its longest episode. Registering that would add a `TimeLimit`."""
+        self._spec = copy.copy(spec)
+        if spec is not None and spec.max_episode_steps is None:
+            self._spec.max_episode_steps = self._most_steps
 
     def _set_spaces(self, spaces: Any, observations: Any, actions: Any) -> None:
         (self.observation_space,) = observations.values()

@@ -2,100 +2,73 @@
 
 import os
 import shutil
-import signal
 import subprocess
+import sys
 import tempfile
-import threading
-import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
-
-import psutil
 
 from gathershare.agents.programs.program import CLIENT
-from gathershare.envs.core.errors import BadInput
+from gathershare.agents.supervisor import Supervised
 
 _LONGEST_TEMPORARY_PATH = 70  # A socket's whole path must fit into about 100 bytes.
-_KILL_AFTER, _GIVE_UP = 1, 5  # Seconds.
-_VARIABLE = "GATHERSHARE_CLIENT"
+_NOTEBOOK_BACKENDS = ("module://", "inline", "widget", "ipympl")
+"""Matplotlib backends that a notebook or an editor sets, and that another Python may lack."""
 
 
 @contextmanager
 def client_folder() -> Iterator[Path]:
     """A temporary folder that only this user can enter, with a copy of the client in it."""
     is_short = len(os.fsencode(tempfile.gettempdir())) <= _LONGEST_TEMPORARY_PATH
-    place = tempfile.TemporaryDirectory(prefix="gathershare-", dir=None if is_short else "/tmp")
-    with place as folder, _tidying_up_if_terminated(Path(folder)):
-        shutil.copyfile(Path(__file__).with_name("client.py"), Path(folder, f"{CLIENT}.py"))
-        yield Path(folder)
+    with tempfile.TemporaryDirectory(prefix="gathershare-", dir=None if is_short else "/tmp") as at:
+        shutil.copyfile(Path(__file__).with_name("client.py"), Path(at, f"{CLIENT}.py"))
+        yield Path(at)
 
 
-@contextmanager
-def _tidying_up_if_terminated(folder: Path) -> Iterator[None]:
-    """Ctrl-C ends a worker by SIGTERM, and that would skip every `finally`."""
+class Process:
+    """A running program, whose output goes to a file.
 
-    def tidy_up(*_: Any) -> None:
-        signal.signal(signal.SIGTERM, signal.SIG_IGN)
-        shutil.rmtree(folder, ignore_errors=True)
-        _end_processes(folder)
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)
-        signal.raise_signal(signal.SIGTERM)
+    In the `foreground` it reads our standard input. Otherwise it has none, so a prompt fails.
+    """
 
-    is_main = threading.current_thread() is threading.main_thread()
-    if not is_main or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
-        yield
-        return
-    signal.signal(signal.SIGTERM, tidy_up)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)
-
-
-@contextmanager
-def running(
-    words: list[str], working_folder: Path, client: Path, output: Path
-) -> Iterator["subprocess.Popen[bytes]"]:
-    """The program's process. It has no terminal and no input, so a prompt cannot hang it."""
-    path = os.pathsep.join(filter(None, [str(client), os.environ.get("PYTHONPATH")]))
-    ours = {"PYTHONPATH": path, "PYTHONUNBUFFERED": "1", _VARIABLE: str(client)}
-    with output.open("wb") as file:
-        try:
-            process = subprocess.Popen(
+    def __init__(
+        self, words: list[str], working_folder: Path, client: Path, output: Path, foreground: bool
+    ) -> None:
+        with output.open("wb") as file:
+            self._supervised = Supervised(
                 [os.path.expanduser(words[0]), *words[1:]],
-                stdin=subprocess.DEVNULL,
+                scratch=str(client),
+                stdin=None if foreground else subprocess.DEVNULL,
                 stdout=file,
                 stderr=subprocess.STDOUT,
                 cwd=working_folder,
-                env=os.environ | ours,
-                start_new_session=True,
+                env=_variables(client),
             )
-        except OSError as error:
-            raise BadInput(f"{words[0]} cannot be started: {error.strerror}") from None
-    try:
-        yield process
-    finally:
-        _end_processes(client)
-        with suppress(ProcessLookupError, PermissionError):
-            os.killpg(process.pid, signal.SIGKILL)
-        process.wait()
+        self._unshown = output.open(encoding="utf-8", errors="replace") if foreground else None
+
+    def exit_code(self) -> int | None:
+        """`None` while it runs. A negative code is the signal that killed it."""
+        return self._supervised.poll()
+
+    def show_output(self) -> None:
+        """In the foreground, print what it has printed since the last call."""
+        if self._unshown and (text := self._unshown.read()):
+            print(text, end="", file=sys.stderr, flush=True)
+
+    def close(self) -> None:
+        """End it, and all that it has started."""
+        self._supervised.end()
+        if self._unshown:
+            with self._unshown:
+                self.show_output()
 
 
-def _end_processes(client: Path) -> None:
-    """Ask a run's processes to end, which lets them free shared memory, and then kill them."""
-    start = time.monotonic()
-    while (left := list(_processes(client))) and (waited := time.monotonic() - start) < _GIVE_UP:
-        for process in left:
-            with suppress(psutil.Error):
-                process.send_signal(signal.SIGTERM if waited < _KILL_AFTER else signal.SIGKILL)
-        time.sleep(0.01)
-
-
-def _processes(client: Path) -> Iterator[psutil.Process]:
-    """All that have inherited a run's variable. That finds those that have lost their parent."""
-    for process in psutil.process_iter():
-        with suppress(psutil.Error, OSError):
-            if process.environ().get(_VARIABLE) == str(client):
-                yield process
+def _variables(client: Path) -> dict[str, str]:
+    """The program's environment."""
+    variables = dict(os.environ)
+    if variables.get("MPLBACKEND", "").startswith(_NOTEBOOK_BACKENDS):
+        del variables["MPLBACKEND"]
+    path = os.pathsep.join(filter(None, [str(client), variables.get("PYTHONPATH")]))
+    ours = {"PYTHONPATH": path, "PYTHONUNBUFFERED": "1", "GATHERSHARE_CLIENT": str(client)}
+    return variables | ours

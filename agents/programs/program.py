@@ -5,6 +5,7 @@ import re
 import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -65,7 +66,11 @@ class Program:
     @property
     def name(self) -> str:
         """What results call it: its script, or else its module, or else its first word."""
-        scripts = [word for word in self.words if re.fullmatch(r"[^=\s]+\.(py|sh)", word)]
+        scripts = [
+            word
+            for before, word in pairwise(["", *self.words])
+            if re.fullmatch(r"[^=]+\.(py|sh)", word) and not _is_shell_code(before, word)
+        ]
         modules = self.words[2:3] if self.words[1:2] == ("-m",) else ()
         return re.sub(r"[^\w.+-]", "_", Path([*modules, *scripts, self.words[0]][0]).name)
 
@@ -104,3 +109,8 @@ class Program:
             return json.dumps(value) if isinstance(value, list) else str(value)
 
         return [_PLACEHOLDER.sub(text_for, word) for word in self.words]
+
+
+def _is_shell_code(before: str, word: str) -> bool:
+    """Whether a word is a whole command, as after `bash -c`, and no path with a space."""
+    return " " in word and re.fullmatch(r"-[a-z]*c", before) is not None

@@ -8,6 +8,7 @@ import copy
 import json
 import selectors
 import socket
+import sys
 import time
 from contextlib import suppress
 from itertools import count
@@ -23,6 +24,9 @@ from gathershare.envs.rules import player_names
 
 _encode = json.JSONEncoder(check_circular=False, default=lambda array: array.tolist()).encode
 _SECONDS_TO_GATHER = 0.25  # For the requests of environments that are stepped together.
+_MOST_FILES = 10_240  # macOS states no limit, but allows no more.
+_SPARE_FILES = 100  # For all but the connections.
+FEWER_FILES = "make fewer, or raise the limit with ulimit -n"
 _AEC_STATE = ("agent_selection", "rewards", "_cumulative_rewards", "terminations", "truncations")
 
 
@@ -37,6 +41,7 @@ class Server:
         self.threads: set[tuple[int, int]] = set()  # Each process and thread that has made a move.
         self.has_been_reached = False
         self._numbers = count()
+        self._most_connections = _allow_more_open_files() - _SPARE_FILES
         self._listener = socket.create_server(str(path), family=socket.AF_UNIX, backlog=4096)
         self._selector = selectors.DefaultSelector()
         self._selector.register(self._listener, selectors.EVENT_READ)
@@ -52,14 +57,22 @@ class Server:
             )
         for key, _ in ready:
             if key.data is None:
-                self.has_been_reached = True
-                new = _Connection(self, self._listener.accept()[0], next(self._numbers))
-                self.connections[new.number] = new
-                self._selector.register(new.socket, selectors.EVENT_READ, new)
+                self._accept()
             elif not key.data.answer():
                 self._selector.unregister(key.fileobj)
                 self.connections.pop(key.data.number).close()
         return bool(ready)
+
+    def _accept(self) -> None:
+        self.has_been_reached = True
+        if len(self.connections) >= self._most_connections:
+            raise BadInput(
+                f"it made over {len(self.connections):,} environments, and each keeps a file "
+                f"open; {FEWER_FILES}"
+            )
+        new = _Connection(self, self._listener.accept()[0], next(self._numbers))
+        self.connections[new.number] = new
+        self._selector.register(new.socket, selectors.EVENT_READ, new)
 
     def close(self) -> None:
         for connection in self.connections.values():
@@ -111,6 +124,7 @@ class _Connection:
         names = list(self.server.policies)
         self.names = [names[self.env.seat]] if api == "gymnasium" else names
         is_pettingzoo = api in ("aec", "parallel")
+        most_rounds = self.env._game.max_cycles if horizon == "fixed" else arena.budget
         space: Any = Observer(rules_of(arena), options.get("observation", "box")).space()
         return {
             "number": self.number,
@@ -119,6 +133,7 @@ class _Connection:
             "actions": rules_of(arena).splits,
             "state_size": self.env.state_space.shape[0] if is_pettingzoo else 0,
             "learner_discount": self.env.learner_discount,
+            "most_steps": most_rounds * self.env.steps_per_round,
             "seed": arena.seed_for_space(),
         }
 
@@ -164,6 +179,18 @@ class _Connection:
     def _turn(self) -> list[Any]:
         self.shown = {name: self.env.observe(name) for name in self.names}
         return [self.shown, {name: getattr(self.env, name) for name in ("agents", *_AEC_STATE)}]
+
+
+def _allow_more_open_files() -> int:
+    """Raise the limit on open files as far as we may, and return it. A program inherits it."""
+    import resource  # Windows has none.
+
+    now, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if now == resource.RLIM_INFINITY:
+        return sys.maxsize
+    wanted = _MOST_FILES if most == resource.RLIM_INFINITY else most
+    resource.setrlimit(resource.RLIMIT_NOFILE, (max(now, wanted), most))
+    return max(now, wanted)
 
 
 def _unwrapped(action: Any) -> Any:

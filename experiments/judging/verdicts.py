@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gathershare.agents.learner import Checkpoints
+from gathershare.agents.programs.moves import UNREAD
 from gathershare.envs.arena.arena import Arena
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import States, states_of
@@ -73,8 +74,9 @@ def _play_record(run: Run, arena: Arena) -> dict[str, Any]:
     record["failure"] = None
     if run.task.is_scored:
         record["uses"] = [use._asdict() for use in arena.uses]
-    if arena.tallies:
-        record["moves"] = {name: tally.played() for name, tally in arena.tallies.items()}
+    record |= arena.record()
+    if by_seat := [count for key, count in record.items() if key.startswith(UNREAD)]:
+        record[UNREAD] = sum(by_seat)
     return record
 
 

@@ -4,17 +4,18 @@ import errno
 import json
 import os
 import re
+import time
 from bdb import BdbQuit
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import chdir
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from gathershare.agents.learner import Algorithm, Checkpoints
+from gathershare.agents.global_settings import restored_settings
+from gathershare.agents.learner import Algorithm, Checkpoints, TrainingFailed
 from gathershare.agents.meeting import train_with_partner
-from gathershare.agents.programs.algorithm import ProgramFailed, UserProgram
 from gathershare.envs.arena.arena import Arena
 from gathershare.envs.core.observations import observer_of
 from gathershare.envs.theory.values import DIRECT_LIMIT
@@ -22,11 +23,10 @@ from gathershare.experiments.judging import scoring, verdicts
 from gathershare.experiments.plan import Learner, Result, Run, seed_from
 from gathershare.experiments.user_code import failures
 from gathershare.experiments.user_code.agents_apart import kept_apart
-from gathershare.experiments.user_code.imports import CodeChanged
+from gathershare.experiments.user_code.imports import CodeChanged, stays_imported
 
 _JOB_SECONDS = 0.25
 """Roughly the most work that an interruption loses on each core, when runs are short."""
-_SECONDS_TO_STOP_A_PROGRAM = 30
 _NO_ROOM = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
 
 
@@ -34,8 +34,8 @@ _NO_ROOM = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
 class Job:
     """Runs of one learner, learning partner and budget, on games of one shape.
 
-    Its results depend on nothing else. Each run may take `seconds`, if that is set. What a program
-    prints is kept in `folder`, if that is.
+    Its results depend on nothing else. Each run may take `seconds`, if that is set. A learner that
+    keeps its output does so in `folder`, if that is set.
     """
 
     runs: tuple[Run, ...]
@@ -44,10 +44,11 @@ class Job:
 
     @property
     def timeout(self) -> float | None:
-        """The seconds that `run` may take. A program's run stops itself, and says why."""
-        if self.seconds and self.runs[0].learner.kind == "program":
-            return self.seconds + _SECONDS_TO_STOP_A_PROGRAM
-        return self.seconds and self.seconds * len(self.runs)
+        """The seconds after which its worker is killed."""
+        if not self.seconds:
+            return None
+        to_stop = max(one.runnable.seconds_to_stop for one in learners_in(self.runs[0]))
+        return (self.seconds + to_stop) * len(self.runs)
 
     @property
     def user_code(self) -> str:
@@ -56,60 +57,62 @@ class Job:
 
     def run(self, in_worker: bool = False) -> list[Result]:
         """Do the work. A user's learner may fail, but an error of a built-in one is raised."""
-        arenas = [_arena(run) for run in self.runs]
         try:
-            with chdir(os.getcwd()):
-                histories = list(self._train(arenas))
-            results = verdicts.judged(self.runs, arenas, histories)
-            if self.user_code:
-                results[0].record.update(self._output())
-                if ("raced",) in arenas[0].ledger.notes():
-                    results[0].record["raced"] = True
-                json.dumps(results[0].record)  # It holds values that the learner gave us.
-            return results
-        except ProgramFailed as error:
-            story = f"{error}\n{error.output}"
-            return self.failed(
-                failures.on_one_line(str(error)), traceback=failures.encodable(story)
-            )
+            return self._users_run(in_worker) if self.user_code else self._results(in_worker)
+        except TrainingFailed as error:
+            story = failures.encodable(f"{error}\n{error.output}")
+            return self.failed(failures.on_one_line(str(error)), traceback=story)
         except BaseException as error:  # A learner may even call sys.exit.
-            # Ctrl-C never reaches a worker, and nobody can quit a debugger there.
-            is_users_wish = isinstance(error, KeyboardInterrupt | BdbQuit) and not in_worker
-            is_out_of_room = isinstance(error, OSError) and error.errno in _NO_ROOM
-            is_blameless = is_users_wish or is_out_of_room or isinstance(error, CodeChanged)
-            if is_blameless or not self.user_code:
-                raise  # That is not the learner's fault, and must not go into a score.
+            if not self.user_code or _is_blameless(error, in_worker):
+                raise
             return self.failed(failures.reason(error), traceback=failures.traceback_of(error))
 
     def failed(self, reason: str, **more: Any) -> list[Result]:
         """The results of runs that raised, hung or kept killing their process."""
-        return [verdicts.failed(run, reason, **more, **self._output()) for run in self.runs]
+        return [verdicts.failed(run, reason, **more, **self._kept_outputs()) for run in self.runs]
 
-    def _output(self) -> dict[str, str]:
-        """The record of the file with a program's output. Its name outlasts the run's number."""
+    def _users_run(self, in_worker: bool) -> list[Result]:
+        start = time.monotonic()
+        with chdir(os.getcwd()), restored_settings(stays_imported):
+            [result] = self._results(in_worker)
+        result.record.update(self._kept_outputs(), seconds=round(time.monotonic() - start, 2))
+        json.dumps(result.record)  # It holds values that the learner gave us, and must be storable.
+        return [result]
+
+    def _results(self, in_worker: bool) -> list[Result]:
+        arenas = [_arena(run) for run in self.runs]
+        return verdicts.judged(self.runs, arenas, list(self._train(arenas, in_worker)))
+
+    def _outputs(self) -> dict[str, str]:
+        """The files for the output of its learner and partner, by their keys in the record.
+
+        Their names outlast the run's number, which changes when a folder grows.
+        """
         run = self.runs[0]
-        if run.learner.kind != "program" or self.folder is None:
-            return {}
         name = re.sub(r"\W+", "-", f"{run.learner.name[:40]} {run.task.id} seed {run.seed}")
         partner = run.task.partner and run.task.partner.identity
         digits = seed_from(run.random_seed, run.learner.identity, partner, run.rounds)
-        return {"output": f"output/{name}-{digits:08x}.txt"}
+        stem = f"output/{name}-{digits:08x}"
+        return {"output": f"{stem}.txt", "partner_output": f"{stem}-partner.txt"}
 
-    def _algorithm(self) -> Algorithm:
-        algorithm = self.runs[0].learner.runnable
-        if not isinstance(algorithm, UserProgram):
-            return algorithm
-        output = self.folder and self.folder / self._output()["output"]
-        return replace(algorithm, seconds=self.seconds, output=output)
+    def _kept_outputs(self) -> dict[str, str]:
+        folder = self.folder
+        if folder is None:
+            return {}
+        return {key: file for key, file in self._outputs().items() if (folder / file).exists()}
 
-    def _train(self, arenas: list[Arena]) -> Iterator[Checkpoints]:
+    def _algorithm(self, learner: Learner, output_key: str, in_worker: bool) -> Algorithm:
+        output = self.folder / self._outputs()[output_key] if self.folder else None
+        return learner.runnable.for_run(self.seconds, output, foreground=not in_worker)
+
+    def _train(self, arenas: list[Arena], in_worker: bool) -> Iterator[Checkpoints]:
         first = self.runs[0]
-        algorithm = self._algorithm()
+        algorithm = self._algorithm(first.learner, "output", in_worker)
         checkpoints = max(1, first.checkpoints)
         seeds = [arena.seed for arena in arenas]
         partner = _learning_partner(first)
         if partner and not _is_one_algorithm(first):
-            beside = partner.runnable
+            beside = self._algorithm(partner, "partner_output", in_worker)
             if not partner.is_built_in and not first.learner.is_built_in:
                 beside = kept_apart(beside)
             for run, arena, seed in zip(self.runs, arenas, seeds, strict=True):
@@ -123,12 +126,21 @@ class Job:
             yield from algorithm.learn_together(arenas[batch], seeds[batch], checkpoints)
 
 
+def _is_blameless(error: BaseException, in_worker: bool) -> bool:
+    """Whether an error is not the learner's fault, and so must not go into its score."""
+    # Ctrl-C never reaches a worker, and nobody can quit a debugger there.
+    is_users_wish = isinstance(error, KeyboardInterrupt | BdbQuit) and not in_worker
+    is_out_of_room = isinstance(error, OSError) and error.errno in _NO_ROOM
+    return is_users_wish or is_out_of_room or isinstance(error, CodeChanged)
+
+
 def _learning_partner(run: Run) -> Learner | None:
     partner = run.task.partner
     return partner.learner if partner and partner.learns else None
 
 
-def _learners(run: Run) -> list[Learner]:
+def learners_in(run: Run) -> list[Learner]:
+    """The learner and, if it learns too, the partner."""
     partner = _learning_partner(run)
     return [run.learner, partner] if partner else [run.learner]
 
@@ -140,7 +152,7 @@ def _is_one_algorithm(run: Run) -> bool:
 
 
 def _user_code(run: Run) -> str:
-    return " ".join(learner.identity for learner in _learners(run) if not learner.is_built_in)
+    return " ".join(learner.identity for learner in learners_in(run) if not learner.is_built_in)
 
 
 def _arena(run: Run) -> Arena:
@@ -168,7 +180,7 @@ def jobs(
         if code := _user_code(run):
             by_user_code[code].append(run)
             continue
-        key = *_learners(run), run.rounds, run.task.rules.shape
+        key = *learners_in(run), run.rounds, run.task.rules.shape
         filling[key].append(run)
         if _is_full(filling[key]):
             yield Job(tuple(filling.pop(key)), timeout)
@@ -180,7 +192,7 @@ def jobs(
 
 def _is_full(batch: list[Run]) -> bool:
     run = batch[-1]
-    speed = min(learner.runnable.rounds_a_second for learner in _learners(run))
+    speed = min(learner.runnable.rounds_a_second for learner in learners_in(run))
     at_once = run.learner.runnable.runs_at_once(run.task.rules) if _is_one_algorithm(run) else 1
     is_long = len(batch) * (0.001 + run.rounds / speed) >= _JOB_SECONDS
     is_large = observer_of(run.task.rules).states > DIRECT_LIMIT

@@ -13,13 +13,14 @@ from queue import LifoQueue
 from typing import Self
 
 from gathershare.agents.global_settings import restored_settings
+from gathershare.experiments.messages import say
 from gathershare.experiments.plan import Result
 from gathershare.experiments.running.jobs import Job
 from gathershare.experiments.running.notebook import in_ipython
 from gathershare.experiments.running.worker import Worker
 
-_GRANTED_CPUS = "SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NCPUS", "NSLOTS"
-"""Where Slurm, PBS and Grid Engine say how many CPUs a job has. The first that is set counts."""
+_FIRST_SPECIAL_STEP = 0xFFFFFFF0
+"""Slurm gives a batch script, or the shell of `salloc`, no step's number or one from here on."""
 _CGROUPS = Path("/sys/fs/cgroup")
 
 
@@ -60,6 +61,13 @@ class LocalCores(Executor):
 
     def __init__(self, workers: int | None) -> None:
         self.workers = workers or usable_cores()
+        on_node = _count("SLURM_CPUS_ON_NODE")
+        if not workers and self.workers < on_node:
+            say(
+                f"Using {self.workers} of the {on_node} CPUs that the Slurm job has on this node, "
+                "as the rest are not this task's. To use more, raise --cpus-per-task, or give "
+                "--workers."
+            )
 
     def __enter__(self) -> Self:
         self._threads = ThreadPoolExecutor(self.workers)
@@ -110,9 +118,25 @@ class LocalCores(Executor):
 def usable_cores() -> int:
     """The machine's cores, or fewer where a scheduler or a container gives this process fewer."""
     cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    counts = (os.environ.get(name, "") for name in _GRANTED_CPUS)
-    granted = [int(count) for count in counts if count.isdecimal() and int(count)]
-    return min([cores, *granted[:1], *_cpu_quotas()])
+    granted = _granted_by_slurm() or _count("NCPUS") or _count("NSLOTS")  # PBS and Grid Engine.
+    return min([cores, granted or cores, *_cpu_quotas()])
+
+
+def _granted_by_slurm() -> int:
+    """A task that `srun` starts has its own CPUs. A batch script has those of all its tasks."""
+    on_node = _count("SLURM_CPUS_ON_NODE")
+    of_one_task = _count("SLURM_CPUS_PER_TASK")
+    if not of_one_task:
+        return on_node
+    is_one_task = 0 <= _count("SLURM_STEP_ID", -1) < _FIRST_SPECIAL_STEP
+    if is_one_task or not on_node:
+        return of_one_task
+    return min(on_node, of_one_task * _count("SLURM_NTASKS", 1))
+
+
+def _count(variable: str, default: int = 0) -> int:
+    text = os.environ.get(variable, "")
+    return int(text) if text.isdecimal() else default
 
 
 def _cpu_quotas() -> Iterator[int]:

@@ -7,7 +7,6 @@ Pebble are no substitute: once a worker is killed in the middle of an answer, th
 
 import os
 import pickle
-import signal
 import subprocess
 import sys
 import threading
@@ -21,10 +20,10 @@ from queue import Empty, SimpleQueue
 from typing import TypeVar
 
 import cloudpickle
-import psutil
 
+from gathershare.agents.supervisor import Supervised, python
 from gathershare.experiments.plan import Result
-from gathershare.experiments.running import notebook, supervisor, worker_loop
+from gathershare.experiments.running import notebook, worker_loop
 from gathershare.experiments.running.jobs import Job
 from gathershare.experiments.running.worker_loop import Activity, Answer, Message
 
@@ -92,10 +91,11 @@ class Worker:
             self._user_code = user_code
 
     def _run(self, job: Job) -> list[Result]:
+        run = partial(job.run, in_worker=True)
         if not job.user_code:
-            return self.call(job.run, job.timeout)
-        run = partial(worker_loop.watching_for_leftovers, partial(job.run, in_worker=True))
-        results, has_leftovers = self.call(run, job.timeout)
+            return self.call(run, job.timeout)
+        watched = partial(worker_loop.watching_for_leftovers, run)
+        results, has_leftovers = self.call(watched, job.timeout)
         if has_leftovers:
             self.stop()  # The only way to end a thread is to end its process.
         return results
@@ -151,16 +151,12 @@ class _Process:
     """A running worker process under its supervisor, and the thread that talks to it."""
 
     def __init__(self, folder: Path | None, variables: dict[str, str]) -> None:
-        supervise = f"import runpy; runpy.run_path({supervisor.__file__!r}, run_name='__main__')"
-        serve = f"from {worker_loop.__name__} import serve; serve()"
-        self._supervisor = subprocess.Popen(
-            [*_python(supervise), str(os.getpid()), *_python(serve)],
+        self._supervisor = Supervised(
+            python(f"from {worker_loop.__name__} import serve; serve()"),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             cwd=folder,
             env=variables,
-            # Without a terminal, it gets no Ctrl-C, and a prompt fails where it would hang.
-            start_new_session=True,
         )
         self._requests: SimpleQueue[bytes | None] = SimpleQueue()
         self._messages: SimpleQueue[Message] = SimpleQueue()
@@ -220,24 +216,8 @@ class _Process:
 
     def end(self) -> None:
         """End the worker, whatever it has started, and the supervisor."""
-        if self._supervisor.poll() is None:
-            with suppress(psutil.NoSuchProcess):
-                supervisor.end_descendants(psutil.Process(self._supervisor.pid))
-        if sys.platform != "win32":  # If the supervisor was killed, only its group can be found.
-            with suppress(ProcessLookupError, PermissionError):
-                os.killpg(self._supervisor.pid, signal.SIGKILL)
-        self._supervisor.kill()
-        self._supervisor.wait()
+        self._supervisor.end()
         self._requests.put(None)
-
-
-def _python(code: str) -> list[str]:
-    """A command that runs the code with our import path.
-
-    Unlike `multiprocessing`, it does not run the user's script again, which may have no main guard.
-    """
-    path = [os.path.abspath(place) for place in sys.path]
-    return [sys.executable, "-c", f"import sys; sys.path[:] = {path!r}; {code}"]
 
 
 def _require_in_time(seconds: dict[Activity, float], timeout: float) -> None:

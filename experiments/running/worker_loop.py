@@ -17,8 +17,8 @@ from typing import Any, BinaryIO, NamedTuple, TypeVar
 
 import psutil
 
+from gathershare.agents.supervisor import descendants
 from gathershare.experiments.running import notebook
-from gathershare.experiments.running.supervisor import descendants
 from gathershare.experiments.user_code.failures import in_words, traceback_of
 
 T = TypeVar("T")

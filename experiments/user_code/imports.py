@@ -68,6 +68,11 @@ def is_library(module: str) -> bool:
     return module in sys.stdlib_module_names or (module != "__main__" and is_installed(str(file)))
 
 
+def stays_imported(module: ModuleType) -> bool:
+    """Whether later runs in this process share a module, and do not import it anew."""
+    return module.__name__.partition(".")[0] in _SHARED or is_installed(str(module.__file__))
+
+
 def users_modules(package: str) -> list[str]:
     """The loaded Python modules that are of this package, or are neither installed nor ours."""
     found = []

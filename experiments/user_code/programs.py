@@ -38,6 +38,17 @@ class ProgramFiles:
     def checksum(self) -> str:
         return short_hash(" ".join(self._hashes.values()).encode())
 
+    def mention(self, text: str) -> bool:
+        """Whether any of the files has this text."""
+        return any(text.encode() in file.read_bytes() for file in self._hashes)
+
+    def folders_to_send(self) -> list[Path]:
+        """Refuse to go to a cluster."""
+        raise BadInput(
+            "a program runs on this machine, where its files are, so it cannot go with a Ray "
+            "cluster; leave out --ray"
+        )
+
     @contextmanager
     def __call__(self) -> Iterator[Path]:
         """The folder to run in. Raises `CodeChanged` if a file has been edited."""

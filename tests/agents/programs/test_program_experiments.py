@@ -54,6 +54,8 @@ def write(files):
         (["train -- q.py {env}"], "put its interpreter first"),
         (["train -- A=1 python q.py {env}"], "no shell runs it, so write env A=1"),
         (["check", ONE_SEAT], "a program comes last, after two hyphens"),
+        (["train --", [sys.executable, "q.py"]], "the command of q.py names no environment"),
+        (["train --ray 127.0.0.1:1 --", ALL_SEATS], "a program runs on this machine"),
         (["check q.py"], "q.py is a script, not a config"),
     ],
 )
@@ -61,6 +63,34 @@ def test_a_mistake_is_named_before_any_run(cli, words, cause):
     code, _, errors = cli(*words)
     assert (code, starts(), Path("runs").exists()) == (2, 0, False)
     assert cause in errors
+
+
+def test_a_script_may_name_our_environment_itself():
+    write({"own.py": "gymnasium.make('gathershare_client:GatheringSharingMulti-v0')"})
+    [learner] = make_plan("train", {"algo": Program([sys.executable, "own.py"])}).learners
+    assert learner.runnable.require_installed() is None
+
+
+def test_without_unix_sockets_a_program_is_refused_in_one_line(cli, monkeypatch):
+    monkeypatch.delattr("socket.AF_UNIX")
+    code, _, errors = cli("train --", ALL_SEATS)
+    assert (code, errors.count("\n")) == (2, 1)
+    assert "on Linux and macOS only" in errors
+
+
+def test_train_says_that_decisions_were_never_met(cli):
+    always_equal = """import sys, gymnasium
+env = gymnasium.make(sys.argv[1])
+while True:
+    env.reset()
+    while not any(env.step([0, 0])[2:4]):
+        pass
+"""
+    write({"equal.py": always_equal})
+    flags = "--sharing ultimatum --seeds 1 --rounds 300 --workers 0 --out a"
+    _, printed, _ = cli("train", flags, "--", [sys.executable, "equal.py", "{multi_env}"])
+    assert rows("a/results.csv")[0]["unread_decisions"] == "2"
+    assert "too few late moves" in printed
 
 
 @pytest.mark.parametrize("text", ["python q.py", "./run env.name={multi_env}"])

@@ -3,6 +3,7 @@
 import ast
 import json
 import os
+import resource
 import select
 import signal
 import socket
@@ -11,7 +12,6 @@ import sys
 import textwrap
 import time
 from contextlib import ExitStack, closing
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -20,11 +20,12 @@ import pytest
 from conftest import COMMAND, ROOT
 
 from gathershare.agents import Fixed, Program
-from gathershare.agents.learner import collect
-from gathershare.agents.programs.algorithm import ProgramFailed, UserProgram
-from gathershare.agents.programs.moves import PolicyFromMoves
+from gathershare.agents.learner import TrainingFailed, collect
+from gathershare.agents.programs.algorithm import UserProgram
+from gathershare.agents.programs.moves import PolicyFromMoves, unread_decisions
 from gathershare.agents.programs.process import client_folder
 from gathershare.agents.programs.server import Server
+from gathershare.agents.supervisor import is_alive
 from gathershare.envs import Arena, Rules
 from gathershare.envs.core.errors import BadInput, BudgetSpent
 from gathershare.envs.core.states import states_of
@@ -165,7 +166,7 @@ def test_an_endless_program_is_stopped_and_its_curve_comes_from_its_moves(run):
     assert found.rounds == [100, 200, 300, 400]
     assert [shares(table)[0] for table in found.tables] == [1, 1, 0, 0]
     assert [(use.api, use.horizon, use.seat) for use in arena.uses] == [("gymnasium", "fixed", 0)]
-    assert ("raced",) not in arena.ledger.notes()
+    assert "raced" not in arena.record()
 
 
 @pytest.mark.parametrize("how", ["thread", "fork", pytest.param("spawn", marks=pytest.mark.slow)])
@@ -190,7 +191,7 @@ def test_copies_of_an_environment_share_the_budget(run, how):
     arena = Arena(ALL_FED, 400)
     found, printed = run(source, f"{{multi_env}} {how} {{gamma}}", arena)
     assert (found.rounds, shares(found.tables[-1]), printed) == ([300], [0, 1], "")
-    assert ("raced",) in arena.ledger.notes()
+    assert arena.record()["raced"]
 
 
 @pytest.mark.parametrize(
@@ -210,7 +211,7 @@ def test_copies_of_an_environment_share_the_budget(run, how):
 )
 def test_a_failure_names_its_cause_and_shows_the_output(run, source, cause):
     start = START + "print('hello')\nenv = lambda: gym.make(sys.argv[1])\n"
-    with pytest.raises(ProgramFailed, match=cause) as failure:
+    with pytest.raises(TrainingFailed, match=cause) as failure:
         run(source, "{env}", beside_equal(), start=start)
     assert "\nhello\n" in failure.value.output
 
@@ -240,8 +241,86 @@ def test_the_last_round_goes_to_the_lowest_seed_whoever_asks_first(seeds):
         assert select.select(ends.values(), [], [], 0)[0] == [ends[1]]
 
 
+def test_decisions_that_were_never_met_are_counted_but_an_even_choice_is_not(run):
+    arena = Arena(Rules(sharing="ultimatum"), 300)
+    run("play(gym.make(sys.argv[1]), [0, 0])", "{multi_env}", arena)
+    # Each player was never offered the unequal split.
+    assert arena.record() == {"unread_decisions_0": 1, "unread_decisions_1": 1}
+
+    arena = Arena(ALL_FED, 10)
+    arena("parallel", observation="index").reset()
+    even = PolicyFromMoves(2)
+    for move in range(60):
+        for observation in range(states_of(ALL_FED).observer.indices):
+            even.add(10, observation, move % 2)
+    policies = {"player_0": even, "player_1": PolicyFromMoves(2)}
+    table = arena.table_of(policies)
+    assert shares(table) == [0.5, 0.5]
+    found = unread_decisions(arena, policies, table)
+    assert found == {"unread_decisions_0": 0, "unread_decisions_1": 1}
+
+
+@pytest.mark.parametrize(
+    ("words", "name"),
+    [
+        (["python", "My Projects/ppo.py", "{env}"], "ppo.py"),
+        (["/my env/python", "-u", "my ppo.py", "--out=a.py"], "my_ppo.py"),
+        (["bash", "-lc", "cd here; python ppo.py"], "bash"),
+    ],
+)
+def test_a_program_is_named_after_its_script(words, name):
+    assert Program(words).name == name
+
+
+def test_a_program_gets_no_notebooks_backend_and_knows_its_longest_episode(run, monkeypatch):
+    monkeypatch.setenv("MPLBACKEND", "module://matplotlib_inline.backend_inline")
+    source = """
+    env = gym.make(sys.argv[1], max_cycles=7)
+    print(os.environ.get("MPLBACKEND"), env.spec.max_episode_steps, "TimeLimit" in str(env))
+    play(env, [0, 0])
+    """
+    arena = Arena(Rules(sharing="ultimatum"), 20)
+    assert run(source, "{multi_env} {gamma}", arena)[1] == "None 14 False\n"
+
+
+def test_in_the_foreground_a_debugger_works(run, tmp_path, capfd, monkeypatch):
+    monkeypatch.delenv("PYTHONBREAKPOINT", raising=False)
+    (tmp_path / "typed").write_text("p 6 * 7\ncontinue\n")
+    usual = os.dup(0)
+    with (tmp_path / "typed").open() as typed:
+        os.dup2(typed.fileno(), 0)
+    try:
+        source = "breakpoint()\nplay(gym.make(sys.argv[1]), 0)"
+        _, kept = run(source, "{env}", beside_equal(), foreground=True)
+    finally:
+        os.dup2(usual, 0)
+        os.close(usual)
+    assert "(Pdb) 42" in kept
+    assert capfd.readouterr().err == kept
+
+
+def test_the_limit_on_open_files_is_raised_and_else_named(run, monkeypatch):
+    source = "envs = [gym.make(sys.argv[1]) for _ in range(300)]\nplay(envs[0], 0)"
+    usual = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (256, usual[1]))
+    try:
+        assert run(source, "{env}", beside_equal())[0].rounds == [400]
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, usual)
+    monkeypatch.setattr("gathershare.agents.programs.server._allow_more_open_files", lambda: 120)
+    with pytest.raises(TrainingFailed, match=r"over 20 environments.*ulimit -n"):
+        run(source, "{env}", beside_equal())
+
+
+def test_a_file_that_cannot_be_started_is_named(run, tmp_path):
+    (tmp_path / "text").write_text("no program")
+    (tmp_path / "text").chmod(0o700)
+    with pytest.raises(TrainingFailed, match="it cannot be started: Exec format error"):
+        run("", "{env}", beside_equal(), python="./text")
+
+
 def test_a_dict_of_actions_is_not_read_as_its_keys(run):
-    with pytest.raises(ProgramFailed, match="needs a list of 2 actions"):
+    with pytest.raises(TrainingFailed, match="needs a list of 2 actions"):
         run("play(gym.make(sys.argv[1]), {0: 1, 1: 1})", "{multi_env}", beside_equal())
 
 
@@ -250,28 +329,25 @@ def test_the_client_is_written_in_python_3_6():
 
 
 def test_a_lost_path_and_a_gym_that_is_too_old_are_named(run):
-    with pytest.raises(ProgramFailed, match="it must keep the PYTHONPATH"):
+    with pytest.raises(TrainingFailed, match="it must keep the PYTHONPATH"):
         run(
             "os.execl(sys.executable, 'python', '-I', '-c', 'import gathershare_client')",
             "",
             beside_equal(),
         )
-    with pytest.raises(ProgramFailed, match=r"needs Gymnasium, or gym from 0\.26"):
+    with pytest.raises(TrainingFailed, match=r"needs Gymnasium, or gym from 0\.26"):
         run("sys.exit('gym.error.NameNotFound: as gym 0.23 says')", "{env}", beside_equal())
 
 
 def test_a_hang_is_named(run, monkeypatch):
-    with pytest.raises(ProgramFailed, match=r"timed out after 0\.1 s: it hangs, or never made"):
+    with pytest.raises(TrainingFailed, match=r"timed out after 0\.1 s: it hangs, or never made"):
         run("import time; time.sleep(1000)", "{env}", beside_equal(), start="", seconds=0.1)
 
     # The clock jumps once the program has played its last round.
     arena = beside_equal()
     ticks = iter(range(0, 10**9, 100))
-    monkeypatch.setattr(
-        "gathershare.agents.programs.algorithm.time",
-        type("Clock", (), {"monotonic": lambda: next(ticks) if arena.played == 150 else 0}),
-    )
-    with pytest.raises(ProgramFailed, match=r"seems to hang, .* after 150 of its 400 rounds"):
+    monkeypatch.setattr(arena, "clock", lambda: next(ticks) if arena.played == 150 else 0)
+    with pytest.raises(TrainingFailed, match=r"seems to hang, .* after 150 of its 400 rounds"):
         run("play(gym.make(sys.argv[1]), 0, 150); time.sleep(1000)", "{env}", arena)
 
 
@@ -301,16 +377,25 @@ def test_nothing_outlives_a_run_even_under_a_long_temporary_path(run, tmp_path, 
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("workers", "sent"), [(0, signal.SIGTERM), (1, signal.SIGINT)])
+@pytest.mark.parametrize(
+    ("workers", "sent"), [(0, signal.SIGHUP), (0, signal.SIGKILL), (1, signal.SIGINT)]
+)
 def test_nothing_outlives_an_interrupted_command(tmp_path, workers, sent):
     (tmp_path / "script.py").write_text(START + STRAY + "time.sleep(1000)")
     words = ["train", "--workers", str(workers), "--", sys.executable, "script.py", "{multi_env}"]
-    heed_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # A background job won't.
-    with subprocess.Popen(COMMAND + words, cwd=tmp_path, preexec_fn=heed_ctrl_c) as command:
+
+    def heed_signals():  # A background job ignores these.
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        signal.signal(signal.SIGHUP, signal.SIG_DFL)
+
+    with subprocess.Popen(COMMAND + words, cwd=tmp_path, preexec_fn=heed_signals) as command:
         while not (tmp_path / "started.json").exists():
             assert command.poll() is None
             time.sleep(0.05)
+        supervisor = psutil.Process(json.loads((tmp_path / "started.json").read_text())[0]).parent()
         command.send_signal(sent)
+    while is_alive(supervisor):
+        time.sleep(0.05)
     assert_nothing_is_left(tmp_path)
 
 

@@ -17,9 +17,9 @@ import psutil
 import pytest
 from conftest import COMMAND, ROOT, in_process, rows
 
+from gathershare.agents.supervisor import descendants, is_alive
 from gathershare.experiments import train
 from gathershare.experiments.running import ray_cluster, worker
-from gathershare.experiments.running.supervisor import descendants, is_alive
 from gathershare.experiments.storing.database import Database
 from gathershare.experiments.storing.run_folder import library_versions
 

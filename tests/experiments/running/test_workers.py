@@ -17,12 +17,12 @@ import psutil
 import pytest
 from conftest import run_notebook
 
+from gathershare.agents.supervisor import descendants, is_alive
 from gathershare.experiments import train
 from gathershare.experiments.reporting import style
 from gathershare.experiments.reporting.page import Plot
 from gathershare.experiments.reporting.saving import Saver
 from gathershare.experiments.running import local_cores, worker
-from gathershare.experiments.running.supervisor import descendants, is_alive
 from gathershare.experiments.running.worker import TimedOut, Worker, WorkerDied
 from gathershare.experiments.running.worker_loop import Activity
 
@@ -136,7 +136,7 @@ def test_workers_last_for_several_calls_of_run_and_no_longer():
     class Job:
         user_code = ""
         timeout = None
-        run = staticmethod(os.getpid)
+        run = staticmethod(lambda in_worker: os.getpid())
 
     before = descendants(psutil.Process())
     with local_cores.LocalCores(1) as executor:
@@ -268,6 +268,34 @@ def test_one_learners_settings_do_not_reach_another(run, workers, monkeypatch):
     assert np.geterr()["over"] == "warn"
 
 
+FORGETFUL = """
+import os
+import numpy as np
+
+def train(make_env, rounds, seed):
+    assert "RAN" not in os.environ and "GIVEN" in os.environ
+    assert np.geterr()["over"] == "warn"
+    os.environ["RAN"] = os.environ.pop("GIVEN")
+    np.seterr(over="ignore")
+    import once_only
+    assert os.environ["SET_BY_A_LIBRARY"] and np.geterr()["divide"] == "ignore"
+    return lambda seen: 0
+"""
+LIBRARY = "import os, numpy; os.environ['SET_BY_A_LIBRARY'] = '1'; numpy.seterr(divide='ignore')"
+
+
+@pytest.mark.parametrize("workers", [0, 1])
+def test_a_runs_settings_end_with_it_but_those_of_a_library_stay(run, workers, monkeypatch):
+    monkeypatch.setenv("GIVEN", "yes")
+    monkeypatch.syspath_prepend(Path("site-packages").absolute())
+    files = {"theirs.py": FORGETFUL, "site-packages/once_only.py": LIBRARY}
+    try:
+        assert failures(run(files, seeds=3, workers=workers)) == [None] * 3
+    finally:
+        sys.modules.pop("once_only", None)
+    assert "SET_BY_A_LIBRARY" not in os.environ
+
+
 @pytest.mark.slow
 def test_the_settings_of_libraries_are_restored_even_if_they_are_first_imported():
     pytest.importorskip("torch")
@@ -368,6 +396,7 @@ def test_a_data_loader_and_vector_environments_that_are_never_closed(run):
     assert (row["failure"], row["rounds_played"]) == (None, 2)
 
 
+SIX_TASKS = {"SLURM_NTASKS": "6", "SLURM_CPUS_PER_TASK": "1", "SLURM_CPUS_ON_NODE": "6"}
 NESTED = {"self/cgroup": "0::/user/session\n", "user/cpu.max": "150 100", "cpu.max": "max 100"}
 NESTED_IN_VERSION_1 = {
     "self/cgroup": "4:memory:/other\n3:cpu,cpuacct:/job\n",
@@ -389,6 +418,10 @@ NESTED_IN_VERSION_1 = {
         ({}, {"SLURM_CPUS_PER_TASK": "2", "SLURM_CPUS_ON_NODE": "4"}, 2),
         ({}, {"SLURM_CPUS_PER_TASK": "", "SLURM_CPUS_ON_NODE": "4"}, 4),
         ({}, {"SLURM_CPUS_ON_NODE": "64"}, 8),
+        ({}, SIX_TASKS, 6),
+        ({}, SIX_TASKS | {"SLURM_NTASKS": "60"}, 6),
+        ({}, SIX_TASKS | {"SLURM_STEP_ID": "4294967290"}, 6),
+        ({}, SIX_TASKS | {"SLURM_STEP_ID": "0"}, 1),
         (NESTED, {"NSLOTS": "4"}, 2),
     ],
 )
@@ -405,6 +438,12 @@ def test_a_scheduler_or_a_quota_limits_the_workers(monkeypatch, files, variables
         patch.setattr(os, "sched_getaffinity", lambda _: range(8))
         found = local_cores.usable_cores()
     assert found == cores
+
+
+def test_a_task_that_leaves_cpus_of_its_slurm_job_idle_says_so(monkeypatch, capsys):
+    monkeypatch.setattr(os, "environ", SIX_TASKS | {"SLURM_STEP_ID": "0"})
+    assert local_cores.LocalCores(None).workers == 1
+    assert "Using 1 of the 6 CPUs" in capsys.readouterr().err
 
 
 @pytest.mark.slow
