@@ -97,13 +97,14 @@ def _saving_what_imports_set(
         if is_importing or not stays(module):
             run(loader, module)
             return
-        before = _current_settings()
         is_importing = True
         try:
+            before = _current_settings()
             run(loader, module)
+            after = _current_settings()
         finally:
             is_importing = False
-        for library, values in _current_settings().items():
+        for library, values in after.items():
             unchanged = before.get(library, {}).items()
             changes = [setting for setting in values.items() if setting not in unchanged]
             saved.setdefault(library, {}).update(changes)

@@ -10,11 +10,11 @@ from typing import Any
 from gathershare.envs.core import validation
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.preferences import PREFERENCES
-from gathershare.experiments.kinds import kind_named, make_plan
+from gathershare.experiments.kinds import CONFIG_VERSION, kind_named, make_plan
 from gathershare.experiments.messages import say
 from gathershare.experiments.plan import FELT, Plan, Result
 from gathershare.experiments.planning import config_file, parsing
-from gathershare.experiments.planning.planner import CONFIG_VERSION, require_runnable
+from gathershare.experiments.planning.steps import require_runnable
 from gathershare.experiments.reporting import terminal
 from gathershare.experiments.reporting.results import Results
 from gathershare.experiments.running import progress, resume
@@ -54,17 +54,17 @@ def run_experiment(kind: str, config: Any, flags: Mapping[str, Any], ray: str | 
     with executor, resume.resume(path, plan, executor) as folder:
         if folder.manifest["finished"] and (path / "results.csv").exists():
             say(f"{path} is finished already; nothing was changed.")
-            return _results_in(path)
+            return _results_in(folder)
         try:
             _complete(folder, plan, executor)
-            results = _results_in(path)
+            results = _results_in(folder)
             with locks.writing_outputs(path):
                 with files.replacing_all(path, path / "figures", but="config.toml"):
                     results.write_files(path, executor.helper())
                 folder.update_manifest(finished=True)
         except (KeyboardInterrupt, OSError) as error:
             if isinstance(error, KeyboardInterrupt) and kind_named(kind).skips_most:
-                say(str(_results_in(path)))  # Such a kind can tell much from its first runs.
+                say(str(_results_in(folder)))  # Such a kind can tell much from its first runs.
             out = shlex.quote(str(path))
             error.add_note(
                 f"(Finished runs are kept: the same command with --out {out} carries on.)"
@@ -75,9 +75,8 @@ def run_experiment(kind: str, config: Any, flags: Mapping[str, Any], ray: str | 
     return results
 
 
-def _results_in(path: Path) -> Results:
-    folder = RunFolder(path)
-    results: Results = kind_named(folder.plan.kind).results([folder])
+def _results_in(folder: RunFolder) -> Results:
+    results: Results = kind_named(folder.plan.kind).results([folder.with_new_results()])
     return results
 
 
@@ -87,13 +86,9 @@ def plan_for(kind: str, config: Mapping[str, Any], flags: Mapping[str, Any]) -> 
     out = given.get("out")
     if not isinstance(out, str | os.PathLike | None):
         raise BadInput(f"out must be text, not {validation.shown(out)}")
-    if (stored := resume.stored_plan(out)) and stored.kind == kind:
-        config = {**stored.released_defaults, **config}
-        if stored.config["version"] == 1:
-            flags = {**flags, "version": 1}
     settings = given["set"] if isinstance(given.get("set"), Mapping) else {}
     with parsing.hinting_at_decimal_commas({**given, **settings}):
-        return make_plan(kind, config, flags)
+        return make_plan(kind, config, flags, resume.stored_plan(out))
 
 
 def _say_whose_keywords(plan: Plan) -> None:
