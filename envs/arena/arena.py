@@ -95,7 +95,12 @@ class Arena(BaseArena):
         return self.rounds_left // rollout * rollout
 
     def spend(self, rounds: int) -> None:
-        """Count rounds that are about to be played."""
+        """Count rounds that are about to be played outside its environments."""
+        if self.turns:
+            raise BadInput(
+                "a partner who learns can follow only the rounds that are played in make_env's own "
+                "environments, not those in compiled code"
+            )
         self.ledger.spend(validation.integer("the rounds spent", rounds, 0))
 
     def declare(self, rounds: int) -> None:
@@ -160,7 +165,7 @@ class Arena(BaseArena):
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy in another process shares the ledger, and gets no partners who learn."""
         _PICKLED[self.ledger.key] = self
-        return _unpickled, (vars(self) | {"seated": None, "_generators": {}},)
+        return _unpickled, (vars(self) | {"seated": None, "turns": None, "_generators": {}},)
 
 
 def _unpickled(attributes: dict[str, Any]) -> Arena:

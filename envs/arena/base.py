@@ -10,6 +10,7 @@ import numpy as np
 from gathershare.envs.agent import Agent
 from gathershare.envs.arena.budget import Ledger
 from gathershare.envs.arena.partners import SeatedAgents
+from gathershare.envs.arena.turns import Turns
 from gathershare.envs.arena.wrappers import Wrapper
 from gathershare.envs.core import validation
 from gathershare.envs.core.arrays import Array
@@ -40,6 +41,7 @@ class BaseArena:
         scripted: [players] whether a fixed partner plays the seat.
         script: the table of the fixed partners' policies, or `None` if there are none.
         seated: the partners who learn, or `None` if there are none.
+        turns: if the partner learns in another arena, what keeps `script` up to date.
         partner_seats: the seats of all partners, fixed or learning.
         wrappers: what stands between the game and the learner, from the game outwards.
     """
@@ -53,8 +55,9 @@ class BaseArena:
         self.hides_rules = False
         self.wrappers: list[Wrapper] = []
         self.scripted = np.zeros(rules.players, bool)
-        self.script = None
+        self.script: Array | None = None
         self.seated: SeatedAgents | None = None
+        self.turns: Turns | None = None
         self.partner_seats: list[int] = []
         if partners:
             self._take_seats(partners)
@@ -90,10 +93,19 @@ class BaseArena:
             validation.integer("a partner's seat", seat, 0, last) for seat in seats
         ]
 
-    def seat(self, agents: Mapping[int, Agent]) -> None:
+    def seat(self, agents: Mapping[int, Agent]) -> SeatedAgents:
         """Seat partners who learn. Call this once, before any environment is made."""
         self._take_seats(agents)
         self.seated = SeatedAgents(self._rules, agents, self.as_judged)
+        self._agents_process = self.ledger.copy
+        return self.seated
+
+    def take_turns(self, turns: Turns) -> None:
+        """Meet a partner who learns in another arena. Call this before any environment is made."""
+        self._take_seats(seat for seat in self.seats if seat not in turns.seats)
+        self.scripted[self.partner_seats] = True
+        self.script = turns.others
+        self.turns = turns
         self._agents_process = self.ledger.copy
 
     def require_agents_here(self) -> None:
@@ -105,8 +117,8 @@ class BaseArena:
             )
 
     def clock(self) -> float:
-        """The seconds by which a learner is timed."""
-        return time.monotonic()
+        """The seconds by which a learner is timed. They stand still while it waits for its turn."""
+        return time.monotonic() - (self.turns.seconds_waited if self.turns else 0)
 
     def note_use(self, use: Use) -> None:
         """Record that the learner plays in such an environment."""

@@ -94,7 +94,7 @@ def new_jax_env(
     arena: BaseArena, options: dict[str, Any], preferences: BySeat, perturbation: Perturbation
 ) -> Any:
     """A JAX environment. It cannot call wrappers, so it takes the data that they are made from."""
-    if len(arena.partner_seats) > arena.scripted.sum():
+    if arena.turns or len(arena.partner_seats) > arena.scripted.sum():
         raise BadInput(
             "a partner who learns cannot play inside compiled JAX code: use a fixed partner, "
             "or make_env('batched', games=...)"

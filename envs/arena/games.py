@@ -159,6 +159,8 @@ class ArenaGame(_InArena, SeatGame):
         arena = self.arena
         if self._changes_moves and self.answered:
             answer = self.played(1 - self.proposer, answer)
+        if arena.turns is not None:
+            arena.turns.count(1, self.observer.state(*self.position), self.offer, answer)
         rewards = Game.settle(self, answer)
         if arena.ledger.last_count == arena.ledger.budget:
             self.truncate()
@@ -247,6 +249,10 @@ class ArenaGames(_InArena, SeatGames):
         if self._changes_moves and self.answered:
             assert self.offers is not None
             answers = self.played(self.offers + 1, answers, np.ones(self.count, bool))
+        if arena.turns is not None:
+            moves = np.array(np.broadcast_arrays(self.states(), self.offers, answers))
+            moves = moves if self.playing is None else moves[:, self.playing]
+            arena.turns.count(moves.shape[1], *moves)
         _, rewards, terminated, truncated = self._outcome(
             Outcome(self.proposer, *super().settle(answers))
         )

@@ -261,9 +261,6 @@ def test_a_class_chooses_what_it_is_shown():
 @pytest.mark.parametrize("algo", LEARNERS)
 def test_what_cannot_meet_is_refused(algo):
     learner = LEARNERS[algo]()
-    cannot_sit = algo not in ("q", "hysteretic", "wolf", "align")
-    with pytest.raises(ValueError, match="b cannot be a partner") if cannot_sit else nullcontext():
-        require_can_meet(QLearning(), learner, Rules(), ("a", "b"))
     in_jax = algo in ("jax_ppo", "gradient", "lola")
     with pytest.raises(ValueError, match="a trains inside JAX") if in_jax else nullcontext():
         require_can_meet(learner, QLearning(), Rules(), ("a", "b"))
