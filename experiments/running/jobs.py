@@ -15,7 +15,7 @@ from typing import Any
 
 from gathershare.agents.global_settings import restored_settings
 from gathershare.agents.learner import Algorithm, Checkpoints, TrainingFailed
-from gathershare.agents.meeting import train_with_partner
+from gathershare.agents.meeting import how_they_meet, train_with_partner
 from gathershare.envs.arena.arena import Arena
 from gathershare.envs.core.observations import observer_of
 from gathershare.envs.theory.values import DIRECT_LIMIT
@@ -54,6 +54,14 @@ class Job:
     def user_code(self) -> str:
         """Tells apart the users' learners that it runs. It is empty if all the code is ours."""
         return _user_code(self.runs[0])
+
+    @property
+    def takes_turns(self) -> bool:
+        """Whether its learner and partner each run a training loop, in a process of its own."""
+        run = self.runs[0]
+        if _is_one_algorithm(run):
+            return False
+        return how_they_meet(*(one.runnable for one in learners_in(run))) == "turns"
 
     def run(self, in_worker: bool = False) -> list[Result]:
         """Do the work. A user's learner may fail, but an error of a built-in one is raised."""
@@ -114,7 +122,10 @@ class Job:
         if partner and not _is_one_algorithm(first):
             beside = self._algorithm(partner, "partner_output", in_worker)
             if not partner.is_built_in and not first.learner.is_built_in:
-                beside = kept_apart(beside)
+                if beside.can_be_partner:  # At least one of them is a class.
+                    beside = kept_apart(beside)
+                else:
+                    algorithm = kept_apart(algorithm)
             for run, arena, seed in zip(self.runs, arenas, seeds, strict=True):
                 assert run.task.partner is not None
                 seat = run.task.partner.learners_seat

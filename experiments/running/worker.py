@@ -25,7 +25,7 @@ from gathershare.agents.supervisor import Supervised, python
 from gathershare.experiments.plan import Result
 from gathershare.experiments.running import notebook, worker_loop
 from gathershare.experiments.running.jobs import Job
-from gathershare.experiments.running.worker_loop import Activity, Answer, Message
+from gathershare.experiments.running.worker_loop import Activity, Answer, Message, Waited
 
 T = TypeVar("T")
 IMPORT_SECONDS = 120
@@ -178,12 +178,14 @@ class _Process:
                 raise WorkerDied("a worker process died (a crash, or out of memory).")
             # A much longer wait means that the command itself was suspended, as by Ctrl-Z.
             seconds[activity] += min(time.monotonic() - start, 2 * _TICK_SECONDS)
-            if timeout is not None:
-                _require_in_time(seconds, timeout)
             if isinstance(message, Activity):
                 activity = message
+            elif isinstance(message, Waited):
+                seconds[Activity.RUNNING] -= message.seconds
             else:
                 notebook.show(message)
+            if timeout is not None:
+                _require_in_time(seconds, timeout)
             self.has_begun = activity is not Activity.STARTING
 
     def _next_message(self, activity: Activity) -> Message:

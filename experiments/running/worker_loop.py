@@ -45,7 +45,22 @@ class Answer(NamedTuple):
     traceback: str = ""
 
 
-Message = Activity | Answer | notebook.Output
+class Waited(NamedTuple):
+    """Seconds of waiting for the other side of a meeting, which do not count against a timeout."""
+
+    seconds: float
+
+
+Message = Activity | Waited | Answer | notebook.Output
+
+_listeners: list[Callable[[Message], bool]] = []
+"""In a worker, this holds the function that sends a message."""
+
+
+def report_wait(seconds: float) -> None:
+    """In a worker: take these seconds off the time of the present call."""
+    for send in _listeners:
+        send(Waited(seconds))
 
 
 def serve() -> None:
@@ -61,6 +76,7 @@ def serve() -> None:
         messages.flush()
         return True
 
+    _listeners.append(send)
     _report_imports(send)
     with suppress(EOFError, BrokenPipeError):
         messages.write(READY)
