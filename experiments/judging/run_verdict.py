@@ -5,22 +5,26 @@ A record answers two questions. Are the run's most likely actions right (`matche
 two together.
 """
 
+import math
 from collections.abc import Mapping
 from enum import StrEnum
+from functools import lru_cache
 from typing import Any
 
 from gathershare.envs.core.states import states_of
 from gathershare.envs.preferences import BySeat
+from gathershare.envs.rules import Rules
 from gathershare.envs.theory.policies import most_likely, with_seat
 from gathershare.envs.theory.selection import theory_of
+from gathershare.envs.theory.solution import solve
 from gathershare.envs.theory.verdict import is_undecided, judge
 from gathershare.experiments.judging.ceilings import ceiling_of
 from gathershare.experiments.packing import unpack
 from gathershare.experiments.plan import Task
 
 ROUNDING_ERROR = 1e-9
-_LEAST_OF_THE_GAIN = 0.1
-"""A commitment must earn this share of what the best one earns over an equilibrium."""
+_NEAR_CEILING = 0.1
+"""In a game without a pure equilibrium, a commitment must come within this share of the best."""
 
 Record = Mapping[str, Any]
 
@@ -132,16 +136,20 @@ def _has_committed(task: Task, record: Record, policy: bytes, leader: int) -> bo
     that much beside those too, and not only from the other's slips.
     """
     rules, other = task.rules, 1 - leader
-    found = ceiling_of(rules, leader)
-    if found is None:
-        return False
-    if found.equilibrium is None:
-        least = found.ceiling - _LEAST_OF_THE_GAIN * abs(found.ceiling)
-    else:
-        least = found.equilibrium + _LEAST_OF_THE_GAIN * (found.ceiling - found.equilibrium)
-    least_value = least / (1 - rules.discount) + ROUNDING_ERROR * rules.abundance
+    least_value = _value_to_beat(rules, leader) + ROUNDING_ERROR * rules.abundance
     if record["values"][leader] <= least_value:
         return False
     states, table = states_of(rules), unpack(policy)
     answered = judge(states, with_seat(states, most_likely(states, table), table, other))
     return _is_nothing(task, answered.gains[other]) and answered.values[leader] > least_value
+
+
+@lru_cache(maxsize=256)
+def _value_to_beat(rules: Rules, seat: int) -> float:
+    """A player's value in its best pure equilibrium. That is far quicker to find than a ceiling."""
+    if values := [found.values[seat] for found in solve(rules).equilibria if found.phase]:
+        return max(values)
+    best = ceiling_of(rules, seat)
+    if best is None:
+        return math.inf
+    return (best.ceiling - _NEAR_CEILING * abs(best.ceiling)) / (1 - rules.discount)

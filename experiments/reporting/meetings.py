@@ -6,27 +6,37 @@ from statistics import fmean
 from gathershare.envs.rules import Rules
 from gathershare.experiments.judging.ceilings import ceiling_of
 
+_MOST_EXACT, _MOST_SEARCHED = 500, 50
+"""A ceiling takes milliseconds if it is exact, and up to a second if it needs a search."""
 CEILING_NOTE = (
     "In equilibrium is what a side eats a round in the pure equilibrium that is best for it. Its "
     "ceiling is the most that it can eat by committing to a policy to which the other side best "
     "responds. A partner who fails to best respond can be exploited beyond that. A ceiling with ≥ "
-    "is only the best commitment that a search found."
+    "is only the best commitment that a search found. Ceilings are worked out for at most "
+    f"{_MOST_EXACT} games, or {_MOST_SEARCHED} if they need a search."
 )
 
 
-def mean_ceiling(games_and_seats: Iterable[tuple[Rules, int]]) -> tuple[str | None, str | None]:
+def mean_ceiling(
+    games_and_seats: Iterable[tuple[Rules, int]], scale: float = 1.0
+) -> tuple[str | None, str | None]:
     """A side's food in equilibrium and its ceiling, as text, or `None` unless every game has it.
 
-    Both are means over these games and seats, each of which counts once.
+    Both are means over these games and seats, each of which counts once, times `scale`.
     """
-    ceilings = [ceiling_of(*one) for one in dict.fromkeys(games_and_seats)]
-    known = [one for one in ceilings if one]
-    if not known or len(known) < len(ceilings):
+    wanted, known = list(dict.fromkeys(games_and_seats)), []
+    games = len({rules for rules, _ in wanted})
+    if not 0 < games <= _MOST_EXACT:
         return None, None
+    for rules, seat in wanted:
+        found = ceiling_of(rules, seat)
+        if found is None or (games > _MOST_SEARCHED and not found.is_exact):
+            return None, None
+        known.append(found)
     equilibria = [one.equilibrium for one in known if one.equilibrium is not None]
-    equilibrium = f"{fmean(equilibria):.3f}" if len(equilibria) == len(known) else None
+    equilibrium = f"{scale * fmean(equilibria):.3f}" if len(equilibria) == len(known) else None
     at_least = "" if all(one.is_exact for one in known) else "≥ "
-    return equilibrium, f"{at_least}{fmean(one.ceiling for one in known):.3f}"
+    return equilibrium, f"{at_least}{scale * fmean(one.ceiling for one in known):.3f}"
 
 
 def ceiling_columns(games_and_seats: Iterable[tuple[Rules, int]]) -> dict[str, str]:
