@@ -8,7 +8,6 @@ import numpy as np
 
 from gathershare.envs.core import validation
 from gathershare.envs.core.arrays import Array
-from gathershare.envs.core.dynamics import dynamics
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.observations import Observer, read_observation
 from gathershare.envs.core.states import states_of
@@ -18,7 +17,6 @@ from gathershare.envs.theory import responses
 from gathershare.envs.theory.policies import Policies, TablePolicy, by_seat
 from gathershare.envs.theory.tabulation import tabulate
 
-_ULTIMATUM = Rules(sharing="ultimatum")
 _NEVER_AN_OFFER = Observer(Rules()).indices
 """In no game does an index below this show an offer."""
 _SMALL_MEMORY_GAMES: dict[tuple[int, ...], Rules] = {
@@ -32,6 +30,7 @@ class Fixed:
     """Splits equally with probability `generosity`, and otherwise as unequally as it can.
 
     As a responder it accepts the equal split, and any other with probability `accept_unequal`.
+    Otherwise it gives the last answer, which in a variant may be the harshest of several.
 
     `evaluate` and `train` tell it the game. If you call it yourself, it plays any game with two
     splits from box observations. For more splits or for indices, call `for_game(rules)` first.
@@ -53,9 +52,10 @@ class Fixed:
 
     def __call__(self, observation: Any) -> Array:
         offer = self._offer_in(observation)
+        splits = self.rules.splits if self.rules else 2
         if offer is None:
-            return _equal_or_most_unequal(self.generosity, self.rules.splits if self.rules else 2)
-        return _answer(self.rules or _ULTIMATUM, offer, self.accept_unequal if offer else 1.0)
+            return _first_or_last(self.generosity, splits)
+        return _first_or_last(self.accept_unequal if offer else 1.0, splits)
 
     def _offer_in(self, observation: Any) -> int | None:
         if np.size(observation) > 1:
@@ -115,24 +115,19 @@ class MemoryOne:
         splits = [min(record.split, len(self.chances) - 1) for record in seen.records]
         own = splits.pop(seen.seat)
         if seen.offer is not None:
-            return _answer(rules, seen.offer, 1.0)
-        return _equal_or_most_unequal(self.chances[own][max(splits)], rules.splits)
+            return _first_or_last(1.0, rules.splits)
+        return _first_or_last(self.chances[own][max(splits)], rules.splits)
 
 
-def _equal_or_most_unequal(generosity: float, splits: int) -> Array:
-    probs = np.zeros(splits)
-    probs[0] = generosity
-    probs[-1] = 1 - generosity
-    return probs
+GRIM = MemoryOne([[1, 0], [0, 0]])
+"""Generous until anybody, itself included, has been selfish."""
 
 
-def _answer(rules: Rules, offer: int, accept_prob: float) -> Array:
-    """The probabilities of the first answer that accepts the offer and the last that rejects it."""
-    tables = dynamics(rules)
-    rejecting = -1 - tables.paid[offer, ::-1].argmin()
-    probs = np.zeros(rules.splits)
-    probs[tables.accepting[offer]] += accept_prob
-    probs[rejecting] += 1 - accept_prob
+def _first_or_last(first: float, actions: int) -> Array:
+    """The probabilities of playing action 0 with the chance `first`, and else the last action."""
+    probs = np.zeros(actions)
+    probs[0] = first
+    probs[-1] = 1 - first
     return probs
 
 

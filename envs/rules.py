@@ -8,10 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gathershare.envs.core import validation
+from gathershare.envs.core import validation, variant_checks
+from gathershare.envs.core.asking import ask_variant
 from gathershare.envs.core.errors import BadInput
-from gathershare.envs.core.sharing import SHARING
+from gathershare.envs.core.stored_variant import StoredVariant
+from gathershare.envs.variant import Variant
 
+SHARING = ("dictator", "ultimatum")
 MAX_COUNT = 1000
 """The most players, splits or health levels that a game can have."""
 
@@ -40,7 +43,7 @@ def _field(default: Any, help: str, **info: Any) -> Any:
 _TWO_OR_MORE = range(2, MAX_COUNT + 1)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Rules:
     """One game. The defaults are the paper's. Invalid values raise `ValueError`.
 
@@ -120,6 +123,7 @@ class Rules:
         counts=range(2),
         sets_shape=True,
     )
+    variant: Variant | None = None
 
     def __post_init__(self) -> None:
         values = vars(self)
@@ -138,10 +142,31 @@ class Rules:
             if info.interval and not is_unused:
                 values[name] = validation.number(name, values[name], info.interval)
         validation.choice("sharing", self.sharing, SHARING)
-        if SHARING[self.sharing].answered and self.players != 2:
+        if self.answered and self.players != 2:
             raise BadInput(
                 f"sharing={self.sharing!r} is a game for two players, not {self.players}"
             )
+        if self.variant is None:
+            del values["variant"]  # Programs store `vars(rules)`. The class still gives `None`.
+        elif isinstance(self.variant, StoredVariant):
+            self.variant.require_holds_in(self)
+        else:
+            variant_checks.require_valid(self.variant)
+
+    def __repr__(self) -> str:
+        return f"Rules({', '.join(f'{name}={value!r}' for name, value in vars(self).items())})"
+
+    @property
+    def answered(self) -> bool:
+        """Whether the other player sees the offer, and answers it."""
+        return self.sharing == "ultimatum"
+
+    @property
+    def worlds(self) -> tuple[Any, ...]:
+        """The names of the worlds. Play starts in the first."""
+        if self.variant is None:
+            return tuple(Variant.worlds)
+        return variant_checks.world_names(self.variant)
 
     @property
     def chances(self) -> tuple[float, ...]:
@@ -154,19 +179,34 @@ class Rules:
 
     @property
     def shape(self) -> tuple[Any, ...]:
-        """Equal for games with the same observations, actions and states."""
-        return *(getattr(self, name) for name in SHAPE_FIELDS), *added_fields(self).items()
+        """Equal for games with the same observations, actions and states, and tables of one size.
+
+        In a variant these can change with any setting, so they are read from its tables.
+        """
+        shape = tuple(getattr(self, name) for name in SHAPE_FIELDS)
+        if self.variant is None:
+            return shape
+        stored = stored_variant(self)
+        tables = stored.tables
+        return *shape, stored.worlds, len(tables.next_health), tables.outcome.tobytes()
 
 
-FIELD_INFO: dict[str, FieldInfo] = {each.name: each.metadata["info"] for each in fields(Rules)}
+def stored_variant(rules: Rules) -> StoredVariant:
+    """The tables, name and settings of a game's variant. It must have one."""
+    return rules.variant if isinstance(rules.variant, StoredVariant) else ask_variant(rules)
+
+
+FIELD_INFO: dict[str, FieldInfo] = {
+    each.name: each.metadata["info"] for each in fields(Rules) if each.name != "variant"
+}
 FIELDS = tuple(FIELD_INFO)
-ORIGINAL_FIELDS = FIELDS[: FIELDS.index("memory") + 1]
-"""The fields that the theory knows."""
+"""The fields that are plain values: all but `variant`."""
 SHAPE_FIELDS = tuple(name for name, info in FIELD_INFO.items() if info.sets_shape)
 COUNTS = tuple(name for name, info in FIELD_INFO.items() if info.counts)
 """The fields that are whole numbers."""
 ALIASES = {info.alias: name for name, info in FIELD_INFO.items() if info.alias}
 """The fields by their spelled-out symbols: "gamma" is "discount"."""
+_KEYWORDS = (*FIELDS, "variant")
 _OTHER_NAMES = ALIASES | {info.symbol.lower(): name for name, info in FIELD_INFO.items()}
 
 
@@ -177,8 +217,8 @@ class UnknownField(BadInput, TypeError):
 @wraps(_init := Rules.__init__)
 def _init_naming_the_field_meant(self: Rules, /, *values: Any, **named: Any) -> None:
     for key in named:
-        if key not in FIELD_INFO:
-            hint = validation.suggestion(key, FIELDS, _OTHER_NAMES)
+        if key not in _KEYWORDS:
+            hint = validation.suggestion(key, _KEYWORDS, _OTHER_NAMES)
             raise UnknownField(f"Rules has no field {key!r}; {hint}")
     _init(self, *values, **named)
 
@@ -197,20 +237,14 @@ def field_help(name: str) -> str:
 Rules.__doc__ = f"{Rules.__doc__}\n    Attributes:\n" + "".join(
     f"        {name}: {field_help(name)}\n" for name in FIELDS
 )
-
-
-def added_fields(rules: Rules) -> dict[str, Any]:
-    """The fields that were added to change the game, unless they are at their defaults."""
-    added = {name: getattr(rules, name) for name in FIELDS[len(ORIGINAL_FIELDS) :]}
-    return {name: value for name, value in added.items() if value != getattr(Rules, name)}
+Rules.__doc__ += "        variant: a `Variant` that changes the round (default none)\n"
 
 
 def later_fields(rules: Rules) -> list[Any]:
-    """The fields added since the first release that are not at their defaults, for a run's seed.
-
-    Leaving the defaults out means that a new field changes the seed of no existing game.
-    """
-    return [1] * rules.memory + [list(pair) for pair in added_fields(rules).items()]
+    """It has moved to `gathershare.envs.settings`."""
+    if rules.variant is not None:
+        raise NotImplementedError("import later_fields from gathershare.envs.settings")
+    return [1] if rules.memory else []
 
 
 def _turn_taking(
@@ -238,7 +272,7 @@ def _turn_taking(
 
 def resolve(rules: Rules | None, settings: Mapping[str, Any]) -> Rules:
     """The game meant by a caller who gave either `rules=` or its fields as keywords."""
-    validation.known_keys("setting", settings, FIELDS + _VIEW_OPTIONS, _OTHER_NAMES)
+    validation.known_keys("setting", settings, _KEYWORDS + _VIEW_OPTIONS, _OTHER_NAMES)
     if rules is None:
         return Rules(**settings)
     if settings:

@@ -35,7 +35,7 @@ def random_policies(rules, seed):
     states = states_of(rules)
     leaning = [3] + [1] * (rules.splits - 1)
     table = np.random.default_rng(seed).dirichlet(leaning, size=states.shape[:2])
-    return seated(rules, np.where(states.has_food[:, None], table, pure_table(states, 0)))
+    return seated(rules, np.where(states.has_decision[:, None], table, pure_table(states, 0)))
 
 
 def _steps(low, high):

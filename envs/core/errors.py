@@ -11,3 +11,7 @@ class NoExactVerdict(BadInput):
 
 class BudgetSpent(RuntimeError):
     """A learner tried to play a round beyond its budget."""
+
+
+class NeedsVariantCode(BadInput):
+    """Only a variant's tables were stored, and they do not hold for the game that was asked for."""

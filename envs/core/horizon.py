@@ -3,7 +3,6 @@
 import warnings
 
 from gathershare.envs.core import validation
-from gathershare.envs.core.sharing import SHARING
 from gathershare.envs.rules import Rules
 
 DEFAULT_CYCLES = 100
@@ -30,8 +29,7 @@ def in_two_steps(rules: Rules, horizon: str) -> str:
     A fixed horizon leaves the learner to discount by √γ a step, and an offer is paid a step late.
     Near γ = 0 that wipes out its pay, so there the episodes end at random, which is exact too.
     """
-    answered = SHARING[rules.sharing].answered
-    return "random" if answered and rules.discount < LEAST_SPLIT_DISCOUNT else horizon
+    return "random" if rules.answered and rules.discount < LEAST_SPLIT_DISCOUNT else horizon
 
 
 def learner_discount(rules: Rules, horizon: str, steps_per_round: int = 1) -> float:

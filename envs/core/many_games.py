@@ -1,4 +1,4 @@
-"""Many games in progress, as arrays: the vectorised twin of `Game`."""
+"""Many games in progress, as arrays: the vectorised form of `Game`."""
 
 from collections.abc import Callable
 from functools import partial
@@ -9,7 +9,7 @@ import numpy as np
 from gathershare.envs.core import horizon, validation
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.dynamics import dynamics
-from gathershare.envs.core.observations import Observer, Position
+from gathershare.envs.core.observations import Position, observer_of
 from gathershare.envs.rules import Rules
 
 _MOST_LISTED = 2**22
@@ -17,7 +17,7 @@ _MOST_LISTED = 2**22
 
 
 class Games:
-    """`proposer` is [games], `health` [tracked, games] and `records` [remembered, games]."""
+    """`world` and `proposer` are [games], `health` [tracked, games], `records` [seat, games]."""
 
     def __init__(
         self, count: int, rules: Rules, ending: str, max_cycles: int | None, observation: str
@@ -25,9 +25,10 @@ class Games:
         self.count = validation.integer("the number of games", count, 1)
         self.rules = rules
         self.horizon, self.max_cycles = horizon.checked(ending, max_cycles)
-        self.observer = observer = Observer(rules, observation)
+        self.observer = observer = observer_of(rules, observation)
         self.answered = observer.answered
         self.dynamics = dynamics(rules)
+        self._world_edges = np.moveaxis(self.dynamics.world_edges, -1, 0).copy()
         self.started, self._limited = False, self.horizon == "fixed"
         self._seeded = False
         self.offers: Array | None = None
@@ -54,6 +55,7 @@ class Games:
         self.proposer = self._proposers(self.count)
         self.health = np.full((self.observer.tracked, self.count), self.rules.health_levels - 1)
         self.records = np.zeros((self.observer.remembered, self.count), np.intp)
+        self.world = np.zeros(self.count, np.intp)
         self.rounds = np.zeros(self.count, np.intp)
 
     def use_rng(self, rng: np.random.Generator) -> None:
@@ -73,11 +75,13 @@ class Games:
             levels[which] = self.rules.health_levels - 1
         for records in self.records:
             records[which] = 0
+        if self.observer.worlds > 1:
+            self.world[which] = 0
         self.rounds[which] = 0
 
     def states(self) -> Array:
         """[games] the number of each game's state."""
-        states: Array = self.observer.state(self.proposer, self.health, self.records)
+        states: Array = self.observer.state(self.proposer, self.health, self.records, self.world)
         return states
 
     def observe(self, stage: Array | None = None) -> Array:
@@ -88,7 +92,8 @@ class Games:
         """A call that gives what `observe` would give now."""
         if self._listed is None:
             stage = np.zeros(self.count, np.intp) if stage is None else stage
-            position = Position(self.proposer.copy(), self.health.copy(), self.records.copy())
+            parts = self.proposer, self.health, self.records, self.world
+            position = Position(*(part.copy() for part in parts))
             return partial(self.observer.many, position, stage)
         rows = self.states() if stage is None else stage * self.observer.states + self.states()
         return partial(self._listed.take, rows, axis=0)
@@ -103,12 +108,13 @@ class Games:
         rules, tables, before = self.rules, self.dynamics, self.proposer
         split, self.offers = self.offers, None
         outcome = tables.outcome.take(split * rules.splits + answers) if self.answered else split
-        gathered = self._proposer_health()
+        condition = self._condition()
         if rules.memory:
-            paid = outcome == split
+            accepted = outcome == split
             own = before, np.arange(self.count)
-            self.records[own] = tables.next_record(self.records[own], gathered, split, paid)
-        cell = (gathered * (rules.splits + 1) + outcome) * 2
+            self.records[own] = tables.next_record(self.records[own], condition, split, accepted)
+        row = condition * tables.pay.shape[1] + outcome
+        cell = row * 2
         roles = cell + (self._seats == before)  # A role is 1 for the proposer, and else 0.
         shares = tables.pay.take(roles)
         self.proposer = self._proposers(self.count)
@@ -121,8 +127,10 @@ class Games:
             draw = self.rng.random(self.health.shape)
             self.health *= draw >= tables.noise_prob
             self.health += (draw < tables.recovery_prob) * (rules.health_levels - 1)
+        if self.observer.worlds > 1:
+            self.world = self._next_worlds(row)
 
-        terminated = tables.exhausted(self._proposer_health(), self.health)
+        terminated = tables.exhausted(self._condition(), self.health, self.world)
         if self.horizon == "random":
             terminated |= self.rng.random(self.count) >= rules.discount
         if not self._limited:
@@ -130,11 +138,21 @@ class Games:
         self.rounds += 1
         return shares.T, terminated, (self.rounds >= self.max_cycles) & ~terminated
 
-    def _proposer_health(self) -> Array:
-        if self.observer.tracked == 1:
-            return self.health[0, :]
-        health: Array = self.health[self.proposer, np.arange(self.count)]
-        return health
+    def _condition(self) -> Array:
+        """[games] the world and the proposer's health, as the tables number them."""
+        health: Array = self.health[0]
+        if self.observer.tracked > 1:
+            health = self.health[self.proposer, np.arange(self.count)]
+        return health if self.observer.worlds == 1 else self.world * self.observer.levels + health
+
+    def _next_worlds(self, row: Array) -> Array:
+        """Draw them, given each game's place in a [condition, outcome] table."""
+        draws = self.rng.random(self.count)
+        first, *others = self._world_edges
+        worlds: Array = (draws >= first.take(row)).astype(np.intp)
+        for edges in others:
+            worlds += draws >= edges.take(row)
+        return worlds
 
     def _proposers(self, count: int) -> Array:
         draws = self.rng.random(count)

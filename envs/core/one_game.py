@@ -6,26 +6,37 @@ once and then cached, up to a bound.
 
 from bisect import bisect_right
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gathershare.envs.core import horizon, validation
-from gathershare.envs.core.dynamics import OTHER, PROPOSER, dynamics
-from gathershare.envs.core.observations import Observer, Position
+from gathershare.envs.core.dynamics import dynamics
+from gathershare.envs.core.observations import Position, observer_of
+from gathershare.envs.core.tables import OTHER, PROPOSER
 from gathershare.envs.rules import Rules, player_names
 
 _DRAWS_AT_ONCE = 64
 _MOST_NUMBERS_CACHED = 2**18
 
 
-class Round(NamedTuple):
+@dataclass(frozen=True)
+class Round:
     """A finished round. `shares` are by agent name."""
 
     proposer: int
+    food: float
     split: int
-    paid: bool
+    answer: int
     shares: dict[str, float]
+
+    @property
+    def paid(self) -> bool:
+        return self.answer == 0
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.proposer, self.split, self.paid, self.shares))
 
 
 class RoundEffects(NamedTuple):
@@ -36,6 +47,7 @@ class RoundEffects(NamedTuple):
     records: tuple[int, ...]
     to_each: float
     proposers_extra: float
+    world_edges: list[float]
 
 
 class Game:
@@ -45,15 +57,15 @@ class Game:
         self.rules = rules
         self.names = player_names(rules)
         self.horizon, self.max_cycles = horizon.checked(ending, max_cycles)
-        self.observer = observer = Observer(rules, observation)
+        self.observer = observer = observer_of(rules, observation)
         self.answered = observer.answered
         self.boxed = observer.form == "box"
         self.dynamics = tables = dynamics(rules)
         self._noise = tables.noise_prob
         self._edges = tables.proposer_edges.tolist()
         self._candidates = np.flatnonzero(tables.can_propose).tolist()
-        self._never_gathers = tables.never_gathers.tolist()
-        self._gathers_later = tables.gathers_later.tolist()
+        self._never_pays = tables.never_pays.reshape(observer.worlds, -1).tolist()
+        self._pays_later = tables.pays_later.reshape(observer.worlds, -1).tolist()
         self._full_health = (rules.health_levels - 1,) * rules.players
         self._transitions: dict[tuple[Any, ...], RoundEffects] = {}
         self._observations: dict[tuple[Any, ...], dict[str, Any]] = {}
@@ -79,7 +91,7 @@ class Game:
         """Go to the start of an episode, but draw no proposer."""
         self.health = self._full_health
         self.records: tuple[int, ...] = (0,) * self.observer.remembered
-        self.proposer = self.offer = self.stage = self.rounds = 0
+        self.world = self.proposer = self.offer = self.stage = self.rounds = 0
         self.last: Round | None = None
         self.over = self.terminated = self.truncated = False
         self._total_to_each, self._proposers_extra = 0.0, [0.0] * len(self.names)
@@ -125,11 +137,16 @@ class Game:
     def position(self) -> Position:
         """The parts of the state."""
         tracked = self.health if self.observer.tracked > 1 else (self.health[self.proposer],)
-        return Position(self.proposer, tracked, self.records)
+        return Position(self.proposer, tracked, self.records, self.world)
+
+    @property
+    def condition(self) -> int:
+        """The world and the proposer's health, as the tables number them."""
+        return self.world * self.observer.levels + self.health[self.proposer]
 
     def observations(self) -> dict[str, Any]:
         """Everybody's observation, by name. These are cached, so hand out only copies."""
-        key = self.proposer, self.stage, self.health, self.records
+        key = self.proposer, self.stage, self.health, self.records, self.world
         found = self._observations.get(key)
         if found is None:
             position, stage = self.position, self.stage
@@ -149,25 +166,27 @@ class Game:
 
     def pay_out(self, answer: int) -> dict[str, float]:
         """Pay the shares and update health, but make no draw. Returns the shares, by name."""
-        key = self.proposer, self.offer, answer, self.health, self.records
+        key = self.proposer, self.offer, answer, self.health, self.records, self.world
         transition = self._transitions.get(key)
         if transition is None:
             transition = self._cache(self._transitions, key, self._transition(answer))
-        self.last, self.health, self.records, to_each, proposers_extra = transition
+        self.last, self.health, self.records, to_each, extra, self._world_edges = transition
         self._total_to_each += to_each
-        self._proposers_extra[self.proposer] += proposers_extra
+        self._proposers_extra[self.proposer] += extra
         self.stage = 0
         self.rounds += 1
         return self.last.shares.copy()
 
     def settle(self, answer: int = 0) -> dict[str, float]:
-        """Finish the round: pay, feed, draw the next proposer. Returns the shares, by name."""
+        """Finish the round: pay, feed, and draw what comes next. Returns the shares, by name."""
         shares = self.pay_out(answer)
         if self._noise:
             self.health = tuple([self._after_noise(level) for level in self.health])
         self.proposer = bisect_right(self._edges, self.draw())
-        if self._never_gathers[self.health[self.proposer]]:  # This is `Dynamics.exhausted`.
-            later = [self._gathers_later[self.health[seat]] for seat in self._candidates]
+        if self._world_edges:
+            self.world = bisect_right(self._world_edges, self.draw())
+        if self._never_pays[self.world][self.health[self.proposer]]:  # As `Dynamics.exhausted`.
+            later = [self._pays_later[self.world][self.health[seat]] for seat in self._candidates]
             self.over = self.terminated = not any(later)
         if self.horizon == "random":
             if self.draw() >= self.rules.discount:
@@ -188,19 +207,24 @@ class Game:
 
     def _transition(self, answer: int) -> RoundEffects:
         tables, proposer, split = self.dynamics, self.proposer, self.offer
-        paid = bool(tables.paid[split, answer])
-        gathered = self.health[proposer]
+        answer = answer if self.answered else 0
+        condition = self.condition
         outcome = tables.outcome[split, answer]
-        pay = tables.pay[gathered, outcome].tolist()
+        pay = tables.pay[condition, outcome].tolist()
         roles = [PROPOSER if seat == proposer else OTHER for seat in range(len(self.names))]
-        health = tables.next_health[tables.fed[gathered, outcome, roles], self.health]
+        health = tables.next_health[tables.fed[condition, outcome, roles], self.health]
         records = list(self.records)
         if records:
-            records[proposer] = int(tables.next_record(records[proposer], gathered, split, paid))
+            record = tables.next_record(records[proposer], condition, split, answer == 0)
+            records[proposer] = int(record)
         shares = {name: pay[role] for name, role in zip(self.names, roles, strict=True)}
-        played = Round(proposer, split, paid, shares)
         return RoundEffects(
-            played, tuple(health.tolist()), tuple(records), pay[OTHER], pay[PROPOSER] - pay[OTHER]
+            round=Round(proposer, float(tables.food[condition]), split, answer, shares),
+            health=tuple(health.tolist()),
+            records=tuple(records),
+            to_each=pay[OTHER],
+            proposers_extra=pay[PROPOSER] - pay[OTHER],
+            world_edges=tables.world_edges[condition, outcome].tolist(),
         )
 
     def _cache(self, cache: dict[tuple[Any, ...], Any], key: tuple[Any, ...], value: Any) -> Any:

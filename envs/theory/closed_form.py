@@ -5,49 +5,24 @@ hold the two against each other. Throughout, g = γ(1-η), and the responder of 
 """
 
 from collections.abc import Mapping
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from gathershare.envs.core.dynamics import at_least, dynamics
-from gathershare.envs.core.sharing import SHARING, Dictator, Ultimatum
-from gathershare.envs.rules import Rules, added_fields
-from gathershare.envs.theory.phase import Phase, bisect
-
-Generosity = tuple[float, ...]
+from gathershare.envs.rules import Rules
+from gathershare.envs.theory.phase import Generosity, Phase, bisect
+from gathershare.envs.variant import at_least
 
 
 def is_unchanged(rules: Rules) -> bool:
-    """Whether the game's tables are still those that all our formulas assume."""
-    # The discount is in no table, so the games of a sweep over it share one answer.
-    kind: Any = type(rules)
-    return _has_usual_tables(kind, **{**vars(rules), "discount": 0.5})
-
-
-@lru_cache(maxsize=4096)
-def _has_usual_tables(kind: type[Rules], **fields: Any) -> bool:
-    rules = kind(**fields)
-    tables, n, top = dynamics(rules), rules.players, rules.health_levels - 1
-    health = np.arange(top + 1)
-    taken = np.linspace(0, rules.inequity, rules.splits)
-    parts = np.vstack([1 + np.outer(taken, [-1, n - 1]), [0, 0]]) / n  # [outcome, role]
-    pay = rules.abundance * np.multiply.outer(health / top, parts)
-    return bool(
-        not added_fields(rules)  # Those may change the tables of the games around this one.
-        and np.abs(tables.pay - pay).max() <= 1e-12 * rules.abundance
-        and np.array_equal(tables.fed, at_least(tables.pay, rules.threshold))
-        and np.array_equal(tables.next_health, np.clip([health - 1, health + 1], 0, top))
-        and np.array_equal(tables.chances, rules.chances)
-        and (tables.noise_prob, tables.recovery_prob) == (rules.noise, rules.noise * rules.recovery)
-    )
+    """Whether the game has no variant."""
+    return rules.variant is None
 
 
 def applies(rules: Rules) -> bool:
     """Whether the formulas here were derived for this game."""
-    is_derived = type(SHARING[rules.sharing]) in (Dictator, Ultimatum)
-    return is_derived and rules.health_levels == 2 and not rules.memory and is_unchanged(rules)
+    return rules.variant is None and rules.health_levels == 2 and not rules.memory
 
 
 def patience(rules: Rules) -> float:
@@ -195,7 +170,7 @@ def reciprocity_from(rules: Rules) -> float | None:
     It is derived for the two-player dictator game with two health levels, and else `None`.
     """
     is_derived = (rules.players, rules.health_levels, rules.sharing) == (2, 2, "dictator")
-    if not (is_derived and is_unchanged(rules)):
+    if not is_derived or rules.variant is not None:
         return None
     takes = rules.inequity * np.arange(rules.splits) / (rules.splits - 1)
     feeding = takes[at_least(rules.abundance / 2 * (1 - takes), rules.threshold)]

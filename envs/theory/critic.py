@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gathershare.envs.core.arrays import Array
-from gathershare.envs.core.observations import Observer, Situation
+from gathershare.envs.core.observations import Situation, observer_of
 from gathershare.envs.core.states import States, states_of
 from gathershare.envs.preferences import preferences_by_seat
 from gathershare.envs.rules import Rules, checked
@@ -31,7 +31,7 @@ class ValueRow(NamedTuple):
         value: the mean sum of the rewards that the seat feels, from this round on. This round
             counts in full, and each later one γ times as much as the one before.
         action_values: the same sum after each action. All are `value` unless the seat decides.
-        decides: whether it is this seat's move, and there is food to share.
+        decides: whether it is this seat's move, and there is food or the move matters anyway.
         situation: the observation in plain terms.
     """
 
@@ -76,7 +76,7 @@ def value_rows(
     policies: Mapping[int, Policy] | None = None,
 ) -> ValueTable:
     """The rows of a policy table. `policies` are asked what they do where they do not decide."""
-    observer = Observer(states.rules, observation)
+    observer = observer_of(states.rules, observation)
     values = state_values(states, table)
     worth = action_values(states, table, values)
     # While an offer awaits its answer, each player expects the mean of what the answers lead to.
@@ -90,7 +90,7 @@ def value_rows(
         return entries.copy() if observer.form == "box" else entries[0]
 
     def decides(seat: int, stage: int, state: int) -> bool:
-        return bool(states.mover[stage, state] == seat and states.has_food[state])
+        return bool(states.mover[stage, state] == seat and states.has_decision[state])
 
     def answer(seat: int, stage: int, state: int) -> Any:
         if decides(seat, stage, state):
@@ -104,7 +104,7 @@ def value_rows(
     def row(seat: int, stage: int, state: int) -> ValueRow:
         value = float(by_stage[stage][state, seat])
         is_deciding = decides(seat, stage, state)
-        # An offer is shown even where there is no food, so its chance is not in the table.
+        # An offer is shown even where nobody decides, so its chance is not in the table.
         chance = answer(states.proposer[state], 0, state)[stage - 1] if stage else 1
         return ValueRow(
             seat,

@@ -50,6 +50,7 @@ class Match:
         self.players, self.every_step = players, every_step
         self.game = Game(rules, "fixed", 2**62, observation)
         self._has_food: list[bool] = self.game.dynamics.has_food.tolist()
+        self._has_decision: list[bool] = self.game.dynamics.has_decision.tolist()
         self._rounds = 0
         self._sure: list[list[float]] = np.eye(rules.splits).tolist()
 
@@ -94,7 +95,7 @@ class Match:
         while not game.over:
             proposer = game.proposer
             offer = self._step(proposer, weight, queries)
-            if self._has_food[game.health[proposer]]:
+            if self._has_food[game.condition]:
                 turns[proposer] += weight
                 equal_splits[proposer] += weight * offer[0]
             game.propose(draw_action(offer, game.draw()))
@@ -113,9 +114,9 @@ class Match:
     def _step(self, mover: int, weight: float, queries: list[Query] | None) -> list[float]:
         """Show the game to whoever sees it now. Returns the mover's probabilities."""
         game, chosen = self.game, self._sure[0]
-        has_food = self._has_food[game.health[game.proposer]]
+        counts = self._has_decision[game.condition]
         for seat in self.players if self.every_step or not game.answered else (mover,):
-            probs = self.answer(seat, game.observe(game.names[seat]), has_food and seat == mover)
+            probs = self.answer(seat, game.observe(game.names[seat]), counts and seat == mover)
             chosen = probs or chosen
             if queries is not None:
                 state = game.observer.state(*game.position)

@@ -1,18 +1,28 @@
-"""Pure Markov perfect equilibria, found numerically: all of them, or as many as a search meets."""
+"""Pure Markov perfect equilibria, found numerically: all of them, or as many as a search meets.
 
-from typing import Any
+Values depend only on each state's *ending*: the split that is offered there, and the answer that
+it gets. So the list tries every profile of endings, and then asks whether the offers that are not
+made can be answered so that nobody wants to make them.
+"""
+
+import math
+from collections.abc import Iterator
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import States
 from gathershare.envs.theory.policies import pure_table
-from gathershare.envs.theory.responses import best_response, improvable
-from gathershare.envs.theory.values import DIRECT_LIMIT, state_values
+from gathershare.envs.theory.responses import best_response, improvable, tolerance
+from gathershare.envs.theory.values import DIRECT_LIMIT, outcome_values, state_values
 
 MAX_PROFILES = 2**16
 RANDOM_STARTS = 4
 MAX_SWEEPS = 30
+_MOST_WORK = 2**27
+_ENTRIES_AT_ONCE = 2**20
 
 
 def is_equilibrium(states: States, table: Array) -> Array:
@@ -22,47 +32,145 @@ def is_equilibrium(states: States, table: Array) -> Array:
 
 def find_pure(states: States, seed: int) -> tuple[list[Array], bool]:
     """The tables of pure equilibria, and whether they are all that there are."""
-    if states.count <= DIRECT_LIMIT and np.log2(_options(states)).sum() <= np.log2(MAX_PROFILES):
-        return enumerate_pure(states), True
-    return search(states, seed), False
+    # The paper's game has formulas, so there a long list is not worth the wait.
+    is_worth_it = states.rules.variant is not None or can_list(states, states.has_decision)
+    if not (is_worth_it and can_list_endings(states)):
+        return search(states, seed), False
+    found = stable_endings(states)
+    if found.may_play.sum(axis=-1).prod(axis=(1, 2), dtype=float).sum() > MAX_PROFILES:
+        return list(pure_table(states, found.actions)), False
+    return _every_table(states, found), True
 
 
 def accepting_table(states: States, offers: Any) -> Array:
     """The table, or [...] tables, with the given [..., S] offers, whose responders accept."""
     actions = np.zeros((*np.shape(offers)[:-1], *states.shape[:2]), np.intp)
     actions[..., 0, :] = offers
-    actions[..., 1:, :] = states.dynamics.accepting[: states.observer.stages - 1, None]
     return pure_table(states, actions)
 
 
-def _other_answer(states: States) -> Array:
-    """[stage - 1, 1] the first answer whose effect differs from answer 0's, or 0 if none does."""
-    paid = states.dynamics.paid[: states.observer.stages - 1]
-    answers: Array = (paid != paid[:, :1]).argmax(axis=1, keepdims=True)
-    return answers
+def _distinct_actions(states: States) -> Array:
+    """[stage, S, action] whether no earlier action has the same effect."""
+    distinct: Array = states.alike == np.arange(states.rules.splits)
+    return distinct
 
 
-def _options(states: States) -> Array:
-    """[stage, S] how many actions differ in effect: K splits, up to two answers, 1 without food."""
-    options = np.full(states.shape[:2], states.rules.splits)
-    options[1:] = np.where(_other_answer(states), 2, 1)
-    return np.where(states.has_food, options, 1)
+def can_list(states: States, rows: Array) -> bool:
+    """Whether there are few enough pure ways to play the [stage, S] rows for trying them all."""
+    if states.count > DIRECT_LIMIT:
+        return False
+    options = np.where(rows, _distinct_actions(states).sum(axis=-1), 1)
+    return bool(np.log2(options).sum() <= np.log2(MAX_PROFILES))
+
+
+def pure_tables(states: States, rows: Array) -> Iterator[Array]:
+    """Batches of tables with every pure way to play the [stage, S] rows. Other rows play 0."""
+    allowed = _distinct_actions(states)
+    allowed[..., 1:] &= rows[..., None]
+    for actions in _combinations(allowed.reshape(-1, states.rules.splits), _size_of_one(states)):
+        yield pure_table(states, actions.reshape(-1, *states.shape[:2]))
+
+
+def _combinations(allowed: Array, size_of_one: int) -> Iterator[Array]:
+    """[combination, row] batches of all the ways to pick an allowed column in each row."""
+    options = allowed.sum(axis=-1)
+    columns = np.argsort(~allowed, axis=-1, kind="stable")
+    strides = np.cumprod(options) // options
+    total, batch = int(options.prod()), max(1, _ENTRIES_AT_ONCE // size_of_one)
+    for first in range(0, total, batch):
+        numbers = np.arange(first, min(first + batch, total))[:, None]
+        yield columns[np.arange(len(options)), numbers // strides % options]
+
+
+def _size_of_one(states: States) -> int:
+    """About how many numbers it takes to try one profile."""
+    return states.count * (states.count + states.observer.stages * states.rules.splits)
+
+
+def _endings(states: States) -> Array:
+    """[S, split, answer] the endings that differ in effect. A dictator's have one answer."""
+    distinct = _distinct_actions(states)
+    offers: Array = distinct[0, :, :, None]
+    return offers & distinct[1:].swapaxes(0, 1) if states.observer.answered else offers
+
+
+def listing_work(states: States) -> float:
+    """About how many numbers `stable_endings` works out. It is infinite where it cannot."""
+    if states.count > DIRECT_LIMIT:
+        return math.inf
+    profiles = math.prod(_endings(states).sum(axis=(1, 2)).tolist())
+    return profiles * _size_of_one(states) if profiles <= MAX_PROFILES else math.inf
+
+
+def can_list_endings(states: States) -> bool:
+    """Whether the game is small enough for `stable_endings`."""
+    return listing_work(states) <= _MOST_WORK
+
+
+class StableEndings(NamedTuple):
+    """The profiles of endings that are equilibria.
+
+    Attributes:
+        may_play: [profile, stage, S, action] the actions that keep it one. There are several only
+            for an offer that is not made, and whose responder is indifferent.
+    """
+
+    may_play: Array
+
+    @property
+    def actions(self) -> Array:
+        """[profile, stage, S] one equilibrium for each, which accepts wherever it may."""
+        first: Array = self.may_play.argmax(axis=-1)
+        return first
+
+
+def stable_endings(states: States) -> StableEndings:
+    """Try every profile of endings."""
+    endings = _endings(states)
+    batches = _combinations(endings.reshape(states.count, -1), _size_of_one(states))
+    found = [_stable(states, *divmod(batch, endings.shape[-1])) for batch in batches]
+    return StableEndings(np.concatenate(found))
+
+
+def _stable(states: States, split: Array, answer: Array) -> Array:
+    """`may_play` for those of the [profile, S] splits and answers that are equilibria."""
+    every_state, actions = np.arange(states.count), np.arange(states.rules.splits)
+    ending = states.outcome[split, answer]
+    moves = states.rules.discount * states.transitions[every_state, ending]
+    values = np.linalg.solve(np.eye(states.count) - moves, states.reward[every_state, ending])
+    tie = tolerance(states, values)[:, None, None, None]
+
+    # These are [profile, S, split, answer].
+    by_player = np.moveaxis(outcome_values(states, values), -1, -2)
+    outcome = states.outcome if states.observer.answered else states.outcome[:, :1]
+    to_proposer = by_player[:, every_state, states.proposer][..., outcome]
+    to_responder = by_player[:, every_state, states.mover[-1]][..., outcome]
+    is_best_answer = to_responder >= to_responder.max(axis=-1, keepdims=True) - tie
+    deters = to_proposer <= values[:, every_state, states.proposer, None, None] + tie
+    is_offered = (actions == split[..., None])[..., None]
+    is_given = actions[: outcome.shape[1]] == answer[..., None, None]
+    may_answer = is_best_answer & np.where(is_offered, is_given, deters)
+
+    holds = may_answer.any(axis=-1).all(axis=(1, 2))
+    may_offer = is_offered[holds][:, None, :, :, 0]
+    if not states.observer.answered:
+        return may_offer
+    may_answer = may_answer[holds].swapaxes(1, 2) & _distinct_actions(states)[1:]
+    return np.concatenate([may_offer, may_answer], axis=1)
+
+
+def _every_table(states: States, found: StableEndings) -> list[Array]:
+    """The table of each equilibrium with these endings, in a fixed order."""
+    every: list[tuple[int, ...]] = []
+    for may_play in found.may_play.reshape(-1, states.mover.size, states.rules.splits):
+        every.extend(product(*map(np.flatnonzero, may_play)))
+    every.sort(key=lambda actions: actions[::-1])
+    return [pure_table(states, np.reshape(actions, states.shape[:2])) for actions in every]
 
 
 def enumerate_pure(states: States) -> list[Array]:
     """The table of every pure equilibrium."""
-    options = _options(states).ravel()
-    strides = np.cumprod(options) // options
-    total = int(options.prod())
-    batch = max(1, 2**20 // (states.count * options.size * states.rules.splits))
-    found: list[Array] = []
-    for first in range(0, total, batch):
-        numbers = np.arange(first, min(first + batch, total))[:, None]
-        actions = (numbers // strides % options).reshape(-1, *states.shape[:2])
-        actions[:, 1:] *= _other_answer(states)
-        tables = pure_table(states, actions)
-        found.extend(tables[is_equilibrium(states, tables)])
-    return found
+    return _every_table(states, stable_endings(states))
 
 
 def search(states: States, seed: int) -> list[Array]:

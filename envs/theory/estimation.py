@@ -183,13 +183,13 @@ def _progress_bar(shown: bool) -> Iterator[Any]:
 
 def _value_range(rules: Rules) -> tuple[float, float]:
     """Bounds on anybody's value."""
-    pay, ending = dynamics(rules).pay, 1 - rules.discount
-    return pay.min(initial=0) / ending, pay.max(initial=rules.abundance) / ending
+    tables, ending = dynamics(rules), 1 - rules.discount
+    return tables.pay.min(initial=0) / ending, tables.pay.max(initial=tables.scale) / ending
 
 
 def _needed(rules: Rules, trial: Episodes, precision: float) -> int:
     """How many episodes give the values this precision, with room for a lucky first sample."""
-    wanted = precision * np.maximum(abs(trial.pay.mean(axis=0)), 0.01 * rules.abundance)
+    wanted = precision * np.maximum(abs(trial.pay.mean(axis=0)), 0.01 * dynamics(rules).scale)
     for_spread = (2.8 * trial.pay.std(axis=0) / wanted) ** 2
     for_rare_events = 3.3 * np.ptp(_value_range(rules)) / wanted
     affordable = _MOST_ROUNDS / (trial.rounds / len(trial.pay))
@@ -203,7 +203,8 @@ def _ratio(tops: Array, bottoms: Array, top: float, bottom: float, tail: float) 
     mean = float(tops.sum() / bottoms.sum())
     errors = [batch.sum() for batch in np.array_split(tops - mean * bottoms, _BATCHES)]
     spread = np.std(errors, ddof=1) * _BATCHES**0.5 / bottoms.sum()
-    half = float(max(stdtrit(_BATCHES - 1, 1 - tail) * spread, 3 * top / np.count_nonzero(bottoms)))
+    rarest = 3 * max(top, -bottom) / np.count_nonzero(bottoms)
+    half = float(max(stdtrit(_BATCHES - 1, 1 - tail) * spread, rarest))
     return Interval(*np.clip([mean, mean - half, mean + half], bottom, top).tolist())
 
 
@@ -225,10 +226,9 @@ def _mean_play(played: Episodes) -> MeanPlay:
 
 def _deviations(rules: Rules, mean_play: MeanPlay, seat: int) -> dict[str, Policy]:
     """Other ways for a seat to play, by their descriptions. Each differs from the others."""
-    accepting = dynamics(rules).accepting.tolist()
 
     def always(split: int) -> Policy:
-        return _playing(rules, lambda stage, _: accepting[stage - 1] if stage else split)
+        return _playing(rules, lambda stage, _: 0 if stage else split)
 
     deviations = {
         "always split equally": always(0),

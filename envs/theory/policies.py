@@ -4,7 +4,7 @@ A policy is a callable from an observation to an action or a vector of action pr
 also has `for_game(rules)`, the harness calls that first and uses the policy that it returns.
 
 A *table* is a [stage, state, action] array of probabilities. Each row belongs to the one player
-who decides there, so one table holds everybody's policy. Rows without food play action 0.
+who decides there, so one table holds everybody's policy. Rows without a decision play action 0.
 """
 
 from bisect import bisect_right
@@ -18,9 +18,9 @@ from gathershare.envs.core import validation
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.dynamics import dynamics
 from gathershare.envs.core.errors import BadInput
-from gathershare.envs.core.observations import Observer, Situation, observer_of
-from gathershare.envs.core.sharing import record_name, split_name
+from gathershare.envs.core.observations import Situation, observer_of
 from gathershare.envs.core.states import States
+from gathershare.envs.core.words import record_name, split_name
 from gathershare.envs.rules import Rules, player_names
 from gathershare.envs.theory.adapters import advice_on_policy, as_callable, is_table
 
@@ -93,7 +93,7 @@ def draw_action(probs: Sequence[float], draw: float) -> int:
 
 def pure_table(states: States, actions: Any) -> Array:
     """The table, or [...] tables, that play the given [..., stage, state] actions."""
-    actions = np.where(states.has_food, actions, 0) + np.zeros(states.shape[:2], np.intp)
+    actions = np.where(states.has_decision, actions, 0) + np.zeros(states.shape[:2], np.intp)
     table: Array = np.eye(states.rules.splits)[actions]
     return table
 
@@ -105,7 +105,7 @@ def most_likely(states: States, table: Array) -> Array:
 
 def uniform_table(states: States) -> Array:
     """The table of players who choose at random."""
-    return np.where(states.has_food[:, None], 1 / states.rules.splits, pure_table(states, 0))
+    return np.where(states.has_decision[:, None], 1 / states.rules.splits, pure_table(states, 0))
 
 
 def with_seat(states: States, own: Array, others: Array, seat: int) -> Array:
@@ -119,17 +119,29 @@ def situation(states: States, stage: int, state: int) -> Situation:
     return observer.situation(int(states.mover[stage, state]), observer.unpack(state), stage)
 
 
-def in_words(rules: Rules, where: Situation, action: int) -> tuple[str, str]:
-    """A decision's state and one of its actions, for people."""
+def details_of(rules: Rules, where: Situation) -> str:
+    """Everybody's health and records, where a state has them, as the end of a sentence."""
     details = ""
     if len(where.health) > 1:
         details += f" at health levels {', '.join(map(str, where.health))}"
     if where.records:
         names = [record_name(*record, rules.splits) for record in where.records]
         details += f" with the records {', '.join(names)}"
+    return details
+
+
+def in_words(rules: Rules, where: Situation, action: int) -> tuple[str, str]:
+    """A decision's state and one of its actions, for people."""
+    details = details_of(rules, where)
+    if observer_of(rules).worlds > 1:
+        details += f" in the world {where.world!r}"
     if where.offer is not None:
         offer = split_name(where.offer, rules.splits)
-        answer = "accept" if dynamics(rules).paid[where.offer, action] else "reject"
+        answer = "reject" if action else "accept"
+        if action and len(set(dynamics(rules).outcome[where.offer, 1:])) > 1:
+            answer = f"give answer {action}"
+        if where.health == (0,):
+            details = f" while tired{details}"
         return f"when player_{where.proposer} offers {offer}{details}", answer
     role = "proposer"
     if len(where.health) == 1:
@@ -151,19 +163,26 @@ class TablePolicy:
             ours, theirs = getattr(self.rules, field), getattr(rules, field)
             if ours != theirs:
                 raise BadInput(f"a policy for {field}={ours} cannot play with {field}={theirs}")
-        observer = Observer(rules)
-        has_new_decisions = (dynamics(rules).has_food > dynamics(self.rules).has_food).any()
-        if has_new_decisions or observer.tracked != Observer(self.rules).tracked:
+        own, observer = observer_of(self.rules), observer_of(rules)
+        if own.worlds > 1 and own.world_names != observer.world_names:
+            raise BadInput(
+                f"a policy for the worlds {own.world_names} cannot play in {observer.world_names}"
+            )
+        known, met = (
+            dynamics(game).has_decision.reshape(-1, rules.health_levels)
+            for game in (self.rules, rules)
+        )
+        if (met > known).any() or observer.tracked != own.tracked:
             raise BadInput("this policy is for a game in which health has other effects")
         if observer.stages > len(self.table):
             raise BadInput("a policy for the dictator game has no answer to an ultimatum")
         if self.rules.memory > rules.memory:
             raise BadInput("a policy that reads records cannot play with memory=0")
         table = self.table[: observer.stages]
-        if rules.memory:  # It ignores the records, or reads those that the other game has.
-            proposer, health, records = observer.unpack(np.arange(observer.states))
-            known = records if self.rules.memory else ()
-            table = table[:, Observer(self.rules).state(proposer, health, known)]
+        if rules.memory or observer.worlds > own.worlds:
+            # It ignores the records and the world, or reads those that its own game has.
+            proposer, health, records, world = observer.unpack(np.arange(observer.states))
+            table = table[:, own.state(proposer, health, records[: own.remembered], world)]
         return TablePolicy(rules, table, self.seat)
 
     def require_seat(self, seat: int) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from gathershare.envs.core import validation
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import States, states_of
-from gathershare.envs.rules import Rules, checked
+from gathershare.envs.rules import Rules, checked, stored_variant
 from gathershare.envs.theory.equilibria import accepting_table
 from gathershare.envs.theory.policies import Policies, by_seat, one_hot
 from gathershare.envs.theory.responses import best_response
@@ -21,24 +21,46 @@ def held_by(states: States, table: Array, generous: list[int]) -> str:
     It is "need" if each would stay generous against partners who never retaliate, and else
     "reciprocity".
     """
-    if not states.rules.memory and not states.observer.answered:
+    leaves_traces = states.rules.memory or _moves_change_the_world(states)
+    if not leaves_traces and not states.observer.answered:
         return "need"  # There is no way to retaliate.
-    memoryless = states_of(replace(states.rules, memory=0), states.preferences)
+    memoryless = states_of(_without_memory(states.rules), states.preferences)
     lenient = accepting_table(memoryless, 0)
-    lenient[0] = _mean_offers(states, table, memoryless.count) if states.rules.memory else table[0]
+    offers = _mean_offers(states, table) if leaves_traces else table[0]
+    lenient[0, memoryless.has_decision] = offers[memoryless.has_decision]
     for seat in generous:
         if generosity(memoryless, best_response(memoryless, lenient, seat).table)[seat] <= 0.5:
             return "reciprocity"
     return "need"
 
 
-def _mean_offers(states: States, table: Array, positions: int) -> Array:
-    """[position, split] what proposers do on average along the play, whatever the records are."""
-    visits = state_visits(states, table)
-    visits[:positions] += 1e-30  # Where play never comes, the records of the start decide.
-    counts = (visits[:, None] * table[0]).reshape(-1, positions, states.rules.splits).sum(axis=0)
-    offers: Array = counts / counts.sum(axis=-1, keepdims=True)
-    return offers
+def _moves_change_the_world(states: States) -> bool:
+    probs = states.dynamics.world_probs
+    return states.observer.worlds > 1 and bool((probs != probs[:, :1]).any())
+
+
+def _without_memory(rules: Rules) -> Rules:
+    """The game with the same tables and no records, even if its variant reads `rules.memory`."""
+    if not rules.memory:
+        return rules
+    variant = rules.variant and replace(stored_variant(rules), depends_on=())
+    return replace(rules, memory=0, variant=variant)
+
+
+def _mean_offers(states: States, table: Array) -> Array:
+    """[S without records, split] what proposers do on average along the play.
+
+    The mean is over all that can tell of earlier moves: the records, and a world that moves change.
+    """
+    observer, splits = states.observer, states.rules.splits
+    visits = state_visits(states, table).reshape(observer.worlds, observer.histories, -1)
+    visits[:, 0] += 1e-30  # Where play never comes, the records of the start decide.
+    weights = visits * states.has_decision.reshape(visits.shape)
+    counts = (weights[..., None] * table[0].reshape(*visits.shape, splits)).sum(axis=1)
+    if _moves_change_the_world(states):
+        counts[:] = counts.sum(axis=0)
+    offers: Array = counts / counts.sum(axis=-1, keepdims=True).clip(min=1e-300)
+    return offers.reshape(-1, splits)
 
 
 @dataclass(frozen=True)

@@ -10,19 +10,19 @@ import numpy as np
 
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import States
-from gathershare.envs.theory.values import acceptance, from_start, outcome_values, state_values
+from gathershare.envs.theory.values import answer_probs, from_start, outcome_values, state_values
 
 
 def tolerance(states: States, values: Array) -> Array:
     """[...] the gain that counts as a tie, given [..., S, player] values."""
-    tie: Array = 1e-9 * states.rules.abundance + 1e-12 * np.abs(values).max(axis=(-1, -2))
+    tie: Array = 1e-9 * states.dynamics.scale + 1e-12 * np.abs(values).max(axis=(-1, -2))
     return tie
 
 
 def action_values(states: States, table: Array, values: Array, seat: int | None = None) -> Array:
     """[..., stage, S, action] what each action is worth to the row's mover.
 
-    With `seat`, `values` has that player's column alone, and only its rows mean anything.
+    With `seat`, `values` has that player's column alone, and every row holds its worth to it.
     """
     if seat is None:
         returns = outcome_values(states, values)
@@ -30,14 +30,11 @@ def action_values(states: States, table: Array, values: Array, seat: int | None 
         roles = [(returns * pick[:, None, :]).sum(axis=-1) for pick in picks]
     else:
         roles = [outcome_values(states, values, slice(seat, seat + 1))[..., 0]]
-    proposer = roles[0]
-    responder = roles[-1]
-    accepted = acceptance(states, table)
-    if_paid, if_not = proposer[..., : states.rules.splits], proposer[..., states.rules.splits :]
+    if not states.observer.answered:
+        return roles[0][..., None, :, :]
     worth = np.empty(table.shape)
-    worth[..., 0, :, :] = accepted * if_paid + (1 - accepted) * if_not
-    answered_offers = states.outcome[: states.observer.stages - 1]
-    worth[..., 1:, :, :] = responder[..., answered_offers].swapaxes(-2, -3)
+    worth[..., 0, :, :] = (answer_probs(table) * roles[0][..., states.outcome]).sum(axis=-1)
+    worth[..., 1:, :, :] = roles[-1][..., states.outcome].swapaxes(-2, -3)
     return worth
 
 

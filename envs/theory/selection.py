@@ -1,65 +1,46 @@
 """The theory's answer for a game: the pure equilibrium in which the players eat most.
 
-For the plain dictator game and ultimatum, `closed_form` has it. With social preferences, or
-another sharing module, this module tries every way in which healthy proposers' rounds can end.
-It does so for a whole array of games at once, so that a figure can draw smooth boundaries.
-Both need two health levels, no memory and unchanged tables. `docs/reference/theory.md` derives it.
+For the plain dictator game and ultimatum, `closed_form` has it. With social preferences, this
+module tries every way in which healthy proposers' rounds can end. It does so for a whole array of
+games at once, so that a figure can draw smooth boundaries. Both need two health levels and no
+memory; `docs/reference/theory.md` derives them. For a variant, `variant_phases` asks the solver.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import lru_cache
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from gathershare.envs.core.arrays import Array
-from gathershare.envs.core.dynamics import at_least, dynamics, split_shares
+from gathershare.envs.core.dynamics import dynamics
+from gathershare.envs.core.states import states_of
+from gathershare.envs.core.tables import split_shares
 from gathershare.envs.preferences import BySeat, felt_rewards
-from gathershare.envs.rules import ORIGINAL_FIELDS, Rules
-from gathershare.envs.theory import closed_form
-from gathershare.envs.theory.closed_form import Generosity
-from gathershare.envs.theory.phase import Phase, bisect, phase_of
+from gathershare.envs.rules import Rules
+from gathershare.envs.theory import closed_form, variant_phases
+from gathershare.envs.theory.phase import MISFIT, NOT_A_GAME, UNKNOWN, Phase, Theory, bisect
+from gathershare.envs.variant import at_least
+
+__all__ = ["MISFIT", "NOT_A_GAME", "UNKNOWN", "Theory"]
 
 MAX_PROFILES = 256
-UNKNOWN = -1
-"""In an array of phases, which are numbered in the order of `Phase`, a game without one."""
 _ENTRIES_AT_ONCE = 2**17
-_DISCOUNTS_TRIED = 1000
-
-
-class Theory(NamedTuple):
-    """What is known of a game's best equilibrium.
-
-    Attributes:
-        best: who is generous in it. There are several entries if equilibria with equally many
-            generous players tie, and none if it is not known or no pure equilibrium exists.
-        contested: whether all-selfish is an equilibrium too, although it is not the best.
-    """
-
-    best: tuple[Generosity, ...] = ()
-    contested: bool = False
-
-    @property
-    def generosity(self) -> Generosity | None:
-        """Who is generous in the best equilibrium, if that is known."""
-        return self.best[0] if self.best else None
-
-    @property
-    def phase(self) -> Phase | None:
-        """The game's phase, if that is known."""
-        return phase_of(self.best[0]) if self.best else None
+_DISCOUNTS_TRIED, _DISCOUNTS_SOLVED = 1000, 200
 
 
 def has_theory(rules: Rules, preferences: BySeat = ()) -> bool:
     """Whether we can say which pure equilibrium of the game pays most."""
+    if rules.variant is not None:
+        return variant_phases.can_list(rules, preferences)
     return has_closed_form(rules, preferences) or _can_try_all(rules)
 
 
 def _can_try_all(rules: Rules) -> bool:
-    if rules.health_levels > 2 or rules.memory or not closed_form.is_unchanged(rules):
-        return False
-    return bool(len(_endings(rules)) ** rules.players <= MAX_PROFILES)
+    return closed_form.applies(rules) and bool(
+        len(_endings(rules)) ** rules.players <= MAX_PROFILES
+    )
 
 
 def has_closed_form(rules: Rules, preferences: BySeat) -> bool:
@@ -72,13 +53,22 @@ def theory_of(rules: Rules, preferences: BySeat = ()) -> Theory:
     """The theory's answer for one game, as players with these preferences feel it."""
     if not has_theory(rules, preferences):
         return Theory()
+    if rules.variant is not None:
+        return variant_phases.best_equilibrium(states_of(rules, preferences))
     if has_closed_form(rules, preferences):
         generosity = closed_form.theory_generosity(rules)
         assert generosity is not None
         return Theory((generosity,), closed_form.contested(rules))
     generous, is_best, contested = _select(rules, preferences, {})
     best = {tuple(profile) for profile in generous[is_best[0]].astype(float).tolist()}
-    return Theory(tuple(sorted(best)), bool(contested[0]))
+    return Theory(tuple(sorted(best)), bool(contested[0]), no_pure_equilibrium=not best)
+
+
+def can_map(rules: Rules, names: Collection[str], preferences: BySeat = ()) -> bool:
+    """Whether `phase_map` knows the games that differ from `rules` in the named real numbers."""
+    if rules.variant is not None:
+        return variant_phases.can_map(rules, names, preferences)
+    return (has_closed_form(rules, preferences) and rules.players == 2) or _can_try_all(rules)
 
 
 def phase_map(
@@ -87,14 +77,18 @@ def phase_map(
     """The phases, and where they are contested, of games that differ from `rules` in `fields`.
 
     Those are real-valued fields, as arrays that broadcast together. The results have that shape.
+    A variant needs them to form a grid. It is solved at every sixteenth of each axis and all along
+    the boundaries that this finds, so a smaller island can be missed.
     """
     shape = np.broadcast_shapes(*map(np.shape, fields.values()))
     phase, contested = np.full(shape, UNKNOWN), np.zeros(shape, bool)
-    if not set(fields) <= set(ORIGINAL_FIELDS):
+    if not can_map(rules, fields, preferences):
         return phase, contested
+    if rules.variant is not None:
+        return variant_phases.phase_map(rules, fields, preferences)
     if has_closed_form(rules, preferences) and rules.players == 2:
         phase[...], contested[...] = closed_form.two_player_phases(rules, fields)
-    elif _can_try_all(rules):
+    else:
         flat = {name: np.broadcast_to(values, shape).ravel() for name, values in fields.items()}
         entries = len(_endings(rules)) ** (rules.players + 1) * rules.players**2
         batch = max(1, _ENTRIES_AT_ONCE // entries)
@@ -110,16 +104,21 @@ def phase_map(
 def phase_changes(rules: Rules, preferences: BySeat = ()) -> dict[Phase, float] | None:
     """The discount at which each phase after selfishness begins.
 
-    Without a closed form, we try a thousand discounts and bisect between them. The result is then
-    `None` unless the phase only ever rises with the discount.
+    Without a closed form, we try a thousand discounts, or 200 in a variant, and bisect between
+    them. The result is then `None` unless the phase only ever rises with the discount.
     """
     if has_closed_form(rules, preferences):
         return closed_form.phase_changes(rules)
+    if not can_map(rules, ["discount"], preferences):
+        return None
 
     def phase_at(discount: Any) -> Array:
+        if rules.variant is not None:
+            return variant_phases.phases_by_discount(rules, np.atleast_1d(discount), preferences)
         return phase_map(rules, {"discount": np.atleast_1d(discount)}, preferences)[0]
 
-    discounts = np.linspace(0, 1 - 1e-7, _DISCOUNTS_TRIED + 1)
+    steps = _DISCOUNTS_TRIED if rules.variant is None else _DISCOUNTS_SOLVED
+    discounts = np.linspace(0, 1 - 1e-7, steps + 1)
     phases = phase_at(discounts)
     if phases[0] == UNKNOWN or (np.diff(phases) < 0).any():
         return None

@@ -1,17 +1,19 @@
 """A game's equilibria and its phase."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from gathershare.envs.core import validation
 from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.dynamics import is_papers_game
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.states import States, states_of
 from gathershare.envs.preferences import preferences_by_seat
-from gathershare.envs.rules import Rules, checked
-from gathershare.envs.theory import closed_form, equilibria, selection
+from gathershare.envs.rules import Rules, checked, stored_variant
+from gathershare.envs.theory import closed_form, descriptions, equilibria, selection
 from gathershare.envs.theory.display import ShownAsTable, columns_of, fields_of, one_line
 from gathershare.envs.theory.phase import Phase, phase_of
 from gathershare.envs.theory.policies import TablePolicy, seated
@@ -39,6 +41,12 @@ class Equilibrium:
     def __repr__(self) -> str:
         return one_line(self, "phase", "generosity", "values", "rejects")
 
+    @property
+    def play(self) -> tuple[str, ...]:
+        """What the players most likely do wherever play comes, in short sentences."""
+        policy = self.policies[0]
+        return descriptions.play(states_of(policy.rules), policy.table)
+
 
 @dataclass(frozen=True, repr=False)
 class Solution(ShownAsTable):
@@ -46,8 +54,9 @@ class Solution(ShownAsTable):
 
     Attributes:
         phase: that of the pure equilibrium in which the players eat most. It is `None` where that
-            is not known, as with more than two health levels or with memory, and where preferences
-            leave the game without a pure equilibrium.
+            is not known, and where the game has no pure equilibrium. Without a variant it is not
+            known with more than two health levels or with memory; with one, in a game that is
+            too large to try all pure policies.
         generosity: who is generous in it; `None` likewise.
         equilibria: the theory's first, then the other pure ones from the best-paying down, then
             the mixed one of a plain two-player game.
@@ -57,6 +66,9 @@ class Solution(ShownAsTable):
         reciprocity_from: with memory, the least discount at which retaliation can hold generosity
             from the start, and 1 if none can. `None` unless it is a plain two-player dictator game
             with two health levels.
+        no_pure_equilibrium: whether all pure policies were tried, and none is an equilibrium.
+        misfit: in a variant, why `phase` does not describe the best equilibrium, such as players
+            who are generous in one world only. Its `play` says what they do. `None` if it does.
     """
 
     phase: Phase | None
@@ -65,11 +77,18 @@ class Solution(ShownAsTable):
     complete: bool
     phase_changes: dict[Phase, float] | None
     reciprocity_from: float | None = None
+    no_pure_equilibrium: bool = False
+    misfit: str | None = None
 
     def _shown(self) -> tuple[Any, ...]:
         table = {"phase": [found.phase or "mixed" for found in self.equilibria]}
         table |= columns_of(self.equilibria, "generosity", "values", "rejects")
         facts = fields_of(self, "phase", "complete")
+        if self.no_pure_equilibrium:
+            facts["phase"] = "none, since no pure equilibrium exists"
+        if self.misfit:
+            facts["phase"] = f"{self.phase} on the whole, but {self.misfit}"
+            facts["in the first"] = "; ".join(self.equilibria[0].play)
         facts |= {f"{phase} from discount": x for phase, x in (self.phase_changes or {}).items()}
         if self.reciprocity_from is not None:
             facts["reciprocity_from"] = self.reciprocity_from
@@ -101,31 +120,56 @@ def solve(
     )
     states = states_of(rules, felt)
     validation.integer("seed", seed, 0)
-    tables, complete = equilibria.find_pure(states, seed)
+    found, complete = _equilibria(states, seed)
     theory = selection.theory_of(rules, felt)
-    found = [_described(states, table) for table in tables]
-    has_closed_form = selection.has_closed_form(rules, felt)
-    # The plain ultimatum's equilibria with rejections are mere ties, so they go last.
-    found.sort(
-        key=lambda e: (e.generosity != theory.generosity, e.rejects and not felt, -sum(e.values))
-    )
-    if has_closed_form and rules.players == 2 and (mixed := closed_form.mixed_equilibrium(rules)):
-        table = mixing(states, mixed)
-        if equilibria.is_equilibrium(states, table):
-            found.append(_described(states, table))
+    plain = _without_idle_variant(rules)
+    for_changes = plain if selection.has_closed_form(plain, felt) else rules
     return Solution(
         phase=theory.phase,
         generosity=theory.generosity,
         equilibria=tuple(found),
         complete=complete,
-        phase_changes=selection.phase_changes(rules, felt),
-        reciprocity_from=closed_form.reciprocity_from(rules) if rules.memory and not felt else None,
+        phase_changes=selection.phase_changes(for_changes, felt),
+        reciprocity_from=closed_form.reciprocity_from(plain) if rules.memory and not felt else None,
+        no_pure_equilibrium=theory.no_pure_equilibrium or (complete and not found),
+        misfit=theory.misfit,
     )
+
+
+def _without_idle_variant(rules: Rules) -> Rules:
+    """The paper's game, if the variant changes nothing at any discount. Otherwise `rules`."""
+    if rules.variant is None or "discount" in dict(stored_variant(rules).depends_on):
+        return rules
+    return replace(rules, variant=None) if is_papers_game(rules) else rules
+
+
+def _equilibria(states: States, seed: int) -> tuple[list[Equilibrium], bool]:
+    """Those of a `Solution`, in its order, and whether they are complete."""
+    plain, felt = _without_idle_variant(states.rules), states.preferences
+    tables, complete = equilibria.find_pure(states, seed)
+    theory = selection.theory_of(states.rules, felt)
+
+    def place(found: Equilibrium) -> tuple[Any, ...]:
+        if plain.variant is None:
+            # The plain ultimatum's equilibria with rejections are mere ties, so they go last.
+            is_tie = found.rejects and not felt
+            return found.generosity != theory.generosity, is_tie, -sum(found.values)
+        gap = math.dist(found.values, theory.values) if theory.values else math.inf
+        is_best = gap <= 1e-7 * states.dynamics.scale and found.play == theory.play
+        return not is_best, -sum(found.values), found.rejects
+
+    found = sorted((_described(states, table) for table in tables), key=place)
+    has_formula = selection.has_closed_form(plain, felt) and plain.players == 2
+    if has_formula and (mixed := closed_form.mixed_equilibrium(plain)):
+        table = mixing(states, mixed)
+        if equilibria.is_equilibrium(states, table):
+            found.append(_described(states, table))
+    return found, complete
 
 
 def equilibrium_policy(rules: Rules, *, preferences: Any = ()) -> TablePolicy:
     """The policy, for every seat, of the first equilibrium that `solve` lists."""
-    found = solve(rules, preferences=preferences).equilibria
+    found, _ = _equilibria(states_of(checked(rules), preferences_by_seat(rules, preferences)), 0)
     if not found:
         raise BadInput("no pure equilibrium of this game was found; name another policy")
     return TablePolicy(rules, found[0].policies[0].table)
@@ -136,7 +180,7 @@ def mixing(states: States, shares: Array | tuple[float, ...]) -> Array:
 
     Responders accept.
     """
-    equal = np.where(states.has_food, np.asarray(shares, float)[..., states.proposer], 1)
+    equal = np.where(states.has_decision, np.asarray(shares, float)[..., states.proposer], 1)
     table = equilibria.accepting_table(states, np.zeros(equal.shape, np.intp))
     table[..., 0, :, 0] = equal
     table[..., 0, :, -1] = 1 - equal
@@ -149,6 +193,6 @@ def _described(states: States, table: Array) -> Equilibrium:
         generosity=shares,
         values=tuple(food_from_start(states, table, state_values(states, table)).tolist()),
         phase=phase_of(shares) if table.max(axis=-1).min() == 1 else None,
-        rejects=bool((acceptance(states, table)[states.has_food] < 1).any()),
+        rejects=bool((acceptance(states, table)[states.has_decision] < 1).any()),
         policies=tuple(seated(states.rules, table)),
     )

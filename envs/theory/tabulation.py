@@ -14,7 +14,7 @@ import numpy as np
 
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import NoExactVerdict
-from gathershare.envs.core.observations import Observer
+from gathershare.envs.core.observations import observer_of
 from gathershare.envs.core.one_game import Game
 from gathershare.envs.core.states import States
 from gathershare.envs.theory.adapters import probabilities
@@ -77,17 +77,17 @@ class _Tabulator:
 
     def __init__(self, states: States, policies: Mapping[int, Policy], observation: str) -> None:
         self.states = states
-        self.observer = Observer(states.rules, observation)
+        self.observer = observer_of(states.rules, observation)
         self.table = pure_table(states, 0)
         self.to_ask: dict[int, Policy] = {}
         for seat, policy in policies.items():
             if type(policy) is TablePolicy and policy.table.shape == states.shape:
                 policy.require_seat(seat)
-                rows = (states.mover == seat) & states.has_food
+                rows = (states.mover == seat) & states.has_decision
                 self.table[rows] = policy.table[rows]
             else:
                 self.to_ask[seat] = policy
-        self.decider: list[list[int]] = np.where(states.has_food, states.mover, -1).tolist()
+        self.decider: list[list[int]] = np.where(states.has_decision, states.mover, -1).tolist()
         self.asked = np.zeros(states.shape[:2], bool)
         self.sure_action: dict[tuple[int, int], Any] = {}
 

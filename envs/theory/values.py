@@ -18,26 +18,34 @@ DIRECT_LIMIT = 200
 
 
 def acceptance(states: States, table: Array) -> Array:
-    """[..., S, split] the probability that each split is paid, once it is offered."""
+    """[..., S, split] the probability that each split is accepted, once it is offered."""
     if states.observer.answered:
-        accepts: Array = (table[..., 1:, :, :] * states.dynamics.paid[:, None, :]).sum(axis=-1)
-        return accepts.swapaxes(-1, -2)
+        return table[..., 1:, :, 0].swapaxes(-1, -2)
     return np.ones(states.shape[1:])
+
+
+def answer_probs(table: Array) -> Array:
+    """[..., S, split, answer] the probabilities of the answers in an ultimatum."""
+    probs = table[..., 1:, :, :].swapaxes(-2, -3).copy()
+    probs[..., -1] = (1 - probs[..., :-1].sum(axis=-1)).clip(min=0)  # So that they add up to 1.
+    return probs
 
 
 def outcome_probs(states: States, table: Array) -> Array:
     """[..., S, outcome] the probability of each outcome of the round."""
     offered = table[..., 0, :, :]
-    accepted = acceptance(states, table)
-    rejected = offered * (1 - accepted)
-    if states.outcomes == states.rules.splits + 1:
-        rejected = rejected.sum(axis=-1, keepdims=True)
-    return np.concatenate([offered * accepted, rejected], axis=-1)
+    if not states.observer.answered:
+        return offered
+    moves = (offered[..., None] * answer_probs(table)).reshape(*offered.shape[:-1], -1)
+    order = states.moves_by_outcome
+    firsts = states.outcome.take(order).searchsorted(np.arange(states.outcomes))
+    probs: Array = np.add.reduceat(moves[..., order], firsts, axis=-1)
+    return probs
 
 
 def state_values(states: States, table: Array, players: slice = slice(None)) -> Array:
     """[..., S, player] the value of each state, in the rewards that the players feel."""
-    return _values(states, table, states.reward[:, :, players])
+    return _values(states, table, states.reward[..., players])
 
 
 def food_from_start(states: States, table: Array, values: Array) -> Array:
@@ -60,7 +68,7 @@ def outcome_values(states: States, values: Array, players: slice = slice(None)) 
     """[..., S, outcome, player] an outcome's reward plus the discounted value of what follows."""
     ahead = np.moveaxis(states.expect(np.moveaxis(values, -2, 0)), 0, -2)
     later = states.rules.discount * ahead[..., states.after, :]
-    returns: Array = states.reward[:, :, players] + later
+    returns: Array = states.reward[..., players] + later
     return returns
 
 
@@ -68,18 +76,23 @@ def generosity(states: States, table: Array) -> Array:
     """[..., n] each player's share of equal splits among its turns as a proposer with food.
 
     Turns are counted along the play from the start, discounted. In the paper's game a player has
-    one such state, so this is the probability of the equal split there. A player
-    who never gets a turn is judged as if it had the first.
+    one such state, so this is the probability of the equal split there.
     """
     equal = table[..., 0, :, 0]
-    at_first: Array = equal[..., states.start]
     n = states.rules.players
-    if np.count_nonzero(states.has_food) == n:
-        return at_first
     turn = (states.proposer[:, None] == np.arange(n)) * states.has_food[:, None].astype(float)
+    # A player who never gets a turn is judged as if it had the first. If play starts without
+    # food, all its turns with food count alike; with none at all, it is not generous.
+    if states.has_food[states.start[0]]:
+        without_turns: Array = equal[..., states.start]
+    else:
+        without_turns = equal @ turn / turn.sum(axis=0).clip(min=1)
+    if np.count_nonzero(states.has_food) <= n:
+        return without_turns
     counted = np.concatenate(np.broadcast_arrays(turn, turn * equal[..., None]), axis=-1)
     counts = from_start(states, discounted_sums(states, outcome_probs(states, table), counted))
-    share = np.divide(counts[..., n:], counts[..., :n], out=at_first, where=states.chances > 0)
+    has_turns = (states.chances > 0) & (counts[..., :n] > 1e-12 * states.chances)
+    share = np.divide(counts[..., n:], counts[..., :n], out=without_turns, where=has_turns)
     return np.asarray(share.clip(0, 1).round(10))
 
 

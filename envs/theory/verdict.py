@@ -18,7 +18,7 @@ from gathershare.envs.theory.reciprocity import held_by
 from gathershare.envs.theory.responses import best_response, gains_from_start, improvable, tolerance
 from gathershare.envs.theory.selection import theory_of
 from gathershare.envs.theory.tabulation import tabulate
-from gathershare.envs.theory.values import acceptance, food_from_start, generosity, state_values
+from gathershare.envs.theory.values import food_from_start, generosity, state_values
 
 DECIDED_FROM = 0.75
 
@@ -50,7 +50,8 @@ class Verdict(ShownAsTable):
         values: each player's expected discounted food from the start.
         welfare: the food that all players together eat in a round: (1 - γ) × the sum of `values`.
         equality: 1 minus the Gini coefficient of `values`. It is 1 if all eat the same, and 1/n
-            if one of n players eats everything.
+            if one of n players eats everything. Where values are negative, the coefficient is
+            taken against their sizes, so that it stays between those two.
         generosity: each player's probability of the equal split as a proposer with food.
         gains: what each player would gain from the start by a best response.
         nash_conv: the sum of `gains`.
@@ -106,10 +107,10 @@ class Verdict(ShownAsTable):
 
 def welfare_and_equality(values: Sequence[float], discount: float) -> tuple[float, float]:
     """The `welfare` and `equality` of a `Verdict` with these values."""
-    total = sum(values)
+    size = sum(map(abs, values))
     gaps = sum(abs(own - other) for own in values for other in values)
-    gini = gaps / (2 * len(values) * total) if total > 0 else 0.0
-    return (1 - discount) * total, 1 - gini
+    gini = gaps / (2 * len(values) * size) if size > 0 else 0.0
+    return (1 - discount) * sum(values), 1 - gini
 
 
 def evaluate(
@@ -188,7 +189,7 @@ def judge(states: States, table: Array) -> Verdict:
         is_equilibrium=is_equilibrium,
         holds_where_reachable=is_equilibrium
         or not (fails_at_once or can_improve[:, states.reachable].any()),
-        matches_theory=is_equilibrium and (*likely_shares,) in theory.best if theory.best else None,
+        matches_theory=is_equilibrium and theory.names(likely_shares) if theory.best else None,
         is_nash=is_nash,
         held_by=held_by(states, likely, generous) if is_nash and generous else None,
         undecided=is_undecided(states, table),
@@ -208,12 +209,8 @@ def _anybody_gains(states: States, table: Array, values: Array, gains: list[floa
 
 def is_undecided(states: States, table: Array) -> bool:
     """Whether some decision that play can reach is far from sure of its most likely action."""
-    confidence = table.max(axis=-1)
-    # Answers with the same effect add up.
-    accepted = acceptance(states, table).T[: len(table) - 1]
-    likely_accepts = np.take_along_axis(
-        states.dynamics.paid[: len(table) - 1], table[1:].argmax(axis=-1), axis=1
-    )
-    confidence[1:] = np.where(likely_accepts, accepted, 1 - accepted)
+    # Actions with the same effect add up.
+    likeliest = np.take_along_axis(states.alike, table.argmax(axis=-1)[..., None], axis=-1)
+    confidence = (table * (states.alike == likeliest)).sum(axis=-1)
     unsure = (confidence < DECIDED_FROM).any(axis=0)
     return bool(unsure.any() and unsure[states.reachable].any())

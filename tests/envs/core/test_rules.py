@@ -14,7 +14,7 @@ from gathershare.envs import Rules, env, parallel_env, read_observation
 from gathershare.envs.core.dynamics import OTHER, PROPOSER, dynamics
 from gathershare.envs.core.observations import Observer
 from gathershare.envs.core.states import states_of
-from gathershare.envs.rules import FIELDS, later_fields
+from gathershare.envs.rules import FIELDS
 
 
 @pytest.mark.parametrize(
@@ -67,7 +67,7 @@ def test_another_name_for_a_field_is_told_the_right_one(given, meant):
 
 
 def test_rules_keep_their_signature_and_pickle():
-    assert tuple(inspect.signature(Rules).parameters) == FIELDS
+    assert tuple(inspect.signature(Rules).parameters) == (*FIELDS, "variant")
     assert pickle.loads(pickle.dumps(Rules(0.3, 0.4))) == Rules(inequity=0.4, specialization=0.3)
 
 
@@ -183,8 +183,9 @@ def test_every_round_is_one_that_the_rules_allow(rules):
         rewards = game.step(dict.fromkeys(game.agents, split))[1]
         if rules.sharing == "ultimatum":
             rewards = game.step(dict.fromkeys(game.agents, answer))[1]
-            split = None if answer else split
-        paid = oracle.shares(rules, proposer, health, split)
+        else:
+            answer = 0
+        paid = oracle.shares(rules, proposer, health, split, answer)
         assert list(rewards.values()) == pytest.approx(paid)
         assert oracle.successors(rules, health, paid).get(where(), 0) > 0
 
@@ -196,12 +197,3 @@ def test_importing_the_environment_or_the_pipeline_loads_nothing_heavy():
         "print({'torch', 'jax', 'numba', 'matplotlib', 'pandas'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
-
-
-def test_only_later_fields_away_from_their_defaults_enter_a_seed(monkeypatch):
-    monkeypatch.setattr("gathershare.envs.rules.FIELDS", (*FIELDS, "decay"))
-    monkeypatch.setattr(Rules, "decay", 0.0, raising=False)
-    rules = Rules(0.3, splits=3)
-    assert (later_fields(rules), later_fields(Rules(memory=1))) == ([], [1])
-    vars(rules)["decay"] = 0.5
-    assert later_fields(rules) == [["decay", 0.5]]

@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 
 from gathershare.agents import Fixed, best_response, equilibrium_policy
 from gathershare.envs import Rules, read_observation
-from gathershare.envs.core.dynamics import at_least
 from gathershare.envs.core.states import states_of
 from gathershare.envs.theory import Phase, closed_form, equilibria, evaluate, solve, values
 from gathershare.envs.theory.policies import TablePolicy
 from gathershare.envs.theory.solution import mixing
+from gathershare.envs.variant import at_least
 
 each_game = pytest.mark.parametrize("rules", CATALOGUE.values(), ids=CATALOGUE)
 
