@@ -2,13 +2,13 @@
 
 import time
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gathershare.envs.agent import Agent
 from gathershare.envs.arena.budget import Ledger
+from gathershare.envs.arena.hidden_rules import blanked
 from gathershare.envs.arena.partners import SeatedAgents
 from gathershare.envs.arena.turns import Turns
 from gathershare.envs.arena.wrappers import Wrapper
@@ -164,10 +164,8 @@ class BaseArena:
 
     def learners_policies(self, policies: Any, without: int | None = None) -> dict[int, Policy]:
         """Policies that the learner gave, ready to play in the seats that are no partner's."""
-        told = self._rules
-        if self.hides_rules:  # A policy's `for_game` must not be a way to read them.
-            blank: dict[str, Any] = {"specialization": None, "weights": None, "threshold": None}
-            told = replace(told, inequity=0.5, abundance=1.0, noise=0.0, recovery=0.5, **blank)
+        # A policy's `for_game` must not be a way to read hidden rules.
+        told = blanked(self._rules) if self.hides_rules else self._rules
         return by_seat(policies, told, without, taken=self.partner_seats)
 
     def as_judged(self, policies: dict[int, Policy]) -> dict[int, Policy]:

@@ -8,7 +8,7 @@ from typing import Any
 from gathershare.envs.agent import Agent, Transition
 from gathershare.envs.core import validation
 from gathershare.envs.core.arrays import Array
-from gathershare.envs.core.observations import Observer
+from gathershare.envs.core.observations import observer_of
 from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory.policies import Policy, pure_table, with_seat
@@ -48,7 +48,7 @@ class SeatedAgents:
         self._as_judged = as_judged
         self._states = states_of(rules)
         self._observers = {
-            seat: Observer(rules, getattr(agent, "observation_form", "index"))
+            seat: observer_of(rules, getattr(agent, "observation_form", "index"))
             for seat, agent in agents.items()
         }
         self._proposer: list[int] = self._states.proposer.tolist()

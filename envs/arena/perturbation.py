@@ -132,4 +132,4 @@ class ShuffledSplits(Wrapper):
 
     def table(self, states: States, table: Array) -> Array:
         by_split = table[..., np.argsort(self.perturbation.splits)]
-        return np.where(states.has_food[:, None], by_split, pure_table(states, 0))
+        return np.where(states.has_decision[:, None], by_split, pure_table(states, 0))
