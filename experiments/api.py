@@ -1,6 +1,7 @@
 """The experiments, and `load`. Each imports its machinery only when it is called."""
 
 from collections.abc import Mapping, Sequence
+from itertools import permutations
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, cast
@@ -22,7 +23,8 @@ def train(
         config: a TOML file, the name of a shipped config, or a dict of its keys.
         ray: the address of a Ray cluster to run on.
         keys: any config key, which overrides the config's. `algo` may hold functions,
-            agent classes and `Program`s.
+            agent classes and `Program`s, and so may `partner`. `variant` may be a subclass of
+            `Variant`, an instance, or a name; its fields go in `set={"variant.lean": [0.4, 0.8]}`.
 
     Raises:
         ValueError: for bad input, before any work starts. A failed run is a row, not an error.
@@ -87,6 +89,7 @@ def load(folder: Place | Sequence[Place], *more: Place) -> "Results":
     """The results in one run folder or several. Loading runs nobody's code."""
     from gathershare.envs.core.errors import BadInput
     from gathershare.experiments.kinds import kind_named
+    from gathershare.experiments.plan import changed_variant
     from gathershare.experiments.storing.run_folder import RunFolder
 
     places = [folder, *more] if isinstance(folder, str | PathLike) else [*folder, *more]
@@ -95,4 +98,10 @@ def load(folder: Place | Sequence[Place], *more: Place) -> "Results":
     kinds = list(dict.fromkeys(folder.plan.kind for folder in folders))
     if len(kinds) != 1:
         raise BadInput(f"give folders of one kind, not of {' and '.join(kinds) or 'none'}")
+    for one, other in permutations(folders, 2):
+        if variant := changed_variant(one.plan.tasks, other.plan.tasks):
+            raise BadInput(
+                f"the variant {variant} was changed between {one.path} and {other.path}, so their "
+                "runs are of different games: report each folder alone"
+            )
     return cast("Results", kind_named(kinds[0]).results(folders))

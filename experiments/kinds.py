@@ -16,7 +16,7 @@ from gathershare.envs.core.errors import BadInput
 from gathershare.experiments.plan import Plan, Run, Suite
 
 CONFIG_VERSION = 2
-LATER_KEYS = ("all_runs", "allow")
+LATER_KEYS = ("all_runs", "allow", "game_variant")
 """Config keys that a released program may have used as the name of a learner."""
 
 

@@ -10,14 +10,16 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
-from itertools import takewhile
+from itertools import product, takewhile
 from typing import Any, Literal, NamedTuple
 
 from gathershare.agents.learner import Algorithm
 from gathershare.envs.arena.perturbation import Perturbation
 from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.stored_variant import StoredVariant
 from gathershare.envs.preferences import BySeat, Preferences
-from gathershare.envs.rules import Rules, later_fields
+from gathershare.envs.rules import Rules, stored_variant
+from gathershare.envs.settings import later_fields
 
 FELT = "felt_"
 """What goes before the name of a social preference, if a function has a keyword of that name."""
@@ -229,6 +231,21 @@ class Task:
     def is_scored(self) -> bool:
         """Whether it is from a suite, and so has a goal by which its runs are scored."""
         return bool(self.goal)
+
+
+def changed_variant(old: Iterable[Task], new: Iterable[Task]) -> str | None:
+    """The variant, if any, that has other tables in a new task than an old task says it should."""
+    known: dict[Any, set[StoredVariant]] = defaultdict(set)
+    for variant in {stored_variant(task.rules) for task in old if task.rules.variant}:
+        known[variant.name, variant.settings, variant.depends_on].add(variant)
+    # The tables follow from the variant's own fields, and from those of the game that it reads.
+    read = {tuple(name for name, _ in depends_on) for _, _, depends_on in known}
+    for rules, names in product({task.rules for task in new if task.rules.variant}, read):
+        variant = stored_variant(rules)
+        values = tuple((name, getattr(rules, name)) for name in names)
+        if known[variant.name, variant.settings, values] - {variant}:
+            return repr(variant)
+    return None
 
 
 class Suite(NamedTuple):

@@ -10,8 +10,8 @@ from gathershare.envs import env
 from gathershare.envs.core import validation
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import States, states_of
-from gathershare.envs.theory import closed_form, responses
 from gathershare.envs.theory import policies as tables
+from gathershare.envs.theory import responses
 from gathershare.experiments.cli import game_flags
 from gathershare.experiments.planning import parsing, players
 from gathershare.experiments.reporting import terminal
@@ -54,7 +54,7 @@ def run(arguments: argparse.Namespace) -> None:
     terminal.show(
         f"Game: {terminal.describe(rules)}",
         f"You are player_{seat}. Each round one player gathers food and splits it. "
-        f"{hunger if closed_form.is_unchanged(rules) else ''}After each round the game ends with "
+        f"{hunger if rules.variant is None else ''}After each round the game ends with "
         f"probability {1 - rules.discount:.4g}. Type q to quit.",
     )
     choices: Choices = Counter()
@@ -86,7 +86,7 @@ def _play(states: States, table: Array, seat: int, rounds: int, seed: int, made:
             print("\nA new game begins.")
             game.reset()
             continue
-        if mover == seat == states.mover[stage, state] and states.has_food[state]:
+        if mover == seat == states.mover[stage, state] and states.has_decision[state]:
             action = _ask(states, stage, state)
             made[stage, state, action] += 1
         else:
@@ -99,10 +99,8 @@ def _ask(states: States, stage: int, state: int) -> int:
     """The person's action. Quitting is the end of input."""
     splits = states.rules.splits
     if stage:
-        paid = states.dynamics.paid[stage - 1]
-        accept, reject = int(paid.argmax()), int(paid.argmin())
-        keys = {str(k): k for k in range(splits)} | {"a": accept, "r": reject}
-        prompt = f"{accept} accept, {reject} reject" if accept != reject else "no answer matters"
+        keys = {str(k): k for k in range(splits)} | {"a": 0, "r": 1}
+        prompt = _answers_in_words(states, stage, state)
     else:
         keys = {str(k): k for k in range(splits)} | {"e": 0, "u": splits - 1}
         proposer = states.proposer[state]
@@ -113,6 +111,18 @@ def _ask(states: States, stage: int, state: int) -> int:
             raise EOFError
         print(f"Type a number from 0 to {max(keys.values())}, or q to quit.")
     return keys[key]
+
+
+def _answers_in_words(states: States, stage: int, state: int) -> str:
+    """In the paper's game an offer is accepted or rejected. A variant may pay each answer apart."""
+    if states.rules.variant is None:
+        return "0 accept, 1 reject"
+    proposer, responder = states.proposer[state], states.mover[stage, state]
+    pays = states.pay[state, states.outcome[stage - 1]]
+    return "; ".join(
+        f"{answer} you get {pay[responder]:.3g}, the other {pay[proposer]:.3g}"
+        for answer, pay in enumerate(pays)
+    )
 
 
 def _compare(states: States, table: Array, seat: int, choices: Choices) -> None:

@@ -1,8 +1,8 @@
 """What the commands of all experiments share: their flags, running them, and what they print."""
 
 import argparse
-import json
 import os
+import re
 import sys
 from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
@@ -10,7 +10,6 @@ from typing import Any
 
 from gathershare.agents.catalogue import LEARNERS
 from gathershare.agents.programs.program import ENVIRONMENTS, Program
-from gathershare.envs.core import validation
 from gathershare.envs.core.errors import BadInput
 from gathershare.experiments.cli import game_flags
 from gathershare.experiments.kinds import kind_named
@@ -31,20 +30,22 @@ def add(parser: argparse.ArgumentParser, learners: str = "", document: str = "")
         "A training program can be the learner. Put its command last, after --, as in: -- python "
         "ppo.py --env-id {env} --gamma {gamma} --total-timesteps {rounds} --seed {seed}. {env} is "
         "a Gymnasium id for one seat, {multi_env} one for all seats, and {pettingzoo} a module. "
-        "Any other {name} is a setting for --set."
+        "Any other {name} is a setting for --set. A partner, or a second program, is given as one "
+        "word in quotes, which may begin with NAME=."
     )
     parser.add_argument(
         "--algo",
         nargs="+",
-        help=f"one or more of {', '.join(LEARNERS)}, or module:function; NAME=LEARNER makes a "
-        "named variant",
+        help=f"one or more of {', '.join(LEARNERS)}, or module:function; NAME=LEARNER enters "
+        "a learner under another name",
     )
     parser.add_argument(
         "--set",
         action="append",
         metavar="[LEARNER.]KEY=X",
-        help="a setting of one learner, or of all that have it, such as altruism; each value of a "
-        "list a,b,c is run; KEY:=JSON gives one value exactly, such as layers:=[64,64]",
+        help="a setting of one learner, or of all that have it, such as altruism, or a field of "
+        "the game's variant, such as variant.lean; each value of a list a,b,c is run; KEY:=JSON "
+        "gives one value exactly, such as layers:=[64,64]",
     )
     parser.add_argument("--seeds", help="how many seeds")
     parser.add_argument("--rounds", help="the training budget of each run, or a list of budgets")
@@ -61,12 +62,25 @@ def split_off_program(words: list[str]) -> tuple[list[str], Program | None]:
     """Our own words, and the program after `--`, whose words must be left just as they are."""
     start = next((k for k, word in enumerate(words) if word in _TWO_HYPHENS), len(words))
     ours, theirs = words[:start], words[start + 1 :]
-    if any(f"{{{name}}}" in word for name in ENVIRONMENTS for word in ours):
+    if any(_names_environment(word) and not program_in(word) for word in ours):
         raise BadInput("a program comes last, after two hyphens: -- python ppo.py --env-id {env}")
     if all(map(_is_learner_or_config, theirs)):  # That is what argparse makes of `--`.
         return ours + theirs, None
     is_quoted = len(theirs) == 1 and not os.path.isfile(theirs[0])
     return ours, Program(theirs[0] if is_quoted else theirs)
+
+
+def _names_environment(word: str) -> bool:
+    return any(f"{{{name}}}" in word for name in ENVIRONMENTS)
+
+
+def program_in(word: str) -> Program | dict[str, Program] | None:
+    """The program in a word that is a whole command, such as "python a.py {env}" or "NAME=..."."""
+    if len(word.split()) < 2 or not _names_environment(word):
+        return None
+    if named := re.fullmatch(r"([\w.+-]+)=(.*)", word, re.DOTALL):
+        return {named[1]: Program(named[2])}
+    return Program(word)
 
 
 def _is_learner_or_config(word: str) -> bool:
@@ -82,17 +96,17 @@ def names_in(words: list[str]) -> list[str]:
     return [name.strip() for word in words for name in word.split(",") if name.strip()]
 
 
+def is_config(word: str, built_in: Collection[str]) -> bool:
+    """Whether a word names a config. A `built_in` name is a learner, even if a config has it."""
+    if word in built_in or program_in(word):
+        return False
+    return word.endswith(".toml") or config_file.exists(word)
+
+
 def config_in(arguments: argparse.Namespace, built_in: Collection[str] = LEARNERS) -> str | None:
-    """The config among a command's words. The others are its learners, and go to `--algo`.
-
-    A `built_in` name is a learner, even if a config has it too.
-    """
-
-    def is_config(word: str) -> bool:
-        return word.endswith(".toml") or (word not in built_in and config_file.exists(word))
-
+    """The config among a command's words. The others are its learners, and go to `--algo`."""
     words = [*arguments.learners, *(arguments.algo or ())]
-    configs = [word for word in words if is_config(word)]
+    configs = [word for word in words if is_config(word, built_in)]
     if len(configs) > 1:
         raise BadInput(f"give one config, not {' and '.join(configs)}")
     arguments.algo = [word for word in words if word not in configs]
@@ -101,11 +115,17 @@ def config_in(arguments: argparse.Namespace, built_in: Collection[str] = LEARNER
 
 def given(kind: str, arguments: argparse.Namespace) -> dict[str, Any]:
     """The flags that were set, as config keys. A program is one more entry of `algo`."""
-    algo: list[Any] | None = names_in(arguments.algo) if arguments.algo else None
+    algo: list[Any] = []
+    for word in arguments.algo or ():
+        program = program_in(word)
+        algo += [program] if program else names_in([word])
     if arguments.program:
-        algo = [*(algo or ()), arguments.program]
+        algo.append(arguments.program)
     flags = game_flags.given(arguments, kind_named(kind).keys)
-    flags |= {"algo": algo, "set": _settings_in(arguments.set)}
+    flags |= {
+        "algo": algo if arguments.algo or algo else None,
+        "set": game_flags.settings_in(arguments.set) or None,
+    }
     return {key: value for key, value in flags.items() if value is not None}
 
 
@@ -128,29 +148,6 @@ def run(
     for file, label in labels.items():
         print(label.ljust(max(map(len, labels.values()))), results.folder / file)
     return results
-
-
-def _settings_in(assignments: list[str] | None) -> dict[str, Any] | None:
-    """The `--set` flags as a config's `set` table."""
-    found: dict[str, Any] = {}
-    for assignment in assignments or ():
-        key, equals, value = assignment.partition("=")
-        if not (key and equals):
-            raise BadInput(f"--set takes KEY=VALUE, not {validation.shown(assignment)}")
-        name = key.removesuffix(":").strip()
-        if name in found:
-            raise BadInput(f"--set names {name} twice; list its values, as {name}=a,b")
-        found[name] = [_json_value(name, value)] if key.endswith(":") else value
-    return found or None
-
-
-def _json_value(name: str, text: str) -> Any:
-    try:
-        return json.loads(text)
-    except ValueError:
-        raise BadInput(
-            f'{name}:= takes JSON, such as [1,2], null or "text", not {validation.shown(text)}'
-        ) from None
 
 
 def exit_code(results: Any) -> int:

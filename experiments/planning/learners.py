@@ -9,15 +9,18 @@ from gathershare.agents.programs.program import Program
 from gathershare.envs.core import validation
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.rules import ALIASES
+from gathershare.envs.settings import PREFIX
 from gathershare.experiments.kinds import LATER_KEYS
 from gathershare.experiments.plan import Learner
-from gathershare.experiments.planning import parsing, players
+from gathershare.experiments.planning import parsing, players, variant_choice
 from gathershare.experiments.planning.settings import one_or_all
 from gathershare.experiments.planning.sweep import Sweep, sweep_of
+from gathershare.experiments.planning.variant_choice import VariantChoice
 from gathershare.experiments.user_code.functions import FIRST_BUILT_INS
 
 Layer = Mapping[str, Any]
 _RENAMED = re.compile(r"([\w.+-]+)=(.*)")
+_FILE_AND_NAME = re.compile(r"\.py:[\w.]+$")
 _COMMAND_LINE = re.compile(r"^python[\d.]* | .*\{\w+\}")
 
 
@@ -34,7 +37,7 @@ class Learners:
     """
 
     def __init__(self, layers: Sequence[Layer], keys: Collection[str], version: int) -> None:
-        self._layers = layers
+        self._layers = [dict(layer) for layer in layers]
         self._version = version
         self._keys = keys
         self._reserved = [key for key in keys if key not in LATER_KEYS]
@@ -43,6 +46,7 @@ class Learners:
             for name, table in layer.items():
                 if isinstance(table, Mapping) and name not in self._reserved:
                     self._tables[name] = self._tables.get(name, {}) | dict(table)
+        self._variant: VariantChoice | None = None
         self.names: list[str] = []
         self.sweeps: dict[str, Sweep] = {}
         self.scripted: dict[str, Learner] = {}
@@ -70,9 +74,9 @@ class Learners:
             tables[name] = algo | rounds | sweep.config_table()
         return tables
 
-    def enter(self, algo: Any, with_scripted: bool) -> None:
-        """Enter all that `algo` names."""
-        for entry in parsing.items(algo):
+    def enter(self, entries: Sequence[Any], with_scripted: bool) -> None:
+        """Enter all that the entries of `algo` name."""
+        for entry in entries:
             for name, target in self.targets(entry):
                 if with_scripted and players.is_scripted(target):
                     self.scripted[name] = players.as_learner(name, target)
@@ -90,7 +94,7 @@ class Learners:
             return [(f"your_{name}" if name in self._reserved else name, entry)]
         if not isinstance(entry, str):
             raise BadInput(f"algo must name learners, not {validation.shown(entry)}")
-        if _COMMAND_LINE.search(entry):
+        if _COMMAND_LINE.search(entry) and not _FILE_AND_NAME.search(entry):
             raise BadInput(
                 f"{validation.shown(entry)} is a command line: in Python give it as Program(...), "
                 'and in a config as a list of words, algo = ["python", ...], under [a_name]'
@@ -117,6 +121,12 @@ class Learners:
         entered = self.partners if as_partner else self.sweeps
         parsing.distinct("partner" if as_partner else "algo", [*entered, name])
         entered[name] = sweep_of(name, parsing.word(target, LEARNERS), self._version)
+
+    def take_variant(self) -> VariantChoice | None:
+        """The game's variant. Its settings stand among the learners', so take it out first."""
+        names = [*self.names, *self.partners]
+        self._variant = variant_choice.take_from(self._layers, names, self._settings)
+        return self._variant
 
     def apply_settings(self) -> None:
         """Give each setting of the layers to the learners that it is meant for."""
@@ -177,10 +187,12 @@ class Learners:
             takers = [sweep for sweep in self.sweeps.values() if sweep.takes(key)]
         if not takers and key != "rounds":
             hint = validation.suggestion(key, self._settings)
-            if key in self._keys or key in ALIASES:
+            if key in (*self._keys, *ALIASES, variant_choice.KEY):
                 hint = f"it has a flag of its own, --{key}"
             elif any(sweep.takes(key) for sweep in self.partners.values()):
                 hint = f"the partner's is written partner.{key}"
+            elif self._variant and PREFIX + key in self._variant.axes:
+                hint = f"the variant's is written {PREFIX}{key}"
             elif not self.sweeps:
                 hint = "all the entrants are scripted players, who have no settings"
             raise BadInput(f"no learner here has a setting {key!r}; {hint}")

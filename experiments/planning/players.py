@@ -13,7 +13,7 @@ from gathershare.agents.global_settings import restored_settings
 from gathershare.agents.learner import Algorithm
 from gathershare.agents.programs.program import Program
 from gathershare.agents.saved import load_policies
-from gathershare.agents.scripted import Fixed, MemoryOne
+from gathershare.agents.scripted import GRIM, Fixed, MemoryOne
 from gathershare.envs.arena.arena import Arena, rules_of
 from gathershare.envs.core import validation
 from gathershare.envs.core.arrays import Array
@@ -30,7 +30,6 @@ from gathershare.experiments.user_code import functions
 from gathershare.experiments.user_code.checksums import checksum_of
 from gathershare.experiments.user_code.imports import Imports, Source, short_hash
 
-GRIM = MemoryOne([[1, 0], [0, 0]])
 SCRIPTED: dict[str, Callable[[Rules], Any]] = {
     "equal": lambda _: Fixed(1.0),
     "unequal": lambda _: Fixed(0.0),

@@ -3,9 +3,10 @@
 import json
 import re
 import shlex
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict
+from itertools import product
 from typing import Any
 
 from gathershare.agents.catalogue import LEARNERS
@@ -72,9 +73,14 @@ def _storable(key: str, value: Any, default: Any) -> Any:
 
 def for_config(value: Any) -> Any:
     """A value as TOML can hold it."""
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return [for_config(item) for item in value]
     return _NONE if value is None else value
+
+
+def choices(axes: Mapping[str, Sequence[Any]]) -> Iterator[dict[str, Any]]:
+    """Every way to choose one value for each key, the last key varying fastest."""
+    return (dict(zip(axes, values, strict=True)) for values in product(*axes.values()))
 
 
 def one_or_all(values: Sequence[Any]) -> Any:

@@ -4,7 +4,7 @@ All is checked here, before any work starts.
 """
 
 from collections.abc import Iterable, Mapping
-from itertools import groupby, product
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from gathershare.agents.programs.program import Program
 from gathershare.envs.core import validation
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.states import require_listable
+from gathershare.envs.rules import Rules
 from gathershare.experiments.kinds import Request
 from gathershare.experiments.plan import Learner, Plan, Suite, Task
 from gathershare.experiments.planning import parsing
@@ -41,8 +42,17 @@ def learners_in(
     """
     usual = {"rounds": usual_rounds} if usual_rounds else {}
     learners = Learners([usual, request.config, request.flags], request.keys, request.version)
-    learners.enter(request.given["algo"], with_scripted)
+    entries = [_as_started(request, entry) for entry in parsing.items(request.given["algo"])]
+    learners.enter(entries, with_scripted)
     return learners
+
+
+def _as_started(request: Request, entry: Any) -> Any:
+    """A program keeps the name that it has in the folder, perhaps from an earlier release."""
+    for learner in request.started.learners if request.started else ():
+        if isinstance(entry, Program) and learner.algo == str(entry):
+            return {learner.name: entry}
+    return entry
 
 
 def shared_budgets(request: Request, learners: Learners, usual_rounds: Any) -> list[int]:
@@ -93,6 +103,7 @@ def config_of(
     if given.get("timeout") is not None:
         seconds = parsing.number("timeout", given["timeout"])
         keys["timeout"] = validation.number("timeout", seconds, "(0, 1e6]")
+    keys["set"] = keys.pop("set", None) or None
     keys |= learners.config_tables(with_rounds="rounds" not in own_keys)
     return {key: value for key, value in keys.items() if value is not None}
 
@@ -120,7 +131,7 @@ def _require_partners(plan: Plan) -> None:
     """Refuse a program for one seat where nobody would play the others."""
     alone = [task for task in plan.tasks if task.partner is None]
     for learner in plan.learners if alone else ():
-        if learner.kind == "program" and Program(learner.algo).plays_one_seat:
+        if learner.runnable.needs_partner:
             groups = ",".join(sorted({task.group for task in plan.tasks if task.partner}))
             way_out = "give it a partner with train --partner equal"
             if groups:
@@ -136,8 +147,12 @@ def require_runnable(plan: Plan) -> None:
     """Refuse a game that is too large, or a learner that is not installed or cannot play it."""
     for learner in plan.everybody:
         learner.runnable.require_installed()
-    for task in plan.tasks:
-        require_listable(task.rules)
-    shapes = {task.rules.shape: task.rules for task in plan.tasks}
-    for learner, rules in product(plan.everybody, shapes.values()):
-        learner.runnable.require_playable(rules)
+    for rules in one_game_of_each_shape(plan.tasks):
+        require_listable(rules)
+        for learner in plan.everybody:
+            learner.runnable.require_playable(rules)
+
+
+def one_game_of_each_shape(tasks: Iterable[Task]) -> list[Rules]:
+    """Games of one shape are equally large, and the same learners can play them."""
+    return list({task.rules.shape: task.rules for task in tasks}.values())

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import asdict
-from itertools import product
 from math import prod
 from typing import Any
 
@@ -36,6 +35,7 @@ def sweep_of(name: str, target: Any, version: int) -> "Sweep":
 class Sweep(ABC):
     """It gives one learner for each choice of its settings."""
 
+    is_program = False
     takes_any_keyword = False
     required: Sequence[str] = ()
     budgets: tuple[int, ...] = (UserFunction.default_rounds,)
@@ -167,6 +167,8 @@ class _CodeSweep(Sweep):
 
 
 class _ProgramSweep(Sweep):
+    is_program = True
+
     def __init__(self, name: str, program: Program) -> None:
         super().__init__(name, str(program), program.settings, {})
         self._program, self.required = program, program.settings
@@ -198,5 +200,4 @@ def _marks(source: Any) -> dict[str, Any]:
 
 def _choices(axes: dict[str, list[Any]], order: list[str]) -> list[dict[str, Any]]:
     keys = [key for key in dict.fromkeys([*order, *axes]) if key in axes]
-    lists = [axes[key] for key in keys]
-    return [dict(zip(keys, values, strict=True)) for values in product(*lists)]
+    return list(settings.choices({key: axes[key] for key in keys}))

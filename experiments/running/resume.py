@@ -9,7 +9,7 @@ from typing import Any
 from gathershare.envs.core.errors import BadInput
 from gathershare.experiments.kinds import kind_named
 from gathershare.experiments.messages import say
-from gathershare.experiments.plan import Plan, Run
+from gathershare.experiments.plan import Plan, Run, changed_variant
 from gathershare.experiments.running.local_cores import Executor
 from gathershare.experiments.running.same_learner import conflict, require_same_learners
 from gathershare.experiments.storing import files, locks, run_folder
@@ -109,12 +109,20 @@ def _places(folder: RunFolder, plan: Plan) -> dict[int, Run]:
     finished = folder.finished_plan()
     needed = finished.runs() if finished else map(old.run, folder.database.numbers())
     if any(run.identity not in runs for run in needed):
-        config = (finished or old).config
-        keys = [key for key in plan.config | config if plan.config.get(key) != config.get(key)]
-        differences = ", ".join(key for key in keys if key != "title") or "a default setting"
+        before = finished or old
+        if variant := changed_variant(before.tasks, plan.tasks):
+            raise conflict(folder, f"the variant {variant} has changed since it was run there")
+        differences = ", ".join(_differences(before.config, plan.config)) or "a default setting"
         hint = ", or to add to it, name all that it has as well"
         raise conflict(folder, f"it differs in {differences}", hint)
     return {run.number: runs[run.identity] for run in old.runs() if run.identity in runs}
+
+
+def _differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
+    """The keys in which two configs differ. Those under `set` are named one by one."""
+    old, new = ({**config, **config.get("set", {})} for config in (old, new))
+    keys = [key for key in new | old if key not in ("title", "set")]
+    return [key for key in keys if old.get(key) != new.get(key)]
 
 
 def _results_to_keep(folder: RunFolder, places: Mapping[int, Run]) -> tuple[dict[int, int], int]:

@@ -5,8 +5,9 @@ from typing import Any
 
 from gathershare.envs.arena.perturbation import Perturbation
 from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.stored_variant import StoredVariant
 from gathershare.envs.preferences import Preferences
-from gathershare.envs.rules import Rules
+from gathershare.envs.rules import Rules, stored_variant
 from gathershare.experiments.plan import Learner, Partner, Plan, Task
 
 
@@ -23,16 +24,24 @@ def described(plan: Plan) -> dict[str, Any]:
     def partner(one: Partner) -> dict[str, Any]:
         return _fields(one, "policy") | {"learner": one.learner and place[one.learner]}
 
+    def game(one: Rules) -> dict[str, Any]:
+        if one.variant is None:
+            return vars(one)
+        return vars(one) | {"variant": variants.setdefault(stored_variant(one), len(variants))}
+
     def task(one: Task) -> dict[str, Any]:
         return _fields(one, "stranger", "perturbation") | {
-            "rules": vars(one.rules),
+            "rules": game(one.rules),
             "partner": one.partner and partner(one.partner),
             "wrapper": one.perturbation and asdict(one.perturbation),
         }
 
     place = {one: k for k, one in enumerate(plan.everybody)}
+    variants: dict[StoredVariant, int] = {}  # Many games share their tables.
+    tasks = list(map(task, plan.tasks))
     return _fields(plan, "table") | {
-        "tasks": list(map(task, plan.tasks)),
+        "tasks": tasks,
+        "variants": [variant.to_json() for variant in variants],
         "learners": list(map(learner, plan.learners)),
         "partners": list(map(learner, plan.everybody[len(plan.learners) :])),
     }
@@ -55,12 +64,15 @@ def plan_from(description: dict[str, Any], table: Array) -> Plan:
         return Perturbation(**one)
 
     def task(one: dict[str, Any]) -> Task:
+        if "variant" in one["rules"]:
+            one["rules"]["variant"] = variants[one["rules"]["variant"]]
         one["rules"] = Rules(**one["rules"])
         one["partner"] = one["partner"] and partner(one["partner"])
         stored = one.pop("wrapper")  # The format's name for it.
         one["perturbation"] = stored and perturbation(stored)
         return Task(**one)
 
+    variants = list(map(StoredVariant.from_json, description.pop("variants")))
     learners = list(map(learner, description.pop("learners")))
     everybody = [*learners, *map(learner, description.pop("partners"))]
     tasks = list(map(task, description.pop("tasks")))

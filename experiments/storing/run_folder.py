@@ -139,7 +139,7 @@ class RunFolder:
                 raise BadInput(f"{self.path} is damaged: its plan has no run {result.number}")
             if self._numbers is None or result.number in self._numbers:
                 run = self.plan.run(result.number)
-                yield run, result if self._stores_plan else upgrade.result_of(run, result)
+                yield run, upgrade.result_of(run, result)
 
     def curves(self, first: int = 0) -> Iterator[tuple[int, bytes]]:
         """The number and packed curve of each of the `results`, without reading their records."""
@@ -167,6 +167,11 @@ class RunFolder:
         if found is None or found.number != number:
             raise BadInput(f"{self.path} has no finished run number {number}")
         return found
+
+    def policies(self, number: int) -> list[TablePolicy]:
+        """The policies that one run ended with, by seat."""
+        result = self.result(number)
+        return policies_of(result, self.plan.run(result.number).task.rules)
 
     @property
     def note_on_old_outputs(self) -> str:
@@ -241,12 +246,12 @@ def place_for_output(out: Any, name: str) -> Path:
     return path
 
 
-def policies_of(result: Result) -> list[TablePolicy]:
-    """The policies that a run ended with, by seat."""
+def policies_of(result: Result, rules: Rules | None = None) -> list[TablePolicy]:
+    """The policies that a run in this game ended with, by seat."""
     if not result.policy:
         reason = result.record["failure"] or "it was skipped; --all-runs does such runs too"
         raise BadInput(f"run {result.number} has no policies: {reason}")
-    return seated(Rules(**result.record["rules"]), unpack(result.policy).copy())
+    return seated(rules or Rules(**result.record["rules"]), unpack(result.policy).copy())
 
 
 def read_policies(folder: str | PathLike[str], run: int) -> list[TablePolicy]:
@@ -254,4 +259,4 @@ def read_policies(folder: str | PathLike[str], run: int) -> list[TablePolicy]:
     opened = RunFolder(Path(folder).expanduser())
     if opened.note_on_old_outputs:
         say(opened.note_on_old_outputs)
-    return policies_of(opened.result(run))
+    return opened.policies(run)

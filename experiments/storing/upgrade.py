@@ -47,6 +47,7 @@ def description_of(description: dict[str, Any], database_version: int) -> dict[s
             description["config"]["probes_version"] = 1
     if database_version < 4:  # Formats 3 and 4.
         description["omitted_columns"] += _COLUMNS_SINCE_5
+        description["variants"] = []
     return description
 
 
@@ -65,11 +66,25 @@ def plan_of(file: Path, manifest: dict[str, Any], revision: int) -> Plan:
 
 
 def result_of(run: Run, result: Result) -> Result:
-    """An old result, with the verdicts that format 1 did not keep."""
-    if "undecided" in result.record or not result.policy:
+    """A result of any format, with what the earlier ones did not keep."""
+    record = result.record
+    if not result.policy:
         return result
-    lacking = {"failure": None, "rounds_declared": False, **_verdicts(run.task, result.policy)}
-    return result._replace(record=lacking | result.record)
+    if "undecided" not in record:  # Format 1.
+        lacking = {"failure": None, "rounds_declared": False, **_verdicts(run.task, result.policy)}
+        return result._replace(record=lacking | record)
+    if run.learner.is_program and record.get("unread_decisions") is None:  # Format 4.
+        return result._replace(record=record | {"unread_decisions": _unread(run, result) or None})
+    return result
+
+
+def _unread(run: Run, result: Result) -> int:
+    """At how many decisions a program's policy is the even guess that stands for too few moves."""
+    states = states_of(run.task.rules)
+    is_even = (unpack(result.policy) == 1 / run.task.rules.splits).all(axis=-1)
+    seats = [seat for seat, one in enumerate(run.learners_by_seat) if one == run.learner]
+    is_its_own = states.has_decision & np.isin(states.mover, seats)
+    return int((is_even & is_its_own & states.reachable).sum())
 
 
 def as_stored(run: Run) -> Run:

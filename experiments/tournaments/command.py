@@ -18,7 +18,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "TOML config, such as evolution"
     )
     run_flags.add(parser, learners, "the tournament")
-    game_flags.add(parser, "Each takes a value, a list a,b,c or start:stop:count.")
+    game_flags.add_grid(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -15,18 +15,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--draw", help="the draw of the frontier that --task is from (default 0)")
     parser.add_argument(
         "--partner",
-        help="who plays the other seats: a learner such as q, a class of yours as module:Class, "
+        help="who plays the other seats: any learner that --algo takes, "
         f"or fixed players, which are {players.HELP}",
     )
     parser.add_argument("--seat", help="the learner's seat against a partner (default 0)")
     parser.add_argument("--run", help="which run of a partner's folder (default 0)")
     game_flags.add_observation(parser, "a partner's function", default=None)
-    game_flags.add(parser, "Each takes a value, a list a,b,c or start:stop:count.")
+    game_flags.add_grid(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     config, words = arguments.config, arguments.algo
-    if config is None and words and len(words) > 1 and config_file.exists(words[-1]):
+    if config is None and words and len(words) > 1 and run_flags.is_config(words[-1], ()):
         config = words.pop()  # As in `--algo q phase_diagram`.
+    if arguments.partner and (program := run_flags.program_in(arguments.partner)):
+        arguments.partner = [program]
     results = run_flags.run("train", config, arguments, ["results.csv", "figures"])
     return run_flags.exit_code(results)

@@ -10,7 +10,7 @@ from gathershare.envs.rules import FIELDS
 from gathershare.experiments.kinds import Kind, Request, suite_of_task
 from gathershare.experiments.plan import Learner, Plan, Suite, Task
 from gathershare.experiments.planning import parsing, steps
-from gathershare.experiments.planning.grid import Grid
+from gathershare.experiments.planning.grid import GAME_KEYS, Grid
 from gathershare.experiments.planning.learners import Learners
 from gathershare.experiments.training.partner_choices import PARTNER_KEYS, Partners
 
@@ -28,13 +28,15 @@ def _plan_grid(request: Request) -> Plan:
     seeds = steps.seeds_in(request)
     learners = steps.learners_in(request)
     partners = Partners(given, learners) if "partner" in given else None
+    grid = Grid(given, learners.take_variant())
     learners.apply_settings()
-    grid = Grid(given)
     steps.require_within_limits(grid.size * (partners.size if partners else 1), learners, seeds)
     if partners is None:
         return _plan_tasks(request, map(Task, grid), grid.resolved(), learners, seeds)
     tasks = (Task(rules, partner=one) for rules in grid for one in partners.in_game(rules))
-    return _plan_tasks(request, tasks, grid.resolved() | partners.config(), learners, seeds)
+    keys, partner_keys = grid.resolved(), partners.config()
+    settings = keys.get("set", {}) | partner_keys["set"]
+    return _plan_tasks(request, tasks, keys | partner_keys | {"set": settings}, learners, seeds)
 
 
 def _plan_one_task(request: Request) -> Plan:
@@ -43,6 +45,8 @@ def _plan_one_task(request: Request) -> Plan:
     suite = _suite_in(request.given)
     seeds = steps.seeds_in(request, suite)
     learners = steps.learners_in(request, usual_rounds=suite.budgets[-1])
+    if learners.take_variant():
+        raise BadInput("a task sets its own game: give task or variant, not both")
     learners.apply_settings()
     steps.require_within_limits(1, learners, seeds)
     tasks = [task for task in suite.tasks if task.id == name]
@@ -79,17 +83,17 @@ def _plan_tasks(
 
 def _require_can_meet(learners: list[Learner], tasks: list[Task]) -> None:
     partners = {task.partner.learner: None for task in tasks if task.partner}
-    shapes = {task.rules.shape: task.rules for task in tasks}
-    for learner, partner, rules in product(learners, partners, shapes.values()):
-        if partner is not None:
-            names = learner.name, partner.name
+    games = steps.one_game_of_each_shape(tasks) if any(partners) else []
+    for learner, partner in product(learners, filter(None, partners)):
+        names = learner.name, partner.name
+        for rules in games:
             require_can_meet(learner.runnable, partner.runnable, rules, names)
 
 
 KIND = Kind(
     _plan,
     f"{__package__}.training_results:TrainingResults",
-    keys=(*FIELDS, *steps.SHARED_KEYS, "draw", "checkpoints", "task", *PARTNER_KEYS),
+    keys=(*GAME_KEYS, *steps.SHARED_KEYS, "draw", "checkpoints", "task", *PARTNER_KEYS),
     defaults={"algo": "q", "checkpoints": 20},
     folder_name="run",
 )

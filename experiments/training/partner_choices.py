@@ -1,17 +1,15 @@
-"""The partners of `train`: fixed players, and learners who sit inside the environment."""
+"""The partners of `train`: fixed players, and learners of any kind."""
 
 import inspect
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
-from gathershare.agents import Program
 from gathershare.agents.catalogue import LEARNERS
 from gathershare.agents.global_settings import restored_settings
+from gathershare.agents.programs.program import Program
 from gathershare.envs.core import validation
-from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.observations import FORMS
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory.policies import TablePolicy
@@ -42,34 +40,41 @@ def _enter_learners(given: Mapping[str, Any], learners: Learners) -> list[Any]:
 
 def _learns(entry: Any, learners: Learners) -> bool:
     """Whether an entry names a learner. A user's file or folder of that name wins."""
-    if isinstance(entry, Program):
-        return True
-    if isinstance(entry, Mapping):
-        return bool(entry) and all(isinstance(x, str) or is_agent_class(x) for x in entry.values())
+    if isinstance(entry, Mapping):  # Learners by their names, or else policies by their seats.
+        return bool(entry) and all(_is_text(x) or _is_learner(x) for x in entry.values())
     if not isinstance(entry, str):
-        return _is_agent(entry, players.name_of(entry))
+        return _is_learner(entry)
     if os.path.exists(os.path.expanduser(entry)) and entry not in players.SCRIPTED:
         return False
     if ".zip" in entry or players.is_scripted(entry):
         return False
     ((name, target),) = learners.targets(entry)
-    if not isinstance(target, str) or ":" not in target:
+    if not isinstance(target, str):
+        return True
+    if ":" not in target:
         return name != target or target in LEARNERS
     source = Source.named(target)
     with restored_settings(), source.imports():
-        return _is_agent(source.load()[0], target)
+        return _is_learner(source.load()[0])
 
 
-def _is_agent(thing: Any, name: str) -> bool:
-    parameters = []
-    with suppress(TypeError, ValueError):
-        parameters = list(inspect.signature(thing).parameters)
-    if parameters[:3] == ["make_env", "rounds", "seed"]:
-        raise BadInput(
-            f"{name} runs its own training loop, so it cannot sit inside another learner's "
-            "environment: give it as --algo, or write it as a class with act, learn and policy"
-        )
-    return is_agent_class(thing)
+def _is_text(thing: Any) -> bool:
+    """Whether it is a learner's name, or a program's words."""
+    return all(isinstance(word, str) for word in parsing.items(thing))
+
+
+def _is_learner(thing: Any) -> bool:
+    """A training function takes three arguments, where a policy takes one."""
+    if isinstance(thing, Program) or is_agent_class(thing):
+        return True
+    try:
+        parameters = list(inspect.signature(thing).parameters.values())
+    except (TypeError, ValueError):
+        return False
+    if [one.name for one in parameters[:3]] == ["make_env", "rounds", "seed"]:
+        return True
+    by_position = inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD
+    return sum(one.kind in by_position and one.default is one.empty for one in parameters) > 1
 
 
 class Partners:
@@ -111,17 +116,19 @@ class Partners:
 
     def config(self) -> dict[str, Any]:
         """The keys that give the same partners."""
-        sweeps = self._learners.partners.values()
-        names = [one.name if one.name == one.algo else f"{one.name}={one.algo}" for one in sweeps]
-        settings = {
-            f"partner.{sweep.name}.{key}": value
-            for sweep in sweeps
-            for key, value in sweep.config_table().items()
-        }
+        entries: list[Any] = list(self._fixed)
+        settings = {}
+        for name, sweep in self._learners.partners.items():
+            table = sweep.config_table()
+            if sweep.is_program:
+                entries.append({name: table.pop("algo")})
+            else:
+                entries.append(name if name == sweep.algo else f"{name}={sweep.algo}")
+            settings |= {f"partner.{name}.{key}": value for key, value in table.items()}
         return {
-            "partner": [*self._fixed, *names],
+            "partner": entries,
             "seat": self._seat,
             "run": self._run,
             "observation": self._form,
-            "set": settings or None,
+            "set": settings,
         }

@@ -6,13 +6,16 @@ import re
 import shutil
 import sys
 
+import numpy as np
 import pytest
 from conftest import ROOT, forget, rows
 
 from gathershare.agents import Fixed
 from gathershare.agents.catalogue import LEARNERS
 from gathershare.experiments import load, train
+from gathershare.experiments.packing import pack, unpack
 from gathershare.experiments.planning import steps
+from gathershare.experiments.storing import upgrade
 from gathershare.experiments.storing.database import Database
 from gathershare.experiments.storing.run_folder import RunFolder
 
@@ -156,6 +159,14 @@ def test_a_program_in_which_the_release_was_interrupted_carries_on(cli, old):
     code, _, said = cli(words, "--workers 0 --out old --", program)
     assert (code, "2 of 4 runs are finished" in said) == (0, True)
     assert_same_tables(folder, STORED / "program_v4")
+
+
+def test_a_decision_that_a_released_program_never_met_is_counted():
+    run, result = next(RunFolder(STORED / "program_v4").results())
+    assert result.record["unread_decisions"] is None
+    even = pack(np.full_like(unpack(result.policy), 0.5))
+    # It proposes in one state with food, and the states without food are no decisions.
+    assert upgrade.result_of(run, result._replace(policy=even)).record["unread_decisions"] == 1
 
 
 def from_a_cell(text):
