@@ -1,7 +1,8 @@
 """Learners that are given the rules, and climb their exact values. They play no rounds.
 
-V(i) is player i's value a round, in units of abundance: its discounted value times (1-γ)/a. With
-∇(j) the gradient by player j's logits, all players add at once, each times its own step size,
+V(i) is player i's value a round, in units of abundance: its discounted value times (1-γ)/a. In a
+variant, its largest food or share takes the place of a. With ∇(j) the gradient by player j's
+logits, all players add at once, each times its own step size,
 
     naive:  ∇(i) V(i)
     LOLA:   ∇(i) V(i) + look_ahead × Σ over j ≠ i of [∇(i) ∇(j) V(j)] ∇(j) V(i).
@@ -92,7 +93,7 @@ def values_a_round(arena: Arena) -> ExactValues:
     with jax.enable_x64(True):
         values = exact_values(rules)
     felt = states_of(rules, arena.preferences).reward
-    values = replace(values, pay=felt * (1 - rules.discount) / rules.abundance)
+    values = replace(values, pay=felt * (1 - rules.discount) / states_of(rules).dynamics.scale)
     if arena.script is None:
         return values
     scripted = arena.scripted[states_of(rules).mover] & values.follows_logits

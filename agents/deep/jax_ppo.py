@@ -303,8 +303,8 @@ def inputs_of(settings: PpoSettings, arena: Arena, seed: int, updates: int) -> P
     max_cycles = min(settings.max_cycles, arena.perturbation.max_cycles or settings.max_cycles)
     game = JaxGame.of(rules, "fixed", max_cycles, "box", setup)
     arena.note_use(use_of("jax", rules, "fixed", "box"))
-    unit = 1.0 if arena.hides_rules else rules.abundance
-    game = replace(game, tables=replace(game.tables, pay=game.tables.pay / unit))
+    if not arena.hides_rules:
+        game = game.in_units_of_scale()
     sizes = game.observer.size, settings.hidden, rules.splits
     players = [new_actor_critic(rng, *sizes) for _ in range(rules.players)]
     by_seat = jax.tree.map(lambda *weights: np.stack(weights), *players)
@@ -317,7 +317,7 @@ def _tables(arena: Arena, logits: Array) -> Array:
     states = states_of(rules_of(arena))
     own = logits[:, states.mover.ravel(), np.arange(states.mover.size)]
     probs = softmax(own, axis=-1).reshape(-1, *states.shape)
-    return np.where(states.has_food[:, None], probs, pure_table(states, 0))
+    return np.where(states.has_decision[:, None], probs, pure_table(states, 0))
 
 
 def train_runs(

@@ -9,8 +9,9 @@ from gathershare.agents.deep.ppo_settings import PpoSettings
 from gathershare.agents.learner import Algorithm, Checkpoints, setting
 from gathershare.envs.arena.arena import Arena, rules_of
 from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.dynamics import dynamics
 from gathershare.envs.core.errors import BadInput
-from gathershare.envs.core.observations import Observer
+from gathershare.envs.core.observations import observer_of
 from gathershare.envs.core.states import require_listable
 from gathershare.envs.core.validation import require_extra
 from gathershare.envs.rules import Rules
@@ -95,7 +96,7 @@ class JaxPpo(JaxAlgorithm, PpoSettings):
     def require_playable(self, rules: Rules) -> None:
         require_listable(rules)
         if self._network_numbers(rules) > _MOST_NETWORK_NUMBERS:
-            observer = Observer(rules)
+            observer = observer_of(rules)
             raise BadInput(
                 f"jax_ppo evaluates its networks on every observation, and the "
                 f"{observer.indices:,} of {observer.what_makes_states} are too many; use ppo"
@@ -111,7 +112,7 @@ class JaxPpo(JaxAlgorithm, PpoSettings):
 
     def _network_numbers(self, rules: Rules) -> int:
         """The inputs, hidden units and outputs of one pass over all the observations."""
-        observer = Observer(rules)
+        observer = observer_of(rules)
         return int(observer.indices * (observer.size + self.hidden + rules.splits))
 
 
@@ -139,14 +140,17 @@ class Gradient(JaxAlgorithm):
     def require_playable(self, rules: Rules) -> None:
         require_listable(rules)
         if self.numbers_of_a_run(rules) > _MOST_MOVES:
-            observer = Observer(rules)
+            observer = observer_of(rules)
             raise BadInput(
                 f"{observer.what_makes_states} make {observer.states:,} states, "
                 "which are too many for gradient and lola"
             )
 
     def numbers_of_a_run(self, rules: Rules) -> int:
-        return Observer(rules).states ** 2 * (rules.splits + 1)  # The table of moves.
+        outcomes = rules.splits + 1
+        if rules.variant is not None:
+            outcomes = max(outcomes, dynamics(rules).pay.shape[1])
+        return observer_of(rules).states ** 2 * outcomes  # The table of moves.
 
     def _trainer(self) -> Callable[..., list[Checkpoints]]:
         from gathershare.agents.deep.jax_gradient import train_runs

@@ -2,7 +2,8 @@
 
 SB3's own `learn` owns its environment, so only the collection of a rollout is written here. The
 networks, the buffer, the advantages and the update are SB3's. A model discounts once per step by
-the environment's `learner_discount`, which makes γ per round, and is paid in units of abundance.
+the environment's `learner_discount`, which makes γ per round, and is paid in units of abundance
+(in a variant, of its largest food or share).
 """
 
 import warnings
@@ -20,6 +21,7 @@ from gathershare.agents.learner import decay, evenly_spaced
 from gathershare.envs.apis.batched import BatchedEnv
 from gathershare.envs.arena.arena import Arena, rules_of
 from gathershare.envs.core.arrays import Array
+from gathershare.envs.core.dynamics import dynamics
 from gathershare.envs.core.states import States, states_of
 from gathershare.envs.theory.policies import pure_table
 
@@ -36,7 +38,7 @@ class Team:
         self.models = [self._model(settings, int(own)) for own in seeds]
         self.observations, _ = env.reset(int(env_seed))
         # A task that hides its rules leaves the rewards in their own units.
-        self.unit = env.rules.abundance if hasattr(env, "rules") else 1.0
+        self.unit = dynamics(env.rules).scale if hasattr(env, "rules") else 1.0
         self.starts = np.ones(env.games, bool)
 
     def _model(self, settings: PpoSettings, seed: int) -> PPO:
@@ -101,7 +103,7 @@ class Team:
         """Every model's action probabilities wherever it decides."""
         table = pure_table(states, 0)
         for seat, model in enumerate(self.models):
-            stage, state = np.nonzero((states.mover == seat) & states.has_food)
+            stage, state = np.nonzero((states.mover == seat) & states.has_decision)
             seen = states.observer.many(states.observer.unpack(state), stage)
             distribution: Any = model.policy.get_distribution(torch.as_tensor(seen[:, seat]))
             table[stage, state] = distribution.distribution.logits.double().softmax(-1).numpy()

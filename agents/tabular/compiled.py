@@ -4,8 +4,8 @@ The games have no time limit, whatever a perturbation's `max_cycles`: they resta
 reward can come again.
 
 A round uses one row of 32-bit draws: one for each player, one for the next proposer, one for the
-proposer of a restart, with noise one for each tracked health, and with noisy rewards one more for
-each player.
+proposer of a restart, with noise one for each tracked health, with noisy rewards one more for
+each player, and one for the next world if there are several.
 
 A kernel is compiled for the `Shape` of a game, so that its inner loops unroll. The game's arrays
 are flat, and indices are unsigned, which spares numba's test for a negative index.
@@ -45,11 +45,15 @@ class Shape(NamedTuple):
     scripted: bool
     outcomes: int
     noisy_rewards: int
+    worlds: int
 
     @property
     def width(self) -> int:
         """The draws of one round: even, so that no two rounds share a 64-bit word."""
-        return (self.players + self.noisy_healths + self.noisy_rewards + 3) // 2 * 2
+        draws = self.players + 2 + self.noisy_healths + self.noisy_rewards
+        if self.worlds > 1:
+            draws += 1
+        return draws + draws % 2
 
 
 class GameTables(NamedTuple):
@@ -58,7 +62,9 @@ class GameTables(NamedTuple):
     proposer: Array  # [S]
     outcome: Array  # [split, answer]
     reward: Array  # [S, outcome, n] what the learners are shown
-    following: Array  # [S, outcome, next proposer] the next state before noise
+    following: Array  # [S, outcome, next proposer] the next state before noise, as if in world 0
+    world_edges: Array  # [S, outcome, W - 1]
+    states_per_world: int
     edges: Array  # [n - 1]
     start: Array  # [n]
     going: Array  # [S] 0 where the episode ends, else 1
@@ -138,8 +144,10 @@ def game_tables(arena: Arena) -> tuple[Shape, GameTables]:
     perturbation = arena.perturbation
     game, observer = states.dynamics, states.observer
     strides = rules.health_levels ** np.arange(observer.tracked)[::-1, None]
-    shifts = (np.array([0, rules.health_levels - 1]) - states.health.T[:, :, None]) * strides
-    shifts = np.insert(shifts, 0, 0, axis=-1)
+    shifts = np.zeros((states.count, observer.tracked, 3), np.intp)
+    shifts[..., 1:] = (
+        np.array([0, rules.health_levels - 1]) - states.health.T[..., None]
+    ) * strides
     noisy = observer.tracked * (game.noise_prob > 0)
     scripted = arena.script is not None
     by_action = np.arange(states.outcomes)
@@ -153,12 +161,15 @@ def game_tables(arena: Arena) -> tuple[Shape, GameTables]:
         scripted=scripted,
         outcomes=states.outcomes,
         noisy_rewards=rules.players if perturbation.reward_noise else 0,
+        worlds=observer.worlds,
     )
     return shape, GameTables(
         proposer=states.proposer,
         outcome=states.outcome.ravel(),
         reward=perturbation.reward_scale * states.reward[:, by_action].ravel(),
-        following=states.arrival[states.after[:, by_action]].ravel(),
+        following=states.following[:, by_action].ravel(),
+        world_edges=_scaled(game.world_edges[states.condition][:, by_action]),
+        states_per_world=observer.states_per_world,
         edges=_scaled(game.proposer_edges),
         start=states.start,
         going=1.0 - states.exhausted,
@@ -226,13 +237,18 @@ def advance(
 ) -> tuple[int, float]:
     """Pay a round into `rewards`. Returns the next state, and 0 after an ending or else 1."""
     n, noisy_healths = shape.players, shape.noisy_healths
-    cell = (state * shape.outcomes + outcome) * n
+    row = state * shape.outcomes + outcome
+    cell = row * n
     for player in range(n):
         rewards[unsigned(player)] = game.reward[unsigned(cell + player)]
     for player in range(shape.noisy_rewards):
         uniform = draws[n + 2 + noisy_healths + player] / DRAW_RANGE
         rewards[unsigned(player)] += game.reward_noise * (2 * uniform - 1)
     state = game.following[unsigned(cell + pick(game.edges, 0, n, draws[n]))]
+    if shape.worlds > 1:
+        draw = draws[n + 2 + noisy_healths + shape.noisy_rewards]
+        world = pick(game.world_edges, row * (shape.worlds - 1), shape.worlds, draw)
+        state += world * game.states_per_world
     for k in range(noisy_healths):
         draw = draws[n + 2 + k]
         luck = int(draw < game.noise_below) + int(draw < game.recovery_below)

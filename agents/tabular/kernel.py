@@ -23,8 +23,8 @@ def learn(
     """Train one algorithm in each seat. Yields the policy table at the start and at checkpoints."""
     states = states_of(rules_of(arena))
     is_greedy = np.array([algorithm.update_rule.is_greedy for algorithm in algorithms])
-    by_q = states.has_food & is_greedy[states.mover]
-    by_policy = states.has_food & ~by_q
+    by_q = states.has_decision & is_greedy[states.mover]
+    by_policy = states.has_decision & ~by_q
     for learned in train(algorithms, arena, seed, checkpoints):
         actions = np.zeros(by_q.shape, np.intp)
         actions[by_q] = learned.q[states.movers_index[by_q]].argmax(axis=-1)

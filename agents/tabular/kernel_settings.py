@@ -21,7 +21,7 @@ LANE_GAME = 2, 2, 4
 
 
 def fits_lanes(rules: Rules) -> bool:
-    """Whether the lane kernel can play the game."""
+    """Whether the lane kernel can play the game. One with several worlds has too many states."""
     return (rules.players, rules.splits, observer_of(rules).states) == LANE_GAME
 
 

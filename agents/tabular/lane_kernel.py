@@ -22,7 +22,8 @@ from gathershare.agents.tabular.vectors import Vector, gather, load, scatter, st
 from gathershare.envs.core.arrays import Array
 
 PLAYERS, ACTIONS, STATES = LANE_GAME
-_OUTCOMES = ACTIONS + 1
+_MOST_CELLS = STATES * ACTIONS**2 * PLAYERS
+"""The size of an [S, outcome, n] table if each offer and answer has an outcome of its own."""
 _STAGES = ACTIONS + 1
 _BITS = 2
 """The width of an entry in a packed table: enough for a state."""
@@ -38,7 +39,7 @@ def _field(name: str, kind: type, rows: int = 1) -> tuple[str, type, tuple[int, 
 RECORD = np.dtype(
     [
         # The game, as in `GameTables`.
-        _field("reward", np.float64, STATES * _OUTCOMES * PLAYERS),
+        _field("reward", np.float64, _MOST_CELLS),
         _field("edge", np.int64),
         _field("noise_below", np.int64),
         _field("recovery_below", np.int64),
@@ -66,8 +67,10 @@ RECORD = np.dtype(
 
 def game_fields(game: GameTables) -> dict[str, Any]:
     """A game's part of a `RECORD`, for one lane."""
+    reward = np.zeros(_MOST_CELLS)
+    reward[: len(game.reward)] = game.reward
     return {
-        "reward": game.reward,
+        "reward": reward,
         "edge": game.edges[0],
         "noise_below": game.noise_below,
         "recovery_below": game.recovery_below,
@@ -82,11 +85,11 @@ def game_fields(game: GameTables) -> dict[str, Any]:
 
 
 def _packed(table: Array) -> int:
-    """A flat table of at most 31 states, seats or flags, as one word."""
+    """A flat table of at most 32 states, seats or flags, as one signed 64-bit word."""
     word = 0
     for entry in reversed(table.tolist()):
         word = word << _BITS | int(entry)
-    return word
+    return word if word < 2**63 else word - 2**64
 
 
 @inlined
@@ -163,6 +166,7 @@ class Layout(NamedTuple):
 
     answered: bool
     noisy: bool
+    outcomes: int
     opening: Rows  # Where the values begin by which a round's first move is chosen.
     closing: Rows  # The same for its second move.
     entries_0: Rows  # The values that the player may update.
@@ -210,7 +214,7 @@ def _play(
             _learn(lanes, 1, layout.entries_1, layout.cells, best_1, settings)
         store(lanes.moves, 0, move_0)
         store(lanes.moves, 1, move_1)
-        _advance(lanes, layout.noisy, (state * _OUTCOMES + outcome) * PLAYERS)
+        _advance(lanes, layout.noisy, (state * layout.outcomes + outcome) * PLAYERS)
         epsilon_0 *= decay_0
         epsilon_1 *= decay_1
     seats[0].epsilon, seats[1].epsilon = epsilon_0, epsilon_1
@@ -228,11 +232,12 @@ def lane_kernel(
     entries_0, entries_1 = (
         tuple(entry for entry in entries if entry // ACTIONS % PLAYERS == seat) for seat in (0, 1)
     )
-    outcomes = range(_OUTCOMES if answered else ACTIONS)
-    cells = tuple((state * _OUTCOMES + each) * PLAYERS for state in states for each in outcomes)
-    layout = Layout(
-        answered, shape.noisy_healths > 0, opening, closing, entries_0, entries_1, cells
+    outcomes = shape.outcomes
+    cells = tuple(
+        (state * outcomes + each) * PLAYERS for state in states for each in range(outcomes)
     )
+    noisy = shape.noisy_healths > 0
+    layout = Layout(answered, noisy, outcomes, opening, closing, entries_0, entries_1, cells)
 
     @compiled.kernel((*shape, *states))
     def play_lanes(record: Any, rounds: int, seats: Array) -> None:

@@ -85,7 +85,7 @@ def batches(arenas: Sequence[Arena], seeds: Sequence[int]) -> Iterator[list[Lane
         if key not in games:
             games[key] = _lane_game(arena) if fits_lanes(rules_of(arena)) else None
         if game := games[key]:
-            decisions = dynamics(game.rules).has_food.tobytes()
+            decisions = dynamics(game.rules).has_decision.tobytes()
             by_kernel[game.play, decisions, arena.budget].append(Lane(place, game, seed))
     for lanes in by_kernel.values():
         for first in range(0, len(lanes) - FEWEST_IN_LANES + 1, LANES):

@@ -13,7 +13,8 @@ follows a signal is chance alone, and stays the same whatever the others learn.
 
 Its values start at the best case, and fall only where the others do not play that way. So learners
 who settle together stop at the most generous equilibrium. It needs rewards that are a function of
-the players' actions, as here.
+the players' actions. In a variant in which two moves of another player pay it the same but lead to
+different states, it takes that difference for chance, and may settle on a policy that is not best.
 """
 
 from collections.abc import Iterator

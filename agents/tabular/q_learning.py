@@ -36,6 +36,7 @@ from gathershare.agents.tabular.update_rules import (
     q_update,
 )
 from gathershare.envs.arena.arena import Arena
+from gathershare.envs.core.dynamics import dynamics
 from gathershare.envs.rules import Rules
 
 
@@ -56,6 +57,7 @@ class QLearning(Tabular):
     """Plain Q-learning.
 
     `initial_value` is in units of abundance / (1 - γ), the most that a player could ever get.
+    In a variant, its largest food or share takes the place of the abundance.
     `bad_news` is β. `in_turns` is the share of the budget that is played in turns, and `turns` how
     many each player gets. There `turn_epsilon` and `turn_step_size_decay` hold for the player whose
     turn it is, and `waiting_epsilon` for the others. `kernel` changes the speed and no result:
@@ -84,7 +86,7 @@ class QLearning(Tabular):
 
     def initial_q(self, rules: Rules) -> float:
         """The value with which every entry starts."""
-        return self.initial_value * rules.abundance / (1 - rules.discount)
+        return self.initial_value * dynamics(rules).scale / (1 - rules.discount)
 
     def schedule(self, rules: Rules, seat: int, rounds: int) -> Schedule:
         at_first = {

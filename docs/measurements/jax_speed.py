@@ -16,9 +16,9 @@ from gathershare.envs import jax_env
 GAMES, STEPS = 1024, 128
 
 
-def ours(seed: int) -> Callable[[], int]:
-    """Steps of the default game."""
-    return _random_play(jax_env(), seed)
+def ours(seed: int, **fields: Any) -> Callable[[], int]:
+    """Steps of our game."""
+    return _random_play(jax_env(**fields), seed)
 
 
 def coin_game(seed: int) -> Callable[[], int]:

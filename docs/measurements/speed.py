@@ -7,6 +7,7 @@ import os
 import statistics
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 from itertools import cycle
 from typing import Any
 
@@ -18,8 +19,9 @@ from hand_vectorised import hand_vectorised
 from gathershare.agents.meeting import train_with_partner
 from gathershare.agents.tabular.q_learning import QLearning
 from gathershare.agents.tabular.wolf_phc import WolfPhc
-from gathershare.envs import Rules, batched_env, env, parallel_env
+from gathershare.envs import Rules, Variant, batched_env, env, parallel_env
 from gathershare.envs.arena.arena import Arena
+from gathershare.envs.variants import Impunity
 from gathershare.experiments.reporting import terminal
 
 Work = Callable[[], int]
@@ -43,7 +45,26 @@ _COMPARISONS = (
     ("Q kernel, three players", "hand-vectorised loop"),
     ("Q kernel, memory", "hand-vectorised loop"),
     ("q against wolf", "OpenSpiel's Q-learners"),
+    ("AEC, two worlds", "AEC, one episode"),
+    ("parallel, two worlds", "parallel, one episode"),
+    ("batched, two worlds", "batched"),
+    ("JAX, two worlds", "JAX"),
+    ("Q kernel, impunity", "Q kernel, ultimatum"),
+    ("Q kernel, two worlds", "Q kernel, memory"),
 )
+
+
+@dataclass(frozen=True)
+class Weather(Variant):
+    """The paper's game in two worlds that differ in name alone, so that episodes last as long.
+
+    A variant with one world steps through the same code as the paper's game.
+    """
+
+    worlds = ("dry", "wet")
+
+    def next_world(self, rules: Rules, world: str, food: float, split: int, answer: int) -> Any:
+        return {"dry": 0.7, "wet": 0.3}
 
 
 def _moves(seed: int) -> "cycle[int]":
@@ -81,8 +102,8 @@ def _parallel(game: Any, seed: int) -> Work:
     return episode
 
 
-def _batched(seed: int) -> Work:
-    games = batched_env(GAMES)
+def _batched(seed: int, **fields: Any) -> Work:
+    games = batched_env(GAMES, **fields)
     games.reset(seed)
     moves = cycle(np.random.default_rng(seed).integers(2, size=(7, GAMES, 2)))
     return lambda: len(games.step(next(moves))[0])
@@ -165,7 +186,9 @@ def _rate(work: Work) -> float:
 
 
 def _as_ratio(ratio: float) -> str:
-    return f"{ratio:,.1f}" if ratio >= 1 else f"1/{1 / ratio:.1f}"
+    if ratio >= 2:
+        return f"{ratio:,.1f}"
+    return f"{ratio:.2f}" if ratio >= 0.5 else f"1/{1 / ratio:.1f}"
 
 
 def main(seed: int = 0) -> None:
@@ -195,6 +218,12 @@ def main(seed: int = 0) -> None:
         "Q kernel, noise": _q_kernel(seed, noise=0.2),
         "Q kernel, three players": _q_kernel(seed, players=3),
         "Q kernel, memory": _q_kernel(seed, memory=1),
+        "AEC, two worlds": _endless_aec(env(**endless, variant=Weather()), seed),
+        "parallel, two worlds": _endless_parallel(parallel_env(**endless, variant=Weather()), seed),
+        "batched, two worlds": _batched(seed, variant=Weather()),
+        "JAX, two worlds": jax_speed.ours(seed, variant=Weather()),
+        "Q kernel, impunity": _q_kernel(seed, sharing="ultimatum", variant=Impunity()),
+        "Q kernel, two worlds": _q_kernel(seed, variant=Weather()),
         "q against wolf": _meeting(seed),
         "OpenSpiel's Q-learners": _open_spiel(seed),
         "hand-vectorised loop": hand_vectorised(seed),

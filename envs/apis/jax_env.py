@@ -169,7 +169,7 @@ class JaxEnv:
     def get_world_state(self, state: State) -> jax.Array:
         """The whole state, for a centralised critic: a box observation without the own seat."""
         # As one entry each, all the healths and all the records compile to one operation each.
-        position = Position(state.proposer, [state.health], [state.records])
+        position = Position(state.proposer, [state.health], [state.records], state.world)
         measures = self._game.observer.measures(position, state.stage)
         proposer = jax.nn.one_hot(state.proposer, self.num_agents)
         return jnp.hstack([proposer, *measures], dtype=jnp.float32)
@@ -224,6 +224,7 @@ def stack(games: Sequence[Tree]) -> Tree:
     if len(set(map(layout, games))) > 1:
         raise BadInput(
             f"stacked games must agree in {', '.join(SHAPE_FIELDS)}, observation and world_state, "
+            "in their variants' worlds and kinds of answer, "
             "in whose health matters, and in having partners, preferences or a wrapper"
         )
     stacked: Tree = jax.tree.map(lambda *parts: jnp.asarray(np.stack(parts)), *games)
@@ -262,7 +263,7 @@ class Box:
 
 
 def for_jax(space: spaces.Space[Any]) -> Any:
-    """The twin of a Gymnasium `Box` or `Discrete` that can be sampled under `jit`.
+    """A space like a Gymnasium `Box` or `Discrete` that can be sampled under `jit`.
 
     JaxMARL's wrappers test a space's class. So a program that has imported JaxMARL gets JaxMARL's
     own spaces, and any other program is spared that import.

@@ -1,4 +1,4 @@
-"""One game as pure functions of its tables, its state and its draws: the JAX twin of `Game`.
+"""One game as pure functions of its tables, its state and its draws: the JAX form of `Game`.
 
 All that can differ between games of one shape is an array in a pytree, so `vmap` runs over games.
 From the top down, this file has the random draws, what a task adds to a game, and the game.
@@ -9,7 +9,8 @@ probability to 7 digits, and so a discount close to 1 to certainty.
 
 import math
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -17,10 +18,11 @@ import numpy as np
 
 from gathershare.envs.arena.perturbation import Perturbation
 from gathershare.envs.core.arrays import Array
-from gathershare.envs.core.dynamics import OTHER, PROPOSER, Dynamics, dynamics
+from gathershare.envs.core.dynamics import Dynamics, dynamics
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.horizon import in_two_steps, learner_discount
-from gathershare.envs.core.observations import Observer, Position
+from gathershare.envs.core.observations import Observer, Position, observer_of
+from gathershare.envs.core.tables import OTHER, PROPOSER
 from gathershare.envs.preferences import BySeat, weigh_shares, weights_of
 from gathershare.envs.rules import Rules
 
@@ -28,8 +30,6 @@ jax.tree_util.register_dataclass(Dynamics, [entry.name for entry in fields(Dynam
 
 DRAW_RANGE = 2.0**31
 _PROPOSER_DRAW, _RESTART_DRAW, _ENDING_DRAW, _FIRST_NOISE_DRAW = range(4)
-_OBSERVERS: dict[tuple[Any, ...], Observer] = {}
-"""One object for all games with the same observations, so that JAX compiles once for them."""
 
 
 def draw(key: jax.Array, *shape: int) -> jax.Array:
@@ -116,8 +116,28 @@ class State(NamedTuple):
     rounds: jax.Array
 
     @property
+    def world(self) -> Any:
+        """The world's place in `Rules.worlds`. A game with several has a `StateInWorld`."""
+        return 0
+
+    @property
     def position(self) -> Position:
-        return Position(self.proposer, self.health, self.records)
+        return Position(self.proposer, self.health, self.records, self.world)
+
+
+class StateInWorld(NamedTuple):
+    """A `State` with one more entry. Programs that unpack a `State` expect five."""
+
+    proposer: jax.Array
+    health: jax.Array
+    records: jax.Array
+    stage: jax.Array
+    rounds: jax.Array
+    world: jax.Array
+
+    @property
+    def position(self) -> Position:
+        return Position(self.proposer, self.health, self.records, self.world)
 
 
 class Step(NamedTuple):
@@ -135,7 +155,8 @@ class Step(NamedTuple):
 
 def either(condition: jax.Array, if_true: State, if_false: State) -> State:
     """One of two states."""
-    return State(*(jnp.where(condition, a, b) for a, b in zip(if_true, if_false, strict=True)))
+    chosen: State = jax.tree.map(partial(jnp.where, condition), if_true, if_false)
+    return chosen
 
 
 @jax.tree_util.register_dataclass
@@ -154,16 +175,15 @@ class JaxGame:
     def of(
         cls, rules: Rules, horizon: str, max_cycles: int, form: str, setup: JaxSetup
     ) -> "JaxGame":
-        observer = Observer(rules, form)
+        observer = observer_of(rules, form)  # One object for many games, so JAX compiles once.
         if has_32_bits() and form == "index" and observer.indices >= 2**31:
             raise BadInput(
                 f"{observer.what_makes_states} have too many states for a 32-bit index; "
                 "use observation='box', or set JAX_ENABLE_X64=1"
             )
-        observer = _OBSERVERS.setdefault((rules.sharing, *vars(observer).values()), observer)
         tables = dynamics(rules)
         horizon = in_two_steps(rules, horizon)
-        probs = "proposer_edges", "recovery_prob", "noise_prob"
+        probs = "proposer_edges", "world_edges", "recovery_prob", "noise_prob"
         as_bounds: dict[str, Any] = {name: scaled(getattr(tables, name)) for name in probs}
         return cls(
             observer=observer,
@@ -174,11 +194,30 @@ class JaxGame:
             setup=setup,
         )
 
+    def in_units_of_scale(self) -> "JaxGame":
+        """The same game, with all food divided by the size of its shares."""
+        tables, unit = self.tables, self.tables.scale
+        tables = replace(tables, pay=tables.pay / unit, food=tables.food / unit, scale=1.0)
+        return replace(self, tables=tables)
+
     @property
     def draws_a_step(self) -> int:
         """The length of the `draws` that `step` and `restart` share."""
-        noisy = self.observer.tracked
-        return _FIRST_NOISE_DRAW + noisy + self.setup.draws_a_step(self.observer.players)
+        return self._own_draws + self.setup.draws_a_step(self.observer.players)
+
+    @property
+    def _own_draws(self) -> int:
+        """The game's draws end with those for noise and, if there are several worlds, for that."""
+        draws = _FIRST_NOISE_DRAW + self.observer.tracked
+        return draws + 1 if self.observer.worlds > 1 else draws
+
+    def _state_before_offer(self, position: Position, rounds: jax.Array) -> State:
+        state = State(
+            position.proposer, position.health, position.records, jnp.zeros((), int), rounds
+        )
+        if self.observer.worlds == 1:
+            return state
+        return cast(State, StateInWorld(*state, position.world))
 
     def start(self, draws: jax.Array) -> State:
         """The start of an episode, from one draw."""
@@ -186,7 +225,10 @@ class JaxGame:
         zero = jnp.zeros((), int)
         health = jnp.full(observer.tracked, observer.levels - 1, int)
         records = jnp.zeros(observer.remembered, int)
-        return State(pick(self.tables.proposer_edges, draws), health, records, zero, zero)
+        proposer = pick(self.tables.proposer_edges, draws)
+        return self._state_before_offer(
+            Position(proposer, health, records, world=zero), rounds=zero
+        )
 
     def restart(self, step: Step, draws: jax.Array) -> State:
         """The state after a step, or a new start if the episode is over."""
@@ -201,7 +243,7 @@ class JaxGame:
         """Play the mover's entry of [n] legal actions."""
         offering = state.stage == 0
         mover = jnp.where(offering, state.proposer, 1 - state.proposer)
-        setup_draws = draws[_FIRST_NOISE_DRAW + self.observer.tracked :]
+        setup_draws = draws[self._own_draws :]
         action = jnp.sum(actions * (jnp.arange(len(actions)) == mover))
         if self.setup.splits is not None:
             action = jnp.where(offering, jnp.asarray(self.setup.splits)[action], action)
@@ -222,30 +264,39 @@ class JaxGame:
         tables = jax.tree.map(jnp.asarray, self.tables)
         seats = jnp.arange(observer.players)
         tracks_all = observer.tracked > 1
-        gathered = state.health[state.proposer if tracks_all else 0]
+        condition = self._condition(state.position)
         outcome = tables.outcome[split, answer] if observer.answered else split
         proposed = seats == state.proposer
-        shares = tables.pay[gathered, outcome, jnp.where(proposed, PROPOSER, OTHER)]
+        shares = tables.pay[condition, outcome, jnp.where(proposed, PROPOSER, OTHER)]
         records = state.records
         if observer.remembered:
-            renewed = tables.next_record(records, gathered, split, outcome == split)
+            renewed = tables.next_record(records, condition, split, outcome == split)
             records = jnp.where(proposed, renewed, records)
 
         proposer = pick(tables.proposer_edges, draws[_PROPOSER_DRAW])
         tracked = seats if tracks_all else proposer[None]
-        fed = tables.fed[gathered, outcome, jnp.where(tracked == state.proposer, PROPOSER, OTHER)]
+        fed = tables.fed[condition, outcome, jnp.where(tracked == state.proposer, PROPOSER, OTHER)]
         # Where the food alone sets health, the next proposer's old one is not needed.
         health = tables.next_health[fed, state.health] if tracks_all else fed
         noise = draws[_FIRST_NOISE_DRAW : _FIRST_NOISE_DRAW + observer.tracked]
         health = jnp.where(noise < tables.noise_prob, 0, health)
         health = jnp.where(noise < tables.recovery_prob, observer.levels - 1, health)
 
-        terminated = tables.exhausted(health[proposer if tracks_all else 0], health)
+        world = state.world
+        if observer.worlds > 1:
+            world = pick(tables.world_edges[condition, outcome], draws[self._own_draws - 1])
+        position = Position(proposer, health, records, world)
+
+        terminated = tables.exhausted(self._condition(position), health, world)
         terminated |= draws[_ENDING_DRAW] >= self.goes_on_below
         rounds = state.rounds + 1
         truncated = (self.time_limit > 0) & (rounds >= self.time_limit) & ~terminated
-        after = State(proposer, health, records, jnp.zeros((), int), rounds)
-        return Step(after, shares, terminated, truncated)
+        return Step(self._state_before_offer(position, rounds), shares, terminated, truncated)
+
+    def _condition(self, position: Position) -> Any:
+        """The world and the proposer's health, as the tables number them."""
+        health = position.health[position.proposer if self.observer.tracked > 1 else 0]
+        return position.world * self.observer.levels + health
 
 
 def has_32_bits() -> bool:
@@ -255,5 +306,7 @@ def has_32_bits() -> bool:
 
 def require_pay_fits(rules: Rules) -> None:
     """Refuse shares that would be rounded to zero or to infinity."""
-    if has_32_bits() and not 1e-30 <= rules.abundance <= 1e30:
-        raise BadInput(f"abundance={rules.abundance} is beyond 32-bit floats; set JAX_ENABLE_X64=1")
+    scale = dynamics(rules).scale
+    if has_32_bits() and not 1e-30 <= scale <= 1e30:
+        cause = f"abundance={scale}" if rules.variant is None else f"a share of {scale}"
+        raise BadInput(f"{cause} is beyond 32-bit floats; set JAX_ENABLE_X64=1")

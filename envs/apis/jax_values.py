@@ -1,7 +1,7 @@
 """The players' exact values as a differentiable function of their logits.
 
 Logits are a [seat, decision, action] array. A seat's *decisions* are the rows of a policy table in
-which it moves and the proposer has food; every seat has equally many. Their softmax fills the
+which it moves and the move can matter; every seat has equally many. Their softmax fills the
 table, which gives the probability of each outcome in each state, and so the rewards r and the
 transitions P. The values are the start's mean of V = (I - γP)⁻¹ r, as in `values`.
 """
@@ -35,7 +35,7 @@ class ExactValues:
     decisions: Any  # [seat, decision] flat rows of the table
     follows_logits: Any  # [stage, S] false where `fixed` counts instead
     fixed: Any  # [stage, S, action]
-    paid: Any  # [split, answer]
+    outcome: Any  # [split, answer]
     pay: Any  # [S, outcome, seat]
     moves: Any  # [S, outcome, S]
     start: Any  # [S]
@@ -59,12 +59,12 @@ class ExactValues:
         return jnp.matmul(visits, rewards, precision="highest")
 
     def _outcome_probs(self, table: jax.Array) -> jax.Array:
-        offered, splits = table[0], table.shape[-1]
-        accepted = (table[1:] * self.paid[:, None, :]).sum(axis=-1).T if len(table) > 1 else 1
-        rejected = offered * (1 - accepted)
-        if self.pay.shape[1] == splits + 1:
-            rejected = rejected.sum(axis=-1, keepdims=True)
-        return jnp.concatenate([offered * accepted, rejected], axis=-1)
+        """[S, outcome] from a policy table."""
+        offers, answers = table[0], table[1:].swapaxes(0, 1)
+        if len(table) == 1:
+            return offers
+        both = offers[..., None] * answers  # [S, split, answer]
+        return jnp.zeros(self.pay.shape[:2]).at[:, self.outcome].add(both)
 
 
 def exact_values(rules: Rules) -> ExactValues:
@@ -82,9 +82,9 @@ def exact_values(rules: Rules) -> ExactValues:
         )
     return ExactValues(
         decisions=_decisions(states),
-        follows_logits=np.broadcast_to(states.has_food, states.mover.shape),
+        follows_logits=np.broadcast_to(states.has_decision, states.mover.shape),
         fixed=pure_table(states, 0),
-        paid=states.dynamics.paid,
+        outcome=states.outcome,
         pay=states.pay,
         moves=states.transitions,
         start=states.start_probs,
@@ -108,17 +108,19 @@ def logit_policies(rules: Rules, logits: Any) -> list[TablePolicy]:
 
 def logit_table(states: States, logits: Any) -> Array:
     """The policy table that logits stand for."""
-    table = pure_table(states, 0)
+    table = np.zeros(states.shape)
     decisions = _decisions(states)
     logits = np.asarray(logits, float)
     _require_shape(logits, (*decisions.shape, states.rules.splits))
     table[np.divmod(decisions, states.count)] = softmax(logits, axis=-1)
-    return table
+    return np.where(states.has_decision[:, None], table, pure_table(states, 0))
 
 
 def _decisions(states: States) -> Array:
+    # These go by the world and the proposer's health alone, so that no seat has fewer than another.
+    can_matter = states.dynamics.has_decision[states.condition]
     seats = range(states.rules.players)
-    return np.array([np.flatnonzero((states.mover == seat) & states.has_food) for seat in seats])
+    return np.array([np.flatnonzero((states.mover == seat) & can_matter) for seat in seats])
 
 
 def _require_shape(logits: Any, shape: tuple[int, ...]) -> None:

@@ -64,6 +64,8 @@ class PettingZooView(View):
             name: spaces.Discrete(self._splits) for name in self.possible_agents
         }
         size = 2 * rules.players + observer.stages - 1 + observer.remembered * observer.record_kinds
+        if observer.worlds > 1:
+            size += observer.worlds
         self.state_space = spaces.Box(0, 1, (size,), np.float32)
 
     @property
@@ -82,7 +84,10 @@ class PettingZooView(View):
         return self.action_spaces[agent]
 
     def state(self) -> Array:
-        """The proposer (one-hot), everybody's health (0 to 1), an offer and records (one-hot)."""
+        """The proposer, everybody's health, an offer, the records, and the world if it can change.
+
+        A health is a number from 0 to 1, and the other parts are one-hot.
+        """
         game = self._game
         n = len(self.possible_agents)
         game.require_started()
@@ -94,6 +99,8 @@ class PettingZooView(View):
         first_record = 2 * n + game.observer.stages - 1
         for seat, record in enumerate(game.records):
             state[first_record + seat * game.observer.record_kinds + record] = 1
+        if game.observer.worlds > 1:
+            state[len(state) - game.observer.worlds + game.world] = 1
         return state
 
     def render(self) -> str | Array | None:

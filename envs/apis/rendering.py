@@ -1,4 +1,4 @@
-"""A game as text or as a picture: roles, health, the last split and the running totals.
+"""A game as text or as a picture: the world, roles, health, the last split and the totals.
 
 A game is shown between two rounds, so the shares are those of the round that has just been played,
 and the roles are those of the round that comes next.
@@ -11,13 +11,14 @@ import numpy as np
 
 from gathershare.envs.core import validation
 from gathershare.envs.core.arrays import Array
-from gathershare.envs.core.dynamics import OTHER, PROPOSER
 from gathershare.envs.core.many_games import Games
 from gathershare.envs.core.one_game import Game
-from gathershare.envs.core.sharing import record_name, split_name
+from gathershare.envs.core.tables import OTHER, PROPOSER
+from gathershare.envs.core.words import record_name, split_name
 
 MODES = ("ansi", "human", "rgb_array")
 _INK, _FAINT, _HEALTH, _SHARE, _LIT = "#222222", "#dddddd", "#009e73", "#e69f00", "#e3f0fa"
+_LOSS = "#d55e00"
 
 
 class _Row(NamedTuple):
@@ -74,28 +75,38 @@ class Screens:
             game.over = bool(over[k])
             game.stage = int(stages[k])
             game.proposer = int(self._followed.proposer[k])
+            game.world = int(self._followed.world[k])
             health = np.array(game.health)
             tracked = self._followed.health[:, k]
             health[[game.proposer] if len(tracked) == 1 else slice(None)] = tracked
             game.health = tuple(health.tolist())
 
 
-def _headlines(game: Game) -> tuple[str, str]:
-    now = f"Round {game.rounds + 1}: player_{game.proposer} gathers"
+def _next_round(game: Game) -> str:
     if game.over:
-        now = f"The game is over after round {game.rounds}"
-    elif game.stage:
-        pay = game.dynamics.pay[game.health[game.proposer], game.stage - 1]
-        now += f", keeps {pay[PROPOSER]:.3g} and offers {pay[OTHER]:.3g}"
-    if game.last is None:
-        return now, "Everybody starts in full health"
-    proposer, split, paid, shares = game.last
-    what = f"chose {split_name(split, game.rules.splits)}"
-    if not paid:
+        return f"The game is over after round {game.rounds}"
+    world = f" (world: {game.rules.worlds[game.world]})" if game.observer.worlds > 1 else ""
+    line = f"Round {game.rounds + 1}{world}: player_{game.proposer} gathers"
+    if game.stage:
+        pay = game.dynamics.pay[game.condition, game.stage - 1]
+        line += f", keeps {pay[PROPOSER]:.3g} and offers {pay[OTHER]:.3g}"
+    return line
+
+
+def _last_round(game: Game) -> str:
+    last, rules = game.last, game.rules
+    if last is None:
+        return "Everybody starts in full health"
+    what = f"chose {split_name(last.split, rules.splits)}"
+    if last.answer:
         what += ", which was rejected"
-    elif not any(shares.values()):
+        if rules.variant is not None and rules.splits > 2:  # Its rejections may differ.
+            what += f" with answer {last.answer}"
+    elif not last.food and rules.variant is None:
         what = "was too hungry to gather"
-    return now, f"Last round: player_{proposer} {what}"
+    elif not last.food:
+        what = f"gathered nothing, and {what}"
+    return f"Last round: player_{last.proposer} {what}"
 
 
 def _role_title(game: Game) -> str:
@@ -128,10 +139,9 @@ def _rows(game: Game) -> list[_Row]:
 
 def text(game: Game) -> str:
     """The game as lines of plain text."""
-    now, before = _headlines(game)
     full = game.rules.health_levels - 1
     titles = f"  {'':<11}{_role_title(game):<11}{'health':>6}{'last share':>12}{'total':>9}"
-    lines = [before, now, titles]
+    lines = [_last_round(game), _next_round(game), titles]
     if game.records:
         lines[-1] += "  record"
     for row in _rows(game):
@@ -160,9 +170,8 @@ def _picture(game: Game) -> Array:
         if part > 0:
             draw.rectangle((x, y + 2, x + width * part, y + 16), fill=colour)
 
-    now, before = _headlines(game)
-    write(16, 8, before)
-    write(16, 30, now)
+    write(16, 8, _last_round(game))
+    write(16, 30, _next_round(game))
     titles = {112: _role_title(game), 208: "health", 320: "last share", 496: "total"}
     for x, title in titles.items():
         write(x, 62, title)
@@ -175,7 +184,8 @@ def _picture(game: Game) -> Array:
         write(16, y, row.name)
         write(112, y, row.role)
         bar(208, y, 88, row.health / (rules.health_levels - 1), _HEALTH)
-        bar(320, y, 104, (row.share or 0) / game.dynamics.pay.max(initial=rules.abundance), _SHARE)
+        share = (row.share or 0) / game.dynamics.scale
+        bar(320, y, 104, abs(share), _SHARE if share > 0 else _LOSS)
         write(432, y, "" if row.share is None else f"{row.share:.3g}")
         write(496, y, f"{row.total:.2f}")
         write(568, y, row.record)

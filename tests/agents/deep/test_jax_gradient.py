@@ -9,6 +9,7 @@ from jax_look_ahead import GAME, value_a_round, verdicts
 
 from gathershare.agents import Fixed
 from gathershare.agents.deep.learners import Gradient, Lola
+from gathershare.agents.meeting import train_with_partner
 from gathershare.envs import Arena, Rules
 from gathershare.envs.arena.perturbation import Perturbation
 from gathershare.envs.core.errors import BadInput
@@ -19,7 +20,7 @@ from gathershare.envs.theory.verdict import judge
 jax = pytest.importorskip("jax")
 
 from gathershare.agents.deep.jax_gradient import Ascent  # noqa: E402
-from gathershare.envs.jax import exact_values  # noqa: E402
+from gathershare.envs.jax import exact_values, logit_policies  # noqa: E402
 
 
 def test_lola_finds_reciprocity_where_naive_learners_stay_selfish():
@@ -41,6 +42,39 @@ def test_lolas_step_is_the_formula_with_three_players():
         terms = [np.tensordot(bends[j, i, :, :, j], gradients[i, j]) for j in range(3) if j != i]
         assert abs(sum(terms)).max() > 1e-5
         assert found[i] == pytest.approx(gradients[i, i] + look_ahead * sum(terms), rel=1e-9)
+
+
+ULTIMATUM = Rules(0.5, discount=0.6, sharing="ultimatum")
+
+
+def test_lola_gets_more_from_a_naive_learner_than_another_naive_one_does():
+    def values(learner):
+        found = train_with_partner(learner, Gradient(), 1, Arena(ULTIMATUM, 1000), 0, 1)
+        return judge(states_of(ULTIMATUM), found.tables[-1]).values
+
+    assert values(Gradient()) == pytest.approx([1.10, 0.56], abs=0.01)
+    assert values(Lola()) == pytest.approx([1.25, 1.25], abs=0.01)
+
+
+@pytest.mark.slow
+def test_each_side_of_a_meeting_has_its_own_settings():
+    lola = Lola(steps=4, step_size=3, initial_spread=0.5, look_ahead=7)
+    naive = Gradient(steps=2, step_size=11, initial_spread=2)
+    found = train_with_partner(lola, naive, 0, Arena(ULTIMATUM, 1000), 5, 1)
+    with jax.enable_x64(True):
+        exact = exact_values(ULTIMATUM)
+
+        def values(logits):
+            return exact(logits) * (1 - ULTIMATUM.discount)
+
+        slopes, bends = jax.jit(jax.jacrev(values)), jax.jit(jax.hessian(values))
+        logits = np.random.default_rng(5).normal(size=exact.shape) * [[[0.5]], [[2]]]
+        for step in range(4):
+            slope, bend = np.asarray(slopes(logits)), np.asarray(bends(logits))
+            logits[0] += 3 * (slope[0, 0] + 7 * np.tensordot(bend[1, 0, :, :, 1], slope[0, 1]))
+            if step % 2:
+                logits[1] += 11 * slope[1, 1]
+    assert found.tables[-1] == pytest.approx(logit_policies(ULTIMATUM, logits)[0].table, rel=1e-9)
 
 
 def test_a_run_depends_on_its_game_and_seed_alone_and_plays_nothing():
@@ -92,6 +126,7 @@ def test_an_accelerator_is_left_for_the_users_own_code(monkeypatch):
 import jax
 from jax.extend.backend import register_backend_factory
 from gathershare.agents.deep.learners import Gradient
+from gathershare.agents.meeting import train_with_partner
 from gathershare.envs import Arena, Rules
 
 register_backend_factory("accelerator", lambda: print("opened"), priority=400)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from games import CATALOGUE, random_policies
 from scipy.stats import chisquare
+from variants import Seasons, random_game
 
 from gathershare.agents import Fixed
 from gathershare.envs import Arena, Rules, jax_env, parallel_env
@@ -50,7 +51,8 @@ def follow_the_single_environment(rules, **options):
         assert all(np.allclose(seen[name], expected[name], atol=1e-7) for name in ours.agents)
         draws = np.asarray(compiled_draw(key, ours._game.draws_a_step)) / DRAW_RANGE
         proposer, restart, ending, *noise = draws
-        waiting = [*(np.resize(noise, n) if rules.noise else []), proposer, ending]
+        world = [noise.pop()] if len(rules.worlds) > 1 else []
+        waiting = [*(np.resize(noise, n) if rules.noise else []), proposer, *world, ending]
         moves = rng.integers(rules.splits, size=n) * (rng.random(n) < 0.6)
         actions = dict(zip(ours.agents, moves, strict=True))
         expected, paid, terminated, truncated, _ = single.step(actions)
@@ -70,6 +72,20 @@ def follow_the_single_environment(rules, **options):
 @pytest.mark.parametrize("rules", games("memory ultimatum", "graded three"))
 def test_it_plays_the_single_environments_game(rules):
     assert follow_the_single_environment(rules) == {"terminated"}
+
+
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in range(1, 6))]
+)
+def test_it_plays_variants_as_the_single_environment_does(seed):
+    assert follow_the_single_environment(random_game(seed)) == {"terminated"}
+
+
+def test_a_state_has_a_world_only_where_there_are_several():
+    several = [jax_env(variant=Seasons(lean)) for lean in (0.4, 0.8)]
+    _, state = jax.eval_shape(jax.vmap(lambda env: env.reset(KEY)), stack(several))
+    assert state.world.shape == (2,)
+    assert len(jax.eval_shape(jax_env().reset, KEY)[1]) == 5
 
 
 @pytest.mark.parametrize(

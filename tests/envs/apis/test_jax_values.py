@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from games import CATALOGUE
+from variants import random_game
 
 from gathershare.envs import Rules, parallel_env, read_observation
 from gathershare.envs.core.errors import BadInput
@@ -29,6 +30,18 @@ def test_values_and_their_slopes_are_those_of_evaluate(name):
     rise = evaluated(rules, logits + 1e-5 * way) - evaluated(rules, logits - 1e-5 * way)
     assert gradient == pytest.approx(rise / 2e-5, abs=1e-7)
     assert abs(gradient).max() > 1e-3
+
+
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in range(1, 8))]
+)
+def test_a_variants_values_are_those_of_evaluate(seed):
+    rules = random_game(seed)
+    with jax.enable_x64(True):
+        values = exact_values(rules)
+        logits = np.random.default_rng(0).normal(size=values.shape)
+        found = np.asarray(jax.jit(values)(logits))
+    assert found == pytest.approx(evaluated(rules, logits), rel=1e-10)
 
 
 def test_stacked_games_keep_their_own_values_in_32_bits():
