@@ -44,8 +44,6 @@ def require_can_meet(
             f"{closed} trains inside JAX, where {other} cannot learn beside it; "
             "give it a partner who does not learn, such as equal"
         )
-    if not partner.can_be_partner and not algorithm.trains_jointly_with(partner):  # GATE
-        raise BadInput(f"{names[1]} cannot be a partner who learns")
     if how == "turns" and not hasattr(os, "mkfifo"):
         raise BadInput(
             f"{names[0]} and {names[1]} each run a training loop, and two loops can meet only on "

@@ -10,7 +10,7 @@ from games import CATALOGUE, EXPLOITED, GENEROUS
 
 from gathershare.agents import Fixed, QAgent
 from gathershare.agents.catalogue import LEARNERS
-from gathershare.agents.meeting import require_can_meet, train_with_partner
+from gathershare.agents.meeting import how_they_meet, require_can_meet, train_with_partner
 from gathershare.agents.tabular import compiled, kernel
 from gathershare.agents.tabular.algorithm import TabularAgent
 from gathershare.agents.tabular.align import Align
@@ -264,6 +264,30 @@ def test_what_cannot_meet_is_refused(algo):
     in_jax = algo in ("jax_ppo", "gradient", "lola")
     with pytest.raises(ValueError, match="a trains inside JAX") if in_jax else nullcontext():
         require_can_meet(learner, QLearning(), Rules(), ("a", "b"))
+    with pytest.raises(ValueError, match="b trains inside JAX") if in_jax else nullcontext():
+        require_can_meet(LEARNERS["ppo"](), learner, Rules(), ("a", "b"))
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "how"),
+    [
+        ("q", "wolf", "shared"),
+        ("q", "ppo", "shared"),
+        ("lola", "gradient", "shared"),
+        ("ppo", "optimist", "turns"),
+        ("jax_ppo", "lola", None),
+    ],
+)
+def test_how_two_meet_does_not_depend_on_their_order(first, second, how):
+    pair = LEARNERS[first](), LEARNERS[second]()
+    assert how_they_meet(*pair) == how_they_meet(*reversed(pair)) == how
+
+
+def test_a_loop_and_an_agent_play_the_same_game_whichever_is_the_partner():
+    loop, agent = LEARNERS["optimist"](), WolfPhc()
+    as_learner = train_with_partner(loop, agent, 1, Arena(Rules(), 2000), 0, 2)
+    as_partner = train_with_partner(agent, loop, 0, Arena(Rules(), 2000), 0, 2)
+    assert np.array_equal(as_learner.tables, as_partner.tables)
 
 
 def test_a_class_without_the_methods_is_refused():

@@ -39,8 +39,7 @@ def test_settings_reach_the_partner_and_its_config_repeats_them(cli):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"partner": always_sharing}, "own training loop"),
-        ({"partner": "optimist"}, "optimist"),
+        ({"partner": always_sharing, "algo": "jax_ppo"}, "jax_ppo trains inside JAX"),
         ({"partner": "q", "algo": "lola"}, "lola"),
         ({"partner": "wolf", "set": {"losing_factor": 2}}, "partner.losing_factor"),
     ],
@@ -83,10 +82,9 @@ def test_users_names_win_over_our_new_ones(tmp_path):
         assert make_plan("train", config).learners[0].algo == "wolf"
 
 
-def test_a_tournament_plans_each_pair_that_can_be_played():
+def test_a_tournament_plans_every_pair():
     entries = ["q", always_sharing, {"other": always_sharing}, "unequal"]
     plan = make_plan("tournament", {"algo": entries, "seeds": 1})
     pairs = [tuple(one.name for one in run.learners_by_seat) for run in plan.runs()]
     names = "q", "always_sharing", "other", "unequal"
-    impossible = {("always_sharing", "other"), ("other", "always_sharing")}
-    assert pairs == [(a, b) for a in names for b in names if (a, b) not in impossible]
+    assert pairs == [(a, b) for a in names for b in names]
