@@ -1,5 +1,7 @@
 import ast
+import re
 from collections import Counter
+from functools import cache
 from graphlib import TopologicalSorter
 
 import pytest
@@ -10,8 +12,9 @@ from gathershare.experiments.kinds import KINDS
 # A module may import from its own layer and from those before it. Every subpackage must be listed,
 # so no two of them can import each other.
 LAYERS = [
-    ["envs.core", "envs.rules", "envs.preferences", "envs.agent", "envs.moved"],
-    ["envs.theory"],
+    ["envs.variant", "envs.on_demand", "envs.moved"],
+    ["envs.core", "envs.rules", "envs.settings", "envs.preferences", "envs.agent"],
+    ["envs.theory", "envs.variants"],
     ["envs.arena.perturbation", "envs.arena.wrappers"],
     ["envs.apis", "envs.sb3", "envs.jax"],
     ["envs.arena", "envs"],
@@ -48,15 +51,35 @@ def layer_of(module):
     return PLACES[max((name for name in PLACES if f"{module}.".startswith(f"{name}.")), key=len)]
 
 
-def imports_of(path):
-    """Those that can run. An import for annotations alone does not count."""
-    tree = ast.parse(path.read_text("utf-8"))
-    tree.body = [node for node in tree.body if not ast.unparse(node).startswith("if TYPE_CHECKING")]
-    for node in ast.walk(tree):
+@cache
+def tree_of(path):
+    return ast.parse(path.read_text("utf-8"))
+
+
+def imports_in(nodes):
+    for node in (inner for outer in nodes for inner in ast.walk(outer)):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+@cache
+def imports_of(path):
+    """Those that can run. An import for annotations alone does not count."""
+
+    def can_run(node):
+        return not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING")
+
+    return list(imports_in(filter(can_run, tree_of(path).body)))
+
+
+def modules_named_in(path):
+    """Every import, for annotations too, and every text that is the name of a module of ours."""
+    yield from imports_in([tree_of(path)])
+    for node in ast.walk(tree_of(path)):
+        if isinstance(node, ast.Constant) and re.fullmatch(r"gathershare[\w.:]+", str(node.value)):
+            yield node.value.partition(":")[0]
 
 
 def test_every_subpackage_has_a_layer():
@@ -76,17 +99,20 @@ def test_imports_point_one_way(top):
 
 
 def test_no_files_import_each_other_in_a_circle():
-    modules = {f"gathershare.{name_of(path)}": path for path in SOURCES}
+    modules = {f"gathershare.{name_of(path)}".removesuffix(".__init__"): path for path in SOURCES}
+    del modules["gathershare.envs.moved"]  # It names where each public class has gone.
 
     def module_of(name):
         return name if name in modules else name.rpartition(".")[0]
 
-    graph = {name: set(map(module_of, imports_of(path))) for name, path in modules.items()}
+    graph = {
+        name: set(map(module_of, modules_named_in(path))) - {name} for name, path in modules.items()
+    }
     assert len(list(TopologicalSorter(graph).static_order())) >= len(modules)  # Or a CycleError.
 
 
 def test_no_two_classes_have_one_name():
-    trees = [ast.parse(path.read_text("utf-8")) for path in SOURCES]
+    trees = map(tree_of, SOURCES)
     names = Counter(
         node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)
     )

@@ -65,7 +65,7 @@ def candidates(states: States, leader: int) -> Iterator[Array]:
 
 
 def _decides(states: States) -> Array:
-    decides: Array = states.reachable & states.has_food
+    decides: Array = states.reachable & states.has_decision
     return decides
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import States
+from gathershare.envs.theory import equilibria
 from gathershare.envs.theory.commitment_values import respond_to_each
 from gathershare.envs.theory.policies import pure_table
 from gathershare.envs.theory.responses import action_values, tolerance
@@ -25,12 +26,11 @@ _STEP = 1e-7
 
 def candidates(states: States, leader: int, known: Array, seed: int) -> Iterator[Array]:
     """Batches of tables, which begin with the `known` ones."""
-    rows = (states.mover == leader) & states.has_food & states.reachable
+    rows = (states.mover == leader) & states.has_decision & states.reachable
     starts = [known, _constant_tables(states)]
-    if states.count <= DIRECT_LIMIT and states.rules.splits ** int(rows.sum()) <= 2**16:
-        actions = np.zeros((states.rules.splits ** int(rows.sum()), *rows.shape), np.intp)
-        actions[:, rows] = list(np.ndindex(*[states.rules.splits] * rows.sum()))
-        starts.append(_best_by_response(states, leader, pure_table(states, actions)))
+    if equilibria.can_list(states, rows):
+        every = equilibria.pure_tables(states, rows)
+        starts += [_best_by_response(states, leader, batch) for batch in every]
     yield from starts
     if states.count > DIRECT_LIMIT or rows.sum() * states.rules.splits > MAX_PROBABILITIES:
         return
@@ -89,7 +89,7 @@ def _optimised(states: States, leader: int, rows: Array, table: Array) -> Array:
 
     follower = 1 - leader
     splits = states.rules.splits
-    deciding = (states.mover == follower) & states.has_food & states.reachable
+    deciding = (states.mover == follower) & states.has_decision & states.reachable
     not_played = deciding[..., None] & (table == 0)
 
     def tables_of(probs: Array) -> Array:
@@ -105,7 +105,7 @@ def _optimised(states: States, leader: int, rows: Array, table: Array) -> Array:
         values = state_values(states, tables)
         worth = action_values(states, tables, values[..., [follower]], follower)
         costs = ((tables * worth).sum(axis=-1, keepdims=True) - worth)[:, not_played]
-        found = np.hstack([from_start(states, values)[:, [leader]], costs]) / states.rules.abundance
+        found = np.hstack([from_start(states, values)[:, [leader]], costs]) / states.dynamics.scale
         return found[0], (found[1:] - found[0]).T / _STEP
 
     sums = np.kron(np.eye(rows.sum()), np.ones(splits))
