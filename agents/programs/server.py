@@ -19,7 +19,7 @@ from gathershare.agents.programs.moves import PolicyFromMoves
 from gathershare.envs.arena.arena import Arena, rules_of
 from gathershare.envs.core import validation
 from gathershare.envs.core.errors import BadInput
-from gathershare.envs.core.observations import Observer
+from gathershare.envs.core.observations import observer_of
 from gathershare.envs.rules import player_names
 
 _encode = json.JSONEncoder(check_circular=False, default=lambda array: array.tolist()).encode
@@ -125,7 +125,7 @@ class _Connection:
         self.names = [names[self.env.seat]] if api == "gymnasium" else names
         is_pettingzoo = api in ("aec", "parallel")
         most_rounds = self.env._game.max_cycles if horizon == "fixed" else arena.budget
-        space: Any = Observer(rules_of(arena), options.get("observation", "box")).space()
+        space: Any = observer_of(rules_of(arena), options.get("observation", "box")).space()
         return {
             "number": self.number,
             "names": self.names,

@@ -84,6 +84,7 @@ class States:
     """A game with all its states listed. S states, K splits, n players.
 
     Attributes:
+        discount: that of the rules. In a stack (see `theory.stacks`), one for each table.
         world, proposer, condition: [S].
         health: [tracked, S].
         records: [remembered, S].
@@ -107,6 +108,7 @@ class States:
     def __init__(self, rules: Rules, preferences: BySeat = ()) -> None:
         require_listable(rules)
         self.rules, self.preferences = rules, preferences
+        self.discount: Any = rules.discount
         self.observer = observer = observer_of(rules)
         self.dynamics = tables = dynamics(rules)
         self.count = observer.states
@@ -311,4 +313,5 @@ def states_of(rules: Rules, preferences: BySeat = ()) -> States:
     cached = _cached_small if is_small else _cached_large
     states = copy(cached(_Key(dynamics(rules), preferences if any(preferences) else (), rules)))
     states.rules = rules
+    states.discount = rules.discount
     return states

@@ -31,9 +31,14 @@ def measure(states: States, tables: Array) -> Measures:
     if states.count > DIRECT_LIMIT:
         parts = [[column[None] for column in _measured(states, table)] for table in tables]
     else:
-        batch = max(1, _MOST_ENTRIES // states.count**2)
+        batch = tables_at_once(states)
         parts = [_measured(states, tables[k : k + batch]) for k in range(0, len(tables), batch)]
     return Measures(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def tables_at_once(states: States) -> int:
+    """How many tables of a small game may be solved together without taking much memory."""
+    return max(1, _MOST_ENTRIES // (states.count * max(states.count, states.outcomes)))
 
 
 def _measured(states: States, tables: Array) -> list[Array]:

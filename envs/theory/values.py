@@ -55,7 +55,7 @@ def food_from_start(states: States, table: Array, values: Array) -> Array:
 
 def _values(states: States, table: Array, rewards: Array) -> Array:
     probs = outcome_probs(states, table)
-    return discounted_sums(states, probs, np.einsum("...so,soi->...si", probs, rewards))
+    return discounted_sums(states, probs, np.einsum("...so,...soi->...si", probs, rewards))
 
 
 def from_start(states: States, values: Array) -> Array:
@@ -67,7 +67,7 @@ def from_start(states: States, values: Array) -> Array:
 def outcome_values(states: States, values: Array, players: slice = slice(None)) -> Array:
     """[..., S, outcome, player] an outcome's reward plus the discounted value of what follows."""
     ahead = np.moveaxis(states.expect(np.moveaxis(values, -2, 0)), 0, -2)
-    later = states.rules.discount * ahead[..., states.after, :]
+    later = (states.discount * ahead)[..., states.after, :]
     returns: Array = states.reward[..., players] + later
     return returns
 
@@ -101,7 +101,7 @@ def discounted_sums(states: States, probs: Array, rewards: Array) -> Array:
     if states.count > DIRECT_LIMIT:
         return _iterated(states, probs, rewards)
     moves = np.einsum("...so,sot->...st", probs, states.transitions)
-    return np.linalg.solve(np.eye(states.count) - states.rules.discount * moves, rewards)
+    return np.linalg.solve(np.eye(states.count) - states.discount * moves, rewards)
 
 
 def state_visits(states: States, table: Array) -> Array:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -142,17 +142,31 @@ def evaluate(
     return judge(states, tabulate(states, tables.by_seat(policies, rules), observation))
 
 
-def judge(states: States, table: Array) -> Verdict:
-    """The verdict on a policy table."""
-    rules = states.rules
+class Solved(NamedTuple):
+    """What every verdict starts from. `solved` gives it for one table, or for many at once."""
+
+    values: Array  # [..., S, player]
+    food: Array  # [..., player] from the start
+    shares: Array  # [..., player] of equal splits
+    can_improve: Array  # [..., stage, S]
+
+
+def solved(states: States, table: Array) -> Solved:
+    """The values of a table, and where a player could do better."""
     values = state_values(states, table)
-    food = tuple(food_from_start(states, table, values).tolist())
+    food = food_from_start(states, table, values)
+    return Solved(values, food, generosity(states, table), improvable(states, table, values))
+
+
+def judge(states: States, table: Array, known: Solved | None = None) -> Verdict:
+    """The verdict on a policy table. `known` is what `solved` gives, if that is known already."""
+    rules = states.rules
+    values, food_by_seat, shares, can_improve = known or solved(states, table)
+    food = tuple(food_by_seat.tolist())
     welfare, equality = welfare_and_equality(food, rules.discount)
-    shares = generosity(states, table)
-    can_improve = improvable(states, table, values)
     gains = [0.0] * rules.players
     deviations = []
-    for seat in np.unique(states.mover[can_improve]).tolist():  # The others best-respond already.
+    for seat in sorted(set(states.mover[can_improve].tolist())):  # The others best-respond already.
         response = best_response(states, table, seat, values)
         gains[seat] = gains_from_start(states, response, values, seat)
         stage, state = map(int, np.unravel_index(response.gains.argmax(), response.gains.shape))
@@ -192,7 +206,7 @@ def judge(states: States, table: Array) -> Verdict:
         matches_theory=is_equilibrium and theory.names(likely_shares) if theory.best else None,
         is_nash=is_nash,
         held_by=held_by(states, likely, generous) if is_nash and generous else None,
-        undecided=is_undecided(states, table),
+        undecided=not is_pure and is_undecided(states, table),
         welfare=welfare,
         equality=equality,
     )

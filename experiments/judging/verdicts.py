@@ -1,8 +1,7 @@
 """From the policies that learners ended with to the results that a folder keeps."""
 
 from collections.abc import Sequence
-from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,8 +10,9 @@ from gathershare.agents.programs.moves import UNREAD
 from gathershare.envs.arena.arena import Arena
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import States, states_of
-from gathershare.envs.theory.measures import measure
-from gathershare.envs.theory.verdict import Verdict, judge
+from gathershare.envs.settings import settings_of
+from gathershare.envs.theory.stacks import judge_all, measure_all
+from gathershare.envs.theory.verdict import Verdict
 from gathershare.experiments.judging import scoring
 from gathershare.experiments.packing import pack
 from gathershare.experiments.plan import Result, Run, Task
@@ -23,7 +23,7 @@ _NOT_STORED = ("deviations", "welfare", "equality")  # The last two follow from 
 def _record(run: Run, **outcome: Any) -> dict[str, Any]:
     task = {"task": run.task.id} if run.task.is_scored else {}
     which = {"algo": run.learner.name, "seed": run.seed, "rounds": run.rounds}
-    return {"rules": vars(run.task.rules), **task, **which, **outcome}
+    return {"rules": settings_of(run.task.rules), **task, **which, **outcome}
 
 
 def failed(run: Run, reason: str, **more: Any) -> Result:
@@ -49,22 +49,25 @@ def verdict_record(task: Task, states: States, table: Array, verdict: Verdict) -
 def judged(
     runs: Sequence[Run], arenas: Sequence[Arena], histories: Sequence[Checkpoints]
 ) -> list[Result]:
-    """The results of finished runs. Those on one task are judged together, as policies repeat."""
+    """The results of a job's runs. Policies often repeat, so each is judged only once in a game."""
+    distinct = _DistinctTables()
+    numbers = [
+        distinct.add(run, arena.as_played(history.tables))
+        for run, arena, history in zip(runs, arenas, histories, strict=True)
+    ]
+    last = sorted({own[-1] for own in numbers})
+    verdicts = dict(zip(last, judge_all(*distinct.games_and_tables(last)), strict=True))
+    finals = {k: _final(distinct.entries[k], verdict) for k, verdict in verdicts.items()}
+    points = _points(distinct, verdicts) if runs[0].checkpoints else None
+
     results = []
-    finished = zip(runs, arenas, histories, strict=True)
-    for _, same in groupby(finished, lambda one: (one[0].task, one[0].judged_preferences)):
-        played = [(r, a, h.rounds, a.as_played(h.tables)) for r, a, h in same]
-        first = played[0][0]
-        cache = _CachedJudge(first.task, states_of(first.task.rules, first.judged_preferences))
-        finals = [cache.final(tables[-1]) for *_, tables in played]
-        if first.checkpoints:
-            cache.measure(np.concatenate([tables for *_, tables in played]))
-        for (run, arena, rounds, tables), (verdict, policy) in zip(played, finals, strict=True):
-            record = _record(run, **_play_record(run, arena), **verdict)
-            if _scores_zero_unplayed(run) and not arena.played:
-                record |= scoring.ZERO._asdict()
-            curve = pack(cache.curve(rounds, tables)) if run.checkpoints else b""
-            results.append(Result(run.number, record, policy, curve))
+    for run, arena, history, own in zip(runs, arenas, histories, numbers, strict=True):
+        verdict, policy = finals[own[-1]]
+        record = _record(run, **_play_record(run, arena), **verdict)
+        if _scores_zero_unplayed(run) and not arena.played:
+            record |= scoring.ZERO._asdict()
+        curve = b"" if points is None else pack(_curve(run, history.rounds, own, points))
+        results.append(Result(run.number, record, policy, curve))
     return results
 
 
@@ -86,47 +89,67 @@ def _scores_zero_unplayed(run: Run) -> bool:
     return perturbation is not None and perturbation.hides_rules and not run.learner.given_rules
 
 
-class _CachedJudge:
-    """Judges the policy tables of one task, and each distinct table only once."""
+class _Entry(NamedTuple):
+    task: Task
+    states: States
+    table: Array
 
-    def __init__(self, task: Task, states: States) -> None:
-        self.task = task
-        self.states = states
-        self._points: dict[bytes, list[float]] = {}
-        self._finals: dict[bytes, tuple[dict[str, Any], bytes]] = {}
 
-    def final(self, table: Array) -> tuple[dict[str, Any], bytes]:
-        """The record of the verdict and of any score, and the packed table."""
-        key = table.tobytes()
-        if key not in self._finals:
-            verdict = judge(self.states, table)
-            record = verdict_record(self.task, self.states, table, verdict)
-            if self.task.is_scored:
-                record |= scoring.score(self.task, table, verdict)._asdict()
-            self._finals[key] = record, pack(table)
-            self._points[key] = [*verdict.generosity, *verdict.values, *verdict.gains]
-        return self._finals[key]
+class _DistinctTables:
+    """Numbers the tables that some runs had. In one task, equal tables get one number."""
 
-    def measure(self, tables: Array) -> None:
-        """Work out what a curve needs of these tables, all at once."""
-        distinct = {table.tobytes(): table for table in tables}
-        if new := {key: table for key, table in distinct.items() if key not in self._points}:
-            found = measure(self.states, np.array(list(new.values())))
-            points = np.hstack([found.generosity, found.values, found.gains]).tolist()
-            self._points |= zip(new, points, strict=True)
+    def __init__(self) -> None:
+        self.entries: list[_Entry] = []
+        self._by_task: dict[Any, tuple[States, dict[bytes, int]]] = {}
 
-    def curve(self, rounds: list[int], tables: Array) -> Array:
-        """A row for each checkpoint. Its columns are the round, NashConv, each seat's generosity,
-        each seat's value and, against a partner, the learner's regret."""
-        points = [self._points[table.tobytes()] for table in tables]
-        if len(rounds) > 1 and rounds[-2] == rounds[-1] and (tables[-2] == tables[-1]).all():
-            del points[-2]  # A function's last yield was its result.
-            rounds = rounds[:-1]
-        players = self.task.rules.players
-        partner = self.task.partner
-        rows = []
-        for played, point in zip(rounds, points, strict=True):
-            gains = point[-players:]
-            regret = [gains[partner.learners_seat]] if partner else []
-            rows.append([played, sum(gains), *point[:-players], *regret])
-        return np.array(rows)
+    def add(self, run: Run, tables: Array) -> list[int]:
+        """The numbers of a run's tables. If it keeps no learning curve, only the last counts."""
+        task = run.task
+        key = task, run.judged_preferences
+        if (known := self._by_task.get(key)) is None:
+            known = self._by_task[key] = states_of(task.rules, run.judged_preferences), {}
+        states, number_of = known
+        numbers = []
+        for table in tables if run.checkpoints else tables[-1:]:
+            number = number_of.setdefault(table.tobytes(), len(self.entries))
+            if number == len(self.entries):
+                self.entries.append(_Entry(task, states, table))
+            numbers.append(number)
+        return numbers
+
+    def games_and_tables(self, numbers: list[int]) -> tuple[list[States], list[Array]]:
+        chosen = [self.entries[number] for number in numbers]
+        return [entry.states for entry in chosen], [entry.table for entry in chosen]
+
+
+def _final(entry: _Entry, verdict: Verdict) -> tuple[dict[str, Any], bytes]:
+    """The record of the verdict and of any score, and the packed table."""
+    task, states, table = entry
+    record = verdict_record(task, states, table, verdict)
+    if task.is_scored:
+        record |= scoring.score(task, table, verdict)._asdict()
+    return record, pack(table)
+
+
+def _points(distinct: _DistinctTables, verdicts: dict[int, Verdict]) -> Array:
+    """For each table: NashConv, and then every seat's generosity, value and gain."""
+    rows = {k: (one.generosity, one.values, one.gains) for k, one in verdicts.items()}
+    if rest := [k for k in range(len(distinct.entries)) if k not in verdicts]:
+        found = measure_all(*distinct.games_and_tables(rest))
+        columns = found.generosity.tolist(), found.values.tolist(), found.gains.tolist()
+        rows |= zip(rest, zip(*columns, strict=True), strict=True)
+    in_order = (rows[k] for k in range(len(rows)))
+    return np.array([[sum(gains), *shares, *values, *gains] for shares, values, gains in in_order])
+
+
+def _curve(run: Run, rounds: list[int], numbers: list[int], points: Array) -> Array:
+    """A row for each checkpoint. Its columns are the round, NashConv, each seat's generosity, each
+    seat's value and, against a partner, the learner's regret."""
+    if len(rounds) > 1 and (rounds[-2], numbers[-2]) == (rounds[-1], numbers[-1]):
+        rounds, numbers = rounds[:-1], numbers[:-1]  # A function's last yield was its result.
+    first_gain = 1 + 2 * run.task.rules.players
+    own = points.take(numbers, axis=0)
+    columns = [rounds, own[:, :first_gain]]
+    if run.task.partner:
+        columns.append(own[:, first_gain + run.task.partner.learners_seat])
+    return np.column_stack(columns)

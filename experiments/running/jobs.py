@@ -2,6 +2,7 @@
 
 import errno
 import json
+import math
 import os
 import re
 import time
@@ -10,6 +11,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import chdir
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +29,7 @@ from gathershare.experiments.user_code.imports import CodeChanged, stays_importe
 
 _JOB_SECONDS = 0.25
 """Roughly the most work that an interruption loses on each core, when runs are short."""
+_SECONDS_TO_SET_UP = 0.001
 _NO_ROOM = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
 
 
@@ -186,25 +189,30 @@ def jobs(
     one another, since a worker must start afresh for another's.
     """
     filling: dict[tuple[Any, ...], list[Run]] = defaultdict(list)
-    by_user_code = defaultdict(list)
-    for run in runs:
-        if code := _user_code(run):
-            by_user_code[code].append(run)
+    by_user_code: dict[str, list[Run]] = defaultdict(list)
+    for _, group in groupby(runs, lambda run: (run.task, run.learner, run.rounds)):
+        seeds = list(group)
+        first = seeds[0]
+        if code := _user_code(first):
+            by_user_code[code] += seeds
             continue
-        key = *learners_in(run), run.rounds, run.task.rules.shape
-        filling[key].append(run)
-        if _is_full(filling[key]):
-            yield Job(tuple(filling.pop(key)), timeout)
-    for batch in filling.values():
+        batch = filling[*learners_in(first), first.rounds, first.task.rules.shape]
+        batch += seeds
+        size = _job_size(first)
+        while len(batch) >= size:
+            yield Job(tuple(batch[:size]), timeout)
+            del batch[:size]
+    for batch in filter(None, filling.values()):
         yield Job(tuple(batch), timeout)
     for own in by_user_code.values():
         yield from (Job((run,), timeout, folder) for run in own)
 
 
-def _is_full(batch: list[Run]) -> bool:
-    run = batch[-1]
+def _job_size(run: Run) -> int:
+    """How many runs like this one make a job."""
+    if observer_of(run.task.rules).states > DIRECT_LIMIT:
+        return 1
     speed = min(learner.runnable.rounds_a_second for learner in learners_in(run))
     at_once = run.learner.runnable.runs_at_once(run.task.rules) if _is_one_algorithm(run) else 1
-    is_long = len(batch) * (0.001 + run.rounds / speed) >= _JOB_SECONDS
-    is_large = observer_of(run.task.rules).states > DIRECT_LIMIT
-    return is_large or (is_long and len(batch) % at_once == 0)
+    enough = _JOB_SECONDS / (_SECONDS_TO_SET_UP + run.rounds / speed)
+    return math.ceil(enough / at_once) * at_once

@@ -6,7 +6,7 @@ import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import redirect_stdout, suppress
+from contextlib import closing, redirect_stdout, suppress
 from itertools import groupby, islice
 from pathlib import Path
 from queue import LifoQueue
@@ -16,6 +16,7 @@ from gathershare.agents.global_settings import restored_settings
 from gathershare.experiments.messages import say
 from gathershare.experiments.plan import Result
 from gathershare.experiments.running.jobs import Job
+from gathershare.experiments.running.meetings import MeetingWorker
 from gathershare.experiments.running.notebook import in_ipython
 from gathershare.experiments.running.worker import Worker
 
@@ -43,17 +44,24 @@ class Executor(ABC):
 
 
 class ThisProcess(Executor):
-    """No workers, so that `breakpoint()` and profilers work. Nothing can time out here."""
+    """No workers, so that `breakpoint()` and profilers work. No function can time out here.
+
+    Two training loops that meet still get a process each, as they cannot share one.
+    """
 
     def run(self, jobs: Iterable[Job]) -> Generator[list[Result], None, None]:
-        for _, of_one_learner in groupby(jobs, lambda job: job.user_code):
-            with restored_settings():
-                for job in of_one_learner:
-                    # What a learner prints must not land in JSON that goes to another program.
-                    is_for_people = sys.stdout.isatty() or in_ipython()
-                    with redirect_stdout(sys.stdout if is_for_people else sys.stderr):
-                        results = job.run()
-                    yield results
+        with closing(MeetingWorker()) as for_meetings:
+            for _, of_one_learner in groupby(jobs, lambda job: job.user_code):
+                with restored_settings():
+                    for job in of_one_learner:
+                        yield for_meetings.do(job) if job.takes_turns else _run_here(job)
+
+
+def _run_here(job: Job) -> list[Result]:
+    # What a learner prints must not land in JSON that goes to another program.
+    is_for_people = sys.stdout.isatty() or in_ipython()
+    with redirect_stdout(sys.stdout if is_for_people else sys.stderr):
+        return job.run()
 
 
 class LocalCores(Executor):
@@ -71,7 +79,7 @@ class LocalCores(Executor):
 
     def __enter__(self) -> Self:
         self._threads = ThreadPoolExecutor(self.workers)
-        self._all = [Worker() for _ in range(self.workers)]
+        self._all: list[Worker] = [MeetingWorker() for _ in range(self.workers)]
         self._idle: LifoQueue[Worker] = LifoQueue()
         for worker in self._all:
             self._idle.put(worker)

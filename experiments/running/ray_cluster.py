@@ -23,6 +23,7 @@ from gathershare.experiments.messages import say
 from gathershare.experiments.plan import Result
 from gathershare.experiments.running.jobs import Job
 from gathershare.experiments.running.local_cores import Executor
+from gathershare.experiments.running.meetings import MeetingWorker
 from gathershare.experiments.running.worker import TimedOut, Worker, WorkerDied
 from gathershare.experiments.storing.run_folder import library_versions
 from gathershare.experiments.user_code.imports import is_installed, sent_as
@@ -205,7 +206,7 @@ class _Node:
             file = Path(self._folder.name, name)
             file.parent.mkdir(parents=True, exist_ok=True)
             file.write_bytes(text)
-        self.worker = Worker(Path(self._folder.name))
+        self.worker = MeetingWorker(Path(self._folder.name))
 
     def close(self) -> None:
         self.worker.close()

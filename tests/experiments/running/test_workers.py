@@ -136,6 +136,7 @@ def test_workers_last_for_several_calls_of_run_and_no_longer():
     class Job:
         user_code = ""
         timeout = None
+        takes_turns = False
         run = staticmethod(lambda in_worker: os.getpid())
 
     before = descendants(psutil.Process())
