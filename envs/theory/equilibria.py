@@ -8,7 +8,7 @@ made can be answered so that nobody wants to make them.
 import math
 from collections.abc import Iterator
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import States
 from gathershare.envs.theory.policies import pure_table
 from gathershare.envs.theory.responses import best_response, improvable, tolerance
-from gathershare.envs.theory.values import DIRECT_LIMIT, outcome_values, state_values
+from gathershare.envs.theory.values import DIRECT_LIMIT, state_values
 
 MAX_PROFILES = 2**16
 RANDOM_STARTS = 4
@@ -36,10 +36,10 @@ def find_pure(states: States, seed: int) -> tuple[list[Array], bool]:
     is_worth_it = states.rules.variant is not None or can_list(states, states.has_decision)
     if not (is_worth_it and can_list_endings(states)):
         return search(states, seed), False
-    found = stable_endings(states)
-    if found.may_play.sum(axis=-1).prod(axis=(1, 2), dtype=float).sum() > MAX_PROFILES:
-        return list(pure_table(states, found.actions)), False
-    return _every_table(states, found), True
+    may_play = stable_endings(states)
+    if may_play.sum(axis=-1).prod(axis=(1, 2), dtype=float).sum() > MAX_PROFILES:
+        return list(pure_table(states, may_play.argmax(axis=-1))), False
+    return _every_table(states, may_play), True
 
 
 def accepting_table(states: States, offers: Any) -> Array:
@@ -67,7 +67,8 @@ def pure_tables(states: States, rows: Array) -> Iterator[Array]:
     """Batches of tables with every pure way to play the [stage, S] rows. Other rows play 0."""
     allowed = _distinct_actions(states)
     allowed[..., 1:] &= rows[..., None]
-    for actions in _combinations(allowed.reshape(-1, states.rules.splits), _size_of_one(states)):
+    size = _size_of_one(states, states.count)
+    for actions in _combinations(allowed.reshape(-1, states.rules.splits), size):
         yield pure_table(states, actions.reshape(-1, *states.shape[:2]))
 
 
@@ -82,9 +83,9 @@ def _combinations(allowed: Array, size_of_one: int) -> Iterator[Array]:
         yield columns[np.arange(len(options)), numbers // strides % options]
 
 
-def _size_of_one(states: States) -> int:
-    """About how many numbers it takes to try one profile."""
-    return states.count * (states.count + states.observer.stages * states.rules.splits)
+def _size_of_one(states: States, count: int) -> int:
+    """About how many numbers it takes to try one profile in `count` states."""
+    return max(1, count * (count + states.observer.stages * states.rules.splits))
 
 
 def _endings(states: States) -> Array:
@@ -99,7 +100,8 @@ def listing_work(states: States) -> float:
     if states.count > DIRECT_LIMIT:
         return math.inf
     profiles = math.prod(_endings(states).sum(axis=(1, 2)).tolist())
-    return profiles * _size_of_one(states) if profiles <= MAX_PROFILES else math.inf
+    size = _size_of_one(states, int(states.has_decision.sum()))
+    return profiles * size if profiles <= MAX_PROFILES else math.inf
 
 
 def can_list_endings(states: States) -> bool:
@@ -107,63 +109,78 @@ def can_list_endings(states: States) -> bool:
     return listing_work(states) <= _MOST_WORK
 
 
-class StableEndings(NamedTuple):
-    """The profiles of endings that are equilibria.
+def stable_endings(states: States) -> Array:
+    """[profile, stage, S, action] for each profile of endings that holds, the actions that keep it.
 
-    Attributes:
-        may_play: [profile, stage, S, action] the actions that keep it one. There are several only
-            for an offer that is not made, and whose responder is indifferent.
+    There are several only for an offer that is not made, and whose responder is indifferent.
     """
-
-    may_play: Array
-
-    @property
-    def actions(self) -> Array:
-        """[profile, stage, S] one equilibrium for each, which accepts wherever it may."""
-        first: Array = self.may_play.argmax(axis=-1)
-        return first
-
-
-def stable_endings(states: States) -> StableEndings:
-    """Try every profile of endings."""
-    endings = _endings(states)
-    batches = _combinations(endings.reshape(states.count, -1), _size_of_one(states))
-    found = [_stable(states, *divmod(batch, endings.shape[-1])) for batch in batches]
-    return StableEndings(np.concatenate(found))
+    only_zero = np.broadcast_to(np.arange(states.rules.splits) == 0, states.shape)
+    deciding = np.flatnonzero(states.has_decision)
+    if not len(deciding):
+        return only_zero[None]
+    endings = _endings(states)[deciding]
+    reward, moves = _between_decisions(states)
+    batches = _combinations(endings.reshape(len(deciding), -1), _size_of_one(states, len(deciding)))
+    found = np.concatenate(
+        [_stable(states, reward, moves, *divmod(batch, endings.shape[-1])) for batch in batches]
+    )
+    may_play: Array = only_zero[None].repeat(len(found), axis=0)
+    may_play[:, :, deciding] = found & _distinct_actions(states)[:, deciding]
+    return may_play
 
 
-def _stable(states: States, split: Array, answer: Array) -> Array:
-    """`may_play` for those of the [profile, S] splits and answers that are equilibria."""
-    every_state, actions = np.arange(states.count), np.arange(states.rules.splits)
+def _between_decisions(states: States) -> tuple[Array, Array]:
+    """The game among its D states with a decision. The others are summed up once for all profiles.
+
+    Returns [D, outcome, n] rewards until the next decision, and [D, outcome, D] the discounted
+    probability of where that is.
+    """
+    deciding, idle = states.has_decision, ~states.has_decision
+    moves = states.rules.discount * states.transitions
+    from_idle = moves[idle, 0]
+    idle_visits = np.linalg.inv(np.eye(len(from_idle)) - from_idle[:, idle])
+    on_the_way = moves[deciding][..., idle] @ idle_visits
+    return (
+        states.reward[deciding] + on_the_way @ states.reward[idle, 0],
+        moves[deciding][..., deciding] + on_the_way @ from_idle[:, deciding],
+    )
+
+
+def _stable(states: States, reward: Array, moves: Array, split: Array, answer: Array) -> Array:
+    """[profile, stage, D, action] as above, for the [profile, D] splits and answers that hold."""
+    each, actions = np.arange(len(moves)), np.arange(states.rules.splits)
     ending = states.outcome[split, answer]
-    moves = states.rules.discount * states.transitions[every_state, ending]
-    values = np.linalg.solve(np.eye(states.count) - moves, states.reward[every_state, ending])
+    values = np.linalg.solve(np.eye(len(each)) - moves[each, ending], reward[each, ending])
     tie = tolerance(states, values)[:, None, None, None]
-
-    # These are [profile, S, split, answer].
-    by_player = np.moveaxis(outcome_values(states, values), -1, -2)
     outcome = states.outcome if states.observer.answered else states.outcome[:, :1]
-    to_proposer = by_player[:, every_state, states.proposer][..., outcome]
-    to_responder = by_player[:, every_state, states.mover[-1]][..., outcome]
-    is_best_answer = to_responder >= to_responder.max(axis=-1, keepdims=True) - tie
-    deters = to_proposer <= values[:, every_state, states.proposer, None, None] + tie
+
+    def worth_to(player: Array) -> Array:
+        """[profile, D, split, answer] what each ending is worth to the [D] players."""
+        later = moves @ values.T[player]
+        worth: Array = np.moveaxis(reward[each, :, player, None] + later, -1, 0)[..., outcome]
+        return worth
+
+    proposer, responder = states.mover[[0, -1]][:, states.has_decision]
     is_offered = (actions == split[..., None])[..., None]
     is_given = actions[: outcome.shape[1]] == answer[..., None, None]
-    may_answer = is_best_answer & np.where(is_offered, is_given, deters)
+    deters = worth_to(proposer) <= values[:, each, proposer, None, None] + tie
+    may_answer = np.where(is_offered, is_given, deters)
+    if states.observer.answered:
+        worth = worth_to(responder)
+        may_answer &= worth >= worth.max(axis=-1, keepdims=True) - tie
 
     holds = may_answer.any(axis=-1).all(axis=(1, 2))
     may_offer = is_offered[holds][:, None, :, :, 0]
     if not states.observer.answered:
         return may_offer
-    may_answer = may_answer[holds].swapaxes(1, 2) & _distinct_actions(states)[1:]
-    return np.concatenate([may_offer, may_answer], axis=1)
+    return np.concatenate([may_offer, may_answer[holds].swapaxes(1, 2)], axis=1)
 
 
-def _every_table(states: States, found: StableEndings) -> list[Array]:
+def _every_table(states: States, may_play: Array) -> list[Array]:
     """The table of each equilibrium with these endings, in a fixed order."""
     every: list[tuple[int, ...]] = []
-    for may_play in found.may_play.reshape(-1, states.mover.size, states.rules.splits):
-        every.extend(product(*map(np.flatnonzero, may_play)))
+    for rows in may_play.reshape(-1, states.mover.size, states.rules.splits):
+        every.extend(product(*map(np.flatnonzero, rows)))
     every.sort(key=lambda actions: actions[::-1])
     return [pure_table(states, np.reshape(actions, states.shape[:2])) for actions in every]
 

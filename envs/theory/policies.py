@@ -173,7 +173,9 @@ class TablePolicy:
             for game in (self.rules, rules)
         )
         if (met > known).any() or observer.tracked != own.tracked:
-            raise BadInput("this policy is for a game in which health has other effects")
+            raise BadInput(
+                "this policy is for a game with other decisions, or other effects of health"
+            )
         if observer.stages > len(self.table):
             raise BadInput("a policy for the dictator game has no answer to an ultimatum")
         if self.rules.memory > rules.memory:

@@ -38,7 +38,7 @@ def can_list(rules: Rules, preferences: BySeat) -> bool:
 
 def best_equilibrium(states: States) -> Theory:
     """The pure equilibrium with the most food. A tie goes to the one with more generous players."""
-    actions = equilibria.stable_endings(states).actions
+    actions = equilibria.stable_endings(states).argmax(axis=-1)
     if not len(actions):
         return Theory(no_pure_equilibrium=True)
     batches = np.split(actions, range(_TABLES_AT_ONCE, len(actions), _TABLES_AT_ONCE))
