@@ -240,13 +240,6 @@ Rules.__doc__ = f"{Rules.__doc__}\n    Attributes:\n" + "".join(
 Rules.__doc__ += "        variant: a `Variant` that changes the round (default none)\n"
 
 
-def later_fields(rules: Rules) -> list[Any]:
-    """It has moved to `gathershare.envs.settings`."""
-    if rules.variant is not None:
-        raise NotImplementedError("import later_fields from gathershare.envs.settings")
-    return [1] if rules.memory else []
-
-
 def _turn_taking(
     players: int, specialization: float | None, weights: Sequence[float] | None
 ) -> tuple[float | None, tuple[float, ...] | None]:

@@ -11,10 +11,8 @@ from typing import Any
 import numpy as np
 
 from gathershare.envs.core.arrays import Array
-from gathershare.envs.core.tables import OTHER, PROPOSER, RoundTables, paper_tables
+from gathershare.envs.core.tables import OTHER, RoundTables, paper_tables
 from gathershare.envs.rules import Rules, stored_variant
-
-__all__ = ["OTHER", "PROPOSER", "Dynamics", "dynamics", "is_papers_game"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,17 +44,6 @@ class Dynamics(RoundTables):
         """The proposer's record after its round. Takes numbers or arrays."""
         offered = split + (1 - accepted) * len(self.outcome)
         return record + (offered - record) * self.has_food.take(condition, mode="clip")
-
-    @property
-    def paid(self) -> Array:
-        """[split, answer] whether the split is accepted."""
-        accepted: Array = self.outcome == np.arange(len(self.outcome))[:, None]
-        return accepted
-
-    @property
-    def accepting(self) -> Array:
-        """[split] the answer that accepts."""
-        return np.zeros(len(self.outcome), np.intp)
 
 
 def dynamics(rules: Rules) -> Dynamics:

@@ -6,7 +6,6 @@ once and then cached, up to a bound.
 
 from bisect import bisect_right
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,8 +20,7 @@ _DRAWS_AT_ONCE = 64
 _MOST_NUMBERS_CACHED = 2**18
 
 
-@dataclass(frozen=True)
-class Round:
+class Round(NamedTuple):
     """A finished round. `shares` are by agent name."""
 
     proposer: int
@@ -30,13 +28,6 @@ class Round:
     split: int
     answer: int
     shares: dict[str, float]
-
-    @property
-    def paid(self) -> bool:
-        return self.answer == 0
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter((self.proposer, self.split, self.paid, self.shares))
 
 
 class RoundEffects(NamedTuple):

@@ -28,6 +28,8 @@ __all__ = ["MISFIT", "NOT_A_GAME", "UNKNOWN", "Theory"]
 MAX_PROFILES = 256
 _ENTRIES_AT_ONCE = 2**17
 _DISCOUNTS_TRIED, _DISCOUNTS_SOLVED = 1000, 200
+_NARROWEST = 1e-7
+"""A phase that lasts for less of the discount than this is a tie, widened by rounding."""
 
 
 def has_theory(rules: Rules, preferences: BySeat = ()) -> bool:
@@ -117,8 +119,9 @@ def phase_changes(rules: Rules, preferences: BySeat = ()) -> dict[Phase, float] 
             return variant_phases.phases_by_discount(rules, np.atleast_1d(discount), preferences)
         return phase_map(rules, {"discount": np.atleast_1d(discount)}, preferences)[0]
 
-    steps = _DISCOUNTS_TRIED if rules.variant is None else _DISCOUNTS_SOLVED
-    discounts = np.linspace(0, 1 - 1e-7, steps + 1)
+    discounts = np.linspace(0, 1 - 1e-7, _DISCOUNTS_TRIED + 1)
+    if rules.variant is not None:  # Closer to 1, the solver's rounding could pass for a gain.
+        discounts = np.linspace(0, 1 - 1e-5, _DISCOUNTS_SOLVED + 1)
     phases = phase_at(discounts)
     if phases[0] == UNKNOWN or (np.diff(phases) < 0).any():
         return None
@@ -130,6 +133,8 @@ def phase_changes(rules: Rules, preferences: BySeat = ()) -> dict[Phase, float] 
         _, high = bisect(lambda x: phase_at(x)[0] != phase, low, high, 32)  # noqa: B023
         if (following := phase_at(high)[0]) < phase or following > phases[later]:
             return None
+        if high - changes.get(list(Phase)[phase], -1.0) < _NARROWEST:
+            del changes[list(Phase)[phase]]
         phase = following
         changes[list(Phase)[phase]] = float(high)
     return changes

@@ -11,9 +11,10 @@ import pytest
 from games import CATALOGUE
 
 from gathershare.envs import Rules, env, parallel_env, read_observation
-from gathershare.envs.core.dynamics import OTHER, PROPOSER, dynamics
+from gathershare.envs.core.dynamics import dynamics
 from gathershare.envs.core.observations import Observer
 from gathershare.envs.core.states import states_of
+from gathershare.envs.core.tables import OTHER, PROPOSER
 from gathershare.envs.rules import FIELDS
 
 

@@ -22,7 +22,7 @@ from gathershare.envs.theory import (
     values,
 )
 from gathershare.envs.theory.verdict import welfare_and_equality
-from gathershare.envs.variants import Commons, CostlyPunishment, Impunity
+from gathershare.envs.variants import Commons
 
 
 def seeds(quick, slow):
