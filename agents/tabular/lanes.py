@@ -1,5 +1,6 @@
 """Which runs can share the lane kernel, and how they get into its lanes and out again."""
 
+import math
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -38,18 +39,19 @@ class QLearner(Scheduled, Protocol):
 
 
 class LaneGame(NamedTuple):
-    """A game made ready for the lanes. The runs of one game share it."""
+    """A game made ready for the lanes. Games that differ only in the discount share it."""
 
-    rules: Rules
     tables: GameTables
     play: Callable[..., None]
     fields: dict[str, Any]
+    decisions: bytes  # Which states have one.
 
 
 class Lane(NamedTuple):
     """A game and a seed, and their place among the runs that were asked for."""
 
     place: int
+    rules: Rules
     game: LaneGame
     seed: int
 
@@ -61,7 +63,7 @@ def learn(
     found = {}
     for batch in batches(arenas, seeds):
         budget = arenas[batch[0].place].budget
-        states = states_of(batch[0].game.rules)  # Who decides is the same in all their games.
+        states = states_of(batch[0].rules)  # Who decides is the same in all their games.
         values = train(learner, batch, budget, checkpoints)
         actions = [q[:, states.movers_index].argmax(axis=-1) for q in values]
         tables = pure_table(states, np.stack(actions, axis=1))
@@ -73,7 +75,7 @@ def learn(
 
 
 def batches(arenas: Sequence[Arena], seeds: Sequence[int]) -> Iterator[list[Lane]]:
-    """The runs that are worth playing in lanes, in groups that can be played at once."""
+    """The runs that are worth playing in lanes, in batches that one kernel can play."""
     if len(arenas) < FEWEST_IN_LANES:  # This spares compiling the kernel.
         return
     games: dict[tuple[Any, ...], LaneGame | None] = {}
@@ -81,34 +83,44 @@ def batches(arenas: Sequence[Arena], seeds: Sequence[int]) -> Iterator[list[Lane
     for place, (arena, seed) in enumerate(zip(arenas, seeds, strict=True)):
         if arena.played or arena.script is not None or arena.perturbation.changes_play:
             continue
-        key = rules_of(arena), arena.preferences
+        rules = rules_of(arena)
+        key = dynamics(rules), arena.preferences
         if key not in games:
-            games[key] = _lane_game(arena) if fits_lanes(rules_of(arena)) else None
+            games[key] = _lane_game(arena) if fits_lanes(rules) else None
         if game := games[key]:
-            decisions = dynamics(game.rules).has_decision.tobytes()
-            by_kernel[game.play, decisions, arena.budget].append(Lane(place, game, seed))
+            by_kernel[game.play, game.decisions, arena.budget].append(
+                Lane(place, rules, game, seed)
+            )
     for lanes in by_kernel.values():
-        for first in range(0, len(lanes) - FEWEST_IN_LANES + 1, LANES):
-            yield lanes[first : first + LANES]
+        if (left_over := len(lanes) % LANES) < FEWEST_IN_LANES:
+            del lanes[len(lanes) - left_over :]
+        if lanes:
+            yield lanes
 
 
 def train(
     learner: QLearner, batch: Sequence[Lane], budget: int, checkpoints: int
 ) -> Iterator[Array]:
-    """The live [lane, observation, action] values of a batch, at the start and at checkpoints."""
-    game = batch[0].game
-    rules = game.rules
-    record = _filled_record(learner, batch)
+    """The [run, observation, action] values of a batch, at the start and at each checkpoint."""
+    rules = batch[0].rules
+    play = batch[0].game.play
+    records = _filled_records(learner, batch)
     entries = observer_of(rules).indices * rules.splits
-    q = record["q"][0, :entries, : len(batch)].T
-    live = q.reshape(len(batch), -1, rules.splits)
+
+    def values() -> Array:
+        by_lane: Array = records["q"][:, :entries].swapaxes(1, 2)
+        return by_lane.reshape(len(records) * LANES, -1, rules.splits)[: len(batch)]
+
     schedules = [learner.schedule(rules, seat, budget) for seat in range(rules.players)]
     seats = np.zeros(rules.players, LANE_SEAT)
-    yield live
+    yield values()
     for rounds, is_checkpoint in play_in_parts(schedules, seats, checkpoints):
-        game.play(record, rounds, seats)
+        own_seats = np.tile(seats, (len(records), 1))  # The kernel lowers their ε as it plays.
+        for record, own in zip(records[:, None], own_seats, strict=True):
+            play(record, rounds, own)
+        seats[:] = own_seats[0]
         if is_checkpoint:
-            yield live
+            yield values()
 
 
 def _lane_game(arena: Arena) -> LaneGame | None:
@@ -119,7 +131,8 @@ def _lane_game(arena: Arena) -> LaneGame | None:
         return None
     from gathershare.agents.tabular.lane_kernel import game_fields
 
-    return LaneGame(rules_of(arena), tables, play, game_fields(tables))
+    decisions = states_of(rules_of(arena)).has_decision.tobytes()
+    return LaneGame(tables, play, game_fields(tables), decisions)
 
 
 @cache
@@ -142,20 +155,24 @@ def _kernel(shape: Shape, states: tuple[int, ...], proposers: tuple[int, ...]) -
     return play
 
 
-def _filled_record(learner: QLearner, batch: Sequence[Lane]) -> Array:
-    """An array of one record, with a run in each of its first lanes."""
+def _filled_records(learner: QLearner, batch: Sequence[Lane]) -> Array:
+    """As many records as the batch needs, with a run in each lane."""
     from gathershare.agents.tabular.lane_kernel import RECORD
 
-    memory = np.zeros(RECORD.itemsize + _CACHE_LINE, np.uint8)
+    count = math.ceil(len(batch) / LANES)
+    size = count * RECORD.itemsize
+    memory = np.zeros(size + _CACHE_LINE, np.uint8)
     start = -memory.ctypes.data % _CACHE_LINE  # A vector that straddles two lines is slow to read.
-    record: Array = memory[start : start + RECORD.itemsize].view(RECORD)
+    records: Array = memory[start : start + size].view(RECORD)
     starts = [compiled.start(lane.game.tables, lane.seed) for lane in batch]
-    by_lane = {name: [lane.game.fields[name] for lane in batch] for name in batch[0].game.fields}
-    by_lane["q"] = [learner.initial_q(lane.game.rules) for lane in batch]
-    by_lane["state"] = [state for state, _ in starts]
-    by_lane["generator"] = [generator for _, generator in starts]
-    for name, values in by_lane.items():
-        record[name][0, :, : len(batch)] = np.array(values).T
-    record["alphas"] = learner.step_size_start
-    record["moves"] = -1  # No entry, so the update that precedes a first move is dropped.
-    return record
+    by_run = {name: [lane.game.fields[name] for lane in batch] for name in batch[0].game.fields}
+    by_run["discount"] = [lane.rules.discount for lane in batch]
+    by_run["q"] = [learner.initial_q(lane.rules) for lane in batch]
+    by_run["state"] = [state for state, _ in starts]
+    by_run["generator"] = [generator for _, generator in starts]
+    record, lane = np.divmod(np.arange(len(batch)), LANES)
+    for name, values in by_run.items():
+        records[name][record, :, lane] = np.array(values).reshape(len(batch), -1)
+    records["alphas"] = learner.step_size_start
+    records["moves"] = -1  # No entry, so the update that precedes a first move is dropped.
+    return records
