@@ -11,24 +11,31 @@ hold no such code.
 
 import argparse
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import redirect_stdout
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from gathershare.agents import equilibrium_policy
+from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.states import states_of
 from gathershare.envs.preferences import PREFERENCES, BySeat
 from gathershare.envs.rules import Rules
-from gathershare.envs.theory import aftermath, estimate
+from gathershare.envs.theory import Aftermath, Verdict, aftermath, estimate
 from gathershare.envs.theory.policies import TablePolicy, most_likely
+from gathershare.envs.theory.selection import theory_of
 from gathershare.envs.theory.verdict import judge
 from gathershare.experiments.cli import game_flags
-from gathershare.experiments.plan import Learner, marked
+from gathershare.experiments.judging.run_verdict import RunVerdict, is_alone, is_firm, run_verdict
+from gathershare.experiments.judging.verdicts import verdict_record
+from gathershare.experiments.packing import pack
+from gathershare.experiments.plan import Run, Task, marked
 from gathershare.experiments.planning import parsing, players
 from gathershare.experiments.reporting import glossary, terminal, verdict_words
+from gathershare.experiments.reporting.terminal import Table
+from gathershare.experiments.reporting.verdict_words import Counted
 from gathershare.experiments.storing.run_folder import RunFolder, place_for_output, policies_of
 from gathershare.experiments.training.explanation import Explanation
 
@@ -36,13 +43,13 @@ _MOST_SHOWN = 8
 
 
 class Case(NamedTuple):
-    """Policies to judge, and their game. A run has a `label`, and no `policies` if it failed."""
+    """Policies to judge, and their game. Those of a `run` are `None` if it failed."""
 
-    label: dict[str, Any]
     rules: Rules
     preferences: BySeat
     policies: Any
-    learner: Learner | None = None
+    run: Run | None = None
+    record: Mapping[str, Any] = {}
     explanation: Explanation | None = None
 
 
@@ -113,7 +120,7 @@ def _cases(arguments: argparse.Namespace) -> Iterator[Case]:
     rules = game_flags.one_game(arguments)
     preferences = game_flags.preferences(arguments, rules)
     sources = [_source(name, preferences) for name in arguments.policies]
-    yield Case({}, rules, preferences, players.by_seats(sources, rules))
+    yield Case(rules, preferences, players.by_seats(sources, rules))
 
 
 def _source(name: str, preferences: BySeat) -> players.PolicySource:
@@ -126,20 +133,17 @@ def _stored_runs(arguments: argparse.Namespace) -> Iterator[Case]:
     folder = RunFolder(Path(arguments.policies[0]).expanduser())
     results = (result for _, result in folder.results() if not result.record.get("skipped"))
     for result in results if arguments.run is None else [folder.result(arguments.run)]:
-        record = result.record
-        label = {"run": result.number, "algo": record["algo"], "seed": record["seed"]}
-        rules = game_flags.one_game(arguments, Rules(**record["rules"]))
         run = folder.plan.run(result.number)
-        if run.learner.read_from_moves:
-            label["estimated_from_moves"] = True
+        rules = game_flags.one_game(arguments, run.task.rules)
         preferences = game_flags.preferences(arguments, rules, run.judged_preferences)
-        saved = policies_of(result) if result.policy or arguments.run is not None else None
+        is_wanted = result.policy or arguments.run is not None
+        saved = policies_of(result, run.task.rules) if is_wanted else None
         is_own_game = (rules, preferences) == (run.task.rules, run.judged_preferences)
         if arguments.out and not is_own_game:
             raise BadInput("--out draws a run in its own game: leave out the flags that change it")
         is_explained = arguments.run is not None and is_own_game
         explanation = Explanation(run, result) if is_explained else None
-        yield Case(label, rules, preferences, saved, run.learner, explanation)
+        yield Case(rules, preferences, saved, run, result.record, explanation)
 
 
 def _draw(explanation: Explanation, out: str) -> list[str]:
@@ -156,55 +160,103 @@ def _draw(explanation: Explanation, out: str) -> list[str]:
 
 
 def _judge(arguments: argparse.Namespace) -> None:
-    documents, verdicts, failed = [], [], 0
-    for label, rules, preferences, policies, learner, explanation in _cases(arguments):
-        if policies is None:
-            failed += 1
+    documents, counted, judged = [], [], 0
+    for case in _cases(arguments):
+        if case.policies is None:
+            counted.append(_counted(case, case.record))
             continue
-        states = states_of(rules, preferences)
-        table = players.table_of(states, policies, arguments.observation)
+        states = states_of(case.rules, case.preferences)
+        table = players.table_of(states, case.policies, arguments.observation)
         verdict = judge(states, table)
-        verdicts.append(verdict)
-        if not arguments.json and len(verdicts) > _MOST_SHOWN:
-            continue
-        response = aftermath(rules, TablePolicy(rules, table)) if rules.memory else None
-        drawn = _draw(explanation, arguments.out) if explanation and arguments.out else []
-        if arguments.json:
-            explained = explanation.as_json() | {"figures": drawn} if explanation else {}
-            after = {"aftermath": asdict(response)} if response else {}
-            game = game_flags.for_json(rules, preferences)
-            documents.append({**label, **game, **asdict(verdict), **after, **explained})
-            continue
-        sure = most_likely(states, table)
-        likely = verdict if (sure == table).all() else judge(states, sure)
-        if learner:
-            name = marked(label["algo"], learner)
-            terminal.show(f"Run {label['run']} ({name}, seed {label['seed']})")
-        if explanation:
-            terminal.show(explanation.finding())
-        if learner:
-            terminal.show(*glossary.marks([learner]))
-        terminal.show(*verdict_words.game(rules, preferences))
-        terminal.show(*verdict_words.exact(rules, verdict, likely, response))
-        if explanation:
-            terminal.show(*explanation.decisions(), *(f"Figure: {path}" for path in drawn))
-        terminal.show("")
-    if not verdicts:
+        judged += 1
+        label = {}
+        if case.run:
+            record = {**case.record, **verdict_record(_task(case), states, table, verdict)}
+            counted.append(_counted(case, record, pack(table)))
+            label = _label(case.run, record) | {"verdict": counted[-1].verdict}
+        if arguments.json or judged <= _MOST_SHOWN:
+            explanation, out = case.explanation, arguments.out
+            drawn = _draw(explanation, out) if explanation and out else []
+            if arguments.json:
+                documents.append(label | _document(case, table, verdict, drawn))
+            else:
+                terminal.show(*_lines(case, label, table, verdict, drawn), "")
+    if not judged:
         raise BadInput(f"{arguments.policies[0]} has no finished runs with policies")
     if arguments.json:
+        failed = sum(run.verdict == RunVerdict.FAILED for run in counted)
         terminal.print_json({"verdicts": documents, "failed_runs": failed})
         return
     terminal.show(verdict_words.TERMS)
-    if len(verdicts) + failed > 1:
-        terminal.show("", verdict_words.totals(verdicts, failed))
-    if len(verdicts) > _MOST_SHOWN:
+    if len(counted) > 1:
+        terminal.show("", verdict_words.totals(counted))
+    if judged > _MOST_SHOWN:
         terminal.show(
             f"The first {_MOST_SHOWN} are shown. Use `--run N` for another, or `--json` for all."
         )
 
 
+def _task(case: Case) -> Task:
+    """A run's task, in the game in which it is judged now."""
+    assert case.run is not None
+    return replace(case.run.task, rules=case.rules)
+
+
+def _counted(case: Case, record: Mapping[str, Any], policy: bytes = b"") -> Counted:
+    task = _task(case)
+    verdict = run_verdict(task, case.preferences, record, policy)
+    found = Counted(verdict, is_alone(task), bool(theory_of(case.rules, case.preferences).best))
+    if not policy:
+        return found
+    firm = is_firm(task, record, policy)
+    return found._replace(is_equilibrium=record["is_equilibrium"], is_firm=firm)
+
+
+def _label(run: Run, record: Mapping[str, Any]) -> dict[str, Any]:
+    label = {"run": run.number, "algo": record["algo"], "seed": record["seed"]}
+    if any(learner and learner.read_from_moves for learner in run.learners_by_seat):
+        label |= {"estimated_from_moves": True, "unread_decisions": record.get("unread_decisions")}
+    return label
+
+
+def _aftermath(rules: Rules, table: Array) -> Aftermath | None:
+    return aftermath(rules, TablePolicy(rules, table)) if rules.memory else None
+
+
+def _document(case: Case, table: Array, verdict: Verdict, drawn: list[str]) -> dict[str, Any]:
+    document = game_flags.for_json(case.rules, case.preferences) | asdict(verdict)
+    if response := _aftermath(case.rules, table):
+        document["aftermath"] = asdict(response)
+    if case.explanation:
+        document |= case.explanation.as_json() | {"figures": drawn}
+    return document
+
+
+def _lines(
+    case: Case, label: Mapping[str, Any], table: Array, verdict: Verdict, drawn: list[str]
+) -> Iterator[str | Table]:
+    rules, run, explanation = case.rules, case.run, case.explanation
+    if run:
+        name = marked(label["algo"], run.learner)
+        yield f"Run {run.number} ({name}, seed {label['seed']}): {label['verdict']}"
+        if explanation:
+            yield explanation.finding()
+        yield from glossary.marks(filter(None, run.learners_by_seat))
+        if label.get("unread_decisions"):
+            yield f"In this run, {glossary.UNREAD}"
+    states = states_of(rules, case.preferences)
+    likely = judge(states, most_likely(states, table))
+    theory = theory_of(rules, case.preferences)
+    yield from verdict_words.game(rules, case.preferences)
+    yield from verdict_words.exact(rules, theory, verdict, likely, _aftermath(rules, table))
+    if explanation:
+        yield from explanation.ceilings()
+        yield from explanation.decisions()
+    yield from (f"Figure: {path}" for path in drawn)
+
+
 def _estimate(arguments: argparse.Namespace) -> None:
-    ((_, rules, _, policies, *_),) = _cases(arguments)
+    ((rules, _, policies, *_),) = _cases(arguments)
     with redirect_stdout(sys.stderr):
         found = estimate(
             rules,
@@ -216,7 +268,7 @@ def _estimate(arguments: argparse.Namespace) -> None:
         )
     if arguments.json:
         terminal.print_json(
-            {"estimates": [{"exact": False, "rules": vars(rules), **asdict(found)}]}
+            {"estimates": [{"exact": False, **game_flags.for_json(rules, ()), **asdict(found)}]}
         )
     else:
         terminal.show(*verdict_words.estimated(rules, found))

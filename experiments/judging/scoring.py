@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gathershare.agents import Fixed
+from gathershare.agents.scripted import GRIM, Fixed
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import States, states_of
 from gathershare.envs.theory.measures import measure
@@ -27,7 +27,6 @@ from gathershare.envs.theory.tabulation import tabulate
 from gathershare.envs.theory.values import generosity, state_values
 from gathershare.envs.theory.verdict import Verdict, is_undecided, judge
 from gathershare.experiments.plan import Task
-from gathershare.experiments.planning.players import GRIM
 
 _LEAST_GAP_CLOSED = 0.25
 

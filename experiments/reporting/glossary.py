@@ -9,6 +9,10 @@ _GAME = (
     "In this game a player drawn at random, the proposer, gathers food and either splits it "
     "equally or keeps more, and a player who is left hungry gathers nothing on its next turn."
 )
+_VARIANT = (
+    "That is the paper's round. A variant changes it: what is gathered, how it is shared, who is "
+    "left hungry, or which world comes next."
+)
 TERMS = {
     "generosity": "A player's generosity is how often it splits equally when it proposes.",
     "phase": (
@@ -36,6 +40,7 @@ UNREAD = (
     "the program made too few late moves for some of its decisions to be read. There it was "
     "judged as choosing at random, so its true NashConv and values may differ."
 )
+SHARED = "learners met in one shared game."
 IN_TURNS = (
     "learners met in turns: each played its own games beside the other's recent behaviour. That is "
     "close to one shared game, but not the same."
@@ -56,8 +61,9 @@ def marks(learners: Iterable[Learner]) -> list[str]:
     return [f"A learner marked ({mark}) {means}" for mark, means in _MARKS.items() if mark in used]
 
 
-def terms(*more: str) -> Section:
+def terms(*more: str, has_variant: bool = False) -> Section:
     """A folded section for the end of a page. `more` are keys of `TERMS`."""
     used = dict.fromkeys(["generosity", "phase", "discount", "NashConv", *more])
     notes = [TERMS[term] for term in used]
-    return Section("The game, and the terms on this page", _GAME, notes=notes, is_folded=True)
+    game = f"{_GAME} {_VARIANT}" if has_variant else _GAME
+    return Section("The game, and the terms on this page", game, notes=notes, is_folded=True)

@@ -3,7 +3,6 @@
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -50,19 +49,27 @@ def _lay_out(figure: Figure) -> None:
 
 @contextmanager
 def _true_type_fonts() -> Iterator[None]:
-    """Embed fonts as TrueType, as conferences ask, but without their tables for shaping text.
+    """Embed fonts as TrueType, as conferences ask, but without the parts that a PDF never reads.
 
-    A PDF never reads those, and trimming them takes most of its time. Matplotlib has no setting
-    for this, so we change the default of the library that it calls.
+    Those are the tables for shaping text, and the names of the glyphs. Trimming them takes most of
+    a PDF's time. Matplotlib has no setting for this, so we change how its library loads a font.
     """
     subset: Any = import_module("fontTools.subset")
-    usual = subset.Options
-    subset.Options = partial(usual, drop_tables=[*usual().drop_tables, "GSUB", "GPOS", "MATH"])
+    load_font = subset.load_font
+
+    def load_outlines(*arguments: Any, **keywords: Any) -> Any:
+        font = load_font(*arguments, **keywords | {"dontLoadGlyphNames": True})
+        for table in {"GSUB", "GPOS", "GDEF", "MATH", "kern"}.intersection(font.keys()):
+            del font[table]
+        font.setGlyphOrder([".notdef", *(f"g{k}" for k in range(1, font["maxp"].numGlyphs))])
+        return font
+
+    subset.load_font = load_outlines
     try:
         with matplotlib.rc_context({"pdf.fonttype": 42}):
             yield
     finally:
-        subset.Options = usual
+        subset.load_font = load_font
 
 
 def render(figure: Figure) -> Picture:

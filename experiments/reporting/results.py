@@ -12,16 +12,16 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from gathershare.envs.core import validation
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.theory.policies import TablePolicy
-from gathershare.experiments.reporting import glossary, page, paper_tables, terminal
+from gathershare.experiments.reporting import glossary, page, paper_tables, rows, terminal
+from gathershare.experiments.reporting.csv_files import Row
 from gathershare.experiments.reporting.page import Opening, Plot, Section
 from gathershare.experiments.reporting.paper_tables import PaperTable
 from gathershare.experiments.reporting.saving import Saver
 from gathershare.experiments.reporting.terminal import Table
 from gathershare.experiments.running.worker import Worker
-from gathershare.experiments.storing import csv_files, locks, run_folder
+from gathershare.experiments.storing import locks, run_folder
 from gathershare.experiments.storing.files import replacing
-from gathershare.experiments.storing.rows import Layout, Row
-from gathershare.experiments.storing.run_folder import RunFolder, policies_of
+from gathershare.experiments.storing.run_folder import RunFolder
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -86,11 +86,11 @@ class Results(ABC):
     @cached_property
     def rows(self) -> list[Row]:
         """One dict a run, with the columns of `results.csv`, and `folder` if there are several."""
-        return list(self._layout.rows())
+        return list(rows.result_rows(self._stored_runs, self._folders))
 
     def curves(self) -> list[Row]:
         """One dict for each run and checkpoint, with the columns of `curves.csv`."""
-        return list(self._layout.curve_rows())
+        return list(rows.curve_rows(self._stored_runs, self._folders))
 
     def to_pandas(self, table: str = "rows") -> Any:
         """The "rows" or the "curves" as a data frame."""
@@ -99,8 +99,8 @@ class Results(ABC):
         import pandas
 
         if table == "rows":
-            return pandas.DataFrame(self.rows, columns=self._layout.columns)
-        return pandas.DataFrame(self.curves(), columns=self._layout.curve_columns)
+            return pandas.DataFrame(self.rows, columns=list(rows.result_columns(self._stored_runs)))
+        return pandas.DataFrame(self.curves(), columns=rows.curve_columns(self._stored_runs))
 
     def policies(self, run: int | Mapping[str, Any] = 0) -> list[TablePolicy]:
         """One run's policies, by seat. `run` is one of the rows or, in one folder, its number."""
@@ -109,7 +109,7 @@ class Results(ABC):
             raise BadInput("several folders each have a run of that number: give one of the rows")
         folders = {str(folder.path): folder for folder in self._folders}
         folder = folders[validation.choice("folder", row.get("folder", str(self.folder)), folders)]
-        return policies_of(folder.result(row["run"]))
+        return folder.policies(row["run"])
 
     def figures(self) -> "dict[str, Figure]":
         """The report's matplotlib figures, drawn anew, by the names of their files."""
@@ -148,8 +148,9 @@ class Results(ABC):
     def _write_tables(self, path: Path) -> None:
         if self._stored_runs.missing:
             return
-        with_curves = any(folder.plan.config.get("checkpoints") for folder in self._folders)
-        csv_files.write_all(self._layout, path, with_curves)
+        if any(folder.plan.config.get("checkpoints") for folder in self._folders):
+            rows.write_curves(self._stored_runs, self._folders, path / "curves.csv")
+        rows.write_results(self._stored_runs, self._folders, path / "results.csv")
         if tables := self._paper_tables():
             warnings = self._warnings()
             explained = [PaperTable(one, " ".join([text, *warnings])) for one, text in tables]
@@ -214,10 +215,6 @@ class Results(ABC):
 
     def _opening(self) -> Opening:
         return Opening(self._finding(), self._warnings(), self._subject())
-
-    @cached_property
-    def _layout(self) -> Layout:
-        return Layout(self._folders, self._stored_runs)
 
     @cached_property
     def _sections(self) -> list[Section]:

@@ -1,7 +1,7 @@
 """The one place where results are read: into a pandas frame with a row for each finished run."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import islice
 from typing import Any
 
@@ -10,10 +10,17 @@ import pandas as pd
 
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
+from gathershare.envs.core.states import states_of
+from gathershare.envs.rules import FIELDS, Rules
+from gathershare.envs.settings import settings_of
+from gathershare.envs.theory import descriptions
+from gathershare.envs.theory.policies import most_likely
+from gathershare.envs.theory.selection import theory_of
 from gathershare.envs.theory.verdict import welfare_and_equality
+from gathershare.experiments.judging.run_verdict import is_firm, responds_firmly, run_verdict
 from gathershare.experiments.packing import unpack
 from gathershare.experiments.plan import Result, Run, Task, labels, marked
-from gathershare.experiments.reporting import glossary
+from gathershare.experiments.reporting import glossary, theory_words
 from gathershare.experiments.reporting.terminal import Table, counted, describe
 from gathershare.experiments.storing.run_folder import RunFolder
 
@@ -23,13 +30,15 @@ _NUMBERS = (
 )
 _VERDICTS = (
     *("is_equilibrium", "matches_theory", "holds_where_reachable", "is_nash", "undecided"),
-    *("is_best_response", "solved", "rounds_declared"),
+    *("is_best_response", "solved", "rounds_declared", "is_firm", "responds_firmly", "misfit"),
 )
 _TYPES = {
     **dict.fromkeys(_NUMBERS, "float64"),
     **dict.fromkeys(_VERDICTS, "boolean"),
     **dict.fromkeys(("phase", "theory_phase", "held_by", "failure", "output"), "category"),
-    **dict.fromkeys(("meeting", "meeting_warning"), "category"),
+    **dict.fromkeys(
+        ("verdict", "meeting", "meeting_warning", "partner_output", "theory_note"), "category"
+    ),
     **{"rounds_played": "Int64", "unread_decisions": "Int32", "skipped": "bool", "run": "int32"},
 }
 _SAME_RUN = ["task", "learner", "rounds", "seed"]
@@ -45,6 +54,7 @@ class Runs:
         tasks, learners: those of all the plans, each once.
         names: the learners' names, with the settings that tell them apart.
         labels: the same with their marks, such as "(given the rules)".
+        variant_columns: `variant` and its fields, such as `variant.lean`, if a game has one.
         stored: like `frame`, but a run that several folders hold has a row for each.
     """
 
@@ -57,6 +67,10 @@ class Runs:
         self.labels = list(map(marked, self.names, self.learners))
         seats = range(max(task.rules.players for task in self.tasks))
         self.seat_columns = [f"{name}_{seat}" for name in ("generosity", "value") for seat in seats]
+        games = [task.rules for task in self.tasks if task.rules.variant]
+        _require_same_variants(games)
+        fields = dict.fromkeys(name for rules in games for name in settings_of(rules))
+        self.variant_columns = [name for name in fields if name not in FIELDS]
         parts = [part for place in range(len(self.folders)) for part in self._read(place)]
         self.stored = _joined(parts)
         self.missing = sum(plan.size for plan in self.plans) - len(self.stored)
@@ -67,7 +81,8 @@ class Runs:
 
         `folder`, `task` and `learner` are places in the lists of those names, and `run` is the
         number in the folder. `rounds` is the budget. A run is `judged` unless it `failed` or was
-        `skipped`. The other columns are as in `results.csv`.
+        `skipped`, and `is_firm` says whether its verdicts count; see `judging.run_verdict`. The
+        other columns are as in `results.csv`.
 
         A run that several folders hold counts once, and a success wins over a failure.
 
@@ -92,22 +107,18 @@ class Runs:
         folder = self.folders[int(row.folder)]
         return folder.plan.run(int(row.run)), folder.result(int(row.run))
 
-    def records(self, folder: RunFolder) -> Iterator[dict[str, Any]]:
-        """One folder's rows as Python values, with `None` for what is missing."""
-        rows = np.flatnonzero(self.stored.folder == self.folders.index(folder))
-        for first in range(0, len(rows), _RUNS_AT_ONCE):
-            part = self.stored.iloc[rows[first : first + _RUNS_AT_ONCE]]
-            columns = [part[name].to_numpy(object, na_value=None).tolist() for name in part]
-            names = list(part)
-            yield from (dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True))
+    def parts(self, folder: RunFolder) -> Iterator[pd.DataFrame]:
+        """One folder's rows of `stored`, so few at a time that they can become Python objects."""
+        own = self.stored[self.stored.folder == self.folders.index(folder)]
+        for first in range(0, len(own), _RUNS_AT_ONCE):
+            yield own.iloc[first : first + _RUNS_AT_ONCE]
 
     def curves(self, rows: pd.DataFrame) -> Iterator[tuple[Any, Array]]:
         """Those of these rows that have a learning curve, each with its [point, column] array."""
         for place, own in rows.groupby("folder"):
-            stored = self.folders[place].results()
+            stored = self.folders[place].curves(int(own.run.min()))
             for row in own.sort_values("run").itertuples(index=False):
-                curve = next((found.curve for run, found in stored if run.number == row.run), b"")
-                if curve:
+                if curve := next((curve for number, curve in stored if number == row.run), b""):
                     yield row, unpack(curve)
 
     def failures(self, **columns: Any) -> Table:
@@ -214,6 +225,17 @@ class Runs:
         )
 
 
+def _require_same_variants(games: list[Rules]) -> None:
+    checksums: dict[str, str] = {}
+    for rules in games:
+        stored: Any = rules.variant
+        if checksums.setdefault(repr(settings_of(rules)), stored.checksum) != stored.checksum:
+            raise BadInput(
+                f"the variant {stored.name} has changed between these folders, so their runs are "
+                "of different games. Report each folder alone"
+            )
+
+
 def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
     """`concat` keeps a column compact only if all parts have the same categories."""
     types = {
@@ -226,15 +248,32 @@ def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
 
 def _flattened(run: Run, result: Result) -> dict[str, Any]:
     """A stored record with an entry for each seat, and with what follows from it."""
-    record = {"skipped": False, **result.record, "run": run.number}
+    task, record = run.task, {"skipped": False, **result.record, "run": run.number}
+    verdict = run_verdict(task, run.judged_preferences, record, result.policy)
+    record["verdict"] = verdict and verdict.value
+    if task.rules.variant:
+        record["theory_note"] = theory_words.caveat(theory_of(task.rules, run.judged_preferences))
+    if task.rules.variant and result.policy:
+        record["misfit"] = _fits_no_phase(task.rules, result.policy)
     if values := record.get("values"):
+        record["is_firm"] = is_firm(task, record, result.policy)
+        if task.partner:
+            record["responds_firmly"] = responds_firmly(task, record)
         for seat, value in enumerate(values):
             record[f"value_{seat}"] = value
             record[f"generosity_{seat}"] = record["generosity"][seat]
-        discount, partner = run.task.rules.discount, run.task.partner
-        record["welfare"], record["equality"] = welfare_and_equality(values, discount)
-        if partner and partner.learns:
+        record["welfare"], record["equality"] = welfare_and_equality(values, task.rules.discount)
+        if task.partner and task.partner.learns:
             record.setdefault("meeting", "shared")
+            own = task.partner.learners_seat
             gains = enumerate(record["gains"])
-            record["partner_regret"] = sum(x for seat, x in gains if seat != partner.learners_seat)
+            record["partner_regret"] = sum(gain for seat, gain in gains if seat != own)
     return record
+
+
+@lru_cache(maxsize=64)
+def _fits_no_phase(rules: Rules, policy: bytes) -> bool:
+    return (
+        descriptions.misfit(states_of(rules), most_likely(states_of(rules), unpack(policy)))
+        is not None
+    )

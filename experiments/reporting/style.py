@@ -24,6 +24,8 @@ PHASE_COLOURS = {
     Phase.EXPLOITATION: "#f0e442",
     Phase.GENEROSITY: "#56b4e9",
 }
+THEORY_COLOURS = (*PHASE_COLOURS.values(), "#8e6bbf", "#555555")
+"""The same, and then those for play that no phase describes, and for no pure equilibrium."""
 SERIES = (  # The rest of that palette, and then some of Paul Tol's. None is a phase's colour.
     *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#882255"),
     *("#332288", "#999933", "#663300", "#aa4499", "#888888"),
@@ -35,7 +37,9 @@ _LETTERS_AN_INCH = 11
 
 
 def label(field: str) -> str:
-    """The axis label of a field of `Rules`."""
+    """The axis label of a field of `Rules`, or of a variant."""
+    if field not in FIELD_INFO:
+        return field
     return f"{field.replace('_', ' ')} {FIELD_INFO[field].symbol}".strip()
 
 

@@ -19,12 +19,15 @@ from rich.cells import cell_len
 from rich.console import Console
 
 from gathershare.envs.rules import Rules
+from gathershare.envs.settings import settings_of
 
 _SCREEN = (80, 26)
 """The columns and lines of a summary that goes to a file or a pipe."""
 _LINES_AROUND_SUMMARY = 6
 """The progress bar above it, and the paths and the prompt below."""
 _UNLIMITED = 100_000
+_LONGEST_WHOLE_WORD = 24
+"""A longer word in a table, such as a path, is split if nothing else makes the table fit."""
 _MORE = "The report has more."
 _PLAIN: dict[str, Any] = dict.fromkeys(["markup", "emoji", "highlight", "force_jupyter"], False)
 _SPACE_THAT_NEVER_BREAKS = re.compile(
@@ -166,7 +169,7 @@ def _drawn(table: Table, width: int) -> str:
     """A table, drawn by Rich. One whose words cannot fit side by side is wider than `width`."""
     drawn = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1))
     for title, cell_width in zip(table.header, _column_widths(table, width), strict=True):
-        drawn.add_column(title, width=cell_width)
+        drawn.add_column(title, width=cell_width, overflow="fold")
     for row in table.rows:
         drawn.add_row(*(cell.replace("\n", " ") for cell in row))
     file = io.StringIO()
@@ -180,7 +183,8 @@ def _column_widths(table: Table, width: int) -> list[int]:
     widths = [max(map(cell_len, column)) for column in columns]
     of_words = [max(map(cell_len, " ".join(column).split()), default=0) for column in columns]
     of_cells = [max(map(cell_len, column[1:]), default=0) for column in columns]
-    for least in (list(map(max, of_cells, of_words)), of_words):
+    of_short_words = [min(longest, _LONGEST_WHOLE_WORD) for longest in of_words]
+    for least in (list(map(max, of_cells, of_words)), of_words, of_short_words):
         while sum(widths) + 2 * len(widths) - 1 > width and widths != least:
             spare = [own - floor for own, floor in zip(widths, least, strict=True)]
             widths[spare.index(max(spare))] -= 1
@@ -237,6 +241,6 @@ def describe(rules: Rules, without: Iterable[str] = ()) -> str:
     usual |= {"players": 2, "sharing": None}
     return ", ".join(
         f"{name}={value_text(value)}"
-        for name, value in vars(rules).items()
-        if value is not None and name not in without and (name in main or value != usual[name])
+        for name, value in settings_of(rules).items()
+        if value is not None and name not in without and (name in main or value != usual.get(name))
     )

@@ -1,20 +1,24 @@
 """Verdicts and estimates in words."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from gathershare.envs.preferences import PREFERENCES, BySeat
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory import Aftermath, Estimate, Verdict
-from gathershare.experiments.reporting import terminal
+from gathershare.envs.theory.selection import Theory
+from gathershare.experiments.judging.run_verdict import RunVerdict
+from gathershare.experiments.reporting import terminal, theory_words
 from gathershare.experiments.reporting.solutions import PHASE_MEANINGS
 from gathershare.experiments.reporting.terminal import Table, yes_no
 
 TERMS = (
-    "A value is the discounted sum of a player's food. In an equilibrium nobody gains by "
-    "deviating, in any state. NashConv adds up what each player would gain from the start if it "
+    "A value is the discounted sum of a player's food. In an equilibrium no deviation "
+    "pays, in any state. NashConv adds up what each player would gain from the start if it "
     "alone switched to its best policy."
 )
-ROUNDING_ERROR = 1e-9
+_IN_A_VARIANT = "by who splits equally more than half of the time"
 _HELD_BY = {
     "need": "Sharing would pay even against a partner who never retaliates (held by need).",
     "reciprocity": "Sharing pays only because the partner would retaliate (held by reciprocity).",
@@ -32,13 +36,13 @@ def game(rules: Rules, preferences: BySeat = ()) -> Iterator[str]:
 
 
 def exact(
-    rules: Rules, given: Verdict, likely: Verdict, response: Aftermath | None
+    rules: Rules, theory: Theory, given: Verdict, likely: Verdict, response: Aftermath | None
 ) -> Iterator[str | Table]:
     """The lines of a verdict. `likely` is the one on the most likely actions."""
-    yield (
-        f"Learned: {given.phase} ({PHASE_MEANINGS[given.phase]}). "
-        f"The theory's phase: {given.theory_phase or 'not known'}."
-    )
+    meaning = _IN_A_VARIANT if rules.variant else PHASE_MEANINGS[given.phase]
+    yield f"Learned: {given.phase} ({meaning}). The theory's phase: {theory_words.phase(theory)}."
+    if rules.variant and theory.play:
+        yield f"  In the best equilibrium: {theory_words.play(theory)}"
     for seat, (share, value) in enumerate(zip(given.generosity, given.values, strict=True)):
         yield f"  player_{seat} splits equally {share:.1%} of the time; its value is {value:.6g}."
     yield (
@@ -63,10 +67,12 @@ def exact(
         yield f"  {_HELD_BY[given.held_by]}"
     if given.holds_where_reachable and not given.is_equilibrium:
         yield "  They fail only in states that no play can reach."
-    if likely.deviations != given.deviations:
+    if likely.deviations and likely.deviations != given.deviations:
         yield from _deviations(rules, likely)
+    nash_conv = _gain(rules, given.nash_conv)
+    a_round = "" if nash_conv == "0" else f" ({(1 - rules.discount) * given.nash_conv:.2g} a round)"
     yield (
-        f"For the policies as given, NashConv is {_gain(rules, given.nash_conv)}, and the largest "
+        f"For the policies as given, NashConv is {nash_conv}{a_round}, and the largest "
         f"gain in any state is {given.worst_gain:.6g}."
     )
     yield from _deviations(rules, given)
@@ -99,18 +105,38 @@ def _deviations(rules: Rules, verdict: Verdict) -> Iterator[str]:
         )
 
 
-def totals(verdicts: Sequence[Verdict], failed: int) -> str:
-    """One line on many runs. Those that failed or are undecided count against the shares."""
-    # A policy may be undecided because its actions are equally good.
-    firm = [one for one in verdicts if not one.undecided or one.worst_gain < ROUNDING_ERROR]
-    stable = sum(one.is_equilibrium for one in firm)
-    line = f"{stable:,} of {len(verdicts) + failed:,} runs are an equilibrium"
-    if with_theory := sum(one.matches_theory is not None for one in verdicts):
-        matching = sum(bool(one.matches_theory) for one in firm)
-        line += f" and {matching:,} of {with_theory + failed:,} match the theory"
-    if undecided := len(verdicts) - len(firm):
-        line += f"; {undecided:,} are undecided, and count as neither"
-    return line + (f"; {failed:,} failed." if failed else ".")
+class Counted(NamedTuple):
+    """What `totals` needs of a run."""
+
+    verdict: RunVerdict | None
+    is_alone: bool
+    has_theory: bool
+    is_equilibrium: bool = False
+    is_firm: bool = True
+
+
+def totals(runs: Sequence[Counted]) -> str:
+    """One line on many runs, with the counts that their report has."""
+    verdicts = Counter(run.verdict for run in runs)
+    not_firm = sum(not run.is_firm for run in runs)
+    firmly = " firmly" if not_firm else ""
+    parts = []
+    if free := [run for run in runs if not run.is_alone]:
+        stable = sum(run.is_equilibrium and run.is_firm for run in free)
+        parts.append(f"{stable:,} of {len(free):,} runs are{firmly} an equilibrium")
+    if known := sum(run.has_theory for run in free):
+        parts.append(f"{verdicts[RunVerdict.MATCH]:,} of {known:,} match the theory{firmly}")
+    if alone := len(runs) - len(free):
+        responding = verdicts[RunVerdict.BEST_RESPONSE]
+        parts.append(f"{responding:,} of {alone:,} runs are{firmly} a best response")
+    commitments = verdicts[RunVerdict.COMMITMENT] + verdicts[RunVerdict.PARTNERS_COMMITMENT]
+    others = {
+        "are undecided": not_firm,
+        "reached a commitment": commitments,
+        "failed": verdicts[RunVerdict.FAILED],
+    }
+    rest = [f"{count:,} {what}" for what, count in others.items() if count]
+    return "; ".join([terminal.listed(parts), *rest]) + "."
 
 
 def estimated(rules: Rules, found: Estimate) -> Iterator[str]:

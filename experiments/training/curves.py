@@ -1,8 +1,10 @@
 """Learning curves, as means over the games. They are added up as they are read, to save memory."""
 
-from collections import Counter
+import math
+from collections import defaultdict
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
+from statistics import fmean
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,13 +16,16 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.theory import closed_form
 from gathershare.experiments.reporting import style
+from gathershare.experiments.training.finding import scope_in_title
 from gathershare.experiments.training.outcomes import Outcomes
+from gathershare.experiments.training.ranking import Ranking
 
 _MOST_POINTS = 200
 _MOST_BANDS = 4
 _MOST_SEEDS = 100
 """A band covers so many seeds. Any further ones are added up as one, and count only in the mean."""
-_RIGHT_GENEROSITY = {"should split equally": 1, "should keep more": 0}
+_SHOULD = {1.0: "should split equally", 0.0: "should keep more"}
+_RIGHT_GENEROSITY = {words: share for share, words in _SHOULD.items()}
 
 
 class _Alike(NamedTuple):
@@ -36,25 +41,24 @@ class _Alike(NamedTuple):
 class Curves:
     """Runs need not share their checkpoints. Between two of its own, a run keeps its last point."""
 
-    def __init__(self, outcomes: Outcomes, learners: list[int]) -> None:
-        self._outcomes, self._learners = outcomes, learners
+    def __init__(self, outcomes: Outcomes, ranking: Ranking) -> None:
+        self._outcomes, self._common = outcomes, ranking.common
+        self._scope = scope_in_title(ranking)
+        self._learners = list(ranking.means.index[: len(style.SERIES)])
         self._sums: dict[_Alike, Array] = {}
-        self._runs: Counter[_Alike] = Counter()
-        wanted = outcomes.judged[outcomes.judged.learner.isin(learners)]
+        self._games: dict[_Alike, float] = defaultdict(float)
+        runs = self._common.runs[self._common.runs.learner.isin(self._learners)]
         used = ["folder", "run", "task", "learner", "seed", "answer", "best_response_generosity"]
-        for run, stored in outcomes.runs.curves(wanted[used]):
+        weights = 1 / runs.groupby(["learner", "task"]).run.transform("size")
+        for run, stored in outcomes.runs.curves(runs[used].assign(weight=weights)):
             rules, seat = outcomes.games[run.task], outcomes.points[run.task]["seat"]
-            curve = stored[:, 1 : 2 + 2 * rules.players].copy()  # Distance, generosities, values.
-            if outcomes.is_alone:
-                curve[:, 0] = stored[:, -1]
-            if outcomes.discounts_differ:
-                curve[:, 0] *= 1 - rules.discount
-            curve[:, 1 + rules.players :] *= 1 - rules.discount
-            answers = self._answers(run, curve[-1, 1 : 1 + rules.players].tolist())
+            answers = self._answers(run, stored[-1, 2 : 2 + rules.players].tolist())
             seed = min(run.seed, _MOST_SEEDS)
             alike = _Alike(run.learner, seed, seat, answers, stored[:, 0].tobytes())
+            units = _units(rules.players, rules.discount, outcomes.discounts_differ, run.weight)
+            curve = stored[:, 1:] * units[: stored.shape[1] - 1]
             self._sums[alike] = self._sums.get(alike, 0) + curve
-            self._runs[alike] += 1
+            self._games[alike] += run.weight
         self.lengths = {len(curve) for curve in self._sums.values()}
 
     def _answers(self, run: Any, final: list[float]) -> tuple[str, ...]:
@@ -65,8 +69,8 @@ class Curves:
         if not best:
             ends = ("splitting equally" if share > 0.5 else "keeping more" for share in final)
             return tuple(f"have no known answer, and end up {end}" for end in ends)
-        right = min(best, key=lambda shares: sum(map(abs, map(float.__sub__, final, shares))))
-        return tuple("should split equally" if x > 0.5 else "should keep more" for x in right)
+        right = min(best, key=lambda shares: math.dist(shares, final))
+        return tuple(_SHOULD.get(round(share, 9), "should share in some states") for share in right)
 
     @cached_property
     def _points(self) -> pd.DataFrame:
@@ -89,13 +93,14 @@ class Curves:
     def _rows(self, alike: _Alike, rounds: Array, points: Array) -> Iterator[tuple[Any, ...]]:
         """Seats share the weight of their run, so that games of any size count the same."""
         players = len(alike.answers)
+        distance = -1 if self._outcomes.is_alone else 0
         for seat, answer in enumerate(alike.answers):
             is_partner = alike.learners_seat not in (None, seat)
             sharing = players if alike.learners_seat is None else players - 1 if is_partner else 1
-            sums = points[:, [0, 1 + seat, 1 + players + seat]] / sharing
+            sums = points[:, [distance, 1 + seat, 1 + players + seat]] / sharing
             key = alike.learner, alike.seed, is_partner, answer
             for played, own in zip(rounds.tolist(), sums.tolist(), strict=True):
-                yield *key, played, self._runs[alike] / sharing, *own
+                yield *key, played, self._games[alike] / sharing, *own
 
     def _draw(self, axes: Axes, points: pd.DataFrame, column: str) -> list[Any]:
         """A line for each learner and its partner, best first, in a band that covers its seeds."""
@@ -121,12 +126,13 @@ class Curves:
         axes.set_xlabel("rounds")
         axes.xaxis.set(major_formatter=EngFormatter(sep=""), major_locator=MaxNLocator(4))
         which = f"first {_MOST_SEEDS} seeds" if seeds > _MOST_SEEDS else "seeds"
-        return [*axes.get_lines(), *[style.band_key(f"range of the {which}")] * has_bands]
+        bands = [style.band_key(f"range of the {which}")] if has_bands else []
+        return [*axes.get_lines(), *bands]
 
     def distance(self) -> Figure:
         """NashConv, or regret, on a log axis."""
-        name = self._outcomes.distance_name + self._outcomes.a_round
-        figure, (axes,) = style.panel_grid(f"Mean {name} during training")
+        name = self._outcomes.distance_name
+        figure, (axes,) = style.panel_grid(f"Mean {name} during training{self._scope}")
         handles = self._draw(axes, self._points[~self._points.is_partner], "distance")
         style.log_axis(axes, "y", np.concatenate([line.get_ydata() for line in axes.get_lines()]))
         axes.set_ylabel(name)
@@ -138,7 +144,7 @@ class Curves:
         by_answer = self._points.groupby("answer")
         who = "learners" if self._outcomes.is_alone else "players"
         subtitles = [f"{who} who {answer}" for answer, _ in by_answer]
-        figure, plots = style.panel_grid("Generosity during training", subtitles)
+        figure, plots = style.panel_grid(f"Generosity during training{self._scope}", subtitles)
         handles = []
         for axes, (answer, points) in zip(plots, by_answer, strict=True):
             handles += self._draw(axes, points, "generosity")
@@ -150,7 +156,7 @@ class Curves:
 
     def food(self) -> Figure:
         """Food a round, with that of the right answer if every game has one."""
-        figure, (axes,) = style.panel_grid("Mean food during training")
+        figure, (axes,) = style.panel_grid(f"Mean food during training{self._scope}")
         handles = self._draw(axes, self._points, "food")
         if (right := self._right_food()) is not None:
             handles.append(_right_answer(axes, right))
@@ -159,21 +165,30 @@ class Curves:
         return figure
 
     def _right_food(self) -> float | None:
-        outcomes, judged = self._outcomes, self._outcomes.judged
-        played = judged.groupby("learner").task.nunique()
-        if outcomes.has_preferences or (played < len(outcomes.tasks)).any():
+        outcomes, runs = self._outcomes, self._common.runs
+        if outcomes.has_preferences or not self._common.is_fair or runs.meeting.notna().any():
             return None
         if outcomes.partners:
-            per_round = 1 - np.array([rules.discount for rules in outcomes.games])[judged.task]
-            is_fixed = not any(task.partner and task.partner.learns for task in outcomes.tasks)
-            return (judged.food + per_round * judged.regret).mean() if is_fixed else None
+            per_round = 1 - np.array([rules.discount for rules in outcomes.games])[runs.task]
+            return float((runs.food + per_round * runs.regret).groupby(runs.task).mean().mean())
         food = []
-        for rules in outcomes.games:
-            generosity = closed_form.theory_generosity(rules)
-            if generosity is None or rules.splits > 2:
+        for task, answer in runs.groupby("task").answer.first().items():
+            rules, theory = outcomes.games[task], outcomes.answers[answer][1]
+            if theory.generosity is None:
                 return None
-            food.append((1 - rules.discount) * np.mean(closed_form.values(rules, generosity)))
-        return float(np.mean(food))
+            values = (
+                theory.values if rules.variant else closed_form.values(rules, theory.generosity)
+            )
+            food.append((1 - rules.discount) * fmean(values))
+        return fmean(food)
+
+
+@lru_cache(maxsize=256)
+def _units(players: int, discount: float, discounts_differ: bool, weight: float) -> Array:
+    """What a stored curve is multiplied by: its NashConv, generosities, values and regret."""
+    a_round = 1 - discount
+    distance = a_round if discounts_differ else 1
+    return weight * np.repeat([distance, 1, a_round, distance], [1, players, players, 1])
 
 
 def _right_answer(axes: Axes, height: float) -> Any:

@@ -8,10 +8,17 @@ import numpy as np
 from gathershare.envs.core.states import states_of
 from gathershare.envs.theory.critic import ValueRow, value_rows
 from gathershare.envs.theory.policies import in_words
+from gathershare.envs.theory.selection import theory_of
+from gathershare.experiments.judging.run_verdict import (
+    RunVerdict,
+    gains_nothing,
+    is_alone,
+    run_verdict,
+)
 from gathershare.experiments.packing import unpack
 from gathershare.experiments.plan import Result, Run
+from gathershare.experiments.reporting import glossary, meetings
 from gathershare.experiments.reporting.terminal import Table
-from gathershare.experiments.reporting.verdict_words import ROUNDING_ERROR
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,19 +30,73 @@ _MOVE = 0.1
 much, or its NashConv falls by this share, or was for a while below this share of its peak."""
 
 _ENDINGS = {
-    "equilibrium": "It ended in an equilibrium: nobody gains by acting otherwise.",
-    "best response": "It ended with a best response to its partner.",
-    "undecided": "It is undecided. Its most likely actions are right, but somewhere it takes them "
-    "less than three times in four, so that may be luck. More rounds would show it.",
-    "another equilibrium": "It ended in another equilibrium than the theory's. Nobody gains by "
-    "changing alone, so more rounds are unlikely to help.",
-    "still moving": "It is still moving: its policies changed in the last quarter of its rounds. "
-    "More rounds, or a smaller step size towards the end, may let it settle.",
-    "settled on a wrong action": "It settled on a wrong action: its policies came no closer to "
-    "the right ones in the last quarter of its rounds. More exploration may help.",
-    "wrong action": "It ended on a wrong action. It has no learning curve of its last rounds, so "
-    "we cannot tell whether it had settled.",
+    RunVerdict.MATCH: ("equilibrium", "Its most likely actions match the theory."),
+    RunVerdict.EQUILIBRIUM: ("equilibrium", "Its most likely actions are an equilibrium."),
+    RunVerdict.BEST_RESPONSE: (
+        "best response",
+        "Its most likely actions are a best response to its partner.",
+    ),
+    RunVerdict.ANOTHER_EQUILIBRIUM: (
+        "another equilibrium",
+        "Its most likely actions are another equilibrium than the theory's, so more rounds are "
+        "unlikely to help.",
+    ),
+    RunVerdict.MIXED_EQUILIBRIUM: (
+        "mixed equilibrium",
+        "It ended in a mixed equilibrium, in which a player chooses at random between equally "
+        "good actions.",
+    ),
+    RunVerdict.WHERE_PLAY_GOES: (
+        "equilibrium where play goes",
+        "Its most likely actions are an equilibrium wherever play can go. They are off the mark "
+        "only in states that never occur, which nobody can learn.",
+    ),
+    RunVerdict.COMMITMENT: (
+        "commitment",
+        "It reached a commitment: its partner best responds to its policy, and that pays it more "
+        "than an equilibrium would.",
+    ),
+    RunVerdict.PARTNERS_COMMITMENT: (
+        "partner's commitment",
+        "Its partner reached a commitment: it best responds to the partner's policy, and that pays "
+        "the partner more than an equilibrium would.",
+    ),
+    RunVerdict.UNDECIDED: (
+        "undecided",
+        "It is undecided. Its most likely actions are right wherever play can go, but somewhere "
+        "one is taken less than three times in four, so that may be luck. More rounds would show.",
+    ),
+    RunVerdict.UNREAD: (
+        "undecided",
+        "It is undecided, because some of the program's decisions could not be read.",
+    ),
 }
+"""For each verdict but a miss: the `ending` that JSON has, and a sentence."""
+_MISSES = {
+    True: (
+        "still moving",
+        "It is still moving: its policies changed in the last quarter of its rounds. More rounds, "
+        "or a smaller step size towards the end, may let it settle.",
+    ),
+    False: (
+        "settled on a wrong action",
+        "It settled on a wrong action: its policies came no closer to the right ones in the last "
+        "quarter of its rounds. More exploration may help.",
+    ),
+    None: (
+        "wrong action",
+        "It ended on a wrong action. It has no learning curve of its last rounds, so we cannot "
+        "tell whether it had settled.",
+    ),
+}
+"""The same for a miss, by whether the run is still moving."""
+_RIGHT_ACTIONS = (
+    RunVerdict.MATCH,
+    RunVerdict.EQUILIBRIUM,
+    RunVerdict.BEST_RESPONSE,
+    RunVerdict.ANOTHER_EQUILIBRIUM,
+    RunVerdict.WHERE_PLAY_GOES,
+)
 _TERMS = (
     "An action value is the discounted sum of rewards that a player can expect if it takes that "
     "action once, and then everybody follows these policies. Visits count how often an episode "
@@ -52,9 +113,11 @@ class Explanation:
         self._rules = run.task.rules
         self._curve = unpack(result.curve) if result.curve else np.zeros((0, 2))
         partner = run.task.partner
-        self._is_alone = partner is not None and not partner.learns
-        self._seats = [partner.learners_seat] if partner and self._is_alone else []
-        self._seats = self._seats or list(range(self._rules.players))
+        self._is_alone = is_alone(run.task)
+        self._seats = list(range(self._rules.players))
+        if partner and self._is_alone:
+            self._seats = [partner.learners_seat]
+        self._verdict = run_verdict(run.task, run.judged_preferences, result.record, result.policy)
         states = states_of(self._rules, run.judged_preferences)
         rows = value_rows(states, unpack(result.policy))
         decisions = [row for row in rows if row.decides and row.seat in self._seats]
@@ -62,24 +125,13 @@ class Explanation:
 
     @property
     def ending(self) -> str:
-        """How the run ended: one of the keys of `_ENDINGS`."""
-        record = self._record
-        gains_nothing = record["regret" if self._is_alone else "worst_gain"] < ROUNDING_ERROR
-        has_right_actions = record[
-            "is_best_response" if self._is_alone else "holds_where_reachable"
-        ]
-        if gains_nothing or has_right_actions:
-            if record["undecided"] and not gains_nothing:
-                return "undecided"
-            if self._is_alone:
-                return "best response"
-            in_other_phase = record["theory_phase"] not in (None, record["phase"])
-            other_sharers = record["is_equilibrium"] and record["matches_theory"] is False
-            return "another equilibrium" if in_other_phase or other_sharers else "equilibrium"
-        is_moving = self._is_moving()
-        if is_moving is None:
-            return "wrong action"
-        return "still moving" if is_moving else "settled on a wrong action"
+        """How the run ended: its verdict or, for a miss, whether it had settled."""
+        return self._in_words()[0]
+
+    def _in_words(self) -> tuple[str, str]:
+        if self._verdict in _ENDINGS:
+            return _ENDINGS[self._verdict]
+        return _MISSES[self._is_moving()]
 
     def _is_moving(self) -> bool | None:
         """`None` if there is no checkpoint in the second half of the run but its last."""
@@ -104,7 +156,42 @@ class Explanation:
 
     def finding(self) -> str:
         """How the run ended, in a sentence or two."""
-        return _ENDINGS[self.ending]
+        return " ".join([self._in_words()[1], *self._reasons()])
+
+    def _reasons(self) -> Iterator[str]:
+        task, record = self._run.task, self._record
+        if self._verdict == RunVerdict.WHERE_PLAY_GOES:
+            for seat, chance in enumerate(self._rules.chances):
+                if not chance:
+                    yield f"In this game player_{seat} never proposes."
+        if self._verdict == RunVerdict.MISS and not self._is_alone:
+            if theory_of(self._rules, self._run.judged_preferences).no_pure_equilibrium:
+                yield "But this game has no pure equilibrium: only random play can be right."
+        elif self._verdict in _RIGHT_ACTIONS:
+            name, key = ("regret", "regret") if self._is_alone else ("NashConv", "nash_conv")
+            if gains_nothing(task, record):
+                who = "It cannot gain" if self._is_alone else "Nobody gains"
+                yield f"{who} by acting otherwise."
+            elif record[key] > 0:
+                yield f"But it takes other actions too, so its {name} is {record[key]:.3g}."
+
+    def ceilings(self) -> Iterator[str | Table]:
+        """In a meeting, what each side eats beside its equilibrium and its ceiling."""
+        partner = self._run.task.partner
+        if not partner or not partner.learns:
+            return
+        how = glossary.IN_TURNS if self._record.get("meeting") == "turns" else glossary.SHARED
+        yield " ".join([f"The {how}", self._record.get("meeting_warning") or ""]).strip()
+        if self._run.judged_preferences or self._rules.players > 2:
+            return
+        rows = []
+        for seat, value in enumerate(self._record["values"]):
+            side = "the learner" if seat == partner.learners_seat else "its partner"
+            eats = f"{(1 - self._rules.discount) * value:.3f}"
+            limits = meetings.ceiling_columns([(self._rules, seat)])
+            rows.append([f"player_{seat}, {side}", eats, *limits.values()])
+        yield Table(["side", "eats a round", *limits], rows)
+        yield meetings.CEILING_NOTE
 
     def decisions(self) -> Iterator[str | Table]:
         """The decisions that lose most, with each action's probability and value."""
@@ -119,7 +206,8 @@ class Explanation:
         yield Table(["decision", "visits", "policy", "action values", "loss"], rows)
         if len(self._decisions) > len(rows):
             yield f"These are the {len(rows)} that lose most, of {len(self._decisions):,}."
-        yield f"The actions are listed in order, and the first is the equal split. {_TERMS}"
+        first = "the equal split, or to accept" if self._rules.answered else "the equal split"
+        yield f"The actions are listed in order, and the first is {first}. {_TERMS}"
 
     def as_json(self) -> dict[str, Any]:
         """The ending, and every decision."""

@@ -45,7 +45,10 @@ def gradient(rules: Rules, generosity: Array, preferences: BySeat = ()) -> Array
 def can_draw(rules: Rules) -> bool:
     """Whether there are two players, and one number for each says how it splits."""
     is_small = (rules.players, rules.splits, rules.health_levels, rules.memory) == (2, 2, 2, 0)
-    return is_small and states_of(rules).has_food.sum() == 2  # Each has one decision.
+    if not is_small or len(rules.worlds) > 1:
+        return False
+    states = states_of(rules)
+    return bool(states.has_decision.sum() == 2 and states.has_food[states.start].all())
 
 
 def draw(rules: Rules, preferences: BySeat, paths: Sequence[Array], title: str) -> Figure:

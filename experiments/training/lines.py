@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from gathershare.envs.core.arrays import Array
 from gathershare.experiments.reporting import style
 from gathershare.experiments.training.outcomes import Outcomes
-from gathershare.experiments.training.panels import PHASES, Panel, edges
+from gathershare.experiments.training.panels import THEORIES, Panel, edges
 
 
 def _background(outcomes: Outcomes, axes: Axes, panel: Panel) -> list[Any]:
@@ -19,9 +19,13 @@ def _background(outcomes: Outcomes, axes: Axes, panel: Panel) -> list[Any]:
     contested = outcomes.cells(panel, "contested")
     for k, place in enumerate(outcomes.cells(panel, "theory")):
         if not np.isnan(place):
-            phase = PHASES[int(place)]
-            look: dict[str, Any] = {"color": style.PHASE_COLOURS[phase], "alpha": 0.3, "lw": 0}
-            keys.append(axes.axvspan(*borders[k : k + 2], label=f"exact: {phase}", **look))
+            look: dict[str, Any] = {
+                "color": style.THEORY_COLOURS[int(place)],
+                "alpha": 0.3,
+                "lw": 0,
+            }
+            label = f"exact: {THEORIES[int(place)]}"
+            keys.append(axes.axvspan(*borders[k : k + 2], label=label, **look))
         if contested[k] == 1:
             look = {"facecolor": "none", "edgecolor": "#777777", "hatch": "//", "lw": 0}
             keys.append(axes.axvspan(*borders[k : k + 2], label="two equilibria", **look))
@@ -55,7 +59,7 @@ def nash_conv(outcomes: Outcomes, axes: Axes, panel: Panel) -> list[Any]:
     """NashConv, or regret. All panels share one log axis."""
     keys = _background(outcomes, axes, panel)
     look: dict[str, Any] = {"color": "black", "marker": "o", "ms": 4, "clip_on": False}
-    style.band(axes, *_spread(outcomes, panel, "distance"), label="mean", **look)
-    style.log_axis(axes, "y", outcomes.judged.distance.to_numpy())
+    style.band(axes, *_spread(outcomes, panel, "scaled_distance"), label="mean", **look)
+    style.log_axis(axes, "y", outcomes.judged.scaled_distance.to_numpy())
     axes.set_ylabel(outcomes.distance_name)
     return [*axes.get_lines(), *keys]

@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
@@ -14,7 +15,6 @@ from gathershare.envs.core.arrays import Array
 from gathershare.envs.theory import Phase, aftermath, closed_form
 from gathershare.experiments.reporting import style
 from gathershare.experiments.reporting.terminal import counted
-from gathershare.experiments.storing.run_folder import policies_of
 from gathershare.experiments.training import planes
 from gathershare.experiments.training.outcomes import Outcomes
 from gathershare.experiments.training.panels import PHASES, Panel
@@ -74,22 +74,23 @@ def regions(outcomes: Outcomes, axes: Axes, panel: Panel) -> list[Any]:
     return handles + planes.mark_cells(axes, panel, held, label, 0.7, marker="o", mfc="white")
 
 
-def response(outcomes: Outcomes, axes: Axes, panel: Panel) -> list[Any]:
+def response(compared: pd.DataFrame, outcomes: Outcomes, axes: Axes, panel: Panel) -> list[Any]:
     """Both players' exact generosity after player_0 is forced to be selfish once.
 
-    It is a mean over a learner's runs that ended generous or, if none did, over all of them.
+    It is a mean over a learner's `compared` runs that ended generous or, if none did, over all.
     """
-    runs = outcomes.judged[outcomes.judged.has_memory & (outcomes.judged.learner == panel.learner)]
+    runs = compared[compared.learner == panel.learner]
     generous = runs[runs.phase == PHASES.index(Phase.GENEROSITY)]
     runs = generous if len(generous) else runs
     runs = runs[:: math.ceil(len(runs) / MOST_RUNS)]
-    saved = [policies_of(outcomes.runs.result(run)[1]) for run in runs.itertuples()]
+    saved = [outcomes.runs.folders[run.folder].policies(run.run) for run in runs.itertuples()]
     found = [aftermath(policies[0].rules, policies) for policies in saved]
     for seat, name in enumerate(("player_0, forced in round 0", "player_1")):
         forced, usual = [one.generosity for one in found], [one.usual_generosity for one in found]
         _mean_line(axes, forced, seat, marker="os"[seat], ms=3, label=name)
         _mean_line(axes, usual, seat, ls=":", label=f"player_{seat}, if nobody is forced")
     which = counted(len(runs), "generous run" if len(generous) else "run")
+    which += f"\nin {counted(runs.task.nunique(), 'game')}"
     axes.text(0.97, 0.5, which, transform=axes.transAxes, ha="right", size=style.SMALL)
     axes.set(xlabel="round", ylabel="generosity", ylim=(-0.05, 1.05))
     axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True))

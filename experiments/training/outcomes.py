@@ -11,14 +11,27 @@ import pandas as pd
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.preferences import BySeat
+from gathershare.envs.settings import settings_of
 from gathershare.envs.theory import Phase
 from gathershare.envs.theory.phase import phase_of
 from gathershare.envs.theory.selection import theory_of
+from gathershare.experiments.judging.run_verdict import RunVerdict
 from gathershare.experiments.plan import Run, Task, marked
+from gathershare.experiments.reporting.common_games import CommonGames
 from gathershare.experiments.reporting.runs import Runs
-from gathershare.experiments.reporting.verdict_words import ROUNDING_ERROR
-from gathershare.experiments.training.panels import PHASES, Panel, slices, varied_axes
+from gathershare.experiments.training.panels import (
+    MISFIT,
+    NO_PURE,
+    PHASES,
+    THEORIES,
+    Panel,
+    slices,
+    theory_place,
+    varied_axes,
+)
 
+ENDS = THEORIES[:NO_PURE]
+"""The phases in which a run can end."""
 _MOST_SEATS_SHOWN = 4
 
 
@@ -28,29 +41,32 @@ class Outcomes:
     Beside a fixed partner the learner `is_alone`: its phase and verdict are its own, the theory is
     its best response, and its distance is its regret. The `frame` is that of `Runs`, and has also:
 
-        phase, theory: places in `PHASES`. A column named after each phase says if it is that.
+        phase, theory: places in `THEORIES`. A column named after each of `ENDS` says if `phase`
+            is that.
         answer: a place in `answers`, which has the players' preferences and the game's `Theory`.
-        is_stable, matches, is_nash, responds: whether it is an equilibrium, matches the theory, is
-            Nash from the start, and is a best response. A failed or undecided run is none of these.
-        distance: NashConv or regret.
-        scaled_distance, scaled_regret: times `scale`, which is 1 − γ if the games' discounts
-            differ, so that they can be averaged.
+        is_stable, matches, is_nash: whether it is an equilibrium, matches the theory, and is Nash
+            from the start. A run that failed, or that is not firm, is none of these.
+        scaled_distance, scaled_regret: NashConv (or regret, if it `is_alone`) and regret, times
+            `scale`. That is 1 − γ if the games' discounts differ, so that they can be averaged.
         food, partners_food: the food a round of the learner, and of the average other seat.
         side_0, side_1, ...: the generosity of each of the `sides`.
+
+    Of its rows, `judged` are those with a result, and `compared` those in the games that every
+    learner was given. `firmly` goes after the name of a verdict if some run is not firm.
     """
 
     def __init__(self, runs: Runs) -> None:
         _require_comparable([task for plan in runs.plans for task in plan.tasks])
         self.runs, self.tasks = runs, runs.tasks
         self.games = [task.rules for task in self.tasks]
-        self.points = [_point(task) for task in self.tasks]
+        self.points = [dict.fromkeys(runs.variant_columns) | _point(task) for task in self.tasks]
         self.varied = varied_axes(self.points, runs.plans)
         self.seeds = max(plan.seeds for plan in runs.plans)
         self.partners = sorted({point["partner"] for point in self.points} - {None})
         self.is_alone = any(task.partner and not task.partner.learns for task in self.tasks)
-        self.distance_name = "regret" if self.is_alone else "NashConv"
         self.discounts_differ = len({rules.discount for rules in self.games}) > 1
         self.a_round = " a round" if self.discounts_differ else ""
+        self.distance_name = ("regret" if self.is_alone else "NashConv") + self.a_round
 
         budgets = (plan.budgets.items() for plan in runs.plans)
         pairs = [(one, rounds) for each in budgets for one, own in each for rounds in own]
@@ -61,6 +77,8 @@ class Outcomes:
         self._add_seats()
         self._add_verdicts()
         self.judged = self.frame[self.frame.judged]
+        self.compared = CommonGames(self.frame, len(self.tasks)).runs
+        self.firmly = "" if self.judged.is_firm.all() else " firmly"
         self.has_preferences = any(preferences for preferences, _ in self.answers)
 
     def _labels(self) -> Iterator[str]:
@@ -88,7 +106,7 @@ class Outcomes:
             self.answers.append((preferences, theory_of(run.task.rules, preferences)))
         frame["answer"] = groups.ngroup()
         known = [found for _, found in self.answers]
-        frame["theory"] = _places([found.phase for found in known])[frame.answer]
+        frame["theory"] = np.array([theory_place(found) for found in known], float)[frame.answer]
         frame["contested"] = np.array([found.contested for found in known], bool)[frame.answer]
         frame["has_memory"] = self.runs.of_tasks(lambda task: task.rules.memory > 0)
 
@@ -115,32 +133,30 @@ class Outcomes:
     def _add_verdicts(self) -> None:
         frame = self.frame
         frame["undecided"] = frame.undecided.fillna(False).astype(bool)
-        frame["distance"] = frame.regret if self.is_alone else frame.nash_conv
-        frame["scaled_distance"] = (frame.scale * frame.distance).round(12)
+        distance = frame.regret if self.is_alone else frame.nash_conv
+        frame["scaled_distance"] = (frame.scale * distance).round(12)
         frame["scaled_regret"] = (frame.scale * frame.regret).round(12)
-        # A policy may be undecided because its actions are equally good.
-        largest_gain = frame.regret if self.is_alone else frame.worst_gain
-        counts = frame.judged & (~frame.undecided | (largest_gain < ROUNDING_ERROR))
-        frame["is_stable"] = frame.is_equilibrium & counts
-        frame["is_nash"] = frame.is_nash & counts
-        frame["matches"] = (frame.matches_theory & counts).where(frame.theory.notna())
-        frame["phase"] = _places(frame.phase)
-        frame["responds"] = frame.is_best_response & counts
+        is_firm = frame.is_firm.fillna(False)
+        frame["is_stable"] = frame.is_equilibrium & is_firm
+        frame["is_nash"] = frame.is_nash & is_firm
+        frame["responds_firmly"] = frame.responds_firmly.fillna(False)
+        matches = (frame.verdict == RunVerdict.MATCH).astype("boolean")
+        frame["matches"] = matches.where((frame.theory < NO_PURE) & (not self.is_alone))
         if self.is_alone:
             frame["phase"] = _own_phases(frame.side_0)
             frame["theory"] = _own_phases(frame.best_response_generosity)
-            frame["is_stable"] = frame.responds
-            frame["matches"] = frame.matches.where(np.zeros(len(frame), bool))
             frame["contested"] = False
-        for place, phase in enumerate(PHASES):
-            frame[str(phase)] = frame.phase == place
+        else:
+            frame["phase"] = np.where(frame.misfit.fillna(False), MISFIT, _places(frame.phase))
+        for place, end in enumerate(ENDS):
+            frame[end] = frame.phase == place
 
     @cached_property
     def _by_game(self) -> pd.DataFrame:
         """What figures show of each learner in each game, over its seeds."""
         frame = self.frame.assign(runs=True, reciprocal=self.frame.held_by == "reciprocity")
-        counted = [*map(str, PHASES), "runs", "reciprocal", "failed", "undecided"]
-        spread = ["distance", *(f"side_{side}" for side in range(len(self.sides)))]
+        counted = [*ENDS, "runs", "reciprocal", "failed", "undecided"]
+        spread = ["scaled_distance", *(f"side_{side}" for side in range(len(self.sides)))]
         columns = {
             **{name: (name, "sum") for name in counted},
             **{name: (name, "first") for name in ("theory", "contested", "answer")},
@@ -197,7 +213,7 @@ def _point(task: Task) -> dict[str, Any]:
     """Where a task lies on each axis that a grid can have."""
     partner = task.partner
     return {
-        **vars(task.rules),
+        **settings_of(task.rules),
         "partner": partner and marked(partner.name, partner.learner),
         "seat": partner and partner.learners_seat,
         "task": task.id,

@@ -9,12 +9,17 @@ import numpy as np
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.rules import FIELDS
 from gathershare.envs.theory import Phase
+from gathershare.envs.theory.selection import Theory
 from gathershare.experiments.plan import Plan
 from gathershare.experiments.reporting import terminal
+from gathershare.experiments.reporting.theory_words import NO_PURE_EQUILIBRIUM
 
 PHASES = list(Phase)
 """Frames and figures hold a phase as its place in this list."""
-_NOT_DRAWN = ("sharing", "weights", "memory", "partner", "seat", "task")
+THEORIES = [*map(str, PHASES), "no phase fits", NO_PURE_EQUILIBRIUM]
+"""All that the theory can say of a game. The first places are those of `PHASES`."""
+MISFIT, NO_PURE = len(PHASES), len(PHASES) + 1
+_NOT_DRAWN = ("memory", "seat")
 
 
 class Panel(NamedTuple):
@@ -55,7 +60,7 @@ def slices(
         points: where each game lies on each axis.
         varied: the values of the axes that have several.
     """
-    numeric = [name for name in varied if name not in _NOT_DRAWN and None not in varied[name]]
+    numeric = [name for name in varied if name not in _NOT_DRAWN and _are_numbers(varied[name])]
     longest = sorted(numeric, key=lambda name: -len(varied[name]))[:2]
     drawn = sorted((name for name in numeric if name in longest), key=lambda n: n == "discount")
     rest = [name for name in varied if name not in drawn]
@@ -73,6 +78,19 @@ def slices(
     for fixed, games in found.items():
         values = [f"{n} = {terminal.value_text(x)}" for n, x in zip(rest, fixed, strict=True)]
         yield Panel(", ".join(values), axes, games)
+
+
+def _are_numbers(values: Sequence[Any]) -> bool:
+    return all(isinstance(value, int | float) and not isinstance(value, bool) for value in values)
+
+
+def theory_place(theory: Theory) -> float:
+    """A game's place in `THEORIES`, or NaN if nothing is known."""
+    if theory.no_pure_equilibrium:
+        return NO_PURE
+    if theory.phase is None:
+        return np.nan
+    return MISFIT if theory.misfit else PHASES.index(theory.phase)
 
 
 def edges(centres: Array) -> Array:

@@ -8,14 +8,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gathershare.experiments.reporting import comparisons, terminal
+from gathershare.experiments.judging.run_verdict import RunVerdict
+from gathershare.experiments.reporting import comparisons, meetings, terminal
+from gathershare.experiments.reporting.common_games import CommonGames
 from gathershare.experiments.reporting.terminal import Best, Table, counted
-from gathershare.experiments.training.outcomes import Outcomes
-from gathershare.experiments.training.panels import PHASES
+from gathershare.experiments.training.outcomes import ENDS, Outcomes
+from gathershare.experiments.training.panels import NO_PURE, THEORIES
 from gathershare.experiments.training.ranking import Ranking
 
 _MOST_GAMES_LISTED = 24
-_MOST_MISSES_LISTED = 500
+MOST_MISSES_LISTED = 500
+_EQUILIBRIA = (
+    RunVerdict.ANOTHER_EQUILIBRIUM,
+    RunVerdict.MIXED_EQUILIBRIUM,
+    RunVerdict.WHERE_PLAY_GOES,
+    RunVerdict.UNDECIDED,
+)
 
 Columns = dict[str, list[str]]
 
@@ -35,9 +43,6 @@ class _Rows:
 
     def group(self, column: pd.Series) -> Any:
         return column.loc[self._row_of_run.index].groupby(self._row_of_run)
-
-    def means(self, column: pd.Series, form: str) -> list[str]:
-        return _numbers(self.group(column).mean(), form)
 
     def rates(self, verdicts: pd.Series) -> list[str]:
         return list(map(_rate, self.group(verdicts).sum(), self.group(verdicts).count()))
@@ -70,7 +75,7 @@ def _numbers(values: pd.Series, form: str) -> list[str]:
 
 
 def _phases(places: pd.Series) -> list[str]:
-    return ["not known" if np.isnan(place) else str(PHASES[int(place)]) for place in places]
+    return ["not known" if np.isnan(place) else THEORIES[int(place)] for place in places]
 
 
 def _games(outcomes: Outcomes, tasks: pd.Series) -> Columns:
@@ -82,17 +87,20 @@ def _theory(outcomes: Outcomes, places: pd.Series) -> Columns:
     return {"best response" if outcomes.is_alone else "theory": _phases(places)}
 
 
-def _verdicts(outcomes: Outcomes, cells: Callable[[pd.Series], list[str]]) -> Columns:
-    """The columns that say how often runs ended well."""
+def _verdicts(outcomes: Outcomes, cells: Callable[[pd.Series], list[str]], brief: bool) -> Columns:
+    """The columns that say how often runs ended well. A `brief` table has only the strictest."""
     frame, has_memory = outcomes.frame, [rules.memory > 0 for rules in outcomes.games]
+    firmly = outcomes.firmly
     if outcomes.is_alone:
-        return {"is a best response": cells(frame.responds)}
+        return {f"is{firmly} a best response": cells(frame.responds_firmly)}
     who = "the pair " if outcomes.partners else ""
-    columns = {f"{who}is an equilibrium": cells(frame.is_stable)}
+    columns = {}
+    if not brief or frame.matches.isna().any():
+        columns[f"{who}is{firmly} an equilibrium"] = cells(frame.is_stable)
     if any(has_memory):
-        columns["is Nash from the start"] = cells(frame.is_nash)
-    if not all(has_memory):
-        columns["matches theory"] = cells(frame.matches)
+        columns[f"is{firmly} Nash from the start"] = cells(frame.is_nash)
+    if frame.matches.notna().any():
+        columns[f"matches theory{firmly}"] = cells(frame.matches)
     return columns
 
 
@@ -113,12 +121,13 @@ def subject(outcomes: Outcomes) -> str:
     if len(outcomes.partners) == 1:
         fixed += f", {'against' if outcomes.is_alone else 'learning beside'} {outcomes.partners[0]}"
     over = f"; over {', '.join(varied)}" if varied else ""
-    return f"{' × '.join(sizes)}, {budgets} rounds a run: {fixed}{over}"
+    shared = "; in one shared game" if set(outcomes.judged.meeting.dropna()) == {"shared"} else ""
+    return f"{' × '.join(sizes)}, {budgets} rounds a run: {fixed}{over}{shared}"
 
 
-def learners(outcomes: Outcomes, ranking: Ranking) -> Table:
+def learners(outcomes: Outcomes, ranking: Ranking, brief: bool = False) -> Table:
     """The ranking. A mean has no interval, as one rare bad run can make up most of it."""
-    rows = _Rows(outcomes, ranking, outcomes.frame.index)
+    rows = _Rows(outcomes, ranking, outcomes.compared.index)
     means, columns = ranking.means.reindex(rows.learners), rows.names | rows.runs()
     ranked = zip(rows.learners, _numbers(means[ranking.measure], ranking.form), strict=True)
     measure = [Best(cell) if ranking.is_best(learner) else cell for learner, cell in ranked]
@@ -126,56 +135,117 @@ def learners(outcomes: Outcomes, ranking: Ranking) -> Table:
         columns["learner eats"] = measure
         columns[f"mean regret{outcomes.a_round}"] = _numbers(means.scaled_regret, ".2g")
         columns["partner eats"] = _numbers(means.partners_food, ".3f")
-        columns["is a best response"] = rows.rates(outcomes.frame.responds)
+        responds = rows.rates(outcomes.frame.responds_firmly)
+        columns[f"is{outcomes.firmly} a best response"] = responds
     else:
         columns[ranking.name] = measure
         if outcomes.seeds > 1:
             worst = ranking.by_seed("scaled_distance").groupby("learner").max()
             columns["worst seed"] = _numbers(worst.reindex(rows.learners), ".2g")
-        columns |= _verdicts(outcomes, rows.rates)
-    return Table.of(columns | rows.undecided())
+        columns |= _verdicts(outcomes, rows.rates, brief)
+    return Table.of(columns if brief else columns | rows.undecided())
 
 
-def against_theory(outcomes: Outcomes, ranking: Ranking) -> Table:
+def against_theory(outcomes: Outcomes, ranking: Ranking, brief: bool = False) -> Table:
     """What was learned beside the theory: for each game if they are few, or else for each phase."""
     frame = outcomes.frame
     are_few = len(outcomes.tasks) * len(outcomes.labels) <= _MOST_GAMES_LISTED
-    rows = _Rows(outcomes, ranking, frame.index, by=frame.task if are_few else frame.theory)
-    columns = _games(outcomes, rows.group(frame.task).first()) if are_few else {}
-    columns |= rows.names | _theory(outcomes, rows.group(frame.theory).max())
-    ends = rows.group(frame[[*map(str, PHASES), "failed"]]).sum()
+    by_game = are_few and not (brief and len(outcomes.varied) > 2)
+    rows = _Rows(outcomes, ranking, frame.index, by=frame.task if by_game else frame.theory)
+    columns = _games(outcomes, rows.group(frame.task).first()) if by_game else {}
+    if not brief or len(outcomes.labels) > 1:
+        columns |= rows.names
+    columns |= _theory(outcomes, rows.group(frame.theory).max())
+    ends = rows.group(frame[[*ENDS, "failed"]]).sum()
     columns["learned"] = [
         ", ".join(f"{count:,} {end}" for end, count in Counter(own).most_common() if count)
         for own in ends.to_dict("records")
     ]
-    return Table.of(columns | _verdicts(outcomes, rows.counts) | rows.undecided())
+    columns |= _verdicts(outcomes, rows.counts, brief)
+    return Table.of(columns if brief else columns | rows.undecided())
 
 
-def food(outcomes: Outcomes, ranking: Ranking) -> Table:
-    """For each learner, and each partner: what the final policies eat, as means over the runs."""
-    frame, a_round = outcomes.frame, outcomes.a_round
-    partners = frame.task.map(pd.Series([point["partner"] or "" for point in outcomes.points]))
-    rows = _Rows(outcomes, ranking, frame.judged, by=partners)
-    columns = dict(rows.names)
+def _pairs(outcomes: Outcomes, runs: pd.DataFrame) -> CommonGames:
+    """Some runs by learner and partner, in the games that every such pair finished."""
+    seated = zip(outcomes.games, outcomes.points, strict=True)
+    games, distinct = pd.factorize(pd.Series([(rules, at["seat"]) for rules, at in seated]))
+    partners = np.array([at["partner"] or "" for at in outcomes.points], object)
+    runs = runs.assign(game=games[runs.task], partner=partners[runs.task])
+    return CommonGames(runs, len(distinct), by=["learner", "partner"], game="game")
+
+
+def _best_first(means: pd.DataFrame, ranking: Ranking) -> pd.DataFrame:
+    means = means.reset_index()
+    return means.sort_values("learner", key=lambda own: own.map(ranking.ranks), kind="stable")
+
+
+def food(outcomes: Outcomes, ranking: Ranking) -> tuple[Table, str]:
+    """What the final policies eat, for each learner and partner, and a note on games left out."""
+    judged, a_round = outcomes.judged, outcomes.a_round
+    regret = judged.scale * judged.partner_regret
+    pairs = _pairs(outcomes, judged.assign(partner_regret=regret))
+    shown = {}
     if outcomes.partners:
-        columns["partner"] = list(rows.group(partners).first())
-        columns["learner eats"] = rows.means(frame.food, ".3f")
-        columns["partner eats"] = rows.means(frame.partners_food, ".3f")
-        columns[f"learner's regret{a_round}"] = rows.means(frame.scaled_regret, ".2g")
-    if frame.partner_regret.notna().any():
-        regret = (frame.scale * frame.partner_regret).round(12)
-        columns[f"partner's regret{a_round}"] = rows.means(regret, ".2g")
-    return Table.of(columns | {x: rows.means(frame[x], ".3f") for x in ("welfare", "equality")})
+        shown["food"] = "learner eats", ".3f"
+        shown["partners_food"] = "partner eats", ".3f"
+        shown["scaled_regret"] = f"learner's regret{a_round}", ".2g"
+    if regret.notna().any():
+        shown["partner_regret"] = f"partner's regret{a_round}", ".2g"
+    shown |= {name: (name, ".3f") for name in ("welfare", "equality")}
+    means = _best_first(pairs.means(list(shown)).round(12), ranking)
+    columns = {"learner": [outcomes.labels[learner] for learner in means.learner]}
+    if outcomes.partners:
+        columns["partner"] = list(means.partner)
+    columns |= {title: _numbers(means[name], form) for name, (title, form) in shown.items()}
+    return Table.of(columns), pairs.note("pair" if outcomes.partners else "learner")
+
+
+def sides(outcomes: Outcomes, ranking: Ranking) -> tuple[Table, str]:
+    """Each side of a meeting beside its equilibrium and its ceiling, and a note on games left out.
+
+    Both are about food alone, so they are left out where a player has social preferences.
+    """
+    judged = outcomes.judged
+    pairs = _pairs(outcomes, judged[judged.meeting.notna()])
+    if pairs.runs.empty:
+        return Table([], []), ""
+    runs_of_pair = pairs.runs.groupby(["learner", "partner"])
+    rows = []
+    for pair in _best_first(pairs.means(["food", "partners_food"]), ranking).itertuples():
+        runs, label = (
+            runs_of_pair.get_group((pair.learner, pair.partner)),
+            outcomes.labels[pair.learner],
+        )
+        is_felt = any(outcomes.answers[answer][0] for answer in runs.answer.unique())
+        tasks = () if is_felt else runs.task.unique()
+        own = [(outcomes.games[task], outcomes.points[task]["seat"]) for task in tasks]
+        other = [(rules, 1 - seat) for rules, seat in own]
+        for side, beside, eats, seats, verdict in (
+            (label, pair.partner, pair.food, own, RunVerdict.COMMITMENT),
+            (
+                f"partner {pair.partner}",
+                label,
+                pair.partners_food,
+                other,
+                RunVerdict.PARTNERS_COMMITMENT,
+            ),
+        ):
+            row = {"side": side, "beside": beside, "eats": f"{eats:.3f}"}
+            row |= meetings.ceiling_columns(seats)
+            commits = f"{(runs.verdict == verdict).sum():,} of {len(runs):,}"
+            rows.append(row | {"commits in": "-" if is_felt else commits})
+    return Table(list(rows[0]), [list(row.values()) for row in rows]), pairs.note("pair")
 
 
 def selection(outcomes: Outcomes, ranking: Ranking) -> Table:
     """Where a selfish equilibrium competes with the theory's: which one each learner picked."""
     frame = outcomes.frame
-    rows = _Rows(outcomes, ranking, frame.contested)
+    rows = _Rows(outcomes, ranking, frame.contested & frame.index.isin(outcomes.compared.index))
+    is_another = frame.verdict == RunVerdict.ANOTHER_EQUILIBRIUM
     picked = {
-        "the theory's": rows.rates(frame.matches),
-        "another equilibrium": rows.rates(frame.is_stable & ~frame.matches),
-        "neither": rows.rates(~frame.is_stable),
+        f"the theory's{outcomes.firmly}": rows.rates(frame.matches),
+        "another equilibrium": rows.rates(is_another),
+        "neither": rows.rates(~frame.matches & ~is_another),
     }
     return Table.of(rows.names | rows.runs() | picked | rows.undecided())
 
@@ -188,38 +258,52 @@ def holding(outcomes: Outcomes, ranking: Ranking) -> Table:
     return Table.of(rows.names | held | rows.undecided())
 
 
-def misses(outcomes: Outcomes) -> tuple[str, Table]:
-    """The runs that missed the theory, the worst first, and a sentence that introduces them."""
+def _missed(outcomes: Outcomes) -> pd.DataFrame:
+    """An equilibrium of any kind is a miss only if the theory names another."""
     judged = outcomes.judged
-    missed = judged[~judged.matches.fillna(judged.is_stable).astype(bool)]
-    worst = missed.nlargest(_MOST_MISSES_LISTED, "distance")
+    is_another = judged.verdict.isin(_EQUILIBRIA) & judged.matches_theory.eq(False).fillna(False)
+    return judged[(judged.verdict == RunVerdict.MISS) | is_another]
+
+
+def misses(outcomes: Outcomes) -> tuple[str, Table]:
+    """A sentence on the runs that missed the theory, and those runs, the worst first."""
+    missed = _missed(outcomes)
+    worst = missed.nlargest(MOST_MISSES_LISTED, "scaled_distance")
     folders = [shlex.quote(str(folder.path)) for folder in outcomes.runs.folders]
     columns = {
         "learner": [outcomes.labels[learner] for learner in worst.learner],
         **_games(outcomes, worst.task),
         "seed": _numbers(worst.seed, "d"),
-        outcomes.distance_name: _numbers(worst.distance.round(12), ".2g"),
-        "learned": np.where(worst.undecided, "undecided", _phases(worst.phase)).tolist(),
+        outcomes.distance_name: _numbers(worst.scaled_distance, ".2g"),
+        "verdict": list(worst.verdict),
+        "learned": _phases(worst.phase),
         **_theory(outcomes, worst.theory),
         "to see why": [
             f"gathershare evaluate {folders[run.folder]} --run {run.run}"
             for run in worst.itertuples()
         ],
     }
-    what = "the best response" if outcomes.is_alone else "the theory"
-    if not outcomes.is_alone and judged.theory.isna().any():
+    what = "the theory"
+    if outcomes.is_alone:
+        what = "the best response" + (" or the theory" if missed.meeting.notna().any() else "")
+    elif not (missed.theory < NO_PURE).all():
         what += " or, where it names no phase, every equilibrium"
-    shown = f", up to {len(worst):,} of them" if len(worst) < len(missed) else ""
-    text = f"{counted(len(missed), 'run')} missed {what}. The worst come first{shown}."
-    return text, Table.of(columns)
+    return f"{counted(len(missed), 'run')} missed {what}.", Table.of(columns)
 
 
-def caveats(outcomes: Outcomes, ranking: Ranking) -> Iterator[str]:
+def limits(outcomes: Outcomes, ranking: Ranking) -> Iterator[str]:
+    """What the ranking leaves out, or what its runs did not do."""
+    if note := ranking.common.note():
+        yield note
+    if len(outcomes.compared) < len(outcomes.frame):
+        games = counted(outcomes.compared.task.nunique(), "game")
+        yield f"The counts of runs are over the {games} in which every learner has a run."
+    yield from outcomes.runs.notes()
+
+
+def caveats(outcomes: Outcomes) -> Iterator[str]:
     """What a reader should know before quoting the numbers."""
     frame, distance = outcomes.frame, "regret" if outcomes.partners else "NashConv"
-    if len(ranking.compared) < len(outcomes.judged):
-        shared = counted(ranking.compared.task.nunique(), "game")
-        yield f"The ranking's means are over the {shared} that all learners finished."
     if not outcomes.partners and 0 < (known := frame.matches.count()) < len(frame):
         yield f"Only {counted(known, 'run')} can match the theory: it names no phase for the rest."
     if outcomes.has_preferences:
@@ -229,25 +313,17 @@ def caveats(outcomes: Outcomes, ranking: Ranking) -> Iterator[str]:
         )
     if outcomes.discounts_differ:
         yield (
-            f"The games have different discounts γ, so each run's {distance} is multiplied by 1−γ "
-            "before the mean is taken."
+            f"The games have different discounts γ, so each run's {distance} is multiplied by 1−γ. "
+            f"That gives its {distance} a round, which can be compared between games."
         )
     if failed := frame.failed.sum():
         yield (
             f"{counted(failed, 'run')} failed. A failed run counts as a no in every verdict, and "
             f"has no {distance} and no learning curve."
         )
-    if frame.undecided.any():
+    if frame.undecided.any() or outcomes.firmly:
         yield (
             "An undecided run is one in which, in some state, the most likely action has a "
-            "probability under 75%. Even if that action is right it may be luck, so the run counts "
-            "as a no, unless its actions are equally good. The verdicts in results.csv judge the "
-            "most likely actions alone."
+            "probability under 75%. Even if that action is right it may be luck, so the run does "
+            "not count as firmly right, unless its actions are equally good."
         )
-    unseen = (frame.holds_where_reachable & ~frame.is_equilibrium).sum()
-    if unseen and not outcomes.is_alone:
-        yield (
-            f"Of the runs that are no equilibrium, {unseen:,} are wrong only in states that play "
-            "can never reach. The column holds_where_reachable in results.csv marks them."
-        )
-    yield from outcomes.runs.notes()

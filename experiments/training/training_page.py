@@ -9,14 +9,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gathershare.envs.core.observations import Observer
+from gathershare.envs.core.observations import observer_of
 from gathershare.envs.theory import solve
 from gathershare.experiments.packing import unpack
 from gathershare.experiments.plan import marked
-from gathershare.experiments.reporting import glossary, solutions, style
+from gathershare.experiments.reporting import glossary, meetings, solutions, style
 from gathershare.experiments.reporting.page import Plot, Section, only_the_first
 from gathershare.experiments.reporting.terminal import Table, counted
 from gathershare.experiments.training import (
+    equilibria,
     flow,
     lines,
     memory_figures,
@@ -49,6 +50,10 @@ _CELLS = (
 _FOOD = (
     "Welfare is the food a round of all the players together. Equality is 1 minus the Gini "
     "coefficient of their food: it is 1 if all eat the same, and 0.5 if one of two eats everything."
+)
+_COMMITS = (
+    "A side commits in a run if the other's most likely actions best respond to its policy, and it "
+    "earns more than in equilibrium."
 )
 _PATHS = (
     "Each path shows how one seed's players changed during training. The grey arrows show the way "
@@ -84,7 +89,8 @@ def sections(outcomes: Outcomes, ranking: Ranking, failures: Table) -> Iterator[
     yield Section("", plots=best)
     for section in found:
         yield replace(section, plots=[plot for plot in section.plots if plot not in best])
-    yield glossary.terms("food a round", *["felt rewards"] * outcomes.has_preferences)
+    felt = ["felt rewards"] if outcomes.has_preferences else []
+    yield glossary.terms("food a round", *felt, has_variant=bool(outcomes.runs.variant_columns))
 
 
 def _learners(outcomes: Outcomes, ranking: Ranking) -> Section:
@@ -98,7 +104,7 @@ def _learners(outcomes: Outcomes, ranking: Ranking) -> Section:
         draw = partial(ranking_figures.heat_map, ranking, marked(learner.name, learner), *swept)
         plots.append(Plot("settings", draw))
     notes = [_BESIDE_PARTNER if outcomes.partners else _VERDICTS, _INTERVALS]
-    notes += summary.caveats(outcomes, ranking)
+    notes += [*summary.limits(outcomes, ranking), *summary.caveats(outcomes)]
     notes += only_the_first(ranking_figures.MOST_LEARNERS, len(ranking.means), "learners")
     heading = "Ranking" if len(outcomes.labels) > 1 else "Verdicts"
     table = summary.learners(outcomes, ranking)
@@ -109,11 +115,21 @@ def _details(outcomes: Outcomes, ranking: Ranking) -> Iterator[Section]:
     plot = partial(_plot, outcomes, ranking)
     panels = outcomes.panels
     is_about_food = len(outcomes.partners) > 1 or outcomes.has_preferences
-    food = Section("Food", _FOOD, [summary.food(outcomes, ranking)], is_folded=not is_about_food)
+    eaten, left_out = summary.food(outcomes, ranking)
+    food = Section("Food", f"{_FOOD} {left_out}", [eaten], is_folded=not is_about_food)
+    sides, left_out = summary.sides(outcomes, ranking)
+    yield Section(
+        "Each side and its ceiling", f"{meetings.CEILING_NOTE} {_COMMITS} {left_out}", [sides]
+    )
     if is_about_food:
         yield food
+    if equilibria.are_shown(outcomes):
+        yield _equilibria(outcomes, ranking)
     text, misses = summary.misses(outcomes)
-    yield Section("Runs that missed", f"{text} Each command explains its run.", [misses])
+    text += (
+        f" The worst come first, up to {summary.MOST_MISSES_LISTED}. Each command explains its run."
+    )
+    yield Section("Runs that missed", text, [misses])
     yield _phases(outcomes, ranking)
     yield _curves(outcomes, ranking)
     if not panels[0].axes and not outcomes.is_alone:
@@ -125,7 +141,7 @@ def _details(outcomes: Outcomes, ranking: Ranking) -> Iterator[Section]:
     contested = [p for p in panels if len(p.axes) == 2 and 1 in outcomes.cells(p, "contested")]
     yield Section(
         "Which equilibrium was picked",
-        f"In {counted(games, 'game')} there are two equilibria: a selfish one, and the theory's, "
+        f"In {counted(games, 'game')} a selfish equilibrium competes with the theory's, "
         "in which the players eat more.",
         [summary.selection(outcomes, ranking)],
         plots=plot(
@@ -140,12 +156,18 @@ def _details(outcomes: Outcomes, ranking: Ranking) -> Iterator[Section]:
 
 
 def _plot(
-    outcomes: Outcomes, ranking: Ranking, name: str, title: str, draw: Draw, panels: list[Panel]
+    outcomes: Outcomes,
+    ranking: Ranking,
+    name: str,
+    title: str,
+    draw: Draw,
+    panels: list[Panel],
+    of_learners: bool = True,
 ) -> list[Plot]:
     """One figure of some panels, if there are any. If there are too many, the best are shown."""
 
     def figure_of(shown: list[Panel]) -> Figure:
-        names = {outcomes.learners[panel.learner][0].name for panel in shown}
+        names = {outcomes.learners[panel.learner][0].name for panel in shown if of_learners}
         shared = shown[0].title if len(shown) == 1 else names.pop() if len(names) == 1 else ""
         subtitles = [panel.title.removeprefix(shared).lstrip(", ") for panel in shown]
         figure, plots = style.panel_grid(f"{title}: {shared}" if shared else title, subtitles)
@@ -174,7 +196,7 @@ def _phases(outcomes: Outcomes, ranking: Ranking) -> Section:
         notes = []
         felt = {preferences for preferences, _ in outcomes.answers}
         is_one_game = len(outcomes.games) == len(felt) == 1 and not outcomes.is_alone
-        if is_one_game and Observer(rules).states <= _MOST_STATES_SOLVED:
+        if is_one_game and observer_of(rules).states <= _MOST_STATES_SOLVED:
             solution = solve(rules, preferences=felt.pop())
             tables.append(solutions.equilibria(solution, digits=3))
             notes.append(solutions.completeness(solution))
@@ -184,8 +206,28 @@ def _phases(outcomes: Outcomes, ranking: Ranking) -> Section:
     plot = partial(_plot, outcomes, ranking, panels=panels)
     plots = plot("phases", "Learned phase" if is_plane else "Learned generosity", drawn.phases)
     plots += plot("nash_conv", f"Mean {outcomes.distance_name}", drawn.nash_conv)
-    notes = [_CELLS] * is_plane + only_the_first(_MOST_PANELS, len(panels), "panels, by rank")
+    notes = [_CELLS] if is_plane else []
+    notes += only_the_first(_MOST_PANELS, len(panels), "panels, by rank")
     return Section(heading, "", tables, notes, plots)
+
+
+def _equilibria(outcomes: Outcomes, ranking: Ranking) -> Section:
+    """Learners who feel the same share one answer, so one panel shows it for all of them."""
+    distinct = {}
+    for panel in outcomes.panels:
+        if len(panel.axes) == 2:
+            distinct.setdefault((panel.games.tobytes(), outcomes.preferences(panel)), panel)
+    panels = list(distinct.values())
+    if not outcomes.has_preferences:
+        panels = [
+            one._replace(title=one.title.removeprefix(outcomes.labels[one.learner]).lstrip(", "))
+            for one in panels
+        ]
+    plots = _plot(
+        outcomes, ranking, "equilibria", "Kinds of equilibrium", planes.kinds, panels, False
+    )
+    tables = [equilibria.table(outcomes)]
+    return Section("What the equilibria do", equilibria.INTRODUCTION, tables, plots=plots)
 
 
 def _paths(outcomes: Outcomes, axes: Axes, panel: Panel) -> list[Any]:
@@ -202,21 +244,23 @@ def _reciprocity(outcomes: Outcomes, ranking: Ranking) -> Section:
     panels = sorted(panels, key=lambda panel: panel.learner)[: _MOST_PANELS - 1]
     panels += [first._replace(title=memory_figures.EXACT) for first in panels[:1]]
     plots = plot("reciprocity", "Share of seeds that end generous", memory_figures.regions, panels)
-    learners = sorted(outcomes.judged.learner[outcomes.judged.has_memory].unique())
-    panels = [Panel(outcomes.labels[k], {}, np.array(0), k) for k in learners]
-    plots += plot("aftermath", "After one forced selfish split", memory_figures.response, panels)
+    runs = ranking.common.runs[ranking.common.runs.has_memory]
+    panels = [Panel(outcomes.labels[k], {}, np.array(0), k) for k in sorted(runs.learner.unique())]
+    response = partial(memory_figures.response, runs)
+    plots += plot("aftermath", "After one forced selfish split", response, panels)
     return Section("Reciprocity", _RECIPROCITY, [summary.holding(outcomes, ranking)], plots=plots)
 
 
 def _curves(outcomes: Outcomes, ranking: Ranking) -> Section:
-    curves = Curves(outcomes, list(ranking.means.index[: len(style.SERIES)]))
+    curves = Curves(outcomes, ranking)
     if max(curves.lengths, default=1) == 1:
         return Section("Learning curves", _HOW_TO_GET_A_CURVE, is_folded=True)
     notes = only_the_first(len(style.SERIES), len(ranking.means), "learners, by rank")
     plots = [
-        Plot(f"curve_{outcomes.distance_name.lower()}", curves.distance),
+        Plot("curve_regret" if outcomes.is_alone else "curve_nashconv", curves.distance),
         Plot("curve_generosity", curves.generosity),
         Plot("curve_value", curves.food),
     ]
-    notes += [_HOW_TO_GET_A_CURVE] * (1 in curves.lengths)
+    if 1 in curves.lengths:
+        notes.append(_HOW_TO_GET_A_CURVE)
     return Section("Learning curves", _CURVES, notes=notes, plots=plots)

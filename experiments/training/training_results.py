@@ -5,19 +5,23 @@ from functools import cached_property
 
 import numpy as np
 
+from gathershare.experiments.reporting.meetings import CEILING_NOTE
 from gathershare.experiments.reporting.page import Section
 from gathershare.experiments.reporting.paper_tables import PaperTable
 from gathershare.experiments.reporting.results import Results
 from gathershare.experiments.reporting.terminal import Table, first_rows
-from gathershare.experiments.training import summary
+from gathershare.experiments.training import equilibria, summary
+from gathershare.experiments.training.finding import finding
 from gathershare.experiments.training.outcomes import Outcomes
 from gathershare.experiments.training.ranking import Ranking
 
+_LEARNERS_PRINTED = 6
+_FAILURES_PRINTED = 3
 _LONGEST_TABLE_PRINTED = 12
-_MISSES_PRINTED = 3
 _SELF_PLAY = (
     "Learners, ranked by their mean NashConv: what the players could gain by deviating, which is 0 "
-    "in an equilibrium. The worst seed is the one with the highest mean over the games."
+    "in an equilibrium. The worst seed is the one with the highest mean over the games. "
+    "Where a run failed, that game's other seeds stand in for it."
 )
 _BESIDE_PARTNER = (
     "Learners, ranked by the food that they eat a round beside their partner. Regret is what a "
@@ -45,23 +49,39 @@ class TrainingResults(Results):
         return Ranking(self._outcomes)
 
     def _finding(self) -> str:
-        return self._ranking.finding()
+        return finding(self._outcomes, self._ranking)
 
     def _subject(self) -> str:
         return summary.subject(self._outcomes)
 
+    def _warnings(self) -> list[str]:
+        return [*super()._warnings(), *equilibria.warnings(self._outcomes)]
+
     def _summary(self) -> Iterator[str | Table]:
         outcomes, ranking = self._outcomes, self._ranking
-        yield from first_rows(summary.learners(outcomes, ranking), _LONGEST_TABLE_PRINTED)
-        details = [summary.against_theory(outcomes, ranking), summary.holding(outcomes, ranking)]
-        if outcomes.has_preferences or len(outcomes.partners) > 1:
-            details.insert(0, summary.food(outcomes, ranking))
-        yield from (table for table in details if 0 < len(table.rows) <= _LONGEST_TABLE_PRINTED)
+        sides, left_out = summary.sides(outcomes, ranking)
+        if not sides.rows or len(outcomes.labels) > 1:
+            yield from first_rows(summary.learners(outcomes, ranking, True), _LEARNERS_PRINTED)
+        yield from first_rows(sides, _LEARNERS_PRINTED)
+        yield from first_rows(self._failures(), _FAILURES_PRINTED)
+        if left_out:
+            yield left_out
+        yield from summary.limits(outcomes, ranking)
         text, misses = summary.misses(outcomes)
         if misses.rows:
-            yield from (text, *first_rows(misses, _MISSES_PRINTED))
-        yield from summary.caveats(outcomes, ranking)
-        yield from first_rows(self._failures())
+            yield f"{text} To see why the worst did:\n  {misses.rows[0][-1]}"
+        yield from self._details()
+        yield from summary.caveats(outcomes)
+
+    def _details(self) -> Iterator[str | Table]:
+        """The tables that are short enough for a terminal."""
+        outcomes, ranking = self._outcomes, self._ranking
+        if not outcomes.judged.empty and (outcomes.has_preferences or len(outcomes.partners) > 1):
+            food, left_out = summary.food(outcomes, ranking)
+            if len(food.rows) <= _LONGEST_TABLE_PRINTED:
+                yield from filter(None, [food, left_out])
+        tables = summary.against_theory(outcomes, ranking, True), summary.holding(outcomes, ranking)
+        yield from (table for table in tables if 0 < len(table.rows) <= _LONGEST_TABLE_PRINTED)
 
     def _failures(self) -> Table:
         labels = np.array(self._outcomes.labels, object)[self._outcomes.frame.learner]
@@ -75,10 +95,16 @@ class TrainingResults(Results):
     def _paper_tables(self) -> list[PaperTable]:
         outcomes, ranking = self._outcomes, self._ranking
         caption = [_BESIDE_PARTNER if outcomes.partners else _SELF_PLAY, f"{self._subject()}."]
-        caption += [_MARKS, self._finding(), *summary.caveats(outcomes, ranking)]
+        caption += [_MARKS, self._finding(), *summary.limits(outcomes, ranking)]
+        caption += summary.caveats(outcomes)
         tables = [PaperTable(summary.learners(outcomes, ranking), " ".join(caption))]
         if outcomes.partners or outcomes.has_preferences:
-            tables.append(PaperTable(summary.food(outcomes, ranking), _FOOD))
+            food, left_out = summary.food(outcomes, ranking)
+            tables.append(PaperTable(food, f"{_FOOD} {left_out}"))
+        sides, left_out = summary.sides(outcomes, ranking)
+        tables.append(PaperTable(sides, f"Mean food a round. {CEILING_NOTE} {left_out}"))
         if len(outcomes.labels) == 1:
             tables.append(PaperTable(summary.against_theory(outcomes, ranking), _PHASES))
+        if equilibria.are_shown(outcomes):
+            tables.append(PaperTable(equilibria.table(outcomes), equilibria.INTRODUCTION))
         return tables

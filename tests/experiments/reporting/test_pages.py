@@ -99,7 +99,7 @@ def test_cross_play_averages_food_a_round_over_several_discounts(cli):
     cli("train --discount 0.8,0.9 --algo optimist --seeds 1 --workers 0 --out a")
     out = cli("evaluate a a")[1]
     assert "food a round of player_0" in out
-    assert re.search(r"a optimist +a optimist +0.5 +0.5 +0 +0\n", out)
+    assert re.search(r"a optimist +its own partner +0.5 +0.5 +0 +0\n", out)
 
 
 def test_a_partner_who_learns_has_its_own_curve_and_is_judged_too(tmp_path):
@@ -108,7 +108,7 @@ def test_a_partner_who_learns_has_its_own_curve_and_is_judged_too(tmp_path):
     ends = last_points(results.figures()["curve_generosity"])
     assert (ends["envious"], ends["envious: its partner q"]) == (0, 1)
     shown = " ".join(str(results).split())
-    assert "envious exploitation 1 exploitation 1 of 1 1 of 1" in shown
+    assert "exploitation 1 exploitation 1 of 1" in shown
     assert shown.startswith("Beside q, envious eats 0.569 a round, while a partner eats 0.327.")
     assert "regret are in the rewards that they feel" in shown
 

@@ -45,7 +45,7 @@ def test_it_says_how_a_run_ended(cli, discount, settings, ending):
 
 def test_a_policy_that_is_barely_better_than_a_coin_is_not_counted(cli):
     explained(cli, "0.2,0.3", {"start": 0.45, "end": 0.45})
-    assert "0 of 2 runs are an equilibrium and 0 of 2 match" in cli("evaluate r")[1]
+    assert "0 of 2 runs are firmly an equilibrium and 0 of 2 match" in cli("evaluate r")[1]
 
 
 def test_mixing_equally_good_actions_is_not_undecided(cli):

@@ -1,5 +1,6 @@
 """What a report of `train` answers: the ranking, the runs that missed, and the paper's tables."""
 
+import html
 import re
 import shlex
 
@@ -61,13 +62,13 @@ def test_a_sweep_is_ranked_tested_in_pairs_and_drawn_in_few_figures(tmp_path):
     assert figures[released].get_suptitle() == "Learned phase: leaning a=0 b=0.05"
 
 
-def test_equal_learners_are_not_told_apart_whichever_is_given_first(tmp_path):
+def test_equal_learners_tie_whichever_is_given_first(tmp_path):
     findings = {
         train(algo=algo, seeds=3, **QUICK, out=tmp_path / next(iter(algo)))._finding()
         for algo in ({"x": coin, "y": coin}, {"y": coin, "x": coin})
     }
     (finding,) = findings
-    assert "It cannot be told apart from the next, y," in finding
+    assert finding.startswith("Of 2 learners, x and y tie")
 
 
 def test_the_order_of_folders_changes_nothing(cli, tmp_path):
@@ -82,18 +83,24 @@ def test_the_order_of_folders_changes_nothing(cli, tmp_path):
 def test_a_policy_that_is_barely_better_than_a_coin_is_no_equilibrium(tmp_path):
     results = train(algo=coin, seeds=2, **QUICK, out=tmp_path)
     assert all(row["is_equilibrium"] and row["undecided"] for row in results.rows)
-    assert words(results).startswith("coin matches the theory in 0 of 2 runs.")
+    assert words(results).startswith("coin matches the theory firmly in 0 of 2 runs, and in 2 more")
+    assert [row["verdict"] for row in results.rows] == ["right but undecided"] * 2
     assert "2 ended undecided" in words(results)
     assert "100.0%" not in words(results)
     page = (tmp_path / "report.html").read_text()
-    assert re.findall('label="is an equilibrium">(.*?)<', page) == ["0.0% (0.0–84.2)", "0 of 2"]
+    assert re.findall('label="is firmly an equilibrium">(.*?)<', page) == [
+        "0.0% (0.0–84.2)",
+        "0 of 2",
+    ]
 
 
 def test_the_runs_that_missed_come_worst_first_with_a_command_that_works(cli, tmp_path):
     results = train(algo=leaning, discount=[0.4, 0.1, 0.9], seeds=1, **QUICK, out="my runs")
-    commands = re.findall(r"gathershare (evaluate .*)", str(results))
+    page = html.unescape(re.sub("</?code.*?>", "", (results.folder / "report.html").read_text()))
+    commands = re.findall(r"gathershare (evaluate .*?)</td>", page)
+    assert commands[0] in str(results)
     missed = [row for row in results.rows if not row["matches_theory"]]
-    missed.sort(key=lambda row: -row["nash_conv"])
+    missed.sort(key=lambda row: -row["nash_conv"] * (1 - row["discount"]))
     assert commands == [f"evaluate 'my runs' --run {row['run']}" for row in missed]
     assert len(commands) == 2
     code, out, _ = cli(["evaluate"], shlex.split(commands[0])[1:])
