@@ -18,7 +18,7 @@ from gathershare.envs.variant import Variant
 from gathershare.envs.variants import Commons, CostlyPunishment, Impunity
 from gathershare.experiments.planning import parsing, settings
 from gathershare.experiments.user_code.failures import in_words
-from gathershare.experiments.user_code.imports import Source
+from gathershare.experiments.user_code.imports import BrokenImport, Source
 
 SHIPPED = {"impunity": Impunity, "costly_punishment": CostlyPunishment, "commons": Commons}
 KEY = "variant"
@@ -77,8 +77,13 @@ class VariantChoice:
             )
         source = Source.named(self.name)
         self._imports = source.imports()
-        with self._running_its_code():
-            return source.value()
+        try:
+            with self._running_its_code():
+                return source.value()
+        except BrokenImport as error:  # That would start a run folder, to keep the traceback in.
+            refusal = BadInput(str(error))
+            vars(refusal)["traceback"] = error.traceback
+            raise refusal from error
 
     @contextmanager
     def _running_its_code(self) -> Iterator[None]:

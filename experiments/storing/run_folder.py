@@ -25,6 +25,13 @@ from gathershare.experiments.storing import files, plan_json, upgrade
 from gathershare.experiments.storing.database import MANIFEST, Database, require_known
 
 FORMAT_VERSION = 5
+_MANIFEST_KEYS = {
+    "format_version": int,
+    "kind": str,
+    "runs": int,
+    "versions": list,
+    "finished": bool,
+}
 _LIBRARIES = ("gathershare", "numpy", "numba", "scipy", "gymnasium", "pettingzoo", "matplotlib")
 _CONFIG_HEADER = """\
 # The resolved config: `gathershare {}` on this file repeats the experiment.
@@ -116,7 +123,7 @@ class RunFolder:
         if not self._stores_plan:
             records = {run.number: result.record for run, result in self.results()}
             config = self.path / "config.toml"
-            if config.is_file() and config.read_text() == self.config_text:
+            if config.is_file() and config.read_bytes() == self.config_text.encode():
                 config.unlink()  # These formats do not list our files, so it would pass for theirs.
         self.update_manifest(finished=False)
         self.database.set_plan(plan, finished, numbers, records)
@@ -221,9 +228,11 @@ def read_manifest(path: Path) -> dict[str, Any]:
     except (ValueError, KeyError, TypeError) as error:
         raise BadInput(f"{file} is damaged or not gathershare's: {error!r}") from None
     require_known(file, stored, FORMAT_VERSION)
-    for key in ("kind", "runs", "versions", "finished"):
+    for key, kind in _MANIFEST_KEYS.items():
         if key not in manifest:
             raise BadInput(f"{file} is damaged: it has no {key!r}")
+        if not isinstance(manifest[key], kind):
+            raise BadInput(f"{file} is damaged: its {key!r} is {validation.shown(manifest[key])}")
     return manifest
 
 
@@ -246,12 +255,12 @@ def place_for_output(out: Any, name: str) -> Path:
     return path
 
 
-def policies_of(result: Result, rules: Rules | None = None) -> list[TablePolicy]:
+def policies_of(result: Result, rules: Rules) -> list[TablePolicy]:
     """The policies that a run in this game ended with, by seat."""
     if not result.policy:
         reason = result.record["failure"] or "it was skipped; --all-runs does such runs too"
         raise BadInput(f"run {result.number} has no policies: {reason}")
-    return seated(rules or Rules(**result.record["rules"]), unpack(result.policy).copy())
+    return seated(rules, unpack(result.policy).copy())
 
 
 def read_policies(folder: str | PathLike[str], run: int) -> list[TablePolicy]:

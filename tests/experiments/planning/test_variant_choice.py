@@ -47,6 +47,7 @@ TRAIN = "train --variant mine:Taxed --rounds 500 --checkpoints 1 --seeds 1 --wor
 def mine(cli, tmp_path):
     (tmp_path / "mine.py").write_text(MINE)
     (tmp_path / "rates.py").write_text("FACTOR = 1")
+    (tmp_path / "unfinished.py").write_text("class Taxed(Variant): ...")
     return tmp_path / "mine.py"
 
 
@@ -130,6 +131,7 @@ def test_such_a_learner_can_still_play_a_variant(algo):
         ("train --variant mine:Taxed --set variant.is_on=2", "true or false"),
         ("train --variant mine:Taxed --set tax=0.2", "variant.tax"),
         ("train --variant mine:dataclass", "subclass of"),
+        ("train --variant unfinished:Taxed", "line 1"),
         ("train --variant impunty", "impunity"),
         ("train --set variant.tax=1", "--variant"),
         ("train --task patience/0 --variant impunity", "not both"),

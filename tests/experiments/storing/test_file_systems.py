@@ -1,6 +1,7 @@
 """No folder is lost to a kill, with or without file locks, and a damaged one says why."""
 
 import errno
+import json
 import os
 import re
 import shutil
@@ -137,3 +138,11 @@ def test_a_cut_database_gives_its_cause(cli, folder, monkeypatch, kept, has_lock
         code, _, said = cli(command)
         assert (code, "cut short" in said, said.count("\n")) == (2, True, 1)
     assert file.read_bytes() == cut
+
+
+@pytest.mark.parametrize("change", [{"format_version": "4"}, {"finished": "false"}, {"runs": None}])
+def test_a_manifest_with_a_value_of_the_wrong_type_is_refused(folder, change):
+    file = folder / "run.json"
+    file.write_text(json.dumps(json.loads(file.read_text()) | change))
+    with pytest.raises(ValueError, match=f"run.json is damaged: its '{min(change)}'"):
+        load(folder)
