@@ -129,9 +129,11 @@ def plan_of(
 
 def _require_partners(plan: Plan) -> None:
     """Refuse a program for one seat where nobody would play the others."""
-    alone = [task for task in plan.tasks if task.partner is None]
-    for learner in plan.learners if alone else ():
-        if learner.runnable.needs_partner:
+    for learner in plan.learners:
+        if not learner.runnable.needs_partner:
+            continue
+        own = (run.task for run in plan.runs() if run.learner is learner)
+        if alone := [task for task in own if task.partner is None]:
             groups = ",".join(sorted({task.group for task in plan.tasks if task.partner}))
             way_out = "give it a partner with train --partner equal"
             if groups:

@@ -146,8 +146,7 @@ def _defaults(variant: Any) -> dict[str, Any]:
     found = {}
     for field in fields(variant):
         if field.init:
-            has_factory = field.default_factory is not MISSING
-            usual = field.default_factory() if has_factory else MISSING  # type: ignore[misc]
+            usual = field.default_factory() if callable(field.default_factory) else MISSING
             found[PREFIX + field.name] = getattr(variant, field.name, usual)
     return found
 
@@ -184,7 +183,7 @@ def take_from(
     owners = [SECOND_KEY] if KEY in names else [KEY, SECOND_KEY]
     is_taken = KEY in names or KEY in keywords
     target = None
-    given = {}
+    given: dict[str, Any] = {}
     for layer in layers:
         if is_variant(layer.get(KEY)) or not (is_taken or isinstance(layer.get(KEY), Mapping)):
             target = layer.pop(KEY, target)

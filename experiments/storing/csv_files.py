@@ -1,7 +1,6 @@
 """`results.csv` and `curves.csv`, written in the order of the runs."""
 
 import csv
-import io
 import re
 from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
@@ -10,7 +9,6 @@ from typing import Any
 
 from gathershare.envs.rules import FIELDS
 from gathershare.experiments.storing.files import replacing
-from gathershare.experiments.storing.rows import Layout, Row
 
 _NUMBER = re.compile(r"-?\d+(\.\d+)?")
 
@@ -37,7 +35,7 @@ def _cell(value: Any, is_measured: bool) -> Any:
 
 
 def write(
-    path: Path, columns: Sequence[str], rows: Iterable[Row], chosen: Collection[str] = FIELDS
+    path: Path, columns: Sequence[str], rows: Iterable[Any], chosen: Collection[str] = FIELDS
 ) -> None:
     """Write rows that have just these columns, in this order."""
     measured = [name not in chosen for name in columns]
@@ -45,35 +43,3 @@ def write(
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(map(_as_text, columns))
         writer.writerows(map(_cell, row.values(), measured) for row in rows)
-
-
-def write_all(layout: Layout, folder: Path, with_curves: bool) -> None:
-    """One row a run and, in the curves, one for each run and checkpoint."""
-    if with_curves:
-        _write_curves(layout, folder / "curves.csv")
-    write(folder / "results.csv", layout.columns, layout.rows(), {*FIELDS, *layout.settings})
-
-
-def _write_curves(layout: Layout, path: Path) -> None:
-    """There are many points, and few different ones, so each is put into words only once."""
-
-    @lru_cache(maxsize=256)
-    def in_words(players: int, *measures: float) -> str:
-        named = layout.measures_of(players, measures)
-        return ",".join("" if value is None else f"{value:.12g}" for value in named.values())
-
-    with replacing(path) as file:
-        file.write(_line(layout.curve_columns))
-        for run, points, about in layout.curves():
-            number, players, end = run.number, run.task.rules.players, _line(about.values())
-            lines = [
-                f"{number},{played:.0f},{in_words(players, *rest)},{end}"
-                for played, *rest in points
-            ]
-            file.write("".join(lines))
-
-
-def _line(chosen: Iterable[Any]) -> str:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerow(_cell(value, False) for value in chosen)
-    return text.getvalue()

@@ -35,7 +35,7 @@ def _plan(request: Request) -> Plan:
         _require_opponents(entrants, obstacles)
     for pair, obstacle in obstacles.items():
         say(f"The pair of {' and '.join(sorted(names[x] for x in pair))} is left out: {obstacle}.")
-    pairs = [pair for pair in product(entrants, repeat=2) if frozenset(pair) not in obstacles]
+    pairs = [pair for pair in product(entrants, entrants) if frozenset(pair) not in obstacles]
     meetings = (_meeting(rules, pair, names) for rules, pair in product(games, pairs))
     runs = ((task, learner, rounds, seed) for task, learner in meetings for seed in range(seeds))
     return steps.plan_of(request, config, entrants, runs)

@@ -117,7 +117,7 @@ class Partners:
     def config(self) -> dict[str, Any]:
         """The keys that give the same partners."""
         entries: list[Any] = list(self._fixed)
-        settings = {}
+        settings: dict[str, Any] = {}
         for name, sweep in self._learners.partners.items():
             table = sweep.config_table()
             if sweep.is_program:
