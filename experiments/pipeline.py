@@ -15,7 +15,7 @@ from gathershare.experiments.messages import say
 from gathershare.experiments.plan import FELT, Plan, Result
 from gathershare.experiments.planning import config_file, parsing
 from gathershare.experiments.planning.steps import require_runnable
-from gathershare.experiments.reporting import terminal
+from gathershare.experiments.reporting import saving, terminal
 from gathershare.experiments.reporting.results import Results
 from gathershare.experiments.running import progress, resume
 from gathershare.experiments.running.local_cores import Executor, LocalCores, ThisProcess
@@ -25,6 +25,8 @@ from gathershare.experiments.storing import files, locks
 from gathershare.experiments.storing.run_folder import RunFolder
 from gathershare.experiments.user_code.imports import BrokenImport
 from gathershare.experiments.user_code.loaders import Given
+
+_QUICK_ROUNDS_A_SECOND = 1e7
 
 
 def run_experiment(kind: str, config: Any, flags: Mapping[str, Any], ray: str | None) -> Results:
@@ -132,6 +134,7 @@ def _complete(folder: RunFolder, plan: Plan, executor: Executor) -> None:
         out_of = f" of {total:,}" if total else ""
         say(f"Carrying on: {folder.finished_runs:,}{out_of} runs are finished.")
     have_failed = set()
+    libraries = saving.loading_libraries() if _has_quick_runs(plan, executor) else iter(())
     with (
         _progress(folder.finished_runs, total, executor) as bar,
         closing(Schedule(folder, plan, executor).results()) as finished,
@@ -144,6 +147,16 @@ def _complete(folder: RunFolder, plan: Plan, executor: Executor) -> None:
             if record["failure"] and record["algo"] not in have_failed:
                 have_failed.add(record["algo"])
                 _show_failure(folder.path, results[0])
+            next(libraries, None)
+
+
+def _has_quick_runs(plan: Plan, executor: Executor) -> bool:
+    """Whether the report is so much of the wait that it should get ready while the runs go on.
+
+    Slower learners would gain little by that, and their workers need the memory.
+    """
+    speed = min(learner.runnable.rounds_a_second for learner in plan.everybody)
+    return isinstance(executor, LocalCores) and speed > _QUICK_ROUNDS_A_SECOND
 
 
 def _progress(done: int, total: int | None, executor: Executor) -> progress.Bar | progress.Lines:

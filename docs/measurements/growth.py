@@ -63,12 +63,18 @@ def _lines() -> Iterator[Line]:
     yield Line("train phase_diagram, the first time", first_time, compiles=True)
 
 
-def measure(python: str, line: Line) -> Cost:
-    """Run a line's program once, in an empty folder."""
+def variables_for(python: str) -> dict[str, str]:
+    """The environment in which to measure a Python."""
     variables = dict(os.environ)
     variables.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
     if python != sys.executable:
         variables.pop("PYTHONPATH", None)  # It could lead the other Python to our gathershare.
+    return variables
+
+
+def measure(python: str, line: Line) -> Cost:
+    """Run a line's program once, in an empty folder."""
+    variables = variables_for(python)
     with tempfile.TemporaryDirectory() as folder:
         if line.compiles:
             variables["NUMBA_CACHE_DIR"] = str(Path(folder, "cache"))

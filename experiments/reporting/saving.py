@@ -1,8 +1,10 @@
 """Saving a report's figures. That is most of a report's time, so a worker may take a share."""
 
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
@@ -10,7 +12,24 @@ from gathershare.experiments.reporting.page import Plot
 from gathershare.experiments.running.worker import Worker, WorkerDied
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from gathershare.experiments.reporting.pictures import Picture
+
+
+_LIBRARIES = (
+    "pandas",
+    "matplotlib",
+    "matplotlib.figure",
+    "matplotlib.backends.backend_pdf",
+    "fontTools.subset",
+    "jinja2",
+)
+
+
+def loading_libraries() -> Iterator[object]:
+    """Import what a report needs, one library at each step, so that other work can go between."""
+    return map(import_module, _LIBRARIES)
 
 
 def _warm_up() -> None:
@@ -40,20 +59,39 @@ class Saver:
     def save(
         self, plots: Sequence[Plot], folder: Path, chore: Callable[[], None]
     ) -> "dict[str, Picture]":
-        """Save every plot, and do a chore while the helper renders two in three of them."""
+        """Save every plot, and do a chore.
+
+        The helper renders the plots from the first on. After the chore, this process renders them
+        from the last on, until the two meet.
+        """
         from gathershare.experiments.reporting import pictures
 
-        sent, saved = [], {}
-        if self._helper:
-            for plot in plots[: len(plots) - (len(plots) + 1) // 3]:
-                render = partial(pictures.render, plot.draw())
-                sent.append((plot, self._thread.submit(self._helper.call, render)))
+        sent: dict[str, tuple[Figure, Future[Picture]]] = {}
+        for plot in plots if self._helper else ():
+            figure = plot.draw()
+            sent[plot.name] = figure, self._thread.submit(self._render_there, figure)
         chore()
-        for plot in plots[len(sent) :]:
-            saved[plot.name] = pictures.save(plot.draw(), folder, plot.name)
-        for plot, task in sent:
-            try:
-                saved[plot.name] = pictures.write(task.result(), folder, plot.name)
-            except WorkerDied:
-                saved[plot.name] = pictures.save(plot.draw(), folder, plot.name)
+        saved = {}
+        for plot in reversed(plots):
+            if plot.name in sent:
+                rendered = _rendered(*sent.pop(plot.name))
+            else:
+                rendered = pictures.render(plot.draw())
+            saved[plot.name] = pictures.write(rendered, folder, plot.name)
         return saved
+
+    def _render_there(self, figure: "Figure") -> "Picture":
+        from gathershare.experiments.reporting import pictures
+
+        assert self._helper is not None
+        return self._helper.call(partial(pictures.render, figure))
+
+
+def _rendered(figure: "Figure", task: "Future[Picture]") -> "Picture":
+    """By the helper, unless it has not begun on the figure, or has died."""
+    from gathershare.experiments.reporting import pictures
+
+    if not task.cancel():
+        with suppress(WorkerDied):
+            return task.result()
+    return pictures.render(figure)
