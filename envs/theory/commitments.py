@@ -19,7 +19,7 @@ from gathershare.envs.theory.commitment_values import respond_to_each, upper_bou
 from gathershare.envs.theory.display import one_line
 from gathershare.envs.theory.policies import TablePolicy, pure_table
 from gathershare.envs.theory.responses import tolerance
-from gathershare.envs.theory.solution import solve
+from gathershare.envs.theory.solution import equilibria_of
 from gathershare.envs.theory.values import from_start, generosity, state_values
 
 
@@ -75,7 +75,8 @@ def commitment(rules: Rules, leader: int, *, seed: int = 0) -> Commitment:
 @lru_cache(maxsize=1024)
 def _commitment(rules: Rules, leader: int, seed: int) -> Commitment:
     states = states_of(rules)
-    equilibria = sorted(solve(rules, seed=seed).equilibria, key=lambda e: -e.values[leader])
+    equilibria, _ = equilibria_of(states, seed)
+    equilibria.sort(key=lambda found: -found.values[leader])
     nash_value = equilibria[0].values[leader] if equilibria else None
     known = np.array([equilibria[0].policies[0].table if equilibria else pure_table(states, 0)])
 

@@ -120,7 +120,7 @@ def solve(
     )
     states = states_of(rules, felt)
     validation.integer("seed", seed, 0)
-    found, complete = _equilibria(states, seed)
+    found, complete = equilibria_of(states, seed)
     theory = selection.theory_of(rules, felt)
     plain = _without_idle_variant(rules)
     for_changes = plain if selection.has_closed_form(plain, felt) else rules
@@ -143,7 +143,7 @@ def _without_idle_variant(rules: Rules) -> Rules:
     return replace(rules, variant=None) if is_papers_game(rules) else rules
 
 
-def _equilibria(states: States, seed: int) -> tuple[list[Equilibrium], bool]:
+def equilibria_of(states: States, seed: int) -> tuple[list[Equilibrium], bool]:
     """Those of a `Solution`, in its order, and whether they are complete."""
     plain, felt = _without_idle_variant(states.rules), states.preferences
     tables, complete = equilibria.find_pure(states, seed)
@@ -169,7 +169,7 @@ def _equilibria(states: States, seed: int) -> tuple[list[Equilibrium], bool]:
 
 def equilibrium_policy(rules: Rules, *, preferences: Any = ()) -> TablePolicy:
     """The policy, for every seat, of the first equilibrium that `solve` lists."""
-    found, _ = _equilibria(states_of(checked(rules), preferences_by_seat(rules, preferences)), 0)
+    found, _ = equilibria_of(states_of(checked(rules), preferences_by_seat(rules, preferences)), 0)
     if not found:
         raise BadInput("no pure equilibrium of this game was found; name another policy")
     return TablePolicy(rules, found[0].policies[0].table)

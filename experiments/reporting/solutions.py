@@ -1,12 +1,10 @@
 """A game's solution in words, for the terminal and the report alike."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
-from gathershare.envs.preferences import BySeat
 from gathershare.envs.rules import Rules
-from gathershare.envs.theory import Phase, Solution, closed_form
-from gathershare.envs.theory.selection import has_theory
+from gathershare.envs.theory import Commitment, Phase, Solution
 from gathershare.experiments.reporting import terminal
 from gathershare.experiments.reporting.terminal import Table
 
@@ -17,19 +15,26 @@ PHASE_MEANINGS = {
 }
 
 
-def in_full(rules: Rules, preferences: BySeat, solution: Solution) -> Iterator[str | Table]:
-    """All that `gathershare solve` says."""
-    if solution.phase:
+def in_full(rules: Rules, solution: Solution) -> Iterator[str | Table]:
+    """All that `gathershare solve` says of the equilibria."""
+    if solution.misfit:
+        yield (
+            "Phase: none of the paper's three, because in the equilibrium with the most food "
+            + solution.misfit
+        )
+    elif solution.phase:
         meaning = PHASE_MEANINGS[solution.phase]
         yield f"Phase: {solution.phase} (in the equilibrium with the most food, {meaning})"
-    elif has_theory(rules, preferences):
+    elif solution.no_pure_equilibrium:
         yield "Phase: none, because every equilibrium of this game needs random play"
-    elif not closed_form.is_unchanged(rules):
-        yield "Phase: not known, because the theory was not derived for this change to the game"
+    elif rules.variant is not None:
+        yield "Phase: not known, because the game is too large to try every policy"
     elif rules.health_levels > 2 or rules.memory:
         yield "Phase: not known, because the theory needs two health levels and no memory"
     else:
         yield "Phase: not known, because there are too many players or splits to try every policy"
+    if rules.variant is not None and solution.phase:
+        yield f"In that equilibrium: {'; '.join(solution.equilibria[0].play)}."
     if solution.equilibria:
         yield equilibria(solution)
         yield (
@@ -73,6 +78,29 @@ def completeness(solution: Solution) -> str:
         "The game is too large to try every policy, so the list may not be complete. A search "
         "found these equilibria, and each was verified exactly."
     )
+
+
+def commitments(by_leader: Sequence[Commitment]) -> Iterator[str | Table]:
+    """What each player could get by committing to a policy."""
+    yield Table(
+        ["leader", "its best equilibrium", "its ceiling", "generosity", "values"],
+        [
+            [
+                f"player_{seat}",
+                "none found" if found.nash_value is None else f"{found.nash_value:.6g}",
+                f"{found.value:.6g}" if found.is_exact else f"at least {found.value:.6g}",
+                terminal.numbers(found.generosity, 4),
+                terminal.numbers(found.values, 4),
+            ]
+            for seat, found in enumerate(by_leader)
+        ],
+    )
+    yield (
+        "A leader's ceiling is the most that it can get by committing to a policy, to which the "
+        "other player best responds. One who fails to best respond can be exploited further."
+    )
+    if not all(found.is_exact for found in by_leader):
+        yield '"At least" marks the best commitment that a search found. A better one may exist.'
 
 
 def _changes(changes: dict[Phase, float]) -> str:
