@@ -146,6 +146,30 @@ def test_a_program_that_fails_is_started_once_and_its_output_is_shown(cli):
     assert "unrecognized arguments: --typo" in errors
 
 
+@pytest.mark.slow
+def test_a_program_as_partner_keeps_its_output_and_is_tried_with_each_learner(cli):
+    def broken(make_env, rounds, seed):
+        raise ValueError("its own fault")
+
+    def steady(make_env, rounds, seed):
+        env = make_env("gymnasium")
+        while make_env.rounds_left:
+            env.reset()
+            while not any(env.step(0)[2:4]):
+                pass
+        return lambda seen: 0
+
+    keys = {"rounds": 300, "seeds": 2, "workers": 1, "timeout": 600, "out": "a"}
+    found = train(algo=[broken, steady], partner=Program(ONE_SEAT), **keys).rows
+    first, second, *others = (row["failure"] for row in found)
+    assert "its own fault" in first
+    assert second.startswith("not started")
+    assert others == [None, None]
+    for row in found[2:]:
+        assert row["unread_decisions"] == 0
+        assert "training with" in Path("a", row["partner_output"]).read_text()
+
+
 def test_a_program_without_gamma_is_told_what_goes_untested(capsys):
     program = Program([sys.executable, "q.py", "--env-id", "{multi_env}", "--seed", "{seed}"])
     train(algo=program, rounds=300, seeds=1, workers=0, out="a")

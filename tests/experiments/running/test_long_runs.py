@@ -350,3 +350,26 @@ def test_the_script_is_the_command(tmp_path):
     script = ROOT / "experiments" / "train.py"
     subprocess.run([sys.executable, script, "--out", "run"], cwd=tmp_path, check=True)
     assert finished_runs(tmp_path) == 4
+
+
+LEAN = """
+from dataclasses import dataclass
+from gathershare.envs import Variant
+
+@dataclass(frozen=True)
+class Lean(Variant):
+    part: float = 0.5
+
+    def food(self, rules, health, world):
+        return self.part * super().food(rules, health, world)
+"""
+
+
+@pytest.mark.ray
+def test_a_variant_reaches_a_cluster_that_lacks_its_code(tmp_path, cluster):
+    (tmp_path / "mine.py").write_text(LEAN)
+    words = "train --variant mine:Lean --set variant.part=0.8,2 --seeds 2 --rounds 2000"
+    for where in (f"--ray {cluster[0].address} --out far", "--workers 0 --out near"):
+        done = in_process(f"{words} {where}", tmp_path)
+        assert done.returncode == 0, done.stderr
+    assert rows(tmp_path / "far/results.csv") == rows(tmp_path / "near/results.csv")
