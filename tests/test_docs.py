@@ -45,7 +45,8 @@ def test_the_readme_lists_every_page():
     )
 
 
-PUBLIC = ["envs", "envs.theory", "envs.sb3", "envs.jax", "agents", "agents.sb3", "experiments"]
+PUBLIC = ["envs", "envs.variants", "envs.theory", "envs.sb3", "envs.jax"]
+PUBLIC += ["agents", "agents.sb3", "experiments"]
 REFERENCE = (ROOT / "docs/reference/api.md").read_text()
 
 

@@ -59,3 +59,8 @@ print(sum(pathlib.Path(file).read_bytes().count(b"\\n") for file in files))
 """
     lines = subprocess.check_output([sys.executable, "-c", count], cwd=tmp_path)
     assert 1000 < int(lines) < 6000
+
+
+def test_the_learner_that_the_readme_copies_is_the_one_that_the_manual_explains():
+    listing = (ROOT / "docs/examples/my_learner.py").read_text()
+    assert f"```python\n{listing}```" in (ROOT / "docs/how-to/your-learner.md").read_text()

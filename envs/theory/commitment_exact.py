@@ -8,7 +8,7 @@ That is one equation, so the leader needs to mix at most two outcomes in each st
 fixes how. With the other state's play held, the leader's value is monotone in such a probability.
 So the leader can push on until the mix is pure or the follower is indifferent, which happens on
 straight lines. Along a line its value is a ratio of two quadratics. The best point is therefore
-where two lines cross, or where that ratio has no slope. `docs/reference/theory.md` has an example.
+where two lines cross, or where that ratio has no slope.
 
 A *move* is an offer with its answer. Linear functions are kept as their three coefficients, and
 points as (w0, w1, 1), so that `function @ point` is the function's value.
