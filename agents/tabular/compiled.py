@@ -86,6 +86,11 @@ def cached(function: F, **options: Any) -> F:
         compiled = numba.njit(cache=True, nogil=True, **options)(function)
     except RuntimeError:  # Neither the install nor the home folder is writable.
         return cast(F, numba.njit(nogil=True, **options)(function))
+    if options.get("_nrt") is False:
+        # Before it reads its cache, numba loads its whole compiler, which takes half a second and
+        # 50 MB. Only code that counts references needs that, so go straight to the reading.
+        with suppress(AttributeError):
+            compiled._cache.load_overload = compiled._cache._load_overload
 
     def call(*arguments: Any) -> Any:
         try:

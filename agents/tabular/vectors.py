@@ -176,13 +176,17 @@ def gather(typing: Any, table: Any, index: Any, candidates: Any) -> Any:
 
 @_intrinsic
 def scatter(typing: Any, table: Any, index: Any, candidates: Any, vector: Any) -> Any:
-    """In each lane, `table[index, lane] = vector` of floats, unless the index is no candidate."""
+    """In each lane, `table[index, lane] = vector`, unless the index is no candidate."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        _, _, features = context.codegen().magic_tuple()
         for named, address in _named_rows(context, builder, signature.args, values):
-            kept = builder.load(address, align=8)
-            # Adding 0 keeps LLVM from making this a masked store, which is slow on AMD's chips.
-            row = builder.fadd(builder.select(named, values[3], kept), kept.type([0.0] * LANES))
+            row = builder.select(named, values[3], builder.load(address, align=8))
+            if "+avx512f" not in features:
+                # An empty instruction that may touch any memory. Without it LLVM makes this a
+                # masked store, which is slow before AVX-512.
+                nothing = ir.FunctionType(ir.VoidType(), [])
+                builder.asm(nothing, "", "~{memory}", [], side_effect=True)
             builder.store(row, address, align=8)
         return context.get_dummy_value()
 
