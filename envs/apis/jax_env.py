@@ -55,16 +55,10 @@ class JaxEnv:
         world_state: bool = False,
         _setup: JaxSetup | None = None,
         _hides_rules: bool = False,
-        _arena: Any = None,
         **fields: Any,
     ) -> None:
         rules = resolve(rules, fields)
         horizon, max_cycles = checked_horizon(horizon, max_cycles)
-        if _arena is not None:
-            _setup = JaxSetup.of(
-                _arena.script, _arena.scripted, _arena.preferences, _arena.perturbation
-            )
-            _hides_rules = _arena.hides_rules
         self._game = JaxGame.of(rules, horizon, max_cycles, observation, _setup or JaxSetup())
         require_pay_fits(rules)
         self._rules: Rules | None = rules

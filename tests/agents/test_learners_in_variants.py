@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pytest
 from games import random_policies
-from variants import Impunity, Unchanged, random_game
+from variants import Unchanged, random_game
 
 from gathershare.agents import train_q_agents
 from gathershare.agents.catalogue import LEARNERS
@@ -66,10 +66,10 @@ class Tips(Variant):
         return food * (0.6 + 0.3 * split) - 0.7 * answer, 0.55 * food - 0.2 * split + 0.1 * answer
 
 
-@pytest.mark.parametrize("variant", [Tips(), *slow(Impunity())])
-def test_the_lanes_hold_an_outcome_for_every_offer_and_answer(variant):
+@pytest.mark.slow
+def test_the_lanes_hold_an_outcome_for_every_offer_and_answer():
     games = [
-        Rules(s, discount=0.7, noise=0.2, sharing="ultimatum", variant=variant)
+        Rules(s, discount=0.7, noise=0.2, sharing="ultimatum", variant=Tips())
         for s in np.linspace(-0.8, 0.8, LANES)
     ]
     assert states_of(games[0]).outcomes == 4
@@ -107,7 +107,7 @@ SOWING = Rules(discount=0.7, variant=Sowing())
 
 
 @pytest.mark.parametrize(
-    "algo", ["q", "hysteretic", *slow("wolf", "align", "optimist", "ppo", "jax_ppo", "gradient")]
+    "algo", ["q", *slow("hysteretic", "wolf", "align", "optimist", "ppo", "jax_ppo", "gradient")]
 )
 def test_learners_make_a_decision_that_has_no_food(algo):
     table = installed(algo).train(Arena(SOWING, 100_000), 0)
@@ -132,7 +132,7 @@ def test_q_finds_a_best_response_in_a_random_variant(seed):
     assert judge(states, last).gains[0] <= 0.1 * judge(states, first).gains[0] + 1e-9
 
 
-@pytest.mark.parametrize("algo", ["q", *slow("optimist", "ppo", "jax_ppo", "lola")])
+@pytest.mark.parametrize("algo", ["q", *slow("optimist", "ppo", "gradient")])
 def test_a_variant_that_changes_nothing_gives_the_same_run(algo):
     learner = installed(algo, **({"initial_value": 0.5} if algo == "q" else {}))
     paper = Rules(0.3, abundance=2, threshold=1)

@@ -42,6 +42,16 @@ def test_the_same_numbers_come_without_the_compiler(capsys):
     assert (plain.stderr, plain.stdout) == ("", capsys.readouterr().out)
 
 
+@pytest.mark.slow
+def test_cached_kernels_load_without_the_compiler(capsys):
+    """We skip a step of numba's, so a new process must still find all that the code calls."""
+    code = TRAININGS.replace("found += optimist", "# ")
+    exec(code, {})
+    code += "import sys; print('numba.np.arraymath' in sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True)
+    assert loaded == capsys.readouterr().out + "False\n"
+
+
 def test_the_general_kernel_runs_if_the_lanes_do_not_compile(monkeypatch):
     def tables():
         arenas = [Arena(Rules(), 500) for _ in range(LANES)]

@@ -26,7 +26,9 @@ class Chooser:
         indices = range(states_of(rules).observer.indices)
         self.probs = np.array([policies[seen % rules.players](seen) for seen in indices])
         self.edges = self.probs.cumsum(axis=1)[:, :-1]
-        self.rng = np.random.default_rng(0)
+        self.rng = np.random.default_rng(
+            1
+        )  # With the seed of the games, it would share their luck.
 
     def one(self, seen):
         return int(self.edges[seen].searchsorted(self.rng.random(), "right"))
