@@ -91,9 +91,6 @@ class Algorithm(ABC):
     def require_playable(self, rules: Rules) -> None:  # noqa: B027
         """Raise `BadInput` if the game is beyond the algorithm."""
 
-    def prepare(self) -> None:  # noqa: B027
-        """Import any large library that `learn` needs."""
-
     @abstractmethod
     def learn(self, arena: Arena, seed: int, checkpoints: int) -> Iterator[Array]:
         """Train one independent learner for each seat, within the arena's budget.

@@ -11,12 +11,13 @@ import numpy as np
 from gathershare.agents.learner import Algorithm, Checkpoints, TrainingFailed, collect
 from gathershare.envs.arena.arena import Arena, rules_of
 from gathershare.envs.arena.ledger_file import Note
-from gathershare.envs.arena.turns import Turns
+from gathershare.envs.arena.turns import TURN_ROUNDS, Turns
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import states_of
 
-_LEAST_OF_THE_BUDGET = 0.75
-"""A loop may stop short of its budget by this much, since it plays only whole rollouts."""
+_USUAL_PART_PLAYED = 0.75
+_LONGEST_SAFE_TURN = 0.02
+"""As a share of the budget. docs/how-to/meetings.md has the measurement."""
 _SEED_STREAM = 5
 
 
@@ -28,6 +29,10 @@ class _Trained(NamedTuple):
     longest_turn: int
     notes: set[Note]
     record: dict[str, Any]
+
+    @property
+    def played(self) -> int:
+        return self.history.rounds[-1]
 
 
 def train_one_side(
@@ -50,12 +55,14 @@ def train_one_side(
     others = swap(own)
     learner, partner = (others, own) if is_partner else (own, others)
 
-    arena.spend(min(side.history.rounds[-1] for side in (learner, partner)))
+    arena.spend(learner.played)
     for note in learner.notes:
         arena.ledger.note(note)
-    longest_turn = max(learner.longest_turn, partner.longest_turn)
     arena.add_to_record(**partner.record | learner.record)
+    longest_turn = max(learner.longest_turn, partner.longest_turn)
     arena.add_to_record(meeting="turns", turn_rounds=longest_turn)
+    if doubts := list(_doubts(longest_turn, min(learner.played, partner.played), arena.budget)):
+        arena.add_to_record(meeting_warning=" ".join(doubts))
 
     is_learners = (states_of(rules).mover == learners_seat)[..., None]
     beside = _partners_tables(learner, partner, arena.budget / checkpoints)
@@ -85,13 +92,28 @@ def _train(
             yield table
 
     history = collect(own, tables())
-    if own.played < _LEAST_OF_THE_BUDGET * own.budget:
+    if 2 * own.played <= own.budget:  # A loop that plays only whole rollouts gets further.
         raise TrainingFailed(
             f"it ended early, after {own.played:,} of its {own.budget:,} rounds; a loop that meets "
-            f"another must play at least {_LEAST_OF_THE_BUDGET:.0%} of them"
+            "another must play more than half of them"
         )
     turns.finish()
     return _Trained(history, met, turns.longest, own.ledger.notes(), own.record())
+
+
+def _doubts(longest_turn: int, fewest_played: int, budget: int) -> Iterator[str]:
+    """The reasons why this meeting may be far from one shared game."""
+    if longest_turn > max(2 * TURN_ROUNDS, _LONGEST_SAFE_TURN * budget):
+        yield (
+            f"A learner plays so many games at once that the two met in turns of {longest_turn:,} "
+            f"rounds, out of {budget:,}. The result may be far from that of one shared game: give "
+            "it fewer games at once, or more rounds."
+        )
+    if fewest_played < _USUAL_PART_PLAYED * budget:
+        yield (
+            f"One side stopped after {fewest_played:,} of its {budget:,} rounds, and the other "
+            "played on beside its last behaviour."
+        )
 
 
 def _partners_tables(learner: _Trained, partner: _Trained, interval: float) -> Array:

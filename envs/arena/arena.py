@@ -152,10 +152,6 @@ class Arena(BaseArena):
             record |= wrapper.record()
         return record
 
-    @property
-    def tallies(self) -> dict[str, Any]:
-        return next((one.tallies for one in self.wrappers if hasattr(one, "tallies")), {})
-
     def __copy__(self) -> "Arena":
         return self
 

@@ -144,6 +144,8 @@ class ArenaGame(_InArena, SeatGame):
             action = arena.seated.act(self.episode, self.stage, state, action)
         if self._wrappers and mover == self.proposer:
             action = int(self._split(action))
+        if arena.turns is not None and mover in arena.turns.seats:
+            arena.turns.note_move(self.stage, state, action)
         if arena.script is not None:
             draw = self.task_rng.random()
             action = arena.played_action(mover, self.stage, state, action, draw)
@@ -160,7 +162,7 @@ class ArenaGame(_InArena, SeatGame):
         if self._changes_moves and self.answered:
             answer = self.played(1 - self.proposer, answer)
         if arena.turns is not None:
-            arena.turns.count(1, self.observer.state(*self.position), self.offer, answer)
+            arena.turns.end_step(arena.ledger.last_count)
         rewards = Game.settle(self, answer)
         if arena.ledger.last_count == arena.ledger.budget:
             self.truncate()
@@ -235,7 +237,11 @@ class ArenaGames(_InArena, SeatGames):
         if arena.script is not None:
             movers = 1 - self.proposer if is_answer else self.proposer
             draws = self.task_rng.random(self.count)
-            actions = arena.played_actions(movers, stages, self.states(), actions, draws)
+            states = self.states()
+            if arena.turns is not None:
+                own = moving & ~arena.scripted[movers]
+                arena.turns.note_moves(stages[own], states[own], actions[own])
+            actions = arena.played_actions(movers, stages, states, actions, draws)
         return actions
 
     def propose(self, splits: Array) -> None:
@@ -250,9 +256,7 @@ class ArenaGames(_InArena, SeatGames):
             assert self.offers is not None
             answers = self.played(self.offers + 1, answers, np.ones(self.count, bool))
         if arena.turns is not None:
-            moves = np.array(np.broadcast_arrays(self.states(), self.offers, answers))
-            moves = moves if self.playing is None else moves[:, self.playing]
-            arena.turns.count(moves.shape[1], *moves)
+            arena.turns.end_step(arena.ledger.last_count)
         _, rewards, terminated, truncated = self._outcome(
             Outcome(self.proposer, *super().settle(answers))
         )

@@ -9,7 +9,7 @@ import math
 import threading
 import time
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -40,17 +40,21 @@ class RecentBehaviour:
     """How often each action was taken lately, in each row of a policy table."""
 
     def __init__(self, rows: int, actions: int) -> None:
-        self._counts = np.zeros((rows, actions))
+        self._actions = actions
+        self._weights = np.zeros((rows, actions))
 
-    def add(self, rows: Array, actions: Array) -> tuple[Array, Array]:
-        """Count the moves of one turn. Returns the rows that changed, and their frequencies."""
-        choices = self._counts.shape[1]
-        changed, places, visits = np.unique(rows, return_inverse=True, return_counts=True)
-        taken = np.bincount(places * choices + actions, minlength=len(changed) * choices)
-        new = taken.reshape(-1, choices) / visits[:, None]
-        kept = np.exp(-visits / RECENT_MOVES)[:, None]
-        self._counts[changed] = counts = kept * self._counts[changed] + (1 - kept) * new
-        return changed, counts / counts.sum(axis=1, keepdims=True)
+    def add(self, moves: Array) -> tuple[Array, Array]:
+        """Count moves, each `row * actions + action`. Returns their rows and new frequencies."""
+        rows, actions = np.divmod(moves, self._actions)
+        changed = np.flatnonzero(np.bincount(rows))
+        cells = np.searchsorted(changed, rows) * self._actions + actions
+        taken = np.bincount(cells, minlength=len(changed) * self._actions)
+        taken = taken.reshape(-1, self._actions)
+        visits = taken.sum(axis=1, keepdims=True)
+        kept = np.exp(visits / -RECENT_MOVES)
+        weights = kept * self._weights[changed] + (1 - kept) * taken / visits
+        self._weights[changed] = weights
+        return changed, weights / weights.sum(axis=1, keepdims=True)
 
 
 class Turns:
@@ -70,67 +74,56 @@ class Turns:
     def __init__(
         self, states: States, seats: list[int], budget: int, swap: Callable[[Report], Report]
     ) -> None:
-        actions = states.rules.splits
-        self.others = np.full((*states.mover.shape, actions), 1 / actions)
+        self._actions = actions = states.rules.splits
+        self._states = states.count
         self.seats = seats
+        self.others = np.full((*states.mover.shape, actions), 1 / actions)
         self.longest = 0
         self.seconds_waited = 0.0
         self._swap = swap
-        self._states = states.count
-        self._is_own = np.isin(states.mover, seats).ravel()
-        self._is_answered = states.observer.answered
-        self._own = RecentBehaviour(len(self._is_own), actions)
+        self._own = RecentBehaviour(states.mover.size, actions)
+        self._moves: list[int] = []
         self._most_rounds = budget // _FEWEST_TURNS
-        self._steps: list[tuple[Any, Any, Any]] = []
-        self._played = self._turn_start = 0
+        self._steps = 0
+        self._turn_start = 0
         self._catch_up_to = 0.0
-        self._lock = threading.Lock()
+        self._lock = threading.Lock()  # A learner may step its games in several threads.
 
-    def count(self, rounds: int, states: Any, splits: Any, answers: Any) -> None:
-        """Note one game's round, or arrays of many games' rounds. This may end the turn."""
-        with self._lock:
-            self._steps.append((states, splits, answers))
-            self._played += rounds
-            length = self._played - self._turn_start
-            if length < TURN_ROUNDS:
-                return
-            if len(self._steps) < _TURN_STEPS and length < self._most_rounds:
-                return
-            self.longest = max(self.longest, length)
-            self._turn_start = self._played
-            if self._played >= self._catch_up_to:
-                self._end_turn(self._played)
+    def note_move(self, stage: int, state: int, action: int) -> None:
+        """This side has moved."""
+        self._moves.append((stage * self._states + state) * self._actions + action)
+
+    def note_moves(self, stages: Array, states: Array, actions: Array) -> None:
+        """`note_move` for many games."""
+        self._moves += ((stages * self._states + states) * self._actions + actions).tolist()
+
+    def end_step(self, played: int) -> None:
+        """A round is over, in one game or in many, and `played` in all. That may end the turn."""
+        self._steps += 1
+        length = played - self._turn_start
+        if length < TURN_ROUNDS or (self._steps < _TURN_STEPS and length < self._most_rounds):
+            return
+        self.longest = max(self.longest, length)
+        self._turn_start = played
+        self._steps = 0
+        if played >= self._catch_up_to:
+            self._report(played)
 
     def finish(self) -> None:
         """Wait until the other side has finished too."""
-        self._end_turn(math.inf)
+        self._report(math.inf)
 
-    def _end_turn(self, played: float) -> None:
-        report = Report(played, *self._own.add(*self._own_moves()))
-        rows = self.others.reshape(-1, self.others.shape[-1])
-        start = time.monotonic()
-        while True:
-            answer = self._swap(report)
-            rows[answer.rows] = answer.frequencies
-            if answer.played >= played:
-                break
-        self._catch_up_to = answer.played if answer.played < math.inf else 0
-        self.seconds_waited += time.monotonic() - start
-
-    def _own_moves(self) -> tuple[Array, Array]:
-        """The rows and actions of this side's moves since the last report."""
-        states, splits, answers = _columns(self._steps)
-        self._steps.clear()
-        rows, actions = states, splits
-        if self._is_answered:
-            rows = np.concatenate([states, (1 + splits) * self._states + states])
-            actions = np.concatenate([splits, answers])
-        is_own = self._is_own[rows]
-        return rows[is_own], actions[is_own]
-
-
-def _columns(steps: list[tuple[Any, Any, Any]]) -> Array:
-    """[3, rounds] from steps that each hold three numbers, or three arrays."""
-    singles = [step for step in steps if not isinstance(step[0], np.ndarray)]
-    batches = [np.array(step) for step in steps if isinstance(step[0], np.ndarray)]
-    return np.hstack([np.array(singles, np.intp).reshape(-1, 3).T, *batches])
+    def _report(self, played: float) -> None:
+        """Swap reports until the other side has played at least as many rounds."""
+        with self._lock:
+            moves, self._moves = self._moves, []
+            report = Report(played, *self._own.add(np.array(moves, np.intp)))
+            rows = self.others.reshape(-1, self._actions)
+            start = time.monotonic()
+            while True:
+                answer = self._swap(report)
+                rows[answer.rows] = answer.frequencies
+                if answer.played >= played:
+                    break
+            self.seconds_waited += time.monotonic() - start
+            self._catch_up_to = answer.played if answer.played < math.inf else 0

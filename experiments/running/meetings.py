@@ -5,6 +5,7 @@ The two processes talk to each other directly, through a pair of named pipes.
 """
 
 import os
+import pickle
 import shutil
 import time
 from collections.abc import Iterator
@@ -26,6 +27,7 @@ from gathershare.experiments.running.worker import TimedOut, Worker, WorkerDied
 
 _ROLES = "learner", "partner"
 _TICK_SECONDS = 0.1
+_FITS_A_PIPE = 2000  # Bytes. Two such messages may be unread at a time.
 _SECONDS_OF_SILENCE = 330
 """Without a timeout, a side whose turn takes so long has hung. A program notices that sooner."""
 
@@ -157,22 +159,27 @@ class _Pipes:
         self._is_partner = is_partner
         self._is_timed = is_timed
         self._unreported = 0.0
-        self._meet()
+        self.swap(None)
         shutil.rmtree(folder, ignore_errors=True)  # Nothing is left if the command is killed.
 
     def swap(self, value: Any) -> Any:
-        """Send a value, and get the other side's. If both sent first, both could be blocked."""
-        self._meet()
-        if self._is_partner:
-            received = self._out_of.recv()
-            self._into.send(value)
-            return received
-        self._into.send(value)
-        return self._out_of.recv()
+        """Send a value, and get the other side's.
 
-    def _meet(self) -> None:
-        """Wait until the other side has got here too."""
-        self._into.send_bytes(b"")
+        A long one waits until the other side is here to read it, or both could be stuck sending.
+        """
+        own = pickle.dumps(value)
+        is_short = len(own) <= _FITS_A_PIPE
+        self._into.send_bytes(own if is_short else b"")
+        self._wait()
+        others = self._out_of.recv_bytes()
+        if not is_short and not self._is_partner:
+            self._into.send_bytes(own)
+        others = others or self._out_of.recv_bytes()
+        if not is_short and self._is_partner:
+            self._into.send_bytes(own)
+        return pickle.loads(others)
+
+    def _wait(self) -> None:
         start = last = time.monotonic()
         has_come = False
         while not has_come:
@@ -188,7 +195,6 @@ class _Pipes:
                     f"it waited {_SECONDS_OF_SILENCE} s for the other side's turn, so that side "
                     "seems to hang; if it is only slow, give --timeout"
                 )
-        self._out_of.recv_bytes()
 
     def close(self) -> None:
         self._into.close()

@@ -110,11 +110,11 @@ def test_a_change_of_behaviour_arrives_within_two_turns_however_slow_either_side
 
 def test_frequencies_forget_by_the_visits_to_their_own_observation():
     recent = RecentBehaviour(rows=3, actions=2)
-    recent.add(np.repeat([0, 2], 1000), np.zeros(2000, int))
-    rows, frequencies = recent.add(np.full(RECENT_MOVES, 2), np.ones(RECENT_MOVES, int))
+    recent.add(np.repeat([0, 2 * 2], 1000))
+    rows, frequencies = recent.add(np.full(RECENT_MOVES, 2 * 2 + 1))
     assert rows.tolist() == [2]
     assert frequencies[0] == pytest.approx([1 / math.e, 1 - 1 / math.e])
-    assert recent.add(np.array([0]), np.array([1]))[1][0, 0] > 0.95
+    assert recent.add(np.array([1]))[1][0, 0] > 0.95
 
 
 def test_games_that_only_wait_for_their_restart_are_not_counted():
