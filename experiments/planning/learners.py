@@ -187,7 +187,7 @@ class Learners:
             takers = [sweep for sweep in self.sweeps.values() if sweep.takes(key)]
         if not takers and key != "rounds":
             hint = validation.suggestion(key, self._settings)
-            if key in (*self._keys, *ALIASES, variant_choice.KEY):
+            if key in self._keys or key in ALIASES or f"game_{key}" in self._keys:
                 hint = f"it has a flag of its own, --{key}"
             elif any(sweep.takes(key) for sweep in self.partners.values()):
                 hint = f"the partner's is written partner.{key}"

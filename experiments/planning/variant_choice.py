@@ -16,6 +16,7 @@ from gathershare.envs.rules import Rules
 from gathershare.envs.settings import PREFIX, tabulated
 from gathershare.envs.variant import Variant
 from gathershare.envs.variants import Commons, CostlyPunishment, Impunity
+from gathershare.experiments.messages import say
 from gathershare.experiments.planning import parsing, settings
 from gathershare.experiments.user_code.failures import in_words
 from gathershare.experiments.user_code.imports import BrokenImport, Source
@@ -187,6 +188,8 @@ def take_from(
     for layer in layers:
         if is_variant(layer.get(KEY)) or not (is_taken or isinstance(layer.get(KEY), Mapping)):
             target = layer.pop(KEY, target)
+        elif isinstance(text := layer.get(KEY), str) and (":" in text or text in SHIPPED):
+            say(f"variant={text} goes to a learner. The game's variant is set as {SECOND_KEY}.")
         if not isinstance(layer.get(SECOND_KEY), Mapping):
             target = layer.pop(SECOND_KEY, target)
         given |= _take_settings(layer, owners)

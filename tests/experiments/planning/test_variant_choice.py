@@ -112,6 +112,11 @@ def test_a_learners_keyword_or_name_variant_keeps_its_meaning():
         assert (plan.learners[0].settings["turns"], axis(plan, "variant")) == (5, [None])
 
 
+def test_a_name_that_goes_to_a_learner_but_looks_like_a_variants_gets_a_notice(capsys):
+    plan = make_plan("train", {"algo": with_keyword, "variant": "impunity"})
+    assert (axis(plan, "variant"), "game_variant" in capsys.readouterr().err) == ([None], True)
+
+
 @pytest.mark.parametrize("algo", ["variant=q", f"{__file__}:with_keyword"])
 def test_such_a_learner_can_still_play_a_variant(algo):
     plan = make_plan("train", {"algo": algo, "variant": Seasons, "set": {"game_variant.lean": 0.3}})
