@@ -51,8 +51,8 @@ class SqliteFile:
     def undo_interrupted_change(self) -> None:
         """Go back to the last whole transaction. Hold `locks.adding_runs` for it."""
         if self.journal.exists():
-            with self.transaction():
-                pass
+            with self._naming_causes(), closing(self._connect(may_write=True)) as connection:
+                connection.execute("PRAGMA user_version")  # Any read does it.
 
     def read(self, query: Callable[[sqlite3.Connection], Found]) -> Found:
         """What `query` finds in the file as it is between two transactions."""

@@ -27,8 +27,8 @@ from pathlib import Path
 
 from gathershare.experiments import load, train
 from gathershare.experiments.reporting.results import Results
-from gathershare.experiments.reporting.saving import Saver
 from gathershare.experiments.storing.database import Database
+from gathershare.experiments.storing.files import replacing
 
 STORED = Path(__file__).parents[2] / "stored"
 _WRITE = CFUNCTYPE(c_ssize_t, c_int, c_void_p, c_size_t, c_int64)
@@ -107,14 +107,19 @@ def policies(folder):
     )
 
 
+def write_results_only(results, path, helper=None):
+    """A report's other files take long to make, and are all written in this same way."""
+    with replacing(path / "results.csv") as file:
+        file.write(repr(results.rows))
+
+
 def main(place, locks, scenario, pattern=""):
     def refuse(*_):
         raise OSError(errno.ENOSYS, "no locks")
 
     if locks == "no-locks":
         fcntl.flock = fcntl.lockf = refuse
-    Saver.save = lambda self, plots, folder, chore: chore() or {}  # Drawing would take long.
-    Results._html = lambda *_: "a page"
+    Results.write_files = write_results_only
     start, folder, log = (Path(place).resolve() / name for name in ("start", "run", "log"))
     keys = {"discount": [0.3, 0.9], "rounds": 100, "checkpoints": 1, "workers": 0}
     if scenario == "old":
