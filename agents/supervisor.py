@@ -101,6 +101,10 @@ def end_descendants(process: psutil.Process) -> None:
 def _supervise(parent: psutil.Process, scratch: str, command: list[str]) -> NoReturn:
     is_terminated = threading.Event()
 
+    def delete_scratch() -> None:
+        if scratch:
+            shutil.rmtree(scratch, ignore_errors=True)
+
     def end_all_when_parent_has_gone() -> None:
         while is_alive(parent) and not is_terminated.wait(_TICK_SECONDS):
             pass
@@ -109,7 +113,7 @@ def _supervise(parent: psutil.Process, scratch: str, command: list[str]) -> NoRe
     def on_terminate(*_: Any) -> None:
         """The supervisor of the worker above us sends this, and may soon kill us."""
         signal.signal(signal.SIGTERM, signal.SIG_IGN)
-        shutil.rmtree(scratch, ignore_errors=True)
+        delete_scratch()
         is_terminated.set()
 
     signal.signal(signal.SIGTERM, on_terminate)
@@ -122,7 +126,7 @@ def _supervise(parent: psutil.Process, scratch: str, command: list[str]) -> NoRe
     code = _wait_for(child)
     end_descendants(psutil.Process())
     if not is_alive(parent):
-        shutil.rmtree(scratch, ignore_errors=True)
+        delete_scratch()
     _exit_with(code)
 
 

@@ -10,6 +10,7 @@ _LONGEST_TRACEBACK = 50_000
 _NO_KEYBOARD = (
     "; a worker has no keyboard, so log in beforehand, or use --workers 0 for a prompt or debugger"
 )
+_TOO_MANY_FILES = "; close some, or raise the limit with ulimit -n"
 
 
 def in_words(error: BaseException) -> str:
@@ -30,7 +31,9 @@ def reason(error: BaseException) -> str:
         asks_user |= package in ("getpass", "bdb")
         if package != "gathershare" and package not in sys.stdlib_module_names:
             place = encodable(f" ({Path(frame.f_code.co_filename).name}, line {line})")
-    return text + place + (_NO_KEYBOARD if asks_user else "")
+    if asks_user:
+        return text + place + _NO_KEYBOARD
+    return text + place + (_TOO_MANY_FILES if "Too many open files" in text else "")
 
 
 def traceback_of(error: BaseException) -> str:

@@ -6,7 +6,7 @@ import re
 import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from pathlib import Path
 
 from gathershare.envs.core.errors import BadInput
@@ -29,7 +29,7 @@ class ProgramFiles:
         self._hashes: dict[Path, str] = {}
         executable = shutil.which(os.path.expanduser(words[0]))
         if executable is None:
-            raise BadInput(_why_not_found(words[0]))
+            raise BadInput(_why_not_found(words))
         if os.sep in words[0] and Path(executable).read_bytes().startswith(b"#!"):
             self._add(Path(executable), Path(executable).parent)
         self._add_named([part for word in words for part in word.split("=")])
@@ -102,7 +102,11 @@ def _imports_in(text: bytes) -> Iterator[tuple[int, str]]:
                 yield from ((node.level, f"{node.module or ''}.{one.name}") for one in node.names)
 
 
-def _why_not_found(word: str) -> str:
+def _why_not_found(words: Sequence[str]) -> str:
+    word = words[0]
+    for path in accumulate(words, "{} {}".format):
+        if path != word and os.path.isfile(path):
+            return f"the path {path} has a space, so put it in quotes"
     if os.path.isfile(word):
         return f"{word} is not found as a command: put its interpreter first, as in python {word}"
     if "=" in word:

@@ -65,6 +65,12 @@ def test_a_mistake_is_named_before_any_run(cli, words, cause):
     assert cause in errors
 
 
+def test_a_path_with_a_space_that_was_split_is_named():
+    write({"my env/python": ""})
+    with pytest.raises(ValueError, match="my env/python has a space, so put it in quotes"):
+        train(algo=Program("my env/python q.py {multi_env}"))
+
+
 def test_a_script_may_name_our_environment_itself():
     write({"own.py": "gymnasium.make('gathershare_client:GatheringSharingMulti-v0')"})
     [learner] = make_plan("train", {"algo": Program([sys.executable, "own.py"])}).learners

@@ -499,7 +499,7 @@ DEEDS = {
     "make_env.spend(-5000)": "the rounds spent",
     "make_env.spend(np.int64(5))": None,
     "make_env.as_played = None": "TypeError",  # Judging it fails.
-    "leak()": "Too many open files",
+    "leak()": "raise the limit with ulimit -n",
 }
 
 
