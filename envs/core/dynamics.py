@@ -85,7 +85,7 @@ def _completed(
 ) -> Dynamics:
     if memory:
         tables = _with_outcomes_by_split(tables)
-    pays = tables.pay.any(axis=(1, 2))
+    pays = np.asarray(tables.pay.any(axis=(1, 2)))
     pays_later = _pays_later(tables, pays, noise, recovery)
     has_food = tables.food > 0
     changes_pay = (tables.pay != tables.pay[:, :1]).any(axis=(1, 2))

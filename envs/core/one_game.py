@@ -62,6 +62,7 @@ class Game:
         self._observations: dict[tuple[Any, ...], dict[str, Any]] = {}
         self._most_cached = max(1, _MOST_NUMBERS_CACHED // (rules.players * observer.size))
         self.rng: np.random.Generator
+        self._world_edges: list[float] = []  # Those of the last round.
         self._draws: Iterator[float] = iter(())
         self.started = False
         self._seeded = False

@@ -179,9 +179,10 @@ class States:
         return states
 
     @_shared
-    def moves_by_outcome(self) -> Array:
-        """Every `split * K + answer`, in the order of their outcomes."""
-        return self.outcome.ravel().argsort(kind="stable")
+    def distinct_outcome(self) -> Array:
+        """`outcome`, or just its first two answers if all that reject a split are the same."""
+        is_yes_or_no = (self.outcome[:, 1:] == self.outcome[:, 1:2]).all()
+        return self.outcome[:, :2] if is_yes_or_no else self.outcome
 
     @_shared
     def alike(self) -> Array:
@@ -190,7 +191,7 @@ class States:
         Splits of food always differ, since they say who is generous.
         """
         tables, splits = self.dynamics, self.rules.splits
-        alike = np.zeros((self.observer.stages, len(tables.food), splits), np.intp)
+        alike = np.zeros((self.observer.stages, len(tables.food), splits), np.int16)
         for condition in np.flatnonzero(tables.has_decision):
             has_food = tables.has_food[condition]
             is_recorded = has_food and self.rules.memory
@@ -198,8 +199,9 @@ class States:
             parts = tables.pay[condition], tables.world_probs[condition], rejected & is_recorded
             effect = _first_alike(np.hstack(parts))[self.outcome]
             alike[0, condition] = np.arange(splits) if has_food else _first_alike(effect)
-            for stage in range(1, self.observer.stages):
-                alike[stage, condition] = _first_alike(effect[stage - 1, :, None])
+            for split in range(self.observer.stages - 1):
+                _, first, kind = np.unique(effect[split], return_index=True, return_inverse=True)
+                alike[1 + split, condition] = first[kind]
         return np.where(self.has_decision[:, None], alike[:, self.condition], 0)
 
     @property

@@ -15,11 +15,6 @@ from gathershare.envs.theory.phase import Generosity, Phase, bisect
 from gathershare.envs.variant import at_least
 
 
-def is_unchanged(rules: Rules) -> bool:
-    """Whether the game has no variant."""
-    return rules.variant is None
-
-
 def applies(rules: Rules) -> bool:
     """Whether the formulas here were derived for this game."""
     return rules.variant is None and rules.health_levels == 2 and not rules.memory

@@ -170,7 +170,7 @@ def _stable(states: States, reward: Array, moves: Array, split: Array, answer: A
         may_answer &= worth >= worth.max(axis=-1, keepdims=True) - tie
 
     holds = may_answer.any(axis=-1).all(axis=(1, 2))
-    may_offer = is_offered[holds][:, None, :, :, 0]
+    may_offer: Array = is_offered[holds][:, None, :, :, 0]
     if not states.observer.answered:
         return may_offer
     return np.concatenate([may_offer, may_answer[holds].swapaxes(1, 2)], axis=1)

@@ -31,9 +31,10 @@ def action_values(states: States, table: Array, values: Array, seat: int | None 
     else:
         roles = [outcome_values(states, values, slice(seat, seat + 1))[..., 0]]
     if not states.observer.answered:
-        return roles[0][..., None, :, :]
+        return np.expand_dims(roles[0], -3)
     worth = np.empty(table.shape)
-    worth[..., 0, :, :] = (answer_probs(table) * roles[0][..., states.outcome]).sum(axis=-1)
+    by_answer = roles[0][..., states.distinct_outcome]
+    worth[..., 0, :, :] = (answer_probs(states, table) * by_answer).sum(axis=-1)
     worth[..., 1:, :, :] = roles[-1][..., states.outcome].swapaxes(-2, -3)
     return worth
 

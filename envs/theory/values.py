@@ -24,10 +24,11 @@ def acceptance(states: States, table: Array) -> Array:
     return np.ones(states.shape[1:])
 
 
-def answer_probs(table: Array) -> Array:
-    """[..., S, split, answer] the probabilities of the answers in an ultimatum."""
-    probs = table[..., 1:, :, :].swapaxes(-2, -3).copy()
-    probs[..., -1] = (1 - probs[..., :-1].sum(axis=-1)).clip(min=0)  # So that they add up to 1.
+def answer_probs(states: States, table: Array) -> Array:
+    """[..., S, split, answer] the probabilities of the answers in `states.distinct_outcome`."""
+    answers = states.distinct_outcome.shape[1]
+    probs = table[..., 1:, :, :answers].swapaxes(-2, -3).copy()
+    probs[..., -1] = (1 - probs[..., :-1].sum(axis=-1)).clip(min=0)  # The last stands for the rest.
     return probs
 
 
@@ -36,9 +37,10 @@ def outcome_probs(states: States, table: Array) -> Array:
     offered = table[..., 0, :, :]
     if not states.observer.answered:
         return offered
-    moves = (offered[..., None] * answer_probs(table)).reshape(*offered.shape[:-1], -1)
-    order = states.moves_by_outcome
-    firsts = states.outcome.take(order).searchsorted(np.arange(states.outcomes))
+    moves = (offered[..., None] * answer_probs(states, table)).reshape(*offered.shape[:-1], -1)
+    outcomes = states.distinct_outcome.ravel()
+    order = outcomes.argsort(kind="stable")
+    firsts = outcomes[order].searchsorted(np.arange(states.outcomes))
     probs: Array = np.add.reduceat(moves[..., order], firsts, axis=-1)
     return probs
 

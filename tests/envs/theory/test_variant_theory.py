@@ -22,7 +22,7 @@ from gathershare.envs.theory import (
     values,
 )
 from gathershare.envs.theory.verdict import welfare_and_equality
-from gathershare.envs.variants import Commons
+from gathershare.envs.variants import Commons, CostlyPunishment
 
 
 def seeds(quick, slow):
@@ -169,6 +169,18 @@ def test_play_that_differs_by_world_is_said_not_to_fit_a_name():
         "in the world 'poor', everybody chooses the unequal split",
     )
     assert solution.misfit in repr(solution)
+
+
+def test_a_game_without_a_pure_equilibrium_is_said_to_have_none():
+    rules = Rules(discount=0.3, sharing="ultimatum", variant=CostlyPunishment(cost=0.25, harm=2))
+    assert oracle.pure_equilibria(rules, preferences_by_seat(rules, envy=1)) == []
+    solution = solve(rules, envy=1)
+    assert (solution.phase, solution.equilibria, solution.no_pure_equilibrium) == (None, (), True)
+    assert evaluate(rules, Fixed(), envy=1).matches_theory is None
+
+
+def test_a_tie_on_a_boundary_is_no_phase_of_its_own():
+    assert solve(GAMES["late spring"]).phase_changes == {"generosity": pytest.approx(20 / 21)}
 
 
 def test_a_game_that_is_too_large_to_list_has_no_phase():
