@@ -11,7 +11,7 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from multiprocessing.connection import Connection
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -30,6 +30,7 @@ _TICK_SECONDS = 0.1
 _FITS_A_PIPE = 2000  # Bytes. Two such messages may be unread at a time.
 _SECONDS_OF_SILENCE = 330
 """Without a timeout, a side whose turn takes so long has hung. A program notices that sooner."""
+_SILENT = f"it seems to hang, as a turn took {_SECONDS_OF_SILENCE} s; if it is slow, give --timeout"
 
 
 class MeetingWorker(Worker):
@@ -117,8 +118,11 @@ class _Side(Job):
         return self.seconds and self.seconds + self.learner.runnable.seconds_to_stop
 
     def failed(self, reason: str, **more: Any) -> list[Result]:
-        reason = f"the {self.role}, {self.learner.name}, failed: {reason}"
-        return super().failed(reason, meeting="turns", failed_side=self.role, **more)
+        side = self
+        if reason == _SILENT:  # It is the side that waits which notices.
+            side = replace(self, role=_other(self.role))
+        reason = f"the {side.role}, {side.learner.name}, failed: {reason}"
+        return super().failed(reason, meeting="turns", failed_side=side.role, **more)
 
     def _train(self, arenas: list[Arena], in_worker: bool) -> Iterator[Checkpoints]:
         [run], [arena] = self.runs, arenas
@@ -127,7 +131,7 @@ class _Side(Job):
         output = "partner_output" if is_partner else "output"
         algorithm = self._algorithm(self.learner, output, in_worker)
         seat = run.task.partner.learners_seat
-        with closing(_Pipes(self.pipes, is_partner, is_timed=bool(self.seconds))) as pipes:
+        with closing(_Pipes(self.pipes, self.role, is_timed=bool(self.seconds))) as pipes:
             checkpoints = max(1, run.checkpoints)
             yield train_one_side(algorithm, is_partner, seat, arena, checkpoints, pipes.swap)
 
@@ -135,6 +139,10 @@ class _Side(Job):
 class _SideDied(Exception):
     def __init__(self, side: _Side) -> None:
         self.side = side
+
+
+def _other(role: str) -> str:
+    return "partner" if role == "learner" else "learner"
 
 
 def _play(worker: Worker, side: _Side) -> list[Result]:
@@ -150,13 +158,12 @@ def _play(worker: Worker, side: _Side) -> list[Result]:
 class _Pipes:
     """One side's ends of the two pipes. The time that it waits does not count against a timeout."""
 
-    def __init__(self, folder: Path, is_partner: bool, is_timed: bool) -> None:
-        own, other = reversed(_ROLES) if is_partner else _ROLES
+    def __init__(self, folder: Path, role: str, is_timed: bool) -> None:
         # Opened for both reading and writing, a pipe never reports that the other side has died.
         # So this side just waits until it is ended, and is never taken for the cause.
-        self._into = Connection(os.open(folder / other, os.O_RDWR))
-        self._out_of = Connection(os.open(folder / own, os.O_RDWR))
-        self._is_partner = is_partner
+        self._into = Connection(os.open(folder / _other(role), os.O_RDWR))
+        self._out_of = Connection(os.open(folder / role, os.O_RDWR))
+        self._is_partner = role == "partner"
         self._is_timed = is_timed
         self._unreported = 0.0
         self.swap(None)
@@ -191,10 +198,7 @@ class _Pipes:
                 worker_loop.report_wait(self._unreported)
                 self._unreported = 0.0
             if now - start > _SECONDS_OF_SILENCE and not self._is_timed:
-                raise TrainingFailed(
-                    f"it waited {_SECONDS_OF_SILENCE} s for the other side's turn, so that side "
-                    "seems to hang; if it is only slow, give --timeout"
-                )
+                raise TrainingFailed(_SILENT)
 
     def close(self) -> None:
         self._into.close()

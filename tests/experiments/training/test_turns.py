@@ -15,7 +15,8 @@ import pytest
 
 from gathershare.agents import Fixed, Program
 from gathershare.experiments import tournament, train
-from gathershare.experiments.running.meetings import _Pipes
+from gathershare.experiments.kinds import make_plan
+from gathershare.experiments.running import meetings
 from gathershare.experiments.storing.run_folder import RunFolder
 
 pytestmark = pytest.mark.usefixtures("no_figures")
@@ -131,9 +132,20 @@ def test_long_messages_cross_without_blocking_each_other(tmp_path):
     sizes = list(product([1, 10**6], repeat=2))
 
     def exchange(side):
-        with closing(_Pipes(tmp_path, bool(side), is_timed=True)) as pipes:
+        with closing(
+            meetings._Pipes(tmp_path, ("learner", "partner")[side], is_timed=True)
+        ) as pipes:
             return [len(pipes.swap(bytes(pair[side]))) for pair in sizes]
 
     with ThreadPoolExecutor(2) as threads:
         of_partner, of_learner = threads.map(exchange, (0, 1))
     assert list(zip(of_learner, of_partner, strict=True)) == sizes
+
+
+def test_without_a_timeout_a_silent_side_is_blamed_by_the_one_that_waits(tmp_path, monkeypatch):
+    monkeypatch.setattr(meetings, "_SECONDS_OF_SILENCE", 0)
+    for role in ("learner", "partner"):
+        os.mkfifo(tmp_path / role)
+    plan = make_plan("train", {"algo": counting, "partner": at_random, "seeds": 1})
+    [result] = meetings._Side(tuple(plan.runs()), role="learner", pipes=tmp_path).run()
+    assert result.record["failure"].startswith("the partner, at_random, failed: it seems to hang")
