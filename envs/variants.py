@@ -41,7 +41,7 @@ class Commons(Variant):
     """The land is lush or worn. An unequal split is a greedy harvest, which may wear it out.
 
     Attributes:
-        wear: the probability that a greedy harvest wears out lush land, where there is no food.
+        wear: the probability that a greedy harvest wears out lush land. Worn land gives no food.
         regrowth: the probability, each round, that worn land becomes lush again.
     """
 
