@@ -99,7 +99,7 @@ def main(path: str) -> None:
         if games:
             rows.append([sharing, kind, *_row(games)])
     titles = "games", "runs in one", "same learners spread", "same food within 0.01"
-    terminal.print_table(["sharing", "pure equilibria", *titles], rows)
+    terminal.show(terminal.Table(["sharing", "pure equilibria", *titles], rows))
 
 
 if __name__ == "__main__":

@@ -118,7 +118,7 @@ class BenchmarkResults(Results):
         """What stands under the overall scores. The learners' own marks are explained above."""
         card = self.scorecard
         marks = [mark for mark in card["marks"] if mark not in self._marks]
-        return [*text.score_notes(card), *marks]
+        return [*marks, *text.score_notes(card)]
 
     def _meaning(self) -> str:
         """What the overall table's columns mean."""

@@ -25,6 +25,7 @@ _LATEX = str.maketrans(
         "|": r"\textbar{}",
         "×": r"$\times$",
         "±": r"$\pm$",
+        "≥": r"$\geq$",
         "†": r"\dag{}",
         "−": "$-$",
         "–": "--",

@@ -38,6 +38,7 @@ class FoodRanking:
 
     Attributes:
         common: those games. A pair that finished none at all takes none away from the others.
+        common_games: their standings.
         cells: [a, b] the mean food of a beside b, or NaN. Each game counts once.
         partners: those whom every learner with a result has met. A learner's mean is over these.
         means: each such learner's, the best fed first. It is empty if they cannot be ranked.
@@ -52,6 +53,7 @@ class FoodRanking:
         finished = finished[finished.learner.isin(everybody) & finished.partner.isin(everybody)]
         self._finished = finished
         self.common = CommonGames(finished, len(games), by=["learner", "partner"], game="game")
+        self.common_games = [games[k] for k in self.common.games]
         self.cells = np.full(games[0].food.shape, np.nan)
         for pair, food in self.common.means(["food"]).food.items():
             self.cells[pair] = food
@@ -69,7 +71,7 @@ class FoodRanking:
         """Each pair of the ranked learners, compared in the games and seeds that both finished."""
         if len(self.means) < 2:
             return []
-        food = np.stack([self._games[k].food_by_seed for k in self.common.games])
+        food = np.stack([game.food_by_seed for game in self.common_games])
         by_seed = food[:, :, self.partners].mean(axis=2)  # [game, learner, seed]
         return leads(pd.DataFrame({k: by_seed[:, k].ravel() for k in self.means}))
 

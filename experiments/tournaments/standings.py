@@ -10,8 +10,10 @@ import numpy as np
 
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.rules import Rules
+from gathershare.envs.settings import settings_of
 from gathershare.envs.theory import closed_form
 from gathershare.envs.theory.phase import Phase, phase_of
+from gathershare.envs.theory.selection import theory_of
 from gathershare.experiments.reporting.comparisons import are_tied
 from gathershare.experiments.tournaments.replicator import Evolved, evolve
 
@@ -27,10 +29,15 @@ class Exploitation(NamedTuple):
     share_of_runs: float
 
 
-class PapersAnswer(NamedTuple):
-    """The phase, and the mean food a round, of two players who care only about their own food."""
+class TheorysAnswer(NamedTuple):
+    """The best equilibrium of two players who care only about their own food.
 
-    phase: Phase
+    Attributes:
+        phase: `None` in a variant whose equilibrium fits none of the paper's three names.
+        food: the mean food a round of the two.
+    """
+
+    phase: Phase | None
     food: float
 
 
@@ -153,22 +160,28 @@ class Standings:
         return tuple(k for k in self.population if growth[k] < _DECLINES)
 
     @cached_property
-    def paper(self) -> PapersAnswer | None:
-        """The paper's answer for this game, where it has one."""
+    def theory(self) -> TheorysAnswer | None:
+        """The paper's answer for this game, or the solver's for a variant, where there is one."""
+        if self.rules.variant is not None:
+            found = theory_of(self.rules)
+            if found.phase is None:
+                return None
+            food = (1 - self.rules.discount) * float(np.mean(found.values))
+            return TheorysAnswer(None if found.misfit else found.phase, food)
         generosity = closed_form.theory_generosity(self.rules)
         if generosity is None:
             return None
         value = float(np.mean(closed_form.values(self.rules, generosity)))
-        return PapersAnswer(phase_of(generosity), (1 - self.rules.discount) * value)
+        return TheorysAnswer(phase_of(generosity), (1 - self.rules.discount) * value)
 
     def as_json(self) -> dict[str, Any]:
         """What `tournament.json` keeps of this game. What is not known is `None`."""
         end, names = self.evolved, self.names
         return {
-            "rules": vars(self.rules),
+            "rules": settings_of(self.rules),
             "food": self._named(self.food, levels=2),
             "food_by_seed": self._named(self.food_by_seed, levels=2),
-            "food_by_seat": self._named(self._food_by_seat(), levels=2),
+            "food_by_seat": self._named(self.food_by_seat, levels=2),
             "exploits": [
                 {"exploiter": names[a], "exploited": names[b], "share_of_runs": share}
                 for a, b, share in self.exploitations
@@ -177,12 +190,13 @@ class Standings:
             "evolved_by_seed": self._named(self.shares_by_seed.T),
             "spreading": [names[k] for k in sorted(self.spreading)],
             "evolved_food": end.food if end else None,
-            "paper_phase": self.paper.phase if self.paper else None,
-            "paper_food": self.paper.food if self.paper else None,
+            "paper_phase": self.theory.phase if self.theory else None,
+            "paper_food": self.theory.food if self.theory else None,
             "settled": end.is_settled if end else None,
         }
 
-    def _food_by_seat(self) -> Array:
+    @cached_property
+    def food_by_seat(self) -> Array:
         """[a, b, a's seat] means over the seeds that `food` counts."""
         by_seat = _from_both_seats(self.seat_food)
         by_seat[np.isnan(self.food_by_seed)] = np.nan

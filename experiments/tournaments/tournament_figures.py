@@ -69,12 +69,12 @@ def over_the_grid(tournament: TournamentRuns) -> tuple[list[Plot], list[str]]:
     nobody = np.full(len(tournament.labels), np.nan)
     shares = np.array([game.evolved.shares if game.evolved else nobody for game in games]).T
     eaten = np.array([game.evolved and game.evolved.food for game in games], float)
-    in_paper = np.array([game.paper and game.paper.food for game in games], float)
+    in_theory = np.array([game.theory and game.theory.food for game in games], float)
     if len(panels[0].axes) == 1:
         share_lines = [(own, _line_look(tournament, k)) for k, own in enumerate(shares)]
         food_lines = [
             (eaten, {"color": "black", "label": "the evolved population"}),
-            (in_paper, {"color": "grey", "ls": "--", "label": "the paper's equilibrium"}),
+            (in_theory, {"color": "grey", "ls": "--", "label": "the theory's equilibrium"}),
         ]
         drawings = {
             "evolution": partial(_lines, panels, _SHARE, share_lines),
@@ -83,11 +83,11 @@ def over_the_grid(tournament: TournamentRuns) -> tuple[list[Plot], list[str]]:
     else:
         maps = partial(_shaded, games, panels)
         by_learner = {tournament.labels[k]: shares[k] for k in games[0].by_name}
-        gain = {"": eaten - in_paper}
+        gain = {"": eaten - in_theory}
         drawings = {
             "evolution": partial(_who_spreads, tournament, panels),
             "evolved_food": partial(maps, "Food a round after evolution", {"": eaten}, "Greens"),
-            "gain": partial(maps, "Food gained over the paper's players", gain, _GAINS),
+            "gain": partial(maps, "Food gained over the theory's equilibrium", gain, _GAINS),
             "shares": partial(maps, "Share after evolution", by_learner, "Blues"),
         }
         if np.isnan(gain[""]).all():

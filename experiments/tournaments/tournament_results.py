@@ -6,7 +6,8 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-from gathershare.experiments.reporting import glossary
+from gathershare.experiments.judging.ceilings import ceiling_of
+from gathershare.experiments.reporting import glossary, meetings
 from gathershare.experiments.reporting.page import Plot, Section
 from gathershare.experiments.reporting.paper_tables import PaperTable
 from gathershare.experiments.reporting.results import Results
@@ -65,7 +66,12 @@ class TournamentResults(Results):
         named = zip(runs.names, runs.learners, strict=True)
         estimated = [name for name, learner in named if learner.read_from_moves]
         marks = {"estimated_from_moves": estimated, "marks": self._marks}
-        return [game.as_json() | marks for game in self._tournament.games]
+        tournament, places = self._tournament, list(enumerate(runs.names))
+        met = {name: {other: tournament.meeting(a, b) for b, other in places} for a, name in places}
+        return [
+            game.as_json() | marks | {"meeting": met} | _ceilings(tournament, game)
+            for game in tournament.games
+        ]
 
     def _finding(self) -> str:
         if len(self._tournament.labels) == 1:
@@ -83,6 +89,7 @@ class TournamentResults(Results):
         ranking, games = tournament.ranking, tournament.games
         yield tables.food(tournament, ranking, is_brief=True)
         yield from text.food_notes(tournament, ranking)
+        yield from text.ceilings(tournament, ranking)
         if tournament.failures.rows:
             yield tournament.failures
         yield from text.caveats(tournament)
@@ -90,6 +97,8 @@ class TournamentResults(Results):
             if table.rows:
                 yield table
         yield from text.evolution_notes(games)
+        if (by_seat := tables.beside_ceilings(tournament, ranking)).rows:
+            yield by_seat
 
     def _paper_tables(self) -> list[PaperTable]:
         found: list[PaperTable] = []
@@ -126,8 +135,12 @@ class TournamentResults(Results):
             if len(games) == 1 and games[0].evolved and place < figures.MOST_PANELS:
                 draw = partial(figures.over_time, tournament, games[0], where)
                 over_time = [Plot(f"population{suffix}", draw)]
-            notes = list(text.food_notes(tournament, ranking))
+            notes = [*text.food_notes(tournament, ranking), *text.ceilings(tournament, ranking)]
             yield section(f"Food{where}", _FOOD, [tables.food(tournament, ranking)], notes, food)
+            by_seat = [tables.beside_ceilings(tournament, ranking)]
+            is_long = len(groups) > 2 or len(tournament.labels) > 3
+            heading = f"Beside the ceiling{where}"
+            later.append(Section(heading, meetings.CEILING_NOTE, by_seat, is_folded=is_long))
             where = _after_colon(title)
             exploits = tables.exploitations(tournament, games)
             ends = tables.evolution(tournament, games)
@@ -148,6 +161,16 @@ class TournamentResults(Results):
             json.dump({"tournaments": self.tournaments}, file, indent=1, allow_nan=False)
         rows = [row for game in self.tournaments for row in _rows(game)]
         csv_files.write(path / "tournament.csv", list(rows[0]), rows)
+
+
+def _ceilings(tournament: TournamentRuns, game: Standings) -> dict[str, list[Any]]:
+    """Each seat's food in equilibrium and its ceiling, or `None` where that is not known."""
+    found = [ceiling_of(game.rules, seat) if tournament.has_ceilings else None for seat in (0, 1)]
+    return {
+        "equilibrium_by_seat": [own and own.equilibrium for own in found],
+        "ceiling_by_seat": [own and own.ceiling for own in found],
+        "ceiling_is_exact": [own and own.is_exact for own in found],
+    }
 
 
 def _after_colon(*words: str) -> str:
@@ -182,4 +205,4 @@ def _rows(game: dict[str, Any]) -> Iterator[dict[str, Any]]:
             }
             if estimated:
                 row["estimated_from_moves"] = learner in estimated or partner in estimated
-            yield row
+            yield row | {"meeting": game["meeting"][learner][partner]}

@@ -7,7 +7,9 @@ import pandas as pd
 
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.rules import Rules
+from gathershare.envs.settings import settings_of
 from gathershare.experiments.plan import Task
+from gathershare.experiments.reporting import meetings
 from gathershare.experiments.reporting.runs import Runs
 from gathershare.experiments.tournaments.ranking import FoodRanking
 from gathershare.experiments.tournaments.standings import Standings
@@ -56,9 +58,10 @@ class TournamentRuns:
             Standings(rules, runs.names, (1 - rules.discount) * values[k], generosity[k])
             for k, rules in enumerate(every_game)
         ]
-        self.points = [vars(rules) for rules in every_game]
+        self.points = [settings_of(rules) for rules in every_game]
         self.varied = varied_axes(self.points, plans)
         self.playable = set(planned.groupby(_SEATS).groups)
+        self._in_turns = set(frame[frame.meeting == "turns"].groupby(_SEATS).groups)
         self._failed = set(frame[frame.failed].groupby(_SEATS).groups)
         self.failures = runs.failures(**{s: np.array(self.labels)[frame[s]] for s in _SEATS})
 
@@ -66,6 +69,24 @@ class TournamentRuns:
     def ranking(self) -> FoodRanking:
         """The learners by their food over all the games."""
         return FoodRanking(self.games)
+
+    def meeting(self, a: int, b: int) -> str | None:
+        """Whether a pair met in one "shared" game or in "turns". `None` if it has no result."""
+        if {(a, b), (b, a)} & self._in_turns:
+            return "turns"
+        return None if np.isnan(self.ranking.cells[a, b]) else "shared"
+
+    @cached_property
+    def plain(self) -> list[int]:
+        """The learners without social preferences, if there are two. Ceilings hold among those."""
+        found = [k for k in self.games[0].by_name if not self.runs.learners[k].preferences]
+        return found if len(found) > 1 else []
+
+    @cached_property
+    def has_ceilings(self) -> bool:
+        """Whether the reports show them. For many games, or large ones, they take too long."""
+        seats = [(game.rules, seat) for game in self.games for seat in (0, 1)]
+        return bool(self.plain) and meetings.mean_ceiling(seats)[1] is not None
 
     def why_missing(self, a: int, b: int) -> str:
         """Why a pair has no food in a table."""

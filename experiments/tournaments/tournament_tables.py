@@ -1,12 +1,13 @@
 """A tournament as tables, for the terminal, the page and the exports alike."""
 
 from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from gathershare.experiments.reporting import terminal
+from gathershare.experiments.reporting import meetings, terminal
 from gathershare.experiments.reporting.comparisons import p_text
 from gathershare.experiments.reporting.terminal import Table, counted, with_best
 from gathershare.experiments.tournaments.ranking import FoodRanking, common_populations
@@ -64,7 +65,7 @@ def food(tournament: TournamentRuns, ranking: FoodRanking, is_brief: bool = Fals
         text = food_text(ranking.cells[a, b])
         if not is_brief and lowest[a, b] != highest[a, b]:
             text += f" ({lowest[a, b]}–{highest[a, b]})"
-        return text
+        return f"{text}†" if tournament.meeting(a, b) == "turns" else text
 
     means = [ranking.means.get(k, np.nan) for k in order]
     labels = [(names if is_brief else tournament.labels)[k] for k in order]
@@ -75,6 +76,26 @@ def food(tournament: TournamentRuns, ranking: FoodRanking, is_brief: bool = Fals
         columns.append(with_best(cells, ranking.cells[order, b], 3) if is_fair else cells)
     header = ["food a round", "mean", *(f"beside {names[k]}" for k in order)]
     return Table(header, [list(row) for row in zip(*columns, strict=True)])
+
+
+def beside_ceilings(tournament: TournamentRuns, ranking: FoodRanking) -> Table:
+    """What a learner eats in each seat, beside that seat's food in equilibrium and its ceiling."""
+    header = ["learner", "beside", "met in", "seat", "eats", "in equilibrium", "ceiling"]
+    games = ranking.common_games
+    if not (tournament.has_ceilings and games):
+        return Table(header, [])
+    eaten = np.mean([game.food_by_seat for game in games], axis=0)
+    limits = [meetings.ceiling_columns((game.rules, seat) for game in games) for seat in (0, 1)]
+    order = [k for k in ranking.order if k in tournament.plain]
+    rows = []
+    for a, b, seat in product(order, order, (0, 1)):
+        if not np.isnan(eaten[a, b, seat]):
+            pair = tournament.labels[a], tournament.runs.names[b]
+            met = "turns" if tournament.meeting(a, b) == "turns" else "one game"
+            rows.append(
+                [*pair, met, str(seat), food_text(eaten[a, b, seat]), *limits[seat].values()]
+            )
+    return Table(header, rows)
 
 
 def leads(tournament: TournamentRuns) -> Table:
@@ -113,18 +134,18 @@ def evolution(tournament: TournamentRuns, games: Sequence[Standings]) -> Table:
     """For one game, each learner's final share. For several, who spreads in each phase."""
     if len(games) == 1:
         return _shares(tournament, games[0])
-    ends = [
-        (str(phase), who(tournament, game.spreading), game.evolved.food, in_paper)
-        for game in (games[k] for k in common_populations(games).games)
-        if game.evolved
-        for phase, in_paper in [game.paper or ("not known", np.nan)]
-    ]
-    header = ["paper's phase", "who spreads", "games", "food then", "paper's food"]
-    by_end = pd.DataFrame(ends, columns=["phase", "who", "food", "paper"]).groupby(["phase", "who"])
+    ends = []
+    for game in (games[k] for k in common_populations(games).games):
+        assert game.evolved
+        phase, in_theory = game.theory or ("not known", np.nan)
+        spreading = who(tournament, game.spreading)
+        ends.append((str(phase or "none fits"), spreading, game.evolved.food, in_theory))
+    header = ["theory's phase", "who spreads", "games", "food then", "theory's food"]
+    by_end = pd.DataFrame(ends, columns=["phase", "who", "food", "exact"]).groupby(["phase", "who"])
     means = by_end.mean().assign(games=by_end.size())
     rows = [
-        [*end, f"{count:,}", food_text(eaten), food_text(in_paper)]
-        for end, eaten, in_paper, count in means.sort_values(
+        [*end, f"{count:,}", food_text(eaten), food_text(in_theory)]
+        for end, eaten, in_theory, count in means.sort_values(
             "games", ascending=False, kind="stable"
         ).itertuples()
     ]

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations
 
-from gathershare.experiments.reporting import terminal
+from gathershare.experiments.reporting import meetings, terminal
 from gathershare.experiments.reporting.comparisons import (
     SIGNIFICANCE,
     distinct_texts,
@@ -141,6 +141,24 @@ def food_notes(tournament: TournamentRuns, ranking: FoodRanking) -> Iterator[str
     if 0 < len(ranking.partners) < len(ranking.means):
         partners = listed([tournament.runs.names[k] for k in ranking.partners])
         yield f"A learner's mean is of its food beside {partners}, whom all have met."
+    if any(tournament.meeting(*pair) == "turns" for pair in combinations(ranking.order, 2)):
+        yield "The pairs marked † met in turns, and the others in one game."
+
+
+def ceilings(tournament: TournamentRuns, ranking: FoodRanking) -> Iterator[str]:
+    """The numbers beside which a table of food should be read, as means over both seats."""
+    if not (tournament.has_ceilings and ranking.common_games):
+        return
+    seats = [(game.rules, seat) for game in ranking.common_games for seat in (0, 1)]
+    equilibrium, ceiling = meetings.mean_ceiling(seats)
+    who = "a player"
+    if len(tournament.plain) < len(tournament.labels):
+        who += " in a pair without social preferences"
+    stable = f"eats {equilibrium} in its best" if equilibrium else "may have no pure"
+    yield (
+        f"Over both seats, {who} {stable} equilibrium. Its ceiling, the most that committing to a "
+        f"policy earns from a partner who best responds, is {ceiling}."
+    )
 
 
 def evolution_notes(games: Sequence[Standings]) -> list[str]:
@@ -148,9 +166,10 @@ def evolution_notes(games: Sequence[Standings]) -> list[str]:
     notes, game = [], games[0]
     if len(games) == 1 and game.evolved:
         notes.append(f"The population then eats {food_text(game.evolved.food)} a round.")
-    if len(games) == 1 and game.evolved and game.paper:
-        phase, eaten = game.paper
-        notes.append(f"In the paper's equilibrium ({phase}), a player eats {food_text(eaten)}.")
+    if len(games) == 1 and game.evolved and game.theory:
+        phase, eaten = game.theory
+        name = phase or "which fits none of the three phases"
+        notes.append(f"In the theory's equilibrium ({name}), a player eats {food_text(eaten)}.")
     common = common_populations(games)
     if common.scope:
         notes.append(f"These are the {common.scope} in which all the same learners evolve.")

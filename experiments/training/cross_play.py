@@ -16,11 +16,12 @@ from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import Rules
+from gathershare.envs.settings import settings_of
 from gathershare.envs.theory.measures import measure
 from gathershare.envs.theory.policies import TablePolicy, with_seat
 from gathershare.experiments.packing import unpack
 from gathershare.experiments.plan import Run
-from gathershare.experiments.reporting import glossary, pictures, style, terminal
+from gathershare.experiments.reporting import glossary, meetings, pictures, style, terminal
 from gathershare.experiments.reporting.common_games import CommonGames
 from gathershare.experiments.reporting.runs import Runs
 from gathershare.experiments.reporting.terminal import Table, counted
@@ -91,6 +92,8 @@ class CrossPlay:
             "A run's own partner, with whom it was trained, has a separate row and counts in no "
             "other. A regret is how much more a best response would eat."
         )
+        if self._limits:
+            sentences.append(meetings.CEILING_NOTE)
         if any(outcomes.has_preferences for outcomes in self._outcomes):
             sentences.append("All numbers are food, whatever rewards the players were trained on.")
         counts = {
@@ -109,9 +112,9 @@ class CrossPlay:
         largest = max(self._pairings, key=lambda rules: rules.players)
         empty = dict.fromkeys(self._pairings[largest])
         for rules, pairings in self._pairings.items():
-            columns = list(pairings)
+            settings, columns = settings_of(rules), list(pairings)
             for row in pairings.itertuples(index=False):
-                yield vars(rules) | empty | dict(zip(columns, row, strict=True))
+                yield settings | empty | dict(zip(columns, row, strict=True))
 
     @property
     def _discounts_differ(self) -> bool:
@@ -159,7 +162,20 @@ class CrossPlay:
         }
         means = self._common.means(self._titles).sort_index(key=lambda names: names.map(places))
         rows = [[*pair, *(f"{round(x, 10):z.3g}" for x in own)] for pair, own in means.iterrows()]
-        return Table(["player_0", "the others", *means], rows)
+        return Table(["player_0", "the others", *means], [*rows, *self._limits])
+
+    @cached_property
+    def _limits(self) -> list[list[str]]:
+        """Rows of each side's food in equilibrium and of its ceiling, where those are known."""
+        games = [rules for k, rules in enumerate(self._pairings) if k in self._common.games]
+        if not games:
+            return []
+        scale = 1 if self._discounts_differ else 1 / (1 - games[0].discount)
+        first, other = (
+            meetings.mean_ceiling([(rules, seat) for rules in games], scale) for seat in (0, 1)
+        )
+        rows = zip(("in equilibrium", "ceiling"), first, other, strict=True)
+        return [[name, "", own, its, "", ""] for name, own, its in rows if own and its]
 
     def heat_map(self) -> Figure:
         """Values and regrets, with a row and a column for each learner and seed."""
@@ -224,22 +240,30 @@ def _saved_runs(outcomes: Outcomes, changed: Callable[[Rules], Rules]) -> dict[R
 def _players(by_game: dict[Rules, list[_Saved]]) -> dict[Rules, list[Player]]:
     """The runs, each with the game that it was trained in, and with the number of its training."""
     moves = {(one.run.task.rules, rules) for rules, own in by_game.items() for one in own}
-    changed = {
-        name
-        for trained, played in moves
-        for name, value in vars(trained).items()
-        if value != vars(played).get(name)
-    }
+    changed = {name for trained, played in moves for name in _differences(trained, played)}
+    origins = {trained: _in_words(trained, changed) for trained, _ in moves}
     trainings: dict[tuple[Any, ...], int] = {}
     players = defaultdict(list)
     for rules, saved in by_game.items():
         for name, run, table in saved:
-            settings = [item for item in vars(run.task.rules).items() if item[0] in changed]
-            origin = ", ".join(f"{key}={terminal.value_text(value)}" for key, value in settings)
             identity = run.task, run.learner, run.rounds, run.seed
             training = trainings.setdefault(identity, len(trainings))
+            origin = origins[run.task.rules]
             players[rules].append(Player(name, run.seed, run.number, origin, training, table))
     return players
+
+
+def _differences(one: Rules, other: Rules) -> set[str]:
+    """The settings in which two games differ."""
+    first, second = settings_of(one), settings_of(other)
+    return {name for name in first | second if first.get(name) != second.get(name)}
+
+
+def _in_words(rules: Rules, names: set[str]) -> str:
+    """Some of a game's settings, as in "discount=0.5, variant=none"."""
+    settings = settings_of(rules)
+    settings.setdefault("variant", "none")
+    return ", ".join(f"{x}={terminal.value_text(settings[x])}" for x in settings if x in names)
 
 
 def _pairings(rules: Rules, players: list[Player]) -> pd.DataFrame:

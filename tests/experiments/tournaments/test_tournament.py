@@ -3,9 +3,12 @@ import json
 import numpy as np
 import pytest
 from conftest import rows
+from variants import Seasons
 
+from gathershare.agents import Fixed
 from gathershare.envs import Rules
-from gathershare.envs.theory import evaluate
+from gathershare.envs.theory import evaluate, solve
+from gathershare.envs.theory.commitments import commitment
 from gathershare.experiments import load, tournament
 from gathershare.experiments.tournaments.standings import Standings
 
@@ -234,3 +237,39 @@ def test_the_usual_summary_fits_a_screen(cli, monkeypatch):
     assert len(lines) < 26
     assert max(map(len, lines)) <= 80
     assert sum(line.startswith((" q ", " wolf ", " equal ", " unequal ")) for line in lines) >= 4
+
+
+def test_each_seat_s_food_stands_beside_its_equilibrium_and_its_ceiling(tmp_path):
+    game = {"specialization": 0.5, "discount": 0.6, "sharing": "ultimatum"}
+    found = tournament(["equal", "unequal"], **game, **QUICK, out=tmp_path)
+    (own,) = found.tournaments
+    best = [commitment(Rules(**game), seat) for seat in (0, 1)]
+    assert own["ceiling_by_seat"] == pytest.approx([0.4 * one.value for one in best])
+    assert own["equilibrium_by_seat"] == pytest.approx([0.4 * one.nash_value for one in best])
+    assert own["ceiling_is_exact"] == [True, True]
+    assert "is 0.520." in str(found)
+    row = f"| equal | equal | one game | 1 | 0.500 | {0.4 * best[1].nash_value:.3f} | 0.500 |"
+    assert row in (tmp_path / "tables.md").read_text()
+
+
+def test_a_variant_s_fields_are_axes_and_its_answers_are_the_solver_s(tmp_path):
+    keys = QUICK | {"seeds": 1, "discount": [0.3, 0.9], "set": {"variant.lean": [0.4, 0.8]}}
+    found = tournament(["equal", "unequal"], variant=Seasons, **keys, out=tmp_path)
+    assert len(load(tmp_path).tournaments) == 4
+    for game in found.tournaments:
+        discount, lean = game["rules"]["discount"], game["rules"]["variant.lean"]
+        rules = Rules(discount=discount, variant=Seasons(lean))
+        shared = (1 - discount) * np.mean(evaluate(rules, Fixed(1)).values)
+        best = max((1 - discount) * np.mean(one.values) for one in solve(rules).equilibria)
+        assert (game["food"]["equal"]["equal"], game["paper_food"]) == pytest.approx((shared, best))
+    assert {row["variant.lean"] for row in rows(tmp_path / "tournament.csv")} == {"0.4", "0.8"}
+    assert "Food: discount = 0.3, variant.lean = 0.8" in (tmp_path / "tables.md").read_text()
+
+
+@pytest.mark.slow
+def test_results_say_which_pairs_met_in_turns(tmp_path):
+    found = tournament(["a=ppo", "b=ppo", "q"], rounds=600, seeds=1, workers=0, out=tmp_path)
+    met = found.tournaments[0]["meeting"]
+    assert met["a"] == {"a": "shared", "b": "turns", "q": "shared"}
+    assert met["b"]["a"] == rows(tmp_path / "tournament.csv")[1]["meeting"] == "turns"
+    assert str(found).count("†") == 3  # Two cells, and the sentence that explains them.

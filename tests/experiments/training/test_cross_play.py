@@ -6,6 +6,7 @@ import shutil
 import numpy as np
 import pytest
 
+from gathershare.agents import Fixed
 from gathershare.experiments import train
 
 pytestmark = pytest.mark.usefixtures("no_figures")
@@ -18,7 +19,7 @@ def no_heat_map(monkeypatch):
 
 
 def steady(make_env, rounds, seed):
-    return lambda seen: 1
+    return Fixed(0)
 
 
 def fussy(make_env, rounds, seed):
@@ -69,3 +70,18 @@ def test_policies_of_different_games_are_not_pooled(cli):
     assert shown[keeper, sharer][0] > shown[sharer, keeper][0]
     train(algo=by_game, discount=0.1, seeds=1, **QUICK, out="one")
     assert "were trained at discount=0.1." in cli("evaluate one one --discount 0.9")[1]
+
+
+def test_the_values_stand_above_those_of_the_equilibrium_and_the_ceiling(cli):
+    train(algo=steady, specialization=0.5, discount=0.6, sharing="ultimatum", **QUICK, out="a")
+    shown = " ".join(cli("evaluate a a")[1].split())
+    assert "in equilibrium 1.096 0.559 ceiling 1.350 1.250" in shown
+
+
+def test_policies_of_a_variant_meet_in_it_and_in_another(cli):
+    train(algo=steady, variant="impunity", sharing="ultimatum", seeds=1, **QUICK, out="a")
+    (row,) = json.loads(cli("evaluate a a --json")[1])["pairings"]
+    assert row["variant"] == "Impunity"
+    train(algo=steady, sharing="ultimatum", seeds=1, **QUICK, out="b")
+    assert "no game in common" in cli("evaluate a b")[2]
+    assert "b steady (trained at variant=none)" in cli("evaluate a b --variant impunity")[1]
