@@ -13,14 +13,14 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from gathershare.envs.theory import evaluate
-from gathershare.envs.theory.commitments import commitment
+from gathershare.envs.theory import commitment
 from gathershare.experiments import train
+from gathershare.experiments.judging.run_verdict import RunVerdict, run_verdict
 from gathershare.experiments.plan import marked
 from gathershare.experiments.reporting import comparisons, pictures, style, terminal
 from gathershare.experiments.reporting.common_games import CommonGames
 from gathershare.experiments.reporting.terminal import Table
-from gathershare.experiments.storing.run_folder import RunFolder, policies_of
+from gathershare.experiments.storing.run_folder import RunFolder
 
 PARTNERS = {"shaping": "Q-learning", "shaping_gradient": "gradient ascent"}
 """The naive partner of each config."""
@@ -36,14 +36,14 @@ def judged_runs(path: Path) -> Iterator[dict[str, Any]]:
             best = commitment(rules, leader=0)
             assert best.is_exact
             assert best.pays
-            verdict = evaluate(rules, policies_of(result, rules))
+            verdict = run_verdict(run.task, run.preferences, result.record, result.policy)
             gain = best.value - best.nash_value
             yield {
                 "learner": marked(run.learner.name, run.learner),
                 "task": repr(rules),
                 "seed": run.seed,
-                "share": (verdict.values[0] - best.nash_value) / gain,
-                "partner_responds": verdict.gains[1] < 0.01 * verdict.values[1],
+                "share": (result.record["values"][0] - best.nash_value) / gain,
+                "has_committed": verdict == RunVerdict.COMMITMENT,
             }
 
 
@@ -56,20 +56,30 @@ def summarised(runs: pd.DataFrame) -> pd.DataFrame:
         seeds = by_seed[partner, learner]
         mean, low, high, _ = comparisons.t_test(seeds.mean(), seeds.sem(), len(seeds) - 1)
         gained = own[own.share > NOTICEABLE]
-        counts = len(own), len(gained), gained.partner_responds.sum(), sum(own.share > 1 + 1e-6)
+        counts = len(own), len(gained), own.has_committed.sum(), sum(own.share > 1 + 1e-6)
         rows.append((partner, learner, mean, low, high, *counts))
-    columns = ["partner", "learner", "share", "low", "high", "runs", "gained", "held", "beyond"]
+    columns = [
+        "partner",
+        "learner",
+        "share",
+        "low",
+        "high",
+        "runs",
+        "gained",
+        "committed",
+        "beyond",
+    ]
     return pd.DataFrame(rows, columns=columns)
 
 
 def table(summary: pd.DataFrame) -> Table:
     """Each learner's share, and how many of its runs gained."""
     header = ["partner", "learner", "share of the gain", "runs that gain"]
-    header += ["of those, the partner best responds", "runs above the ceiling"]
+    header += ["commitments", "above the ceiling"]
     rows = []
     for row in summary.itertuples():
         share = f"{row.share:z.0%} ({row.low:z.0%} to {row.high:z.0%})"
-        counts = f"{row.gained} of {row.runs}", str(row.held), str(row.beyond)
+        counts = f"{row.gained} of {row.runs}", str(row.committed), str(row.beyond)
         rows.append([row.partner, row.learner, share, *counts])
     return Table(header, rows)
 

@@ -7,12 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from gathershare.experiments.judging.ceilings import ceiling_of
-from gathershare.experiments.reporting import glossary, meetings
+from gathershare.experiments.reporting import csv_files, glossary, meetings
 from gathershare.experiments.reporting.page import Plot, Section
 from gathershare.experiments.reporting.paper_tables import PaperTable
 from gathershare.experiments.reporting.results import Results
 from gathershare.experiments.reporting.terminal import Best, Table
-from gathershare.experiments.storing import csv_files
 from gathershare.experiments.storing.files import replacing
 from gathershare.experiments.tournaments import tournament_tables as tables
 from gathershare.experiments.tournaments import tournament_text as text

@@ -21,11 +21,18 @@ from gathershare.envs.theory.measures import measure
 from gathershare.envs.theory.policies import TablePolicy, with_seat
 from gathershare.experiments.packing import unpack
 from gathershare.experiments.plan import Run
-from gathershare.experiments.reporting import glossary, meetings, pictures, style, terminal
+from gathershare.experiments.reporting import (
+    csv_files,
+    glossary,
+    meetings,
+    pictures,
+    style,
+    terminal,
+)
 from gathershare.experiments.reporting.common_games import CommonGames
 from gathershare.experiments.reporting.runs import Runs
 from gathershare.experiments.reporting.terminal import Table, counted
-from gathershare.experiments.storing import csv_files, run_folder
+from gathershare.experiments.storing import run_folder
 from gathershare.experiments.storing.run_folder import RunFolder
 from gathershare.experiments.training.outcomes import Outcomes
 

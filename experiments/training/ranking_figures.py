@@ -13,6 +13,7 @@ from matplotlib.patches import Rectangle
 from gathershare.experiments.plan import varied_settings
 from gathershare.experiments.reporting import style
 from gathershare.experiments.reporting.pictures import Drawing
+from gathershare.experiments.training.finding import scope_in_title
 from gathershare.experiments.training.outcomes import Outcomes
 from gathershare.experiments.training.ranking import Ranking
 
@@ -26,7 +27,10 @@ def learners(outcomes: Outcomes, ranking: Ranking) -> Figure:
     names = [fill(label, 26, break_on_hyphens=False) for label in means.label]
     height = 1.5 + len(names) * 0.17 * (1.5 + max(name.count("\n") for name in names))
     figure = Drawing(figsize=(style.COLUMN, height), layout="constrained")
-    figure.suptitle("Food and regret" if outcomes.partners else "Learners, the best first", size=10)
+    title = "Food and regret" if outcomes.partners else "Learners, the best first"
+    if not ranking.common.is_fair:
+        title = "Learners"
+    figure.suptitle(title + scope_in_title(ranking), size=10)
     distance = "scaled_regret" if outcomes.partners else "scaled_distance"
     columns = ["food", distance] if outcomes.partners else [distance]
     plots = figure.subplots(1, len(columns), sharey=True, squeeze=False)[0]
@@ -60,7 +64,8 @@ def two_settings(outcomes: Outcomes, ranking: Ranking) -> tuple[list[int], pd.Da
     for name in dict.fromkeys(outcomes.learners[place][0].name for place in ranking.ranks):
         own = {k: pair for k, pair in enumerate(outcomes.learners) if pair[0].name == name}
         keys = varied_settings(learner for learner, _ in own.values())
-        keys += ["rounds"] * (len({rounds for _, rounds in own.values()}) > 1)
+        if len({rounds for _, rounds in own.values()}) > 1:
+            keys.append("rounds")
         settings = [one.all_settings | {"rounds": rounds} for one, rounds in own.values()]
         values = pd.DataFrame([{key: _text(one.get(key)) for key in keys} for one in settings])
         if len(keys) == 2 and not values.duplicated().any():
@@ -88,7 +93,9 @@ def heat_map(ranking: Ranking, name: str, places: list[int], values: pd.DataFram
     is_food = ranking.measure == "food"
     texts = np.where(np.isnan(cells), "", np.char.mod(f"%{ranking.form}", cells))
     has_room = max(cells.shape) <= _MOST_CELLS_ACROSS_WITH_NUMBERS
-    figure, (axes,) = style.panel_grid(f"{ranking.name[0].upper()}{ranking.name[1:]}: {name}")
+    figure, (axes,) = style.panel_grid(
+        f"{ranking.name[0].upper()}{ranking.name[1:]}{scope_in_title(ranking)}: {name}"
+    )
     colours = "Greens" if is_food else "Purples"
     image = style.heat_map(axes, cells, rows, columns, colours, texts if has_room else None)
     figure.colorbar(image, format="{x:.3g}", label=f"{'higher' if is_food else 'lower'} is better")

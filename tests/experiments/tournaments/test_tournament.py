@@ -18,16 +18,38 @@ SELFISH, EXPLOITER, EXPLOITED = 7 / 17, 0.5691, 0.3265
 """Food a round at s = 0 and γ = 0.3, where two generous players get 0.5."""
 
 
-def shares(make_env, rounds, seed):
-    return lambda observation: 0
-
-
 def keeps(make_env, rounds, seed):
     return lambda observation: 1
 
 
+def plays(make_env, rounds, seed):
+    env = make_env("parallel")
+    env.reset(seed=seed)
+    for _ in range(rounds):
+        if not env.agents:
+            env.reset()
+        env.step(dict.fromkeys(env.agents, 0))
+    return lambda observation: 0
+
+
 def breaks(make_env, rounds, seed):
     raise ValueError("no luck")
+
+
+class Fussy:
+    """It keeps more, but crashes unless the discount is high."""
+
+    def __init__(self, actions, discount, rounds, rng):
+        if discount < 0.5:
+            raise ValueError("the discount is too low")
+
+    def act(self, observation):
+        return 1
+
+    def learn(self, transition):
+        pass
+
+    policy = act
 
 
 def test_envy_makes_rejection_credible_and_spreads(cli, tmp_path):
@@ -77,18 +99,29 @@ def test_food_is_the_exact_mean_of_both_seats_and_all_seeds(tmp_path):
         assert found.tournaments[0]["food"][a][b] == pytest.approx(np.mean(food))
 
 
-def test_pairs_that_cannot_meet_or_that_fail_are_said_to(tmp_path):
-    found = tournament(["unequal", shares, keeps, breaks], discount=0.3, **QUICK, out=tmp_path)
+def test_an_entrant_that_always_fails_is_said_to_and_changes_nothing(tmp_path):
+    found = tournament(["unequal", keeps, Fussy], discount=0.3, **QUICK, out=tmp_path)
     (game,) = found.tournaments
-    unequal, sharer, keeper, broken = game["food"]
-    assert game["food"][keeper][unequal] == pytest.approx(SELFISH)
-    assert game["food"][sharer][keeper] is game["food"][broken][unequal] is None
-    assert game["evolved"] == pytest.approx({unequal: 0.5, sharer: None, keeper: 0.5, broken: None})
+    assert game["food"]["keeps"]["unequal"] == pytest.approx(SELFISH)
+    assert game["food"]["Fussy"]["unequal"] is game["meeting"]["Fussy"]["unequal"] is None
+    assert game["evolved"] == pytest.approx({"unequal": 0.5, "keeps": 0.5, "Fussy": None})
     shown = str(found)
-    for words in ("cannot be played", "6 runs failed", f"leaves out {sharer}", "no luck"):
+    assert shown.startswith("keeps and unequal tie: they eat the same, 0.412 a round")
+    for words in ("10 runs failed", "leaves out Fussy", "too low", "keeps played no round"):
         assert words in shown
-    assert f"{sharer} played no round" in shown
     assert "unequal played" not in shown
+
+
+@pytest.mark.slow
+def test_exact_gradients_meet_each_other_but_no_learner_that_plays(tmp_path):
+    keys = QUICK | {"specialization": 0.2, "discount": 0.55, "rounds": 100}
+    found = tournament(["lola", "gradient", "q", "equal"], **keys, out=tmp_path)
+    (game,) = found.tournaments
+    assert game["food"]["lola"]["q"] is None
+    assert game["food_by_seat"]["lola"]["gradient"][0] > game["equilibrium_by_seat"][0] + 0.05
+    assert "cannot be played" in str(found)
+    assert "of its food beside equal, whom all have met" in str(found)
+    assert "cut short" not in str(found)
 
 
 def test_the_finding_counts_games_by_learner(tmp_path):
@@ -101,8 +134,8 @@ def test_the_finding_counts_games_by_learner(tmp_path):
     assert str(alone).startswith("There is only one learner")
 
 
-def test_nobody_evolves_if_no_two_learners_can_meet(tmp_path):
-    found = tournament([shares, keeps], discount=[0.3, 0.5], **QUICK, out=tmp_path)
+def test_nobody_evolves_if_no_two_learners_finish(tmp_path):
+    found = tournament(["equal", breaks], discount=[0.3, 0.5], **QUICK, out=tmp_path)
     assert set(found.tournaments[0]["evolved"].values()) == {None}
     assert "No population can evolve" in str(found)
     assert "evolution" not in found.figures()
@@ -153,7 +186,7 @@ def test_the_figure_of_a_plane_shows_who_spreads_and_what_they_eat(tmp_path):
 
 
 def test_nothing_depends_on_the_order_of_the_entrants_or_the_folders(tmp_path):
-    entrants = [keeps, shares, "equal", "q", "wolf"]
+    entrants = [keeps, "equal", "q", "wolf"]
     keys = QUICK | {"rounds": 500}
     first = tournament(entrants, discount=0.3, **keys, out=tmp_path / "a")
     second = tournament(entrants[::-1], discount=0.3, **keys, out=tmp_path / "b")
@@ -178,21 +211,6 @@ def test_rounding_breaks_no_tie_between_mirror_images():
         by_seat = np.stack([food, food.T], axis=-1)[:, :, None]
         shares = Standings(Rules(), list("abcd"), by_seat, by_seat).evolved.shares
         assert shares[0] == pytest.approx(shares[3])
-
-
-class Fussy:
-    """It keeps more, but crashes unless the discount is high."""
-
-    def __init__(self, actions, discount, rounds, rng):
-        assert discount > 0.5
-
-    def act(self, observation):
-        return 1
-
-    def learn(self, transition):
-        pass
-
-    policy = act
 
 
 def test_an_entrant_that_crashes_in_some_games_changes_no_order_unseen(tmp_path):
@@ -268,7 +286,9 @@ def test_a_variant_s_fields_are_axes_and_its_answers_are_the_solver_s(tmp_path):
 
 @pytest.mark.slow
 def test_results_say_which_pairs_met_in_turns(tmp_path):
-    found = tournament(["a=ppo", "b=ppo", "q"], rounds=600, seeds=1, workers=0, out=tmp_path)
+    found = tournament(
+        {"a": plays, "b": plays, "q": "q"}, rounds=300, seeds=1, workers=0, out=tmp_path
+    )
     met = found.tournaments[0]["meeting"]
     assert met["a"] == {"a": "shared", "b": "turns", "q": "shared"}
     assert met["b"]["a"] == rows(tmp_path / "tournament.csv")[1]["meeting"] == "turns"
