@@ -92,7 +92,7 @@ def who_spreads(tournament: TournamentRuns) -> str:
     if absent := set(games[0].by_name) - set(games[0].population):
         opening += f" without {_names(tournament, absent)}"
     if common.scope:
-        opening += f", in the {common.scope} that it has all its pairings for"
+        opening += f", over the {common.scope} with every pair"
 
     def most_often(by_game: Iterable[Sequence[int]]) -> str:
         counts = dict(Counter(k for learners in by_game for k in learners).most_common())

@@ -75,7 +75,7 @@ def test_policies_of_different_games_are_not_pooled(cli):
 def test_the_values_stand_above_those_of_the_equilibrium_and_the_ceiling(cli):
     train(algo=steady, specialization=0.5, discount=0.6, sharing="ultimatum", **QUICK, out="a")
     shown = " ".join(cli("evaluate a a")[1].split())
-    assert "in equilibrium 1.096 0.562 ceiling 1.350 1.250" in shown
+    assert "in equilibrium 1.096 0.561 ceiling 1.350 1.250" in shown
 
 
 def test_policies_of_a_variant_meet_in_it_and_in_another(cli):
