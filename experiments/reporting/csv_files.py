@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
+from numbers import Number
 from pathlib import Path
 from typing import Any
 
@@ -16,24 +17,35 @@ _NUMBER = re.compile(r"-?\d+(\.\d+)?")
 
 
 @lru_cache(maxsize=256)
-def _as_text(text: str) -> str:
+def _quoted(text: str) -> str:
     """A spreadsheet computes a cell that begins like a formula, unless an apostrophe goes first."""
     is_formula = text.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text)
-    return f"'{text}" if is_formula else text
+    line = io.StringIO()
+    csv.writer(line, lineterminator="\n").writerow([f"'{text}" if is_formula else text, None])
+    return line.getvalue().removesuffix(",\n")
 
 
-def cell(value: Any, is_measured: bool = False) -> Any:
-    """A measured number gets twelve digits, and a chosen one all that it has."""
+def cell(value: Any, is_measured: bool = False) -> str:
+    """A value as it stands in a file. A measured number gets twelve digits, a chosen one all."""
+    if value is None:
+        return ""
     kind = type(value)
     if kind is float:
-        return f"{value:.12g}" if is_measured else value
-    if kind is int or value is None:
-        return value
+        return f"{value:.12g}" if is_measured else repr(value)
     if kind is bool:
         return "true" if value else "false"
+    if kind is int:
+        return str(value)
     if isinstance(value, list | tuple):
-        return _as_text(" ".join(map(repr, value)))
-    return _as_text(value) if isinstance(value, str) else value
+        return _quoted(" ".join(map(repr, value)))
+    return str(value) if isinstance(value, Number) else _quoted(str(value))
+
+
+def write_lines(path: Path, columns: Iterable[str], lines: Iterable[str]) -> None:
+    """Write the titles, and then lines of cells that are joined by commas already."""
+    with replacing(path) as file:
+        file.write(",".join(map(cell, columns)) + "\n")
+        file.writelines(f"{line}\n" for line in lines)
 
 
 def write(
@@ -41,14 +53,4 @@ def write(
 ) -> None:
     """Write rows that have just these columns, in this order. A variant's fields are `chosen`."""
     measured = [name not in chosen and not name.startswith("variant.") for name in columns]
-    with replacing(path) as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(_as_text, columns))
-        writer.writerows(map(cell, row.values(), measured) for row in rows)
-
-
-def line(chosen: Iterable[Any]) -> str:
-    """One line of a file, with its end."""
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerow(map(cell, chosen))
-    return text.getvalue()
+    write_lines(path, columns, (",".join(map(cell, row.values(), measured)) for row in rows))

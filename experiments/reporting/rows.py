@@ -3,7 +3,7 @@
 Each function takes the folders beside the runs, because rows come in the order that the user gave.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,7 +14,6 @@ from gathershare.envs.settings import settings_of
 from gathershare.experiments.plan import FELT, Learner, Task, varied_settings
 from gathershare.experiments.reporting import csv_files
 from gathershare.experiments.reporting.csv_files import Row
-from gathershare.experiments.storing.files import replacing
 from gathershare.experiments.storing.run_folder import RunFolder
 
 if TYPE_CHECKING:
@@ -105,7 +104,6 @@ def _of_task(task: Task, variant_columns: Sequence[str]) -> Row:
         "draw": task.draw,
         "partner": partner and partner.name,
         "seat": partner and partner.learners_seat,
-        "partner_is_estimated": partner and partner.learner and partner.learner.read_from_moves,
     }
 
 
@@ -115,29 +113,51 @@ def _of_learner(learner: Learner, settings: Sequence[str]) -> Row:
         "algo": learner.name,
         "given_rules": learner.given_rules,
         "sees_others_rewards": learner.sees_others_rewards,
-        "is_estimated": learner.read_from_moves,
     }
 
 
-def _joined(runs: "Runs", folders: Sequence[RunFolder]) -> Iterator[Any]:
-    """Frames that have every column of `result_columns`, a part of the runs at a time."""
+def _joined(
+    runs: "Runs", folders: Sequence[RunFolder], convert: Callable[[Any], Any] = lambda value: value
+) -> Iterator[Any]:
+    """Frames that have every column of `result_columns`, a part of the runs at a time.
+
+    What the plans say is passed through `convert`: once for each task and learner, not each run.
+    """
     import pandas as pd  # It is slow to import.
 
+    def table(rows: Iterable[Row]) -> Any:
+        converted = [{name: convert(value) for name, value in row.items()} for row in rows]
+        return pd.DataFrame(converted, dtype=object)
+
     settings = _settings_shown(runs.learners)
-    tasks = pd.DataFrame([_of_task(one, runs.variant_columns) for one in runs.tasks], dtype=object)
-    learners = pd.DataFrame([_of_learner(one, settings) for one in runs.learners], dtype=object)
+    tasks = table(_of_task(task, runs.variant_columns) for task in runs.tasks)
+    learners = table(_of_learner(learner, settings) for learner in runs.learners)
     for folder in folders:
         for part in runs.parts(folder):
             whole = part.join(tasks, on="task").join(learners, on="learner")
-            is_estimated = whole.is_estimated.astype(bool) | whole.partner_is_estimated.astype(bool)
-            yield whole.assign(path=str(folder.path), **{_IS_ESTIMATED: is_estimated})
+            yield whole.assign(path=convert(str(folder.path)))
+
+
+def _values(frame: Any, name: str) -> list[Any]:
+    """A column as Python values. What is not known, or does not apply, is `None`."""
+    values: list[Any] = frame[name].to_numpy(object, na_value=None).tolist()
+    return values
 
 
 def _as_rows(frame: Any, columns: Mapping[str, str]) -> Iterator[Row]:
-    """Python values by title. What is not known, or does not apply, is `None`."""
-    cells = [frame[name].to_numpy(object, na_value=None).tolist() for name in columns.values()]
-    for row in zip(*cells, strict=True):
+    for row in zip(*(_values(frame, name) for name in columns.values()), strict=True):
         yield dict(zip(columns, row, strict=True))
+
+
+def _as_lines(runs: "Runs", frame: Any, columns: Mapping[str, str]) -> Iterator[str]:
+    """The lines of a frame in which what the plans say has been converted to cells."""
+    cells = [
+        [csv_files.cell(value, True) for value in _values(frame, name)]
+        if name in runs.stored
+        else frame[name].tolist()
+        for name in columns.values()
+    ]
+    return map(",".join, zip(*cells, strict=True))
 
 
 def result_rows(runs: "Runs", folders: Sequence[RunFolder]) -> Iterator[Row]:
@@ -150,8 +170,9 @@ def result_rows(runs: "Runs", folders: Sequence[RunFolder]) -> Iterator[Row]:
 def write_results(runs: "Runs", folders: Sequence[RunFolder], path: Path) -> None:
     """Write `results.csv`."""
     columns = result_columns(runs)
-    settings = [title for title, name in columns.items() if name.startswith(_SETTING)]
-    csv_files.write(path, list(columns), result_rows(runs, folders), {*FIELDS, *settings})
+    frames = _joined(runs, folders, csv_files.cell)
+    lines = (line for frame in frames for line in _as_lines(runs, frame, columns))
+    csv_files.write_lines(path, columns, lines)
 
 
 def _measures(runs: "Runs") -> list[str]:
@@ -177,13 +198,11 @@ def curve_columns(runs: "Runs") -> list[str]:
     return ["run", "round", *_measures(runs), *_about_run(runs)]
 
 
-def _curves(runs: "Runs", folders: Sequence[RunFolder]) -> Iterator[tuple[int, Any, Row]]:
-    """The number of each run that has a curve, its stored points, and its row of `_about_run`."""
-    columns = _about_run(runs)
-    for frame in _joined(runs, folders):
-        about = dict(zip(frame.run, _as_rows(frame, columns), strict=True))
-        for row, curve in runs.curves(frame[["folder", "run"]]):
-            yield row.run, curve.tolist(), about[row.run]
+def _curves(runs: "Runs", frame: Any, about: Iterable[Any]) -> Iterator[tuple[int, int, Any, Any]]:
+    """For each run with a curve: its number, its players, its points, and its entry of `about`."""
+    by_run = dict(zip(frame.run, about, strict=True))
+    for row, curve in runs.curves(frame[["folder", "run", "task"]]):
+        yield row.run, runs.tasks[row.task].rules.players, curve.tolist(), by_run[row.run]
 
 
 def _by_measure(measures: Sequence[str], players: int, point: Sequence[float]) -> Row:
@@ -195,28 +214,27 @@ def _by_measure(measures: Sequence[str], players: int, point: Sequence[float]) -
 
 def curve_rows(runs: "Runs", folders: Sequence[RunFolder]) -> Iterator[Row]:
     """One row for each run and checkpoint."""
-    measures = _measures(runs)
-    for number, points, about in _curves(runs, folders):
-        for played, *rest in points:
-            measured = _by_measure(measures, about["players"], rest)
-            yield {"run": number, "round": int(played), **measured, **about}
+    measures, columns = _measures(runs), _about_run(runs)
+    for frame in _joined(runs, folders):
+        for number, players, points, about in _curves(runs, frame, _as_rows(frame, columns)):
+            for played, *rest in points:
+                measured = _by_measure(measures, players, rest)
+                yield {"run": number, "round": int(played), **measured, **about}
 
 
 def write_curves(runs: "Runs", folders: Sequence[RunFolder], path: Path) -> None:
     """Write `curves.csv`. Few of its many points differ, so each is put into words only once."""
-    measures = _measures(runs)
+    measures, columns = _measures(runs), _about_run(runs)
 
     @lru_cache(maxsize=256)
     def in_words(players: int, *point: float) -> str:
         values = _by_measure(measures, players, point).values()
-        return ",".join("" if value is None else f"{value:.12g}" for value in values)
+        return ",".join(csv_files.cell(value, True) for value in values)
 
-    with replacing(path) as file:
-        file.write(csv_files.line(curve_columns(runs)))
-        for number, points, about in _curves(runs, folders):
-            players, end = about["players"], csv_files.line(about.values())
-            lines = [
-                f"{number},{played:.0f},{in_words(players, *rest)},{end}"
-                for played, *rest in points
-            ]
-            file.write("".join(lines))
+    lines = (
+        f"{number},{played:.0f},{in_words(players, *point)},{about}"
+        for frame in _joined(runs, folders, csv_files.cell)
+        for number, players, points, about in _curves(runs, frame, _as_lines(runs, frame, columns))
+        for played, *point in points
+    )
+    csv_files.write_lines(path, curve_columns(runs), lines)

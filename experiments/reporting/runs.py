@@ -32,13 +32,14 @@ _VERDICTS = (
     *("is_equilibrium", "matches_theory", "holds_where_reachable", "is_nash", "undecided"),
     *("is_best_response", "solved", "rounds_declared", "is_firm", "responds_firmly", "misfit"),
 )
+_TEXTS = (
+    *("verdict", "phase", "theory_phase", "theory_note", "held_by", "failure"),
+    *("output", "partner_output", "meeting", "meeting_warning"),
+)
 _TYPES = {
     **dict.fromkeys(_NUMBERS, "float64"),
     **dict.fromkeys(_VERDICTS, "boolean"),
-    **dict.fromkeys(("phase", "theory_phase", "held_by", "failure", "output"), "category"),
-    **dict.fromkeys(
-        ("verdict", "meeting", "meeting_warning", "partner_output", "theory_note"), "category"
-    ),
+    **dict.fromkeys(_TEXTS, "category"),
     **{"rounds_played": "Int64", "unread_decisions": "Int32", "skipped": "bool", "run": "int32"},
 }
 _SAME_RUN = ["task", "learner", "rounds", "seed"]
@@ -81,7 +82,8 @@ class Runs:
 
         `folder`, `task` and `learner` are places in the lists of those names, and `run` is the
         number in the folder. `rounds` is the budget. A run is `judged` unless it `failed` or was
-        `skipped`, and `is_firm` says whether its verdicts count; see `judging.run_verdict`. The
+        `skipped`, and `is_firm` says whether its verdicts count; see `judging.run_verdict`. Its
+        play is a `misfit` if no phase describes it. The
         other columns are as in `results.csv`.
 
         A run that several folders hold counts once, and a success wins over a failure.
@@ -184,6 +186,9 @@ class Runs:
         task_places = pd.Index(self.tasks).get_indexer(pd.Index(plan.tasks))
         learner_places = np.array([self.learners.index(one) for one in plan.learners])
         types = _TYPES | dict.fromkeys(self.seat_columns, "float64")
+        partners = [task.partner and task.partner.learner for task in plan.tasks]
+        partner_is_program = np.array([bool(one and one.read_from_moves) for one in partners])
+        is_program = np.array([one.read_from_moves for one in plan.learners])
         results = self.folders[place].results()
         while True:
             records = [_flattened(*one) for one in islice(results, _RUNS_AT_ONCE)]
@@ -196,6 +201,7 @@ class Runs:
                 learner=learner_places[learner].astype("int32"),
                 rounds=rounds.astype("int64"),
                 seed=seed.astype("int32"),
+                estimated_from_moves=is_program[learner] | partner_is_program[task],
                 failed=failed,
                 judged=~failed & ~part.skipped,
             )
@@ -240,8 +246,7 @@ def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
     """`concat` keeps a column compact only if all parts have the same categories."""
     types = {
         name: pd.CategoricalDtype(sorted({x for part in parts for x in part[name].cat.categories}))
-        for name, kind in _TYPES.items()
-        if kind == "category"
+        for name in _TEXTS
     }
     return pd.concat([part.astype(types) for part in parts], ignore_index=True)
 
@@ -249,10 +254,11 @@ def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
 def _flattened(run: Run, result: Result) -> dict[str, Any]:
     """A stored record with an entry for each seat, and with what follows from it."""
     task, record = run.task, {"skipped": False, **result.record, "run": run.number}
-    verdict = run_verdict(task, run.judged_preferences, record, result.policy)
+    preferences = run.judged_preferences
+    verdict = run_verdict(task, preferences, record, result.policy)
     record["verdict"] = verdict and verdict.value
     if task.rules.variant:
-        record["theory_note"] = theory_words.caveat(theory_of(task.rules, run.judged_preferences))
+        record["theory_note"] = theory_words.caveat(theory_of(task.rules, preferences))
     if task.rules.variant and result.policy:
         record["misfit"] = _fits_no_phase(task.rules, result.policy)
     if values := record.get("values"):
@@ -273,7 +279,6 @@ def _flattened(run: Run, result: Result) -> dict[str, Any]:
 
 @lru_cache(maxsize=64)
 def _fits_no_phase(rules: Rules, policy: bytes) -> bool:
-    return (
-        descriptions.misfit(states_of(rules), most_likely(states_of(rules), unpack(policy)))
-        is not None
-    )
+    """Whether the paper's phases fail to describe a run's most likely actions."""
+    states = states_of(rules)
+    return descriptions.misfit(states, most_likely(states, unpack(policy))) is not None

@@ -123,7 +123,7 @@ def one_screen(opening: Sequence[str], details: Iterable[str | Table]) -> str:
             break
         shown.append(part)
     if parts and isinstance(part, Table):
-        tops = (Table(part.header, part.rows[:rows]) for rows in range(room, 0, -1))
+        tops = (Table(part.header, part.rows[:rows]) for rows in range(room, 1, -1))
         top = next((top for top in tops if fits(*shown, top, _MORE)), None)
         if top:
             shown.append(top)

@@ -20,7 +20,7 @@ def phase(theory: Theory) -> str:
 
 
 def play(theory: Theory) -> str:
-    """What the best equilibrium does. It is empty if that is not known."""
+    """What the best equilibrium does, as clauses. It is empty if that is not known."""
     if theory.no_pure_equilibrium:
-        return "Every equilibrium needs random play."
-    return " ".join(f"{sentence.rstrip('.')}." for sentence in theory.play)
+        return "every equilibrium needs random play"
+    return "; ".join(theory.play)

@@ -42,7 +42,7 @@ def exact(
     meaning = _IN_A_VARIANT if rules.variant else PHASE_MEANINGS[given.phase]
     yield f"Learned: {given.phase} ({meaning}). The theory's phase: {theory_words.phase(theory)}."
     if rules.variant and theory.play:
-        yield f"  In the best equilibrium: {theory_words.play(theory)}"
+        yield f"  The best equilibrium: {theory_words.play(theory)}."
     for seat, (share, value) in enumerate(zip(given.generosity, given.values, strict=True)):
         yield f"  player_{seat} splits equally {share:.1%} of the time; its value is {value:.6g}."
     yield (

@@ -1,6 +1,7 @@
 """What the equilibria do, in games that the paper's three phases may not describe."""
 
 from collections import Counter
+from collections.abc import Iterator
 from string import ascii_uppercase
 from typing import Any
 
@@ -11,6 +12,7 @@ from gathershare.experiments.reporting.terminal import Table, counted
 from gathershare.experiments.training.outcomes import Outcomes
 from gathershare.experiments.training.panels import MISFIT, NO_PURE, THEORIES
 
+_KINDS_PRINTED = 2
 INTRODUCTION = (
     "What the players do in the pure equilibrium in which they eat most. The solver found it by "
     "trying every pure policy, so this is exact. Games in which they do the same are of one kind."
@@ -58,22 +60,32 @@ def name(kind: int) -> str:
 def table(outcomes: Outcomes) -> Table:
     """A row for each kind: where its games lie, what its equilibrium does, and who found that."""
     of_answer, plays = kinds(outcomes)
-    rows = []
-    for kind, runs in outcomes.frame.groupby(outcomes.frame.answer.map(of_answer)):
+    frame, rows = outcomes.frame, []
+    for (kind, theory), runs in frame.groupby([frame.answer.map(of_answer), "theory"]):
         games, known = runs.task.unique(), runs.matches.dropna()
         points = [outcomes.points[game] for game in games]
         spans = [f"{axis} {_span([at[axis] for at in points])}" for axis in outcomes.varied]
         rows.append(
             [
                 name(int(kind)),
-                "; ".join([counted(len(games), "game"), *spans]),
-                THEORIES[int(runs.theory.max())],
+                f"{len(games):,}",
+                "; ".join(spans) or "-",
+                THEORIES[int(theory)],
                 plays[int(kind)],
                 f"{known.sum():,} of {len(known):,}" if len(known) else "-",
             ]
         )
     matching = f"runs that match{outcomes.firmly}"
-    return Table(["kind", "where", "phase", "the best equilibrium", matching], rows)
+    return Table(["kind", "games", "all within", "phase", "the best equilibrium", matching], rows)
+
+
+def without_a_phase(outcomes: Outcomes) -> Iterator[str]:
+    """For a terminal: what the commonest equilibria do that no phase describes."""
+    of_answer, plays = kinds(outcomes)
+    runs = outcomes.frame[outcomes.frame.theory == MISFIT]
+    games = runs.groupby(runs.answer.map(of_answer)).task.nunique()
+    for kind, count in games.nlargest(_KINDS_PRINTED).items():
+        yield f"The best equilibrium of {counted(count, 'game')}: {plays[int(kind)]}."
 
 
 def _span(values: list[Any]) -> str:

@@ -67,6 +67,7 @@ class TrainingResults(Results):
         if left_out:
             yield left_out
         yield from summary.limits(outcomes, ranking)
+        yield from equilibria.without_a_phase(outcomes)
         text, misses = summary.misses(outcomes)
         if misses.rows:
             yield f"{text} To see why the worst did:\n  {misses.rows[0][-1]}"
