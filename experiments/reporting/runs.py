@@ -83,8 +83,7 @@ class Runs:
         `folder`, `task` and `learner` are places in the lists of those names, and `run` is the
         number in the folder. `rounds` is the budget. A run is `judged` unless it `failed` or was
         `skipped`, and `is_firm` says whether its verdicts count; see `judging.run_verdict`. Its
-        play is a `misfit` if no phase describes it. The
-        other columns are as in `results.csv`.
+        play is a `misfit` if no phase describes it. The other columns are as in `results.csv`.
 
         A run that several folders hold counts once, and a success wins over a failure.
 

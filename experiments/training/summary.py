@@ -142,7 +142,10 @@ def learners(outcomes: Outcomes, ranking: Ranking, brief: bool = False) -> Table
         if outcomes.seeds > 1:
             worst = ranking.by_seed("scaled_distance").groupby("learner").max()
             columns["worst seed"] = _numbers(worst.reindex(rows.learners), ".2g")
-        columns |= _verdicts(outcomes, rows.rates, brief)
+        verdicts = _verdicts(outcomes, rows.rates, brief)
+        if brief and len(verdicts) > 1:  # A screen has room for one column of intervals.
+            verdicts = _verdicts(outcomes, rows.counts, brief)
+        columns |= verdicts
     return Table.of(columns if brief else columns | rows.undecided())
 
 
