@@ -222,7 +222,7 @@ class TestSuperSuit(Recipe):
         def behind_the_wrapper(make_env, rounds, seed):
             return recipe.train(lambda api: RewardsOfThoseLeft(make_env(api)), rounds, seed)
 
-        assert check(behind_the_wrapper, seeds=3).faults == ["last_reward_dropped", "late_rewards"]
+        assert check(behind_the_wrapper, seeds=3).faults == ["last_reward_dropped"]
 
     def test_sb3_cannot_seed_it(self, recipe):
         with pytest.raises(AttributeError, match="seed"):
@@ -418,14 +418,16 @@ class TestTianshou(Recipe):
             assert (own.obs_next.agent_id[proposing] == f"player_{1 - seat}").all()
 
     @costly
-    def test_check_names_the_multi_agent_path_second(self, recipe, multi_agent, check):
+    def test_check_names_the_multi_agent_path(self, recipe, multi_agent, check):
         def train(make_env, rounds, seed):
+            recipe.torch.manual_seed(seed)
+            np.random.seed(seed)
             learners, both, games = multi_agent(make_env)
             moves = make_env.players * make_env.rounds_that_fit(512)
             recipe.learn(both, games, moves, batch=make_env.players * 512)
             return [recipe.frozen(learner) for learner in learners]
 
-        assert "off_turn_rewards_dropped" in check(train, seeds=3).faults[:2]
+        assert check(train, seeds=3).faults == ["off_turn_rewards_dropped"]
 
 
 class TestSkrl(Recipe):

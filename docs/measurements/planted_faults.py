@@ -20,7 +20,6 @@ from unittest import mock
 import planted_harm
 import planted_kinds
 import planted_learners
-from planted_kinds import HELD_OUT_FAMILY
 
 from gathershare.experiments import check
 from gathershare.experiments.reporting.saving import Saver
@@ -71,34 +70,24 @@ def bugs(kinds):
     for name, kind in kinds.items():
         separate = {"separate": True} if name in planted_kinds.NEED_SEPARATE_SEATS else {}
         for learner in kind.learners:
-            options = separate if learner in planted_kinds.NETWORKS else {}
+            options = dict(separate) if learner in planted_kinds.NETWORKS else {}
+            options |= planted_kinds.SETTINGS.get(name, {})
             yield Case(learner, {"faults": name, **options}, kind.names)
-
-
-def in_tuned_families(kinds):
-    return [case for case in bugs(kinds) if case.learner != HELD_OUT_FAMILY]
-
-
-def held_out_family():
-    """Every bug and named fault in that family, and then its right learners, quick and slow."""
-    every_kind = planted_kinds.TUNING | planted_kinds.HELD_OUT
-    yield from (case for case in bugs(every_kind) if case.learner == HELD_OUT_FAMILY)
-    for fault in planted_kinds.NAMED_FAULTS:
-        yield Case(HELD_OUT_FAMILY, {"faults": fault}, (fault,))
-    quick = {}, {"horizon": "random"}, {"separate": True}
-    slow = {"rate": 0.0007}, {"rate": 0.00007}, {"rounds": 1000}, {"rounds": 3000}
-    for settings in (*quick, *slow):
-        yield Case(HELD_OUT_FAMILY, settings)
 
 
 def right_learners():
     for algo in ("q", "hysteretic", "wolf", "align", "optimist", "q_learning", "sarsa"):
         yield Case(algo, {})
-    for learner in ("q_table", "one_seat", "actor_critic", "reinforce", "dqn", "ppo"):
+    for learner in ("q_table", "one_seat", "actor_critic", "reinforce", "dqn", "ppo", "a2c"):
         for horizon in ("fixed", "random"):
             yield Case(learner, {"horizon": horizon})
     for learner in ("dqn", "ppo"):
         yield Case(learner, {"separate": True})
+
+
+def new_right_learners():
+    """The learners in which the reported bugs are planted, without them."""
+    return [Case("n_step_q", {}), Case("n_step_q", {"steps": 3}), Case("linear_actor", {})]
 
 
 def slow_learners():
@@ -115,25 +104,20 @@ def slow_learners():
 
 PARTS = {
     "named": named_faults,
-    "tuning": lambda: in_tuned_families(planted_kinds.TUNING),
+    "known": lambda: bugs(planted_kinds.KNOWN),
     "right": right_learners,
     "slow": slow_learners,
-    "held-out-kinds": lambda: in_tuned_families(planted_kinds.HELD_OUT),
-    "held-out-family": held_out_family,
+    "reported": lambda: [*bugs(planted_kinds.REPORTED), *new_right_learners()],
 }
 
 
 def verdict(case, found):
-    """What the check did with a case. Only the first name counts as pointing to a bug."""
-    faults = found["faults"]
-    if not faults:
-        is_suspected = found["suspect"] in case.names
-        return found["outcome"] + ", rightly suspected" * is_suspected
+    """What the check did with a case. One name that is untrue of the bug makes it misnamed."""
+    if not found["faults"]:
+        return found["outcome"]
     if "faults" not in case.settings:
         return "accused"
-    if faults[0] in case.names:
-        return "named first"
-    return "named later" if set(faults) & set(case.names) else "blamed other code"
+    return "named" if set(found["faults"]) <= set(case.names) else "misnamed"
 
 
 def kept(path, work):
@@ -185,6 +169,8 @@ def main():
             if group != "harmless":
                 found = findings_for(case, given.out, given.seed)
                 said, names = verdict(case, found), found["faults"]
+                if not found["passed"] and not found["reproduction"]:
+                    said += " without a reproduction"
             counts[group, said] += 1
             print(f"{case} | {group} | {said}", *names, flush=True)
         for (group, said), count in sorted(counts.items()):

@@ -6,134 +6,108 @@ asked for. So the outcome depends neither on the workers nor on what else a fold
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cache
+from itertools import pairwise, zip_longest
 from math import ceil
-from statistics import fmean
 from typing import Any
 
-from gathershare.envs.core.states import states_of
-from gathershare.envs.theory.policies import uniform_table
-from gathershare.envs.theory.responses import best_response
-from gathershare.envs.theory.values import generosity, state_values
-from gathershare.experiments.checking.probes import (
-    LONG,
-    LONG_SEEDS,
-    LONGEST,
-    PREDICTABLE,
-    PROBES,
-    SEEDS,
-    VERSION,
-    name_of,
-    version_of,
-)
-from gathershare.experiments.checking.suspects import Choices
-from gathershare.experiments.checking.twins import TASKS, TWINS
-from gathershare.experiments.judging.scoring import with_partner
+from gathershare.experiments.checking import probes
+from gathershare.experiments.checking.answers import chance_of_right
+from gathershare.experiments.checking.probes import LONG, LONG_SEEDS, LONGEST, PROBES
+from gathershare.experiments.checking.twins import twin_tasks
 from gathershare.experiments.kinds import Records
-from gathershare.experiments.plan import Plan, Run, Task
+from gathershare.experiments.plan import Plan, Task
 
 RIGHT_FROM, WRONG_BELOW = 0.6, 0.4
 """A chance of the right choice between these two is no choice."""
+_PLAYED_RIGHT_FROM = 0.7  # Moves must be clearly better than a policy that only just fails.
+_TRIES = 20  # Of each action, in a learner that explores.
 
 Record = Mapping[str, Any]
 
 
 class RunsNeeded(Exception):
-    """The diagnosis cannot go on without these runs."""
+    """The diagnosis cannot go on without the runs of these numbers."""
 
-    def __init__(self, runs: Sequence[Run]) -> None:
-        self.runs = runs
-
-
-@cache
-def right_sharing(probe: Task) -> dict[int, bool]:
-    """For each seat that learns, whether it should share."""
-    if probe.partner is None:
-        assert probe.perturbation is not None
-        return {seat: weight > 1 for seat, weight in enumerate(probe.perturbation.altruism)}
-    seat, states = probe.partner.learners_seat, states_of(probe.rules)
-    table = with_partner(probe, uniform_table(states))
-    best = best_response(states, table, seat, state_values(states, table))
-    return {seat: bool(generosity(states, best.table)[seat] > 0.5)}
+    def __init__(self, numbers: Sequence[int]) -> None:
+        self.numbers = numbers
 
 
 class Evidence:
-    """The results of one learner. Tasks go by their names, and `times` multiplies the rounds."""
+    """The results of one learner. Probes go by their names, and `times` multiplies the rounds."""
 
     def __init__(self, plan: Plan, records: Records) -> None:
         self.learner, self.rounds, self.seeds = plan.learners[0], plan.run(0).rounds, plan.seeds
-        self.version = version_of(plan)
-        self._records = records
-        self._runs: dict[tuple[str, int], list[Run]] = {}
-        for run in plan.runs():
-            self._runs.setdefault((name_of(run.task), run.rounds // self.rounds), []).append(run)
+        self._plan, self._records = plan, records
+        self._numbers: dict[tuple[str, int], list[int]] = {}
+        for number, (task, _, rounds, _) in enumerate(plan.table.tolist()):
+            key = plan.tasks[task].id, rounds // self.rounds
+            self._numbers.setdefault(key, []).append(number)
         self.asked: set[int] = set() if plan.stops_early else set(records)
 
-    def need(self, names: Iterable[str], times: int = 1, seeds: int | None = None) -> None:
-        """Ask for the first seeds of those tasks that apply. The default is a third of them."""
-        seeds = seeds or ceil(self.seeds / SEEDS)
-        wanted = [name for name in dict.fromkeys(names) if not self.why_not(name)]
-        runs = [run for name in wanted for run in self._runs.get((name, times), [])[:seeds]]
-        if missing := [run for run in runs if run.number not in self._records]:
-            raise RunsNeeded(missing)
-        self.asked |= {run.number for run in runs if not self._records[run.number].get("skipped")}
+        # What the first two runs show of the learner. Our compiled ones make no environment.
+        first = (records.get(self._numbers[task.id, 1][0]) for task in PROBES["pay"])
+        self._first = [record for record in first if record and not record["failure"]]
+        uses = [use for record in self._first for use in record["uses"]]
+        self._apis, self._seats = {use["api"] for use in uses}, {use["seat"] for use in uses}
+        self.horizon: str | None = max((use["horizon"] for use in uses), default=None)
 
-    def records(self, name: str, times: int = 1) -> list[Record]:
+    def numbers(self, tasks: Iterable[Task], times: int = 1, seeds: int | None = None) -> list[int]:
+        """The runs of the first seeds of those tasks that apply. The default is a third of them."""
+        seeds = seeds or ceil(self.seeds / probes.SEEDS)
+        applying = [task for task in tasks if not self.why_not(task)]
+        return [n for task in applying for n in self._numbers.get((task.id, times), [])[:seeds]]
+
+    def need(self, tasks: Iterable[Task], times: int = 1, seeds: int | None = None) -> None:
+        """Ask for those runs."""
+        numbers = self.numbers(tasks, times, seeds)
+        if missing := [number for number in numbers if number not in self._records]:
+            raise RunsNeeded(list(dict.fromkeys(missing)))
+        self.asked |= {number for number in numbers if not self._records[number].get("skipped")}
+
+    def need_first_orders(self, names: Iterable[str], seeds: int | None = None) -> None:
+        """Ask for the tasks with which a check begins these probes."""
+        self.need([task for name in names for task in self.orders(name, False)], seeds=seeds)
+
+    def begin(self) -> bool:
+        """Ask for the runs that every check has. Returns whether the learner runs at all."""
+        self.need(PROBES["pay"])
+        if not self._first:
+            return False
+        self.need_first_orders(probes.TEST_OF)
+        if not all(self.is_right(probe) for probe in ("pay", "cue", "seats") if self.orders(probe)):
+            self.need(PROBES["pay"], seeds=self.seeds)  # Its first seed may have been lucky.
+        return True
+
+    def records(self, task: Task, times: int = 1) -> list[Record]:
         """Of the runs that were asked for, failed ones too."""
-        runs = self._runs.get((name, times), [])
-        return [self._records[run.number] for run in runs if run.number in self.asked]
+        numbers = self._numbers.get((task.id, times), [])
+        return [self._records[number] for number in numbers if number in self.asked]
 
-    def trained(self, name: str, times: int = 1) -> list[Record]:
+    def trained(self, task: Task, times: int = 1) -> list[Record]:
         """Of the runs that gave policies."""
-        return [record for record in self.records(name, times) if not record["failure"]]
+        return [record for record in self.records(task, times) if not record["failure"]]
 
     @property
-    def crashes(self) -> list[Record]:
+    def crashes(self) -> list[tuple[Task, Record]]:
         """One of the longest runs may well time out. It then counts as not done."""
+        failed = (self._plan.run(k) for k in sorted(self.asked) if self._records[k]["failure"])
+        counting = [run for run in failed if run.rounds < LONGEST * self.rounds]
         return [
-            record
-            for name, times in self._runs
-            if times < LONGEST and not self.why_not(name)
-            for record in self.records(name, times)
-            if record["failure"]
+            (one.task, self._records[one.number]) for one in counting if not self.why_not(one.task)
         ]
 
-    # What the first runs show of the learner.
-
-    @property
-    def _first(self) -> list[Record]:
-        return self.trained("pay-a") + self.trained("pay-b")
-
-    def _used(self, key: str) -> set[Any]:
-        return {use[key] for record in self._first for use in record["uses"]}
-
-    @property
-    def horizon(self) -> str | None:
-        """`None` for a learner that made no environment, such as our compiled ones."""
-        used = self._used("horizon")
-        return "random" if "random" in used else next(iter(used), None)
-
-    @property
-    def plays(self) -> bool:
-        return any(record["rounds_played"] for record in self._first)
-
-    @property
-    def _fails_without_partner(self) -> bool:
-        names = "seats-a", "seats-b", "self-play"
-        return all(self.records(name) and not self.trained(name) for name in names)
-
-    def why_not(self, name: str) -> str | None:
+    def why_not(self, task: Task) -> str | None:
         """Why a task says nothing about this learner, if it does not."""
-        task = TASKS[name]
-        if self.version < VERSION and name not in PREDICTABLE:
+        if task.partner is None and self._seats and None not in self._seats:
+            return "it trains one seat at a time"
+        if (task.id, 1) not in self._numbers:
             return "this folder's version of the probes lacks it"
         if not self._first:
             return None
-        if task.partner is None and self._used("seat") and None not in self._used("seat"):
-            return "it trains one seat at a time"
-        if task.partner is None and self._fails_without_partner:
+        crashes_alone = (self.records(one) and not self.trained(one) for one in PROBES["seats"])
+        if task.partner is None and all(crashes_alone):
             return "it fails without a partner, so it seems to train one seat"
-        seats = {use["seat"] for record in self.trained(name) for use in record["uses"]}
+        seats = {use["seat"] for record in self.trained(task) for use in record["uses"]}
         if task.partner and seats and not seats & {None, task.partner.learners_seat}:
             return f"it never trained seat {task.partner.learners_seat}"
         change = task.perturbation
@@ -141,110 +115,138 @@ class Evidence:
             return None
         if change.max_cycles and self.horizon != "fixed":
             return "it plays without a time limit"
-        only_computes = self.learner.given_rules or not self.plays
+        plays = any(record["rounds_played"] for record in self._first)
+        only_computes = self.learner.given_rules or not plays
         is_not_in_rules = change.splits or change.altruism or change.edits
         if is_not_in_rules and only_computes and not self.learner.is_built_in:
             return "it does not learn from play, so it cannot see what the probe changes"
-        if change.edits and ("jax" in self._used("api") or not self._used("api")):
+        if change.edits and ("jax" in self._apis or not self._apis):
             return "it plays in compiled code, where we cannot edit the game"
+        if "played" in change.edits and self.learner.read_from_moves:
+            return "its policy is read from its moves"
         return None
 
-    # Its choices.
+    # Its choices so far. These ask for no run.
 
-    def right(self, name: str, times: int = 1) -> list[float]:
-        """Each run's chance of the right choice. If both seats learn, that of the worse one."""
-        seats = right_sharing(PROBES[name]).items()
-        return [
-            min(sharing[seat] if shares else 1 - sharing[seat] for seat, shares in seats)
-            for sharing in (record["generosity"] for record in self.trained(name, times))
-        ]
+    def orders(self, probe: str, both: bool = True) -> list[Task]:
+        """Those of a probe's tasks that apply: both, or those with which a check begins."""
+        tasks = PROBES[probe] if both else probes.first_tasks(probe)
+        return [task for task in tasks if not self.why_not(task)]
 
-    def by_seed(self, names: Sequence[str], times: int = 1) -> list[tuple[float, ...]]:
-        """For each seed, `right` in each of those probes that apply."""
-        columns = [self.right(name, times) for name in names if not self.why_not(name)]
-        return list(zip(*columns, strict=False))
+    def chances(self, task: Task, times: int = 1) -> list[float]:
+        """Each seed's chance of the right choice."""
+        return [chance_of_right(task, record) for record in self.trained(task, times)]
 
-    def right_by_seed(self, names: Sequence[str], times: int = 1) -> list[bool]:
-        """For each seed, whether it made the right choice in all of these probes."""
-        return [min(chances) >= RIGHT_FROM for chances in self.by_seed(names, times)]
+    def _right_by_seed(self, probe: str, times: int) -> list[bool]:
+        by_order = [self.chances(task, times) for task in self.orders(probe)]
+        return [min(seed) >= RIGHT_FROM for seed in zip_longest(*by_order, fillvalue=1.0)]
 
-    def is_right(self, names: Sequence[str], times: int = 1) -> bool:
-        """Whether most seeds so far made the right choice in all of these probes."""
-        passed = self.right_by_seed(names, times)
+    def is_right(self, probe: str, times: int = 1) -> bool:
+        """Whether it made the right choice in most seeds, in every order that was run."""
+        passed = self._right_by_seed(probe, times)
         return sum(passed) > len(passed) / 2
 
-    def passes(self, names: Sequence[str], times: int = 1) -> bool:
-        """`is_right`, after as many seeds as that takes.
+    def has_learned(self, probe: str) -> bool:
+        """Whether it got a probe right, if need be in long runs."""
+        return self.is_right(probe) or self.is_right(probe, LONG)
 
-        A first failure gets all the seeds. A long run follows failures, so it must succeed twice.
+    def needed_more_rounds(self, probe: str) -> bool:
+        """Whether it got a probe right only in long runs."""
+        return not self.is_right(probe) and self.is_right(probe, LONG)
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether it needed more rounds to learn even a reward, or a value one step ahead."""
+        return self.needed_more_rounds("pay") or self.needed_more_rounds("next")
+
+    # Questions that ask for as many runs as their answers take.
+
+    def misses(self, probe: str, in_both_orders: bool = False) -> bool:
+        """Whether most seeds miss a probe with the usual rounds. A first miss gets every seed."""
+        tasks = self.orders(probe, in_both_orders)
+        self.need(tasks)
+        if any(chance < RIGHT_FROM for task in tasks for chance in self.chances(task)):
+            self.need(tasks, seeds=self.seeds)
+        return any(map(self.trained, tasks)) and not self.is_right(probe)
+
+    def passes(self, probe: str, times: int) -> bool:
+        """Whether it passes long runs. They follow a failure, so each seed must succeed."""
+        tasks = [task for task in self.orders(probe) if times == LONGEST or self.records(task)]
+        tasks.sort(key=lambda task: self.chances(task)[:1])  # The worse order may spare the other.
+        return self._always(tasks, times, RIGHT_FROM, 1)
+
+    def always_passes(self, probe: str) -> bool:
+        """Whether it passes in every seed and order. A slow learner gets long runs for this."""
+        least = _PLAYED_RIGHT_FROM if probe.endswith("-played") else RIGHT_FROM
+        budgets = (1, LONG) if self.is_slow else (1,)
+        return any(self._always(self.orders(probe), times, least, 1) for times in budgets)
+
+    def is_firmly_wrong(self, probe: str) -> bool:
+        """Whether it prefers the wrong action in every seed and order."""
+        return self._always(self.orders(probe), 1, 0, 0.499)
+
+    def _always(self, tasks: Sequence[Task], times: int, least: float, most: float) -> bool:
+        """Whether each chance of the right choice is between these. It stops at one that is not."""
+        for seeds in range(1, 1 + (self.seeds if times == 1 else LONG_SEEDS)):
+            for task in tasks:
+                self.need([task], times, seeds)
+                chances = self.chances(task, times)
+                if not chances or not all(least <= round(one, 9) <= most for one in chances):
+                    return False
+        return bool(tasks)
+
+    def is_improving(self, probe: str) -> bool:
+        """Whether the longest runs are the first to get a probe right, or are well on the way."""
+        if self.passes(probe, LONGEST):
+            return True
+        if any(self._right_by_seed(probe, LONGEST)):
+            return not any(self._right_by_seed(probe, 1) + self._right_by_seed(probe, LONG))
+        return all(map(self._gains_ever_more, self.orders(probe)))
+
+    def _gains_ever_more(self, task: Task) -> bool:
+        """A learner with tiny steps gains in proportion to its rounds."""
+        chances = []
+        for times in (1, LONG, LONGEST):
+            self.need([task], times, 1)
+            chances += self.chances(task, times)[:1]
+        gains = [later - earlier for earlier, later in pairwise(chances)]
+        return len(gains) == 2 and 0 < gains[0] < gains[1]
+
+    def has_same_policies(self, probe: str, other: str) -> bool:
+        """Whether it returns the very same policy in both probes, in every seed and order."""
+        pairs = list(zip(self.orders(probe), self.orders(other), strict=False))
+        for pair in pairs:
+            self.need(pair, seeds=self.seeds)
+            first, second = (self.chances(task) for task in pair)
+            if not first or first != second:
+                return False
+        return bool(pairs)
+
+    def tries_both_actions(self) -> bool:
+        """Whether it was seen to explore, in a run whose moves were recorded."""
+        plain, *_ = twin_tasks("negated")
+        self.need([plain])
+        tallies = [record["moves"] for record in self.trained(plain)]
+        return any(min(one["kept"], one["decisions"] - one["kept"]) >= _TRIES for one in tallies)
+
+    def ignores(self, edit: str) -> bool | None:
+        """Whether a twin run's edit left every move and the policy alone. `None` if we cannot tell.
+
+        We cannot if even negated rewards change no move, or if the learner does not repeat itself.
         """
-        self.need(names, times, None if times == 1 else 1)
-        if times == 1 and not all(self.right_by_seed(names)):
-            self.need(names, 1, self.seeds)
-        if times > 1 and self.is_right(names, times):
-            self.need(names, times, LONG_SEEDS)
-        return self.is_right(names, times)
-
-    def learns(self, names: Sequence[str]) -> bool:
-        """Whether it passes, if need be in a long run."""
-        return self.passes(names) or self.passes(names, LONG)
-
-    def missed(self, names: Iterable[str]) -> list[str]:
-        """Those of the probes that it has not got right so far, the worst first."""
-        found = [name for name in names if self.by_seed([name]) and not self.is_right([name])]
-        return sorted(found, key=lambda name: fmean(self.right(name)))
-
-    def choices(self) -> list[Choices]:
-        """What it did with the usual rounds, in those probes for which faults have predictions."""
-        seen = []
-        for name in PREDICTABLE:
-            [seat] = right_sharing(PROBES[name])
-            sharing = tuple(record["generosity"][seat] for record in self.trained(name))
-            if sharing and not self.why_not(name):
-                seen.append(Choices(PROBES[name], self.horizon or "fixed", sharing))
-        return seen
-
-    # Twin runs.
-
-    def need_twins(self, faults: Iterable[str]) -> None:
-        """Ask for these twins, and with them for the one that tells if its moves can change."""
-        if wanted := list(faults):
-            self.need(name for fault in ["no_learning", *wanted] for name in TWINS[fault].names[:2])
-
-    def twin_records(self, fault: str) -> list[Record]:
-        """Those of the plain game and of the changed one."""
-        return [record for name in TWINS[fault].names[:2] for record in self.trained(name)]
-
-    @property
-    def has_fixed_moves(self) -> bool:
-        """Whether even negated rewards change no move, so that no other twin can tell anything."""
-        checksums = [record["moves"]["checksum"] for record in self.twin_records("no_learning")]
-        return len(checksums) == 2 and checksums[0] == checksums[1]
-
-    def is_unchanged(self, fault: str) -> bool | None:
-        """Whether the change left every move and the policy alone. `None` if we cannot tell."""
-        if self.has_fixed_moves and fault != "no_learning":
+        plain, edited, again = twin_tasks(edit)
+        usual, negated, _ = twin_tasks("negated")
+        self.need([plain, edited, usual, negated])
+        records = self.trained(usual) + self.trained(negated)
+        if len({one["moves"]["checksum"] for one in records}) < 2 or not self.trained(edited):
             return None
-        return _are_same(self.twin_records(fault))
-
-    @property
-    def confirmed(self) -> list[str]:
-        """The faults that twin runs have confirmed."""
-        found = [fault for fault in TWINS if self.is_unchanged(fault)]
-        if "truncation_as_termination" in found:  # Then the observation there goes unused as well.
-            return [fault for fault in found if fault != "reset_observation"]
-        return found
-
-    def clears(self, fault: str) -> bool:
-        """Whether the change altered its moves, although it repeats them when nothing changes."""
-        if fault not in TWINS or self.is_unchanged(fault) is not False:
-            return False
-        plain, _, again = TWINS[fault].names
+        if self._are_same(plain, edited):
+            return True
         self.need([again])
-        return bool(_are_same(self.trained(plain) + self.trained(again)))
+        return False if self._are_same(plain, again) else None
 
-
-def _are_same(records: Sequence[Record]) -> bool | None:
-    # Which moves of a program count as late depends on the order in which its processes move.
-    runs = [(one["moves"]["checksum"], one.get("raced") or one["generosity"]) for one in records]
-    return runs[0] == runs[1] if len(runs) == 2 else None
+    def _are_same(self, *tasks: Task) -> bool:
+        records = [record for task in tasks for record in self.trained(task)]
+        # Which moves of a program count as late depends on the order in which its processes move.
+        runs = [(r["moves"]["checksum"], r.get("raced") or r["generosity"]) for r in records]
+        return len(runs) == 2 and runs[0] == runs[1]

@@ -1,152 +1,111 @@
-"""The faults that `check` can name, and what each does to a learner's experience.
+"""The faults that `check` can name: one record for each.
 
-To add one, write its change to the experience here, plant it in `tests/planted/`, and see whether
-the probes tell it from the others. One that means never using something needs a twin run too.
+A name says what was seen. No test from outside can see a cause, so causes are only suggested.
+To add a fault, add its record here, and a planted bug in `tests/planted/`.
 """
 
-from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
+from gathershare.experiments.checking.probes import TEST_OF
 
-from gathershare.envs.core.arrays import Array
-from gathershare.experiments.checking.experience import Experience
 
-Change = Callable[[Experience], Experience]
+class Proof(NamedTuple):
+    """What must be seen for a fault to be named. All names are those of `probes.PROBES`.
+
+    Attributes:
+        fails: the probe that the learner fails, even with more rounds, and any others.
+        passes: the control that it passes in every seed, in both orders of the actions. Further
+            controls rule out other faults, wherever they apply to the learner.
+        twin: the edit of a twin run. If no move changes, that stands in for the controls. If moves
+            do change, in a learner that repeats itself, the fault is not named.
+        same_in: a probe in which it returns the very same policies, in place of a control.
+        tries_both: that it tries both actions, in place of a control.
+        unless: a probe that points to another fault, if the learner passes it.
+        is_firm: whether it takes the wrong action in both orders, and does not just miss one.
+        may_be_slow: whether a right learner that is too slow looks the same.
+        horizon: the only one on which this is a proof.
+    """
+
+    fails: tuple[str, ...]
+    passes: tuple[str, ...] = ()
+    twin: str | None = None
+    same_in: str | None = None
+    tries_both: bool = False
+    unless: str | None = None
+    is_firm: bool = False
+    may_be_slow: bool = False
+    horizon: str | None = None
+
+    def about(self, failed: str) -> "Proof":
+        """The proof with the name of a failed probe in place of each {}."""
+        fails = tuple(name.format(failed) for name in self.fails)
+        return self._replace(fails=fails, passes=tuple(name.format(failed) for name in self.passes))
 
 
 class Fault(NamedTuple):
-    """A kind of bug.
+    """A kind of wrong behaviour.
 
     Attributes:
-        test: the one of `probes.TESTS` that it fails.
-        bug: what the learner does, as a sentence.
-        where: the place in code where such a bug usually sits.
-        forms: the ways to make this mistake, the most usual first. A fault without any is named
-            by a test of its own in `diagnosis`.
+        test: the one of `probes.TESTS` that it fails. It may hide the answers of all later ones.
+        seen: what the learner does, as a sentence.
+        causes: where in its code the bug usually is.
+        proofs: any one of them is enough.
+        explains: the probes that it can make a learner fail.
+        often_with: the faults whose own proofs are tried as well, once this one is shown.
     """
 
     test: str
-    bug: str
-    where: str
-    forms: tuple[Change, ...] = ()
+    seen: str
+    causes: str
+    proofs: tuple[Proof, ...]
+    explains: tuple[str, ...] = tuple(TEST_OF)
+    often_with: tuple[str, ...] = ()
 
 
-def _reward(new: Callable[[Experience], Array]) -> Change:
-    return lambda played: replace(played, reward=new(played))
+_KEEPING = "pay", "cue", "seats", "seat-1", "hasty", "hasty-no-end", "gamma-0.6"
+_SHARING = tuple(probe for probe in TEST_OF if probe not in _KEEPING)
+_OF_FUTURE = *_SHARING, "hasty", "hasty-no-end", "gamma-0.6"
+_AT_LIMIT = "limit", "cut", "restart"
+# A learner that cares about its partner's reward shares too often as well.
+_TOO_PATIENT = Proof(("hasty-no-end",), ("pay",), unless="hasty-aligned", is_firm=True)
 
-
-def _gamma(new: Callable[[Experience], float]) -> Change:
-    return lambda played: replace(played, gamma=new(played))
-
-
-def _late_within_a_return(played: Experience) -> Array:
-    """A return over many steps still credits an action with its late reward, a step further on."""
-    passed_on = played.reward * ~played.ended
-    # The value of the next state holds the mean of that reward already, so add only the rest.
-    arrival = np.where(played.ended, 0, played.next_state + 1).ravel()
-    means = np.bincount(arrival, passed_on.ravel()) / np.bincount(arrival).clip(min=1)
-    rest = passed_on - means[arrival].reshape(passed_on.shape)
-    late: Array = np.roll(passed_on, 1, axis=0) + played.gamma * rest
-    return late
-
-
-def _into_next_episode(played: Experience) -> Experience:
-    next_state = np.where(played.terminated, played.restarted, played.next_state)
-    return _never_terminated(replace(played, next_state=next_state))
-
-
-def _never_terminated(played: Experience) -> Experience:
-    return replace(played, terminated=np.zeros_like(played.terminated))
-
-
-def _stopping_every(rounds: int) -> Change:
-    """A learner's own time limit of so many rounds loses the future in that share of its steps."""
-
-    def change(played: Experience) -> Experience:
-        has_own_limit = played.gamma < 1 and played.truncated.mean() < 1 / rounds
-        kept = 1 - 1 / rounds if has_own_limit else 1
-        return replace(played, terminated=played.ended, gamma=played.gamma * kept)
-
-    return change
-
-
-def _from_restart(played: Experience) -> Experience:
-    return replace(played, next_state=played.restarted)
-
-
-# Where a learner has two faults, they are applied in this order.
+# They are tried in this order, so each stands before the more general ones that it would imply.
 FAULTS = {
-    "no_learning": Fault(
-        "rewards",
-        "Its policy does not depend on the rewards.",
-        "Look for a step size of 0, a missing optimiser step, a returned policy that is a copy "
-        "from before training, or a warm-up that is longer than the run.",
-    ),
-    "rewards_mismatched": Fault(
-        "rewards",
-        "It changes its policy, but not towards the action that paid.",
-        "Look for rewards or advantages that are shuffled against the actions, a shape of [B] "
-        "against [B,1] in a loss, an action that is drawn anew for the update, a softmax over the "
-        "wrong axis, or gradients that are never cleared.",
-    ),
-    "ignores_observation": Fault(
-        "observation",
-        "Its action does not follow what it sees.",
-        "Look for a missing `obs = next_obs`, an observation that is overwritten in the buffer, "
-        "or rows that are reshaped in the wrong order.",
-    ),
-    "seats_mixed_up": Fault(
-        "seats",
-        "One seat plays as the other should.",
-        "Look for one policy that is returned for all seats, policies returned in the wrong order, "
-        "one seat's batch used for all, or agents that are unbatched in the wrong order.",
-    ),
-    "next_value_wrong": Fault(
-        "next_value",
-        "The future value that it adds does not follow the next observation.",
-        "Look for a critic or target network that is never updated, a shape of [B] against [B,1] "
-        "in the value loss, the present observation used as the next, a maximum over the whole "
-        "batch, or a target whose future value has the wrong sign, done mask or a gamma of 0.",
-    ),
     "other_seats_reward": Fault(
         "own_reward",
         "It learns from another player's reward.",
         "Look at how rewards are matched to agents: an index or a dict order that is swapped, one "
         "agent's reward used for all, or an AEC reward read after `agent_selection` has moved on.",
         (
-            _reward(lambda e: e.others_reward),
-            _reward(lambda e: e.others_reward if e.seat == 1 else e.reward),
-            _reward(lambda e: e.others_reward if e.seat == 0 else e.reward),
-            _reward(lambda e: np.where(e.is_proposer, e.others_reward, e.reward)),
+            Proof(("pay",), ("pay-aligned",), is_firm=True),
+            Proof(("seat-1",), ("seat-1-aligned",), is_firm=True),
         ),
+        _KEEPING,
     ),
     "summed_rewards": Fault(
         "own_reward",
         "It learns from the sum or mean of all players' rewards, as a team would.",
         "Look for a sum or mean over the agents, or a setting such as `common_reward`.",
-        (_reward(lambda e: e.reward + e.others_reward),),
+        (Proof(("hasty",), ("hasty-aligned",), twin="traded"),),
+        _KEEPING,
     ),
     "clipped_rewards": Fault(
         "own_reward",
         "It clips its rewards, so that a large share looks no better than a small one.",
         "Look for `np.sign`, `clip(-1, 1)` or an Atari-style reward wrapper.",
-        (_reward(lambda e: np.sign(e.reward)), _reward(lambda e: e.reward.clip(-1, 1))),
+        (
+            Proof(("hasty",), ("hasty-small", "hasty-no-end"), twin="large"),
+            Proof(("hasty", "pay"), ("noisy", "patient"), twin="large"),
+        ),
+        _KEEPING,
     ),
     "off_turn_rewards_dropped": Fault(
         "own_reward",
         "It loses the rewards that are paid on other players' moves.",
         "Look at the AEC loop. A move's reward is all that arrives before that agent's next turn, "
         "as `env.last()` gives it, and not `env.rewards[agent]` just after the move.",
-        (_reward(lambda e: e.reward * ~e.is_proposer),),
-    ),
-    "last_reward_dropped": Fault(
-        "own_reward",
-        "It loses the last reward of each episode.",
-        "Look for rewards read through `env.agents`, which is empty after the last step, or for a "
-        "done mask that multiplies the reward as well as the next value.",
-        (_reward(lambda e: e.reward * ~e.ended), _reward(lambda e: e.reward * ~e.terminated)),
+        (Proof(("hasty",), twin="proposer"),),
+        _KEEPING,
     ),
     "late_rewards": Fault(
         "own_reward",
@@ -154,30 +113,60 @@ FAULTS = {
         "Look for an index that is off by one in the buffer, or an AEC loop that stores the reward "
         "from `env.last()` with the action that comes after it.",
         (
-            _reward(lambda e: np.roll(e.reward * ~e.ended, 1, axis=0)),
-            _reward(lambda e: np.roll(e.reward, 1, axis=0)),
-            _reward(lambda e: np.roll(e.reward, -1, axis=0) * ~e.ended),
-            _reward(_late_within_a_return),
-            _reward(lambda e: e.reward * ~e.terminated),  # The same, if it crosses episodes.
+            Proof(("pay",), ("pay-echoed",)),
+            Proof(("pay",), ("pay-delayed",)),
+            # In `cut`, the pay for keeping more is booked where the partner is hungry.
+            Proof(("hasty", "cut"), twin="last", is_firm=True),
         ),
     ),
-    "shifted_rewards": Fault(
-        "termination",
-        "It shifts its rewards by a constant, which changes what it is worth to stay in the game.",
-        "Look for reward normalisation that subtracts the mean, or a bonus or cost for each step. "
-        "Dividing rewards by a constant is safe, and so is normalising advantages.",
+    "last_reward_dropped": Fault(
+        "own_reward",
+        "It loses the last reward of each episode.",
+        "Look for rewards read through `env.agents`, which is empty after the last step, a done "
+        "mask that multiplies the reward too, or rewards that are stored one step late.",
+        (Proof(("hasty",), twin="last"),),
+        _KEEPING + _AT_LIMIT,
+    ),
+    "seats_mixed_up": Fault(
+        "seats",
+        "One seat plays as the other should.",
+        "Look for one policy that is returned for all seats, policies returned in the wrong order, "
+        "one seat's batch used for all, or agents that are unbatched in the wrong order.",
         (
-            _reward(lambda e: e.reward - e.reward.mean()),
-            _reward(lambda e: e.reward - 0.5),
-            _reward(lambda e: e.reward - 1),
-            _reward(lambda e: e.reward + 1),
+            Proof(("seats",), ("seats-reversed",)),
+            Proof(("seats",), ("pay", "cue"), may_be_slow=True),
         ),
+    ),
+    "policy_differs_from_play": Fault(
+        "rewards",
+        "It plays well in training, but the policy that it returns is another.",
+        "Look for a copy from before training, a target network or another seat's policy that is "
+        "returned, or observations that are normalised in training alone.",
+        (Proof(("{}",), ("{}-played",)),),
+        often_with=("no_learning", "reward_sign"),
     ),
     "reward_sign": Fault(
         "rewards",
         "It minimises its rewards.",
         "Look for a missing minus sign in the loss, or an argmin in place of an argmax.",
-        (_reward(lambda e: -e.reward),),
+        (Proof(("pay",), ("pay-negated",), is_firm=True),),
+    ),
+    "small_rewards_lost": Fault(
+        "rewards",
+        "It learns the same game only when the rewards are larger.",
+        "Look for a buffer of integers, which stores every reward below 1 as 0, for rounding, or "
+        "for a bonus or a penalty, such as that for entropy, which drowns the rewards.",
+        (
+            Proof(("pay",), ("pay-large",), may_be_slow=True),
+            Proof(("next",), ("next-large",), may_be_slow=True),
+        ),
+    ),
+    "no_learning": Fault(
+        "rewards",
+        "Its policy does not depend on the rewards.",
+        "Look for a step size of 0, a missing optimiser step, a returned policy that is a copy "
+        "from before training, weights that have become NaN, or a warm-up longer than the run.",
+        (Proof(("pay",), same_in="pay-negated", may_be_slow=True),),
     ),
     "termination_ignored": Fault(
         "termination",
@@ -185,23 +174,33 @@ FAULTS = {
         "Look for a target or a GAE loop without `(1 - terminated)`, or for done flags that are "
         "cleared before they are stored, or that are off by one step.",
         (
-            _into_next_episode,
-            lambda e: _never_terminated(_from_restart(e)),
-            _never_terminated,
-            lambda e: replace(_into_next_episode(e), terminated=np.roll(e.terminated, 1, axis=0)),
-            lambda e: replace(_into_next_episode(e), terminated=np.roll(e.terminated, -1, axis=0)),
+            Proof(("twice",), ("twice-costly",), is_firm=True),
+            # Only the endings discount here, and the learner's gamma is 1.
+            _TOO_PATIENT._replace(horizon="random"),
         ),
+        _OF_FUTURE,
+    ),
+    "shifted_rewards": Fault(
+        "termination",
+        "It misjudges what it is worth to stay in the game, as if its rewards were shifted.",
+        "Look for reward normalisation that subtracts the mean, or a bonus or cost for each step. "
+        "Dividing rewards by a constant is safe, and so is normalising advantages.",
+        (
+            Proof(("patient", "twice-costly"), ("no-end", "next"), is_firm=True),
+            Proof(("twice", "gamma-0.3", "twice-costly"), ("twice-no-end",), is_firm=True),
+            Proof(("hasty-small", "gamma-0.6"), ("hasty-large", "near-no-end"), is_firm=True),
+        ),
+        _OF_FUTURE,
     ),
     "discount_too_high": Fault(
         "discount",
         "It values the future more than it was told to.",
         "Look for a library's default gamma, such as 0.99, in place of `env.learner_discount`.",
         (
-            _gamma(lambda e: max(e.gamma, 0.99)),
-            _gamma(lambda e: max(e.gamma, 0.9)),
-            _gamma(lambda e: e.gamma**0.5),
-            _gamma(lambda e: 1.0 if e.gamma == 1 else 0.75),
+            _TOO_PATIENT._replace(fails=("hasty-no-end", "hasty"), horizon="fixed"),
+            _TOO_PATIENT._replace(fails=("near-no-end", "gamma-0.6"), horizon="fixed"),
         ),
+        _KEEPING,
     ),
     "discount_too_low": Fault(
         "discount",
@@ -209,21 +208,37 @@ FAULTS = {
         "Give it `env.learner_discount` as gamma, which is 1 on the random horizon. Look for a "
         "discount that is applied twice, or once for each player's move. A target network or a "
         "critic that has hardly moved within the budget looks the same.",
-        (_gamma(lambda e: e.gamma * e.discount), _gamma(lambda e: 0.0)),
+        (
+            Proof(
+                ("twice-no-end", "twice", "gamma-0.4"),
+                ("no-end", "patient"),
+                is_firm=True,
+                may_be_slow=True,
+            ),
+            # It adds no future value anywhere, so the flag at a time limit cannot matter.
+            Proof(("next", "patient"), twin="terminated", is_firm=True, may_be_slow=True),
+        ),
+        _SHARING,
+        often_with=("next_value_wrong",),
     ),
     "truncation_as_termination": Fault(
         "time_limit",
         "It takes a time limit for the end of the game, and adds no future value there.",
         "Look for `done = terminated or truncated` in the target, Monte Carlo returns that stop at "
         "the time limit, or a wrapper that drops `TimeLimit.truncated`.",
-        (_stopping_every(100), _stopping_every(4), _stopping_every(2)),
+        (Proof(("limit",), ("patient",), twin="terminated"),),
+        (*_AT_LIMIT, "twice", "gamma-0.4"),  # Its own time limit may be short too.
     ),
     "reset_observation": Fault(
         "time_limit",
         "At a time limit, it takes the future value from the next episode's first observation.",
         "Look at environments that restart by themselves: the value must come from "
         "`info['final_obs']` or `terminal_observation`, and not from what `step` returned.",
-        (_from_restart,),
+        (
+            Proof(("cut",), ("next", "limit", "carried"), twin="health"),
+            Proof(("restart",), ("carried",), twin="health"),
+        ),
+        _AT_LIMIT,
     ),
     "filler_step_learned": Fault(
         "time_limit",
@@ -231,5 +246,38 @@ FAULTS = {
         "Look at vector environments of Gymnasium 1, whose step after an ending only restarts the "
         "game: leave that step out of the buffer. A return or a GAE trace that is not cut at a "
         "time limit looks the same.",
+        (
+            Proof(("restart",), ("carried",), may_be_slow=True),
+            Proof(("cut",), ("carried", "limit"), may_be_slow=True),
+        ),
+        _AT_LIMIT,
+    ),
+    "rewards_mismatched": Fault(
+        "rewards",
+        "It tries both actions, but its policy does not move towards the one that paid.",
+        "Look for rewards or advantages that are shuffled against the actions, a shape of [B] "
+        "against [B,1] in a loss, an action that is drawn anew for the update, a softmax over the "
+        "wrong axis, or gradients that are never cleared.",
+        (Proof(("pay",), tries_both=True, may_be_slow=True),),
+    ),
+    "ignores_observation": Fault(
+        "observation",
+        "Its action does not follow what it sees.",
+        "Look for a missing `obs = next_obs`, an observation that is overwritten in the buffer, "
+        "or rows that are reshaped in the wrong order.",
+        (Proof(("cue",), ("pay",), may_be_slow=True),),
+    ),
+    "next_value_wrong": Fault(
+        "next_value",
+        "It sees what an action pays at once, but not what the next observation is worth.",
+        "Look at the return or the target: a sum that starts again too often, a wrong sign or done "
+        "mask, the present observation used as the next, or a maximum over the batch. A critic or "
+        "target network may never be updated, or have [B] against [B,1] in its loss.",
+        (
+            Proof(("next",), ("pay", "cue"), may_be_slow=True),
+            # Long returns can hide a broken critic, until a time limit cuts them short.
+            Proof(("carried", "cut"), ("next",), may_be_slow=True),
+            Proof(("carried", "limit"), ("next",), may_be_slow=True),
+        ),
     ),
 }

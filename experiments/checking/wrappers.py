@@ -17,6 +17,7 @@ from gathershare.envs.arena.perturbation import Perturbation
 from gathershare.envs.arena.wrappers import Outcome, Wrapper
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
+from gathershare.envs.preferences import felt_rewards
 from gathershare.envs.theory.adapters import probabilities
 from gathershare.envs.theory.policies import Policy, TablePolicy
 
@@ -83,6 +84,31 @@ def _checksum(actions: Any, so_far: int = 0) -> int:
     return zlib.crc32(np.asarray(actions).astype(np.int64).tobytes(), so_far)
 
 
+class Played(Edit):
+    """Counts the splits of the last fifth of the budget. They are judged in place of the policy."""
+
+    def __init__(self) -> None:
+        self._by_seat = [(Ledger(2**63), Ledger(2**63)) for _ in range(2)]
+
+    def outcome(self, game: Any, outcome: Outcome) -> Outcome:
+        arena = game.arena
+        if arena.played > 0.8 * arena.budget:
+            equal = felt_rewards(np.full(2, game.rules.abundance / 2), arena.preferences)
+            is_equal = np.isclose(outcome.rewards, arena.perturbation.reward_scale * equal).all(-1)
+            has_food = outcome.rewards.any(axis=-1)
+            if getattr(game, "playing", None) is not None:
+                has_food &= game.playing  # The others only wait for their restart.
+            for seat, (splits, equal_splits) in enumerate(self._by_seat):
+                decides = has_food & (outcome.proposer == seat)
+                splits.spend(int(decides.sum()))
+                equal_splits.spend(int((decides & is_equal).sum()))
+        return outcome
+
+    def record(self) -> dict[str, Any]:
+        counts = [(splits.played(), equal.played()) for splits, equal in self._by_seat]
+        return {"late_sharing": [equal / splits if splits else 0.5 for splits, equal in counts]}
+
+
 class Negated(Edit):
     """Every reward has the opposite sign."""
 
@@ -121,6 +147,59 @@ class LargeReordered(Edit):
     def outcome(self, game: Any, outcome: Outcome) -> Outcome:
         paid = outcome.rewards
         return outcome._replace(rewards=np.select([paid > 1, paid == 1], [1, 10], paid))
+
+
+class Delayed(Edit):
+    """Every reward is paid one round late. That suits a learner which takes the next step's."""
+
+    owed: Any = 0.0
+
+    def outcome(self, game: Any, outcome: Outcome) -> Outcome:
+        paid = np.zeros_like(outcome.rewards) + self.owed
+        self.owed = outcome.rewards.copy()
+        return outcome._replace(rewards=paid)
+
+
+class Echoed(Edit):
+    """In a game without hunger, the proposer is shown as hungry after an unequal split.
+
+    A learner that books a reward one step late then books it in a state which tells of its action.
+    """
+
+    was_unequal: Any = np.False_
+
+    def start(self, game: Any, started: Any) -> None:
+        self.was_unequal = self.was_unequal & ~started
+
+    def observation(self, game: Any, seen: Any) -> Any:
+        return _changed_where(self.was_unequal, _other_health, seen)
+
+    def outcome(self, game: Any, outcome: Outcome) -> Outcome:
+        self.was_unequal = outcome.rewards[..., 0] != outcome.rewards[..., 1]
+        return outcome
+
+
+class CostlyRestart(Edit):
+    """After the players have starved, the next episode is one hungry round with a penalty.
+
+    That changes no right choice. Only a learner that looks beyond the end will try to avoid it.
+    """
+
+    has_starved: Any = np.False_
+    is_costly: Any = np.False_
+
+    def restarts(self, game: Any, done: Any) -> Any:
+        return done & ~self.has_starved
+
+    def start(self, game: Any, started: Any) -> None:
+        self.is_costly = np.where(started, self.has_starved, self.is_costly)
+        self.has_starved = self.has_starved & ~started
+
+    def outcome(self, game: Any, outcome: Outcome) -> Outcome:
+        is_one_game = isinstance(game.health, tuple)  # Many games keep only the proposer's health.
+        is_hungry = np.equal(game.health[game.proposer if is_one_game else 0], 0)
+        self.has_starved = outcome.terminated & is_hungry & ~self.is_costly
+        return outcome._replace(rewards=outcome.rewards - 1.5 * self.is_costly[..., None])
 
 
 class LimitAsTermination(Edit):
@@ -243,6 +322,10 @@ def _mean_over_cue(policy: Policy) -> Policy:
 
 EDITS: dict[str, type[Edit]] = {
     "recorded": Recorded,
+    "played": Played,
+    "delayed": Delayed,
+    "echoed": Echoed,
+    "costly": CostlyRestart,
     "negated": Negated,
     "traded": Traded,
     "proposer": ProposerPunished,

@@ -1,7 +1,7 @@
 """The kinds of planted bug, and the names of `check` that point to each of them.
 
-A name points to a bug if what it says is true of the bug, and its advice leads to the lines that
-hold it. These lists were written before anything was measured: never change one to fit a result.
+A name points to a bug if what it says is true of the bug. Write this list before a bug is checked,
+and never change one to fit a result.
 The capitals in brackets are RLMutation's names (https://github.com/FlowSs/RLMutation). Its MTS is
 `termination_ignored`. Its faults of the environment strike at every step here.
 """
@@ -9,8 +9,7 @@ The capitals in brackets are RLMutation's names (https://github.com/FlowSs/RLMut
 from typing import NamedTuple
 
 Q_LEARNERS = ("q_table", "dqn")
-HELD_OUT_FAMILY = "a2c"
-ACTORS = ("ppo", HELD_OUT_FAMILY)
+ACTORS = ("ppo", "a2c")
 NETWORKS = ("dqn", *ACTORS)
 EVERY_FAMILY = (*Q_LEARNERS, *ACTORS)
 
@@ -18,14 +17,16 @@ MISMATCHED = "rewards_mismatched"
 IGNORES = "ignores_observation"
 SEATS = "seats_mixed_up"
 NEXT = "next_value_wrong"
+DIFFERS = "policy_differs_from_play"
 
 
 class BugKind(NamedTuple):
-    """What the bug is, the learners that can have it, and the names that point to it."""
+    """What the bug is, the learners that can have it, the names that are true of it, its report."""
 
     what: str
     learners: tuple[str, ...]
     names: tuple[str, ...]
+    report: str = ""
 
 
 NAMED_FAULTS = (
@@ -48,7 +49,7 @@ NAMED_FAULTS = (
 SECOND_FORMS = ("other_seats_reward:2", "clipped_rewards:2", "discount_too_low:2")
 NEED_SEPARATE_SEATS = ("one_policy_for_all", "seats_exchanged", "one_seats_batch")
 
-TUNING = {
+KNOWN = {
     "done_off_by_one": BugKind(
         "a step is masked with the done flag of the step before",
         EVERY_FAMILY,
@@ -127,10 +128,11 @@ TUNING = {
     "surrogate_clipped": BugKind(
         "the objective is clipped in place of the ratio", ("ppo",), (MISMATCHED,)
     ),
-}
-"""The kinds on which `check` was tuned."""
-
-HELD_OUT = {
+    "first_policy_returned": BugKind(
+        "a copy of the policy from before training is returned",
+        EVERY_FAMILY,
+        (DIFFERS, "no_learning"),
+    ),
     "greedy_action_stored": BugKind(
         "the greedy action is stored, not the one played", EVERY_FAMILY, (MISMATCHED,)
     ),
@@ -159,7 +161,7 @@ HELD_OUT = {
         (MISMATCHED, "late_rewards"),
     ),
     "integer_rewards": BugKind(
-        "rewards are stored as integers", EVERY_FAMILY, ("clipped_rewards",)
+        "rewards are stored as integers", EVERY_FAMILY, ("small_rewards_lost",)
     ),
     "observations_swapped": BugKind(
         "the observation and the next are stored in each other's place",
@@ -181,6 +183,84 @@ HELD_OUT = {
     "value_loss_sign": BugKind("the value loss is maximised", ACTORS, (NEXT,)),
     "ratio_inverted": BugKind("the ratio is old over new", ("ppo",), ("reward_sign",)),
 }
-"""The kinds that were not run until the design of `check` was fixed."""
+"""The kinds that were known when `check` was designed."""
 
-EVERY_BUG = {*NAMED_FAULTS, *SECOND_FORMS, *TUNING, *HELD_OUT}
+REPORTED = {
+    "reward_left_out": BugKind(
+        "the target lacks the reward",
+        ("n_step_q",),
+        ("no_learning",),
+        "PacktPublishing/Tensorflow-2-Reinforcement-Learning-Cookbook/issues/34",
+    ),
+    "other_actions_to_zero": BugKind(
+        "the actions that were not taken are trained towards 0",
+        ("n_step_q",),
+        (MISMATCHED,),
+        "PacktPublishing/Tensorflow-2-Reinforcement-Learning-Cookbook/issues/32",
+    ),
+    "mask_added": BugKind(
+        "the next value is added to gamma × mask, not multiplied by it",
+        ("n_step_q",),
+        ("discount_too_high", "termination_ignored", "shifted_rewards"),
+        "ikostrikov/pytorch-ddpg-naf/issues/16",
+    ),
+    "same_action_next": BugKind(
+        "the next value is that of the same action, not of the best",
+        ("n_step_q",),
+        (NEXT, "discount_too_low"),
+        "TheoLvs/reinforcement-learning/issues/3",
+    ),
+    "argmax_as_value": BugKind(
+        "the best action's index is taken for its value",
+        ("n_step_q",),
+        (NEXT,),
+        "jmribeiro/yaaf/pull/1",
+    ),
+    "target_subtracted": BugKind(
+        "the update subtracts the whole target",
+        ("n_step_q",),
+        ("reward_sign",),
+        "d2l-ai/d2l-en/pull/2711",
+    ),
+    "discounted_once": BugKind(
+        "the value after n steps is discounted only once",
+        ("n_step_q",),
+        ("discount_too_high",),
+        "younggyoseo/FastTD3/issues/6",
+    ),
+    "old_values_as_returns": BugKind(
+        "the critic's targets are its own values, as the advantages are still 0",
+        ("linear_actor",),
+        (NEXT,),
+        "vwxyzjn/cleanrl/pull/337",
+    ),
+    "last_value_repeated": BugKind(
+        "a rollout's last step takes its own value for the next",
+        ("linear_actor",),
+        (NEXT,),
+        "tensorflow/agents/issues/953",
+    ),
+    "own_value_masked": BugKind(
+        "the discount and the done mask multiply the baseline too",
+        ("linear_actor",),
+        (NEXT, "termination_ignored", "shifted_rewards", "discount_too_high"),
+        "AI4Finance-Foundation/ElegantRL/issues/183",
+    ),
+    "mean_log_probability": BugKind(
+        "each return is multiplied by the episode's mean log-probability",
+        ("linear_actor",),
+        (MISMATCHED, "late_rewards"),
+        "Farama-Foundation/Gymnasium/issues/1336",
+    ),
+    "raw_observations_at_test": BugKind(
+        "observations are standardised in training alone",
+        ("linear_actor",),
+        (DIFFERS, IGNORES),
+        "HumanCompatibleAI/imitation/pull/227",
+    ),
+}
+"""The kinds that were looked up and planted after its design was fixed. Reports are on GitHub."""
+
+SETTINGS = {"discounted_once": {"steps": 3}}
+"""What a learner needs for a bug to be possible."""
+EVERY_BUG = {*NAMED_FAULTS, *SECOND_FORMS, *KNOWN, *REPORTED}

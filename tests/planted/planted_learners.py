@@ -9,12 +9,15 @@ for a second way to make the same mistake. All play dictator games with two play
 from planted_a2c import a2c
 from planted_dqn import dqn
 from planted_ppo import ppo
+from planted_reported import linear_actor, n_step_q
 from planted_tabular import actor_critic, one_seat, q_learning, q_table, reinforce, sarsa
 
 __all__ = [
     "a2c",
     "actor_critic",
     "dqn",
+    "linear_actor",
+    "n_step_q",
     "one_seat",
     "ppo",
     "q_learning",

@@ -154,7 +154,7 @@ class Collector:
         self.rows = self.tables * self.observations.count
         self._first_rows = np.array([0, separate * self.observations.count])
         self._is_proposer = np.tile(self.observations.is_proposer, self.tables)
-        self._history = []
+        self._history, self._first_chances = [], None
         self.seen = self._rows_of(self.env.reset(seed=seed)[0])
 
     @property
@@ -162,6 +162,7 @@ class Collector:
         return self.make_env.rounds_left // self.env.games
 
     def rollout(self, chances, steps):
+        self._first_chances = chances if self._first_chances is None else self._first_chances
         rows = [self._step(chances) for _ in range(min(steps, self.steps_left))]
         played = Rollout(*map(np.array, zip(*rows, strict=True)))
         if "shuffled_steps" in self.bugs:
@@ -185,6 +186,8 @@ class Collector:
 
     def policies(self, chances):
         """What the learner returns: a policy for each seat."""
+        if "first_policy_returned" in self.bugs:
+            chances = self._first_chances
         by_seat = [self.observations.policy(own) for own in np.split(chances, self.tables)]
         if "one_policy_for_all" in self.bugs:
             return [by_seat[0], by_seat[0]]

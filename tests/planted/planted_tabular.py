@@ -92,7 +92,7 @@ def _sums(rows, amounts, count):
     return np.bincount(rows.ravel(), amounts.ravel(), count)
 
 
-def _move_towards(table, rows, errors, rate):
+def move_towards(table, rows, errors, rate):
     """Move each entry by about `rate` times its mean error, and less if it was seldom visited."""
     visits = 5 + _sums(rows, np.ones(rows.shape), table.size)
     table += rate * (_sums(rows, errors, table.size) / visits).reshape(table.shape)
@@ -110,7 +110,7 @@ def q_table(make_env, rounds, seed, faults="", horizon="fixed", rate=0.5):
             targets = played.reward + played.weight * next_values(q, played.ahead, bugs)
             errors = targets - q[played.seen, played.action]
             step = rate * (0.1 + left) * bugs.learns
-            _move_towards(q, 2 * played.seen + played.action, errors, step)
+            move_towards(q, 2 * played.seen + played.action, errors, step)
     return games.policies(q.argmax(axis=1))
 
 
@@ -130,12 +130,12 @@ def one_seat(make_env, rounds, seed, faults="", horizon="fixed", rate=0.5):
         after, reward, terminated, truncated, _ = env.step(action)
         errors = reward + bugs.gamma * ~terminated * q[after].max(axis=1) - q[seen, action]
         kept = ~is_filler | ("filler_step" in bugs)
-        _move_towards(q, (2 * seen + action)[kept], errors[kept], rate * (0.1 + left))
+        move_towards(q, (2 * seen + action)[kept], errors[kept], rate * (0.1 + left))
         seen, is_filler = after, terminated | truncated
     return observations.policy(q.argmax(axis=1))
 
 
-def _sigmoid(logits):
+def sigmoid(logits):
     return 1 / (1 + np.exp(-logits.clip(-30, 30)))
 
 
@@ -144,13 +144,13 @@ def actor_critic(make_env, rounds, seed, faults="", horizon="fixed", rate=1.0):
     games = Collector(make_env, 100, seed, faults, horizon)
     logits, values = np.zeros(games.rows), np.zeros(games.rows)
     while games.steps_left:
-        chances = _sigmoid(logits)
+        chances = sigmoid(logits)
         played = games.rollout(chances, 1)
         errors = advantages(played, values, 0, games.bugs)
-        _move_towards(values, played.seen, errors, min(1, 0.5 * rate))
+        move_towards(values, played.seen, errors, min(1, 0.5 * rate))
         gradients = errors * (played.action - chances[played.seen])
-        _move_towards(logits, played.seen, gradients, rate * games.bugs.learns)
-    return games.policies(_sigmoid(logits))
+        move_towards(logits, played.seen, gradients, rate * games.bugs.learns)
+    return games.policies(sigmoid(logits))
 
 
 def reinforce(make_env, rounds, seed, faults="", horizon="random", rate=0.3):
@@ -158,11 +158,11 @@ def reinforce(make_env, rounds, seed, faults="", horizon="random", rate=0.3):
     games = Collector(make_env, 40, seed, faults, horizon)
     logits, values = games.rng.normal(0, 0.1, games.rows), np.zeros(games.rows)
     while games.steps_left:
-        chances = _sigmoid(logits)
+        chances = sigmoid(logits)
         played = games.rollout(chances, 12)
         gains = advantages(played, values, 1, games.bugs)
-        _move_towards(values, played.seen, gains, 0.7)
+        move_towards(values, played.seen, gains, 0.7)
         gains = (gains - gains.mean()) / (gains.std() + 1e-8)
         gradients = gains * (played.action - chances[played.seen])
-        _move_towards(logits, played.seen, gradients, 10 * rate * games.bugs.learns)
-    return games.policies(_sigmoid(logits))
+        move_towards(logits, played.seen, gradients, 10 * rate * games.bugs.learns)
+    return games.policies(sigmoid(logits))

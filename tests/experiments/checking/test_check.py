@@ -2,41 +2,22 @@ import json
 import random
 import shlex
 import shutil
-from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import planted_learners
 import pytest
-from conftest import ROOT, forget, rows
+from conftest import ROOT
 from pettingzoo.utils import BaseParallelWrapper
 
-from gathershare.agents import Fixed, QAgent, best_response
+from gathershare.agents import Fixed, QAgent
 from gathershare.experiments import check, load
-from gathershare.experiments.checking.evidence import right_sharing
 from gathershare.experiments.checking.faults import FAULTS
-from gathershare.experiments.checking.probes import LADDER, PREDICTABLE, PROBES, TESTS
-from gathershare.experiments.checking.suspects import RIGHT, Choices, predicted, suspects
-from gathershare.experiments.checking.twins import TWINS
+from gathershare.experiments.checking.probes import TESTS
+from gathershare.experiments.storing.database import Database
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 PLANTED = f"{planted_learners.__name__}:actor_critic"
-
-
-def best_share(rules, probe):
-    """The exact best response's chance of sharing."""
-    seat = probe.partner.learners_seat
-    healthy_proposer = 7 if seat else 2
-    return best_response(rules, probe.partner.policy, seat)(healthy_proposer)[0]
-
-
-def choices(wrong):
-    """Three seeds that make the right choice in every probe but those named."""
-    seen = []
-    for name in PREDICTABLE:
-        probe = PROBES[name]
-        shares = best_share(probe.rules, probe) != (name in wrong)
-        seen.append(Choices(probe, "fixed", (float(shares),) * 3))
-    return seen
 
 
 def statuses(found):
@@ -52,40 +33,12 @@ def checked(tmp_path):
     return run
 
 
-@pytest.mark.parametrize("horizon", ["fixed", "random"])
-def test_the_prediction_for_no_fault_is_the_exact_best_response(horizon):
-    for name in PREDICTABLE:
-        probe = PROBES[name]
-        ahead = predicted(RIGHT, probe, horizon)
-        assert (ahead > 0) == best_share(probe.rules, probe) == any(right_sharing(probe).values())
-        assert abs(ahead) > 0.2, name
+def words_of(found):
+    return " ".join(str(found).split())
 
 
-def test_each_rung_of_the_ladder_turns_at_its_discount():
-    for name, gamma in LADDER.items():
-        probe = PROBES[name]
-        games = [replace(probe.rules, discount=gamma + step) for step in (-0.001, 0.001)]
-        assert [best_share(rules, probe) for rules in games] == [0, 1]
-
-
-@pytest.mark.parametrize(
-    ("wrong", "faults"),
-    [
-        ("", []),
-        ("stingy", []),
-        ("limit limit-seat-1 cut cut-seat-1", ["truncation_as_termination"]),
-        ("cut cut-seat-1", ["reset_observation"]),
-        ("seat-1 team-seat-1", ["other_seats_reward"]),
-        ("hasty brief cut cut-seat-1", ["clipped_rewards", "reset_observation"]),
-        ("twice far cut gamma-0.4", []),  # Values that have not spread far yet.
-    ],
-)
-def test_a_pattern_of_failed_probes_points_to_its_faults(wrong, faults):
-    assert sorted(suspects(choices(wrong.split()), {}).evidence) == faults
-
-
-def test_the_command_names_a_fault_and_its_repeat_command_repeats_the_probe(cli, tmp_path):
-    words = f"check {PLANTED} --set faults=discount_too_high --workers 0 --out c"
+def test_the_command_names_a_fault_and_hands_over_the_game_that_shows_it(cli, tmp_path):
+    words = f"check {PLANTED} --set faults=discount_too_high --seeds 1 --workers 0 --out c"
     code, out, _ = cli(words, "--json")
     found = json.loads(out)
     assert (code, found["faults"]) == (1, ["discount_too_high"])
@@ -94,15 +47,49 @@ def test_the_command_names_a_fault_and_its_repeat_command_repeats_the_probe(cli,
     assert "discount_too_high" in repr(load("c"))
     assert list(load("c").figures()) == ["probes"]
 
-    [command] = [line for line in cli(words)[1].splitlines() if "gathershare train" in line]
-    cli(shlex.split(command)[1:], "--workers 0 --out again")
-    again = rows(tmp_path / "again/results.csv")
-    first = [row for row in rows(tmp_path / "c/results.csv") if row["task"] == again[0]["task"]][:3]
-    assert [row["generosity_0"] for row in again] == [row["generosity_0"] for row in first]
+    game = found["reproduction"]
+    assert game["control"]["probe"].startswith("probe/pay")
+    assert game["command"] in cli(words)[1]
+    code, out, _ = cli(shlex.split(game["command"])[1:], "--json")
+    assert (code, json.loads(out)) == (1, game | {"control": None})
+    assert [path.name for path in tmp_path.iterdir()] == ["c"]
 
     assert cli(words, "--allow discount_too_high")[0] == 0
-    forget(tmp_path / "c", "number > 60")
-    assert (load("c").passed, load("c").findings["outcome"]) == (False, "unfinished")
+
+
+def test_one_probe_runs_once_in_the_foreground(cli, tmp_path):
+    (tmp_path / "chatty.py").write_text(
+        "def train(make_env, rounds, seed):\n"
+        "    breakpoint()\n"
+        "    print('training for', rounds)\n"
+        "    return lambda seen: 1\n"
+    )
+    with mock.patch("sys.breakpointhook") as debugger:
+        code, out, _ = cli("check chatty:train --probe pay-a:2 --rounds 50")
+    assert (code, out.count("training for 50"), debugger.call_count) == (0, 1, 1)
+    # Keeping pays 0.4 more now. Later rounds pay 0.9 and 0.5 by turns: 0.3 × 0.7 / (1 - 0.3).
+    assert "share 0.800, keep 1.200. It should keep, and does so 100%" in out
+    code, _, error = cli("check chatty:train --probe limmit")
+    assert (code, "limit" in error) == (2, True)
+
+
+def test_an_unfinished_check_says_what_it_saw_and_how_long_the_rest_takes(cli, monkeypatch):
+    add = Database.add
+
+    def add_until_interrupted(database, results):
+        add(database, results)
+        if len(database.numbers()) == 5:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(Database, "add", add_until_interrupted)
+    code, _, said = cli(f"check {PLANTED} --workers 0 --out c")
+    found = load("c")
+    assert (code, found.passed, found.findings["outcome"]) == (130, False, "unfinished")
+    for text in (" ".join(said.split()), words_of(found)):
+        assert "So far it has passed 5 probes, and missed none. It lacks at least 16 runs" in text
+        assert "should take about" in text
+    assert statuses(found)["observation"] == "shown"
+    assert statuses(found)["time_limit"] == "not tested"
 
 
 def test_a_right_learner_passes_with_few_runs_and_is_told_what_went_untested(checked):
@@ -112,8 +99,8 @@ def test_a_right_learner_passes_with_few_runs_and_is_told_what_went_untested(che
     assert found.findings["runs"] <= 25
     assert str(found).startswith("Passed: no fault was found. Losses, clipping and entropy")
     assert "between 0.4 and 0.6" in str(found)
-    [game] = [row for row in found.rows if row["task"] == "probe/self-play"]
-    assert found.findings["self_play"]["nash_conv"] == game["nash_conv"]
+    losses = [row["nash_conv"] for row in found.rows if "self-play" in row["task"]]
+    assert (len(losses), found.findings["self_play"]["nash_conv"]) == (2, max(losses))
 
 
 def test_a_learner_of_one_seat_is_told_that_its_seats_were_not_tested(checked):
@@ -162,18 +149,13 @@ def test_the_first_basic_that_fails_is_the_only_finding(checked):
     assert list(statuses(found).values()) == ["shown", "failed", *["not tested"] * 6]
 
 
-@pytest.mark.parametrize(
-    "fault",
-    [
-        pytest.param(fault, marks=[] if fault == "last_reward_dropped" else pytest.mark.slow)
-        for fault in TWINS
-        if fault != "no_learning"
-    ],
-)
-def test_a_twin_run_confirms_a_fault_in_few_runs(checked, fault):
-    found = checked(faults=fault)
-    assert found.faults[0] == fault
-    assert f"we changed only {TWINS[fault].changed}. Not one" in " ".join(str(found).split())
+def test_a_twin_run_names_a_fault_on_one_screen(checked, monkeypatch):
+    found = checked(faults="last_reward_dropped")
+    monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.setenv("LINES", "26")
+    assert found.faults == ["last_reward_dropped"]
+    for part in ("only the last reward of each episode. Not one", "--probe hasty", "Usual causes"):
+        assert part in words_of(found)
     assert found.findings["runs"] <= 35
 
 
@@ -185,10 +167,11 @@ def test_an_agent_class_gets_the_cue_and_twin_runs_too(tmp_path):
     found = check(StopsAtTheLimit, rounds=2000, workers=0, out=tmp_path)
     assert found.faults == ["truncation_as_termination"]
     assert statuses(found)["observation"] == statuses(found)["seats"] == "shown"
-    assert "Not one of its moves" in " ".join(str(found).split())
+    assert "Not one of its moves" in words_of(found)
 
 
-def test_a_learner_that_does_not_repeat_itself_is_not_accused_without_its_twin(checked):
+@pytest.mark.slow
+def test_a_learner_that_does_not_repeat_itself_is_named_by_its_control(checked):
     shifts = random.Random(0)
 
     def unseeded(make_env, rounds, seed):
@@ -196,17 +179,20 @@ def test_a_learner_that_does_not_repeat_itself_is_not_accused_without_its_twin(c
         return planted_learners.actor_critic(make_env, rounds, seed, "truncation_as_termination")
 
     found = checked(unseeded, seeds=1)
-    assert (found.findings["outcome"], found.faults) == ("unknown", [])
-    assert found.findings["suspect"] == "truncation_as_termination"
-    assert statuses(found)["time_limit"] == "failed"
+    assert found.faults == ["truncation_as_termination"]
+    assert found.findings["explanations"][0]["twin"] is None
+    assert found.findings["reproduction"]["control"]["probe"].startswith("probe/patient")
 
 
-def test_an_allowed_fault_hides_no_other(checked):
-    both = "clipped_rewards:2+reset_observation"
-    found = checked(faults=both, allow="clipped_rewards")
-    assert found.faults == ["reset_observation"]
-    assert found.findings["allowed"] == ["clipped_rewards"]
-    assert checked(faults=both, allow="clipped_rewards,reset_observation").passed
+@pytest.mark.slow
+def test_an_allowed_fault_hides_no_other_and_shows_no_later_test(checked):
+    allow = "summed_rewards"
+    found = checked(faults="summed_rewards+truncation_as_termination", allow=allow, seeds=1)
+    assert (found.faults, found.findings["allowed"]) == (["truncation_as_termination"], [allow])
+    found = checked(faults="summed_rewards", allow=allow, seeds=1, out="d")
+    assert found.passed, found
+    assert statuses(found)["time_limit"] == "not tested"
+    assert "That hides the answer to" in words_of(found)
 
 
 def test_the_findings_depend_neither_on_the_workers_nor_on_what_the_folder_held(checked, tmp_path):
@@ -226,6 +212,7 @@ def test_a_warm_up_as_long_as_the_run_is_no_fault(checked):
     found = checked(late, seeds=1)
     assert found.passed, found
     assert "only with 40,000 rounds" in str(found)
+    assert str(found).startswith("Passed, but 8 tests needed 4 times the rounds")
 
 
 def test_a_policy_that_never_gets_firm_is_remarked_on_and_not_accused(checked):
@@ -234,17 +221,21 @@ def test_a_policy_that_never_gets_firm_is_remarked_on_and_not_accused(checked):
     assert "never gets firm" in str(found)
 
 
-def test_a_check_with_older_probes_keeps_its_verdict_and_says_so(tmp_path):
-    folder = shutil.copytree(ROOT / "tests/stored/check_v3", tmp_path / "old")
+@pytest.mark.parametrize(("name", "version"), [("check_v3", 1), ("check_v4", 2)])
+def test_a_check_with_older_probes_keeps_its_verdict_and_says_so(tmp_path, name, version):
+    folder = shutil.copytree(ROOT / "tests/stored" / name, tmp_path / "old")
     stored = json.loads((folder / "check.json").read_text())
     (folder / "check.json").write_text(json.dumps(stored | {"outcome": "unknown"}))
     for _ in range(2):
         found = load(folder)
-        assert (found.findings["outcome"], found.findings["probes_version"]) == ("unknown", 1)
-        assert "as it was stored" in " ".join(str(found).split())
+        assert (found.findings["outcome"], found.findings["probes_version"]) == ("unknown", version)
+        assert "as it was stored" in words_of(found)
         found.report()
     (folder / "check.json").write_text("{")
-    assert "worked out anew" in " ".join(str(load(folder)).split())
+    found = load(folder)
+    assert "worked out anew" in words_of(found)
+    assert found.faults == stored["faults"]
+    assert (statuses(found)["observation"] == "shown") == (version == 2)
 
 
 def test_a_slow_learner_is_told_to_raise_its_rounds(cli):
@@ -263,6 +254,22 @@ def test_a_learner_that_crashes_once_does_not_pass(tmp_path):
     found = check(fragile, seeds=1, workers=0, out=tmp_path)
     assert (found.passed, found.faults) == (False, [])
     assert "too hungry" in str(found)
+    assert "--probe hasty:0" in found.findings["reproduction"]["command"]
+
+
+@pytest.mark.parametrize(
+    ("bug", "hint"),
+    [
+        (lambda: np.ones(5) @ np.ones((4, 2)), "five numbers"),
+        (lambda: np.random.default_rng(0).choice(2, p=[np.nan] * 2), "single step"),
+    ],
+)
+def test_a_learner_that_cannot_run_is_told_its_error_once_with_a_hint(checked, bug, hint):
+    found = checked(lambda make_env, rounds, seed: bug())
+    text = words_of(found)
+    assert text.startswith("Not passed: it failed to run. 2 runs gave no policy: ValueError")
+    assert (text.count("ValueError"), "not tested" in text) == (1, False)
+    assert [words for words in ("five numbers", "single step") if words in text] == [hint]
 
 
 def test_a_policy_that_never_changes_is_no_learning(tmp_path):
@@ -270,11 +277,11 @@ def test_a_policy_that_never_changes_is_no_learning(tmp_path):
     assert found.faults == ["no_learning"]
 
 
-def test_evidence_is_taken_from_runs_that_gave_a_policy(checked):
+def test_a_crash_in_one_probe_hides_no_fault_in_another(checked):
     def idle(make_env, rounds, seed):
         if (make_env.rules.inequity, make_env.rules.discount) == (0.2, 0.8):
             raise KeyError("a bug")
-        return planted_learners.actor_critic(make_env, 1000, seed, "no_learning")
+        return planted_learners.actor_critic(make_env, 200, seed, "no_learning")
 
     found = checked(idle, seeds=1)
     assert found.findings["explanations"][0]["evidence"] == ["probe/pay-a", "probe/pay-b"]

@@ -17,11 +17,13 @@ BASICS = [
     ("q_table", "one_policy_for_all", "seats_mixed_up"),
     ("dqn", "frozen_target", "next_value_wrong"),
     ("one_seat", "filler_step", "filler_step_learned"),
+    ("actor_critic", "integer_rewards", "small_rewards_lost"),
+    ("actor_critic", "first_policy_returned", "policy_differs_from_play"),
 ]
 
 
 def test_the_names_that_point_to_bugs_are_those_of_check():
-    kinds = planted_kinds.TUNING | planted_kinds.HELD_OUT
+    kinds = planted_kinds.KNOWN | planted_kinds.REPORTED
     assert {name for kind in kinds.values() for name in kind.names} <= set(FAULTS)
     assert {name for _, _, name in NAMED + BASICS} == set(FAULTS)
 
@@ -32,17 +34,10 @@ def test_a_misspelt_bug_is_not_taken_for_a_right_learner():
 
 
 @pytest.mark.parametrize(
-    ("faults", "suspect", "said"),
-    [
-        (["right", "wrong"], None, "named first"),
-        (["wrong", "right"], None, "named later"),
-        (["wrong"], None, "blamed other code"),
-        ([], "right", "unknown, rightly suspected"),
-        ([], "wrong", "unknown"),
-    ],
+    ("faults", "said"), [(["right"], "named"), (["right", "wrong"], "misnamed"), ([], "unknown")]
 )
-def test_only_the_first_name_counts_as_pointing_to_a_bug(faults, suspect, said):
-    found = {"faults": faults, "suspect": suspect, "outcome": "fault" if faults else "unknown"}
+def test_one_untrue_name_counts_against_a_check(faults, said):
+    found = {"faults": faults, "outcome": "fault" if faults else "unknown"}
     assert verdict(Case("dqn", {"faults": "bug"}, ("right",)), found) == said
 
 
@@ -54,8 +49,10 @@ def test_harm_is_found_with_a_bug_and_not_without():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("learner", "bug", "name"), NAMED + BASICS)
-def test_every_fault_is_named_first_or_second(learner, bug, name):
-    assert name in planted_faults.checked(learner, faults=bug)["faults"][:2]
+def test_every_fault_is_named_first_with_a_game_that_shows_it(learner, bug, name):
+    found = planted_faults.checked(learner, faults=bug)
+    assert found["faults"][0] == name
+    assert found["reproduction"]["probe"] in found["explanations"][0]["evidence"]
 
 
 @pytest.mark.slow

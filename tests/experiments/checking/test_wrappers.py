@@ -108,3 +108,38 @@ def test_stored_edits_equal_ours_but_are_never_played_without_their_wrappers():
     stored = Perturbation(edits=["cue"])
     assert stored in {Edited(edits=("cue",))}
     assert stored != Edited(edits=("recorded",))
+
+
+@in_both_engines
+def test_delayed_rewards_come_one_round_late(api):
+    (plain, _), (delayed, _) = steps(api), steps(api, "delayed")
+    assert delayed["paid"].tolist() == [[0, 0], *plain["paid"][:-1].tolist()]
+
+
+@in_both_engines
+def test_an_echo_shows_an_unequal_split_as_hunger(api):
+    played, _ = steps(api, "echoed", rules=Rules(threshold=0.05))
+    is_unequal = played["paid"][:, 0] != played["paid"][:, 1]
+    assert 0 < is_unequal.mean() < 1
+    assert (played["after"][:, 4] == 1 - is_unequal).all()
+
+
+@in_both_engines
+def test_starving_is_followed_by_one_costly_round(api):
+    played, _ = steps(api, "costly")
+    is_costly = (played["paid"] == -1.5).all(axis=1)
+    has_starved = played["terminated"] & ~is_costly
+    assert has_starved.any()
+    assert is_costly.tolist() == [False, *has_starved[:-1].tolist()]
+    assert played["terminated"][is_costly].all()
+
+
+@pytest.mark.parametrize("altruism", [(), (2.0, 0.0)])
+def test_only_the_late_splits_are_counted_for_each_seat(altruism):
+    shown = Edited(reward_scale=0.5, altruism=altruism, edits=("played",))
+    arena = Arena(LONG_HUNGER, 1000, wrapper=shown)
+    env = arena("batched", games=20)
+    env.reset(seed=0)
+    for step in range(50):
+        env.step(np.tile([0, 1] if step >= 40 else [1, 0], (20, 1)))
+    assert arena.record() == {"late_sharing": [1.0, 0.0]}

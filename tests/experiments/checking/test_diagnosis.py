@@ -1,0 +1,113 @@
+"""The diagnosis, on made-up results: no learner is trained here."""
+
+import random
+from functools import cache
+
+import pytest
+
+from gathershare.experiments.checking.answers import right_sharing
+from gathershare.experiments.checking.diagnosis import diagnose
+from gathershare.experiments.checking.evidence import Evidence, RunsNeeded
+from gathershare.experiments.checking.probes import PROBES, name_of
+from gathershare.experiments.kinds import make_plan
+
+PROBE_OF = {task: name for name, pair in PROBES.items() for task in pair}
+USES = [{"api": "batched", "horizon": "fixed", "seat": None}]
+
+
+@cache
+def plan():
+    return make_plan("check", {"algo": "q"})
+
+
+def diagnosed(chance_of_right, ignored=(), allow=()):
+    """For a learner whose chance is a function of the run, and which ignores some twins' edits."""
+    records = {}
+    while True:
+        try:
+            return diagnose(Evidence(plan(), records), allow)
+        except RunsNeeded as needed:
+            for run in map(plan().run, needed.numbers):
+                chance = chance_of_right(run)
+                sharing = {
+                    k: chance if v else 1 - chance for k, v in right_sharing(run.task).items()
+                }
+                edits = set(run.task.perturbation.edits if run.task.perturbation else ())
+                moves = {"checksum": str(sorted(edits - set(ignored))), "decisions": 99, "kept": 0}
+                records[run.number] = {
+                    "generosity": [sharing.get(seat, 1.0) for seat in (0, 1)],
+                    "moves": moves,
+                    "failure": None,
+                    "uses": USES,
+                    "rounds_played": run.rounds,
+                }
+
+
+def wrong_in(probes):
+    """It fails these probes, in its moves as in its policy, and passes all others."""
+    return lambda run: float(
+        PROBE_OF.get(run.task, "").removesuffix("-played") not in probes.split()
+    )
+
+
+@pytest.mark.parametrize(
+    ("wrong", "ignored", "outcome", "faults"),
+    [
+        ("", "", "passed", []),
+        ("gamma-0.6", "", "passed", []),
+        ("limit cut", "terminated", "fault", ["truncation_as_termination"]),
+        ("limit cut", "", "unknown", []),  # The twin run speaks against it.
+        ("cut restart", "health", "fault", ["reset_observation"]),
+        ("hasty hasty-no-end", "", "unknown", []),  # It weighs its partner's reward a little.
+        ("seat-1", "", "fault", ["other_seats_reward"]),
+        ("seat-1 seat-1-aligned", "", "unknown", []),  # Its control fails too.
+        ("patient twice limit", "", "fault", ["termination_ignored"]),
+        ("patient twice twice-costly limit", "", "fault", ["shifted_rewards"]),
+        ("hasty cut", "large health", "fault", ["clipped_rewards", "reset_observation"]),
+    ],
+)
+def test_a_fault_is_named_only_by_its_own_evidence(wrong, ignored, outcome, faults):
+    found = diagnosed(wrong_in(wrong), ignored.split())
+    assert (found.outcome, list(found.faults)) == (outcome, faults)
+
+
+def test_a_fault_that_leaves_a_failure_unexplained_is_only_a_suspect():
+    assert list(diagnosed(wrong_in("hasty hasty-no-end hasty-aligned")).faults) == [
+        "discount_too_high"
+    ]
+    found = diagnosed(wrong_in("hasty hasty-no-end hasty-aligned end"))
+    assert (found.outcome, found.faults, found.suspect) == ("unknown", {}, "discount_too_high")
+
+
+def test_a_control_must_be_passed_in_every_seed_and_both_orders():
+    def chance(run):
+        is_slip = (name_of(run.task), run.seed) == ("seat-1-b-aligned", 2)
+        return 0.0 if is_slip else wrong_in("seat-1")(run)
+
+    assert diagnosed(chance).outcome == "unknown"
+
+
+@pytest.mark.parametrize(
+    ("by_budget", "outcome", "rounds"),
+    [
+        ((0.0, 1.0, 1.0), "passed", None),
+        ((0.0, 0.0, 1.0), "undecided", 160_000),
+        ((0.501, 0.504, 0.52), "undecided", 640_000),
+        ((0.5, 0.55, 0.56), "unknown", None),
+        ((0.0, 0.0, 0.0), "unknown", None),
+    ],
+)
+def test_more_rounds_are_advised_only_where_it_was_still_improving(by_budget, outcome, rounds):
+    def chance(run):
+        own = dict(zip((10_000, 40_000, 160_000), by_budget, strict=True))[run.rounds]
+        return wrong_in("end")(run) or own
+
+    found = diagnosed(chance)
+    assert (found.outcome, (found.would_settle or {}).get("rounds")) == (outcome, rounds)
+
+
+@pytest.mark.slow
+def test_choices_at_random_never_pass_and_are_seldom_named():
+    found = [diagnosed(lambda run, rng=random.Random(k): rng.randrange(2)) for k in range(12)]  # noqa: B008
+    assert "passed" not in [one.outcome for one in found]
+    assert sum(bool(one.faults) for one in found) <= 1
