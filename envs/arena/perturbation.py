@@ -49,9 +49,7 @@ class Perturbation:
     def wrappers(self) -> list[Wrapper]:
         """New wrappers that make these changes, but for `altruism`."""
         if self.edits:
-            from gathershare.experiments.checking.wrappers import with_edits
-
-            return with_edits(self, *self.edits).wrappers()
+            raise BadInput(f"only gathershare check can play the edits {', '.join(self.edits)}")
         wrappers: list[Wrapper] = []
         if self.max_cycles:
             wrappers.append(TimeLimit(self.max_cycles))

@@ -64,6 +64,11 @@ def test_a_wrapper_changes_rewards_and_actions_but_not_their_meaning():
     assert table[0, 1].tolist() == [0, 0, 1]
 
 
+def test_stored_edits_are_never_played_without_their_wrappers():
+    with pytest.raises(ValueError, match="only gathershare check can play the edits cue"):
+        Arena(Rules(), 10, wrapper=Perturbation(edits=["cue"]))
+
+
 def test_a_wrapped_game_shows_its_rules_to_nobody():
     arena, told = Arena(Rules(0.3, 0.2, noise=0.1), 10, wrapper=Perturbation()), []
     for holder in (arena, arena(), arena("parallel"), arena("batched", games=2)):
