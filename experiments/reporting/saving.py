@@ -23,7 +23,7 @@ _LIBRARIES = (
     "matplotlib.figure",
     "matplotlib.backends.backend_pdf",
     "fontTools.subset",
-    "jinja2",
+    "scipy.special",
 )
 
 
