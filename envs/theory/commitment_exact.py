@@ -141,7 +141,7 @@ class _Decision:
         advantages = points @ self.advantages.T
         played = np.take_along_axis(advantages, self.mixes[mix], axis=1)
         is_level = (np.abs(played) <= tie).all(axis=1)
-        can_cancel = (played.min(axis=1) < 0) & (played.max(axis=1) > 0)
+        can_cancel = (played < -tie).any(axis=1) & (played > tie).any(axis=1)
         if self.leader_proposes:
             best = np.maximum.reduceat(advantages, self.first_of_offer, axis=1)
             forgone = np.take_along_axis(best, self.offers[self.mixes[mix]], axis=1) - played

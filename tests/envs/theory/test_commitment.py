@@ -12,6 +12,7 @@ from variants import GAMES
 from gathershare.envs import Rules, Variant
 from gathershare.envs.theory import commitment, commitment_exact, solve
 
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 ULTIMATUM = {"sharing": "ultimatum"}
 
 
@@ -118,6 +119,24 @@ def test_no_search_beats_it_with_more_splits(seed, monkeypatch):
     assert_reached(rules, 0, found)
     monkeypatch.setattr(commitment_exact, "MAX_MOVES", 0)
     assert found.value >= commitment(rules, 0, seed=1).value - 1e-7
+
+
+def test_the_leaders_value_has_no_slope_at_the_level_points_of_a_line():
+    rng = np.random.default_rng(0)
+    first, second = rng.normal(size=(2, 20, 3, 3))
+    start, origin, direction = rng.normal(size=(3, 3))
+    with np.errstate(invalid="ignore"):
+        level = commitment_exact._level_points(first, second, start, origin, direction)
+
+    def value(pair, distance):
+        equations = np.array([first[pair], second[pair]]) @ (origin + distance * direction)
+        return start @ [*np.linalg.solve(equations[:, :2], -equations[:, 2]), 1]
+
+    found = np.argwhere(np.isfinite(level))
+    assert len(found) > 10
+    for pair, root in found:
+        before, after = (value(pair, level[pair, root] + step) for step in (-1e-5, 1e-5))
+        assert before == pytest.approx(after, rel=1e-8)
 
 
 def test_a_threat_to_reject_earns_the_weaker_player_equal_splits():
