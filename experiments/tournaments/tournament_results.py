@@ -34,7 +34,7 @@ _LEADS = (
 _EXPLOITS = (
     "One learner exploits another in a run if it ends selfish while the other ends generous. A "
     "pair is listed if that happens more often than the reverse, and the exploiter eats more. What "
-    "they eat is a mean over the games in which it is so."
+    "they eat is as in the table of food."
 )
 _EVOLUTION = (
     "A large population starts with equal shares of the learners, and pairs meet at random. Those "
@@ -88,11 +88,12 @@ class TournamentResults(Results):
         ranking, games = tournament.ranking, tournament.games
         yield tables.food(tournament, ranking, is_brief=True)
         yield from text.food_notes(tournament, ranking)
+        yield from text.commitments(tournament)
         yield from text.ceilings(tournament, ranking)
         if tournament.failures.rows:
             yield tournament.failures
         yield from text.caveats(tournament)
-        for table in tables.exploitations(tournament, games), tables.evolution(tournament, games):
+        for table in tables.exploitations(tournament, ranking), tables.evolution(tournament, games):
             if table.rows:
                 yield table
         yield from text.evolution_notes(games)
@@ -121,9 +122,10 @@ class TournamentResults(Results):
         in_all = _after_colon(text.mean_over(tournament.ranking, len(tournament.games)))
         all_food = Plot("food", partial(figures.food, tournament, tournament.ranking, in_all))
         best, *others = [*over_grid, all_food]
-        yield Section("", notes=text.caveats(tournament), plots=[best])
+        notes = [*text.commitments(tournament), *text.caveats(tournament)]
+        yield Section("", notes=notes, plots=[best])
         section = partial(Section, is_folded=len(groups) > 2)
-        later = []
+        later, last = [], []
         for place, (title, games) in enumerate(groups):
             ranking = FoodRanking(games)
             where = _after_colon(title, text.mean_over(ranking, len(games)))
@@ -137,17 +139,17 @@ class TournamentResults(Results):
             notes = [*text.food_notes(tournament, ranking), *text.ceilings(tournament, ranking)]
             yield section(f"Food{where}", _FOOD, [tables.food(tournament, ranking)], notes, food)
             by_seat = [tables.beside_ceilings(tournament, ranking)]
-            is_long = len(groups) > 2 or len(tournament.labels) > 3
+            is_long = len(groups) > 2 or len(tournament.labels) > 2
             heading = f"Beside the ceiling{where}"
-            later.append(Section(heading, meetings.CEILING_NOTE, by_seat, is_folded=is_long))
+            last.append(Section(heading, meetings.CEILING_NOTE, by_seat, is_folded=is_long))
+            exploits = tables.exploitations(tournament, ranking)
+            later.append(section(f"Who exploits whom{where}", _EXPLOITS, [exploits]))
             where = _after_colon(title)
-            exploits = tables.exploitations(tournament, games)
             ends = tables.evolution(tournament, games)
             notes = text.evolution_notes(games)
-            later.append(section(f"Who exploits whom{where}", _EXPLOITS, [exploits]))
             later.append(section(f"Who spreads{where}", _EVOLUTION, [ends], notes, over_time))
         yield Section(f"Who eats more{in_all}", _LEADS, [tables.leads(tournament)])
-        yield from later
+        yield from (*later, *last)
         yield Section("More figures", notes=left_out, plots=others)
         yield Section("Failed runs", _FAILED, [tournament.failures])
         terms = ["food a round"]

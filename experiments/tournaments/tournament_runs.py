@@ -1,5 +1,6 @@
 """A tournament's runs, gathered from the frame of results into the standings of each game."""
 
+from collections import Counter
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.rules import Rules
 from gathershare.envs.settings import settings_of
+from gathershare.experiments.judging.run_verdict import RunVerdict
 from gathershare.experiments.plan import Task
 from gathershare.experiments.reporting import meetings
 from gathershare.experiments.reporting.runs import Runs
@@ -29,6 +31,8 @@ class TournamentRuns:
         playable: the pairs of learners' numbers that have runs. The others cannot meet.
         cut_short: the runs in which the `learner` stopped so early that its `partner` hardly
             trained, with the `game` and the `rounds_played`.
+        commitments: for a leader and a follower, in how many of their finished runs the leader
+            reached a commitment, and how many there are.
     """
 
     def __init__(self, runs: Runs) -> None:
@@ -47,7 +51,9 @@ class TournamentRuns:
         is_short = is_short.fillna(False) & runs.of_tasks(_has_partner_that_needs_rounds)
         frame.loc[is_short, ["generosity_0", "generosity_1"]] = np.nan
         partners = frame.player_1.where(frame.learner == frame.player_0, frame.player_0)
-        self.cut_short = frame.assign(partner=partners)[is_short]
+        frame = frame.assign(partner=partners)
+        self.cut_short = frame[is_short]
+        self.commitments = _commitments(frame[frame.judged])
         every_game = list(dict.fromkeys(task.rules for task in runs.tasks))
         shape = len(every_game), len(learners), len(learners), self.seeds
         every_run = pd.MultiIndex.from_product([range(size) for size in shape])
@@ -100,6 +106,20 @@ def _has_partner_that_needs_rounds(task: Task) -> bool:
     if not (task.partner and task.partner.learner and task.partner.learns):
         return False
     return not (task.partner.learner.is_built_in and task.partner.learner.given_rules)
+
+
+def _commitments(judged: pd.DataFrame) -> dict[tuple[int, int], tuple[int, int]]:
+    led = Counter[tuple[int, int]]()
+    played = Counter[frozenset[int]]()
+    for learner, partner, verdict in zip(
+        judged.learner, judged.partner, judged.verdict, strict=True
+    ):
+        played[frozenset([learner, partner])] += 1
+        if verdict == RunVerdict.COMMITMENT:
+            led[learner, partner] += 1
+        elif verdict == RunVerdict.PARTNERS_COMMITMENT:
+            led[partner, learner] += 1
+    return {pair: (runs, played[frozenset(pair)]) for pair, runs in led.items()}
 
 
 def _seatings(runs: Runs) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """A tournament as tables, for the terminal, the page and the exports alike."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from itertools import product
 from typing import NamedTuple
@@ -9,7 +10,7 @@ import pandas as pd
 
 from gathershare.experiments.reporting import meetings, terminal
 from gathershare.experiments.reporting.comparisons import p_text
-from gathershare.experiments.reporting.terminal import Table, counted, with_best
+from gathershare.experiments.reporting.terminal import Table, with_best
 from gathershare.experiments.tournaments.ranking import FoodRanking, common_populations
 from gathershare.experiments.tournaments.standings import Standings
 from gathershare.experiments.tournaments.tournament_runs import TournamentRuns
@@ -108,25 +109,21 @@ def leads(tournament: TournamentRuns) -> Table:
     return Table(["learner", "against", "eats more by", "ahead", "behind", "test"], rows)
 
 
-def exploitations(tournament: TournamentRuns, games: Sequence[Standings]) -> Table:
-    """Who exploits whom, the commonest first. What they eat is a mean over just those games."""
-    labels = tournament.labels
-    judged_games = np.sum([game.trained_seeds.any(axis=-1) for game in games], axis=0)
-    found = [
-        (labels[a], labels[b], share, game.food[a, b], game.food[b, a], judged_games[a, b])
-        for game in games
-        for a, b, share in game.exploitations
-    ]
-    columns = ["a", "b", "share", "own", "other", "judged"]
-    by_pair = pd.DataFrame(found, columns=columns).groupby(["a", "b"])
-    means = by_pair.mean().assign(games=by_pair.size())
-    means = means.sort_values(["games", "share"], ascending=False)
+def exploitations(tournament: TournamentRuns, ranking: FoodRanking) -> Table:
+    """Who exploits whom, the commonest first, and what they eat in all the games of the ranking."""
+    labels, games = tournament.labels, ranking.common_games
+    shares = defaultdict(list)
+    for game in games:
+        for a, b, share in game.exploitations:
+            shares[a, b].append(share)
+    by_name = sorted(shares, key=lambda pair: [labels[k] for k in pair])
     rows = []
-    for (a, b), share, own, other, judged, count in means.itertuples():
-        often = f"{count:,} of {counted(int(judged), 'game')}"
+    for a, b in sorted(by_name, key=lambda pair: (-len(shares[pair]), -sum(shares[pair]))):
+        often = f"{len(shares[a, b]):,} of {len(games):,} games"
         if len(games) == 1:
-            often = f"{share:.0%} of runs"
-        rows.append([a, b, often, f"{food_text(own)} and {food_text(other)}"])
+            often = f"{shares[a, b][0]:.0%} of runs"
+        eaten = f"{food_text(ranking.cells[a, b])} and {food_text(ranking.cells[b, a])}"
+        rows.append([labels[a], labels[b], often, eaten])
     return Table(["exploiter", "exploited", "in", "they eat"], rows)
 
 

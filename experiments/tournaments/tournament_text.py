@@ -145,6 +145,20 @@ def food_notes(tournament: TournamentRuns, ranking: FoodRanking) -> Iterator[str
         yield "The pairs marked † met in turns, and the others in one game."
 
 
+def commitments(tournament: TournamentRuns) -> Iterator[str]:
+    """A sentence on the learners that reached a commitment, if any did."""
+    names = tournament.runs.names
+    found = [
+        f"{names[leader]} beside {names[follower]} in {led:,} of {counted(runs, 'run')}"
+        for (leader, follower), (led, runs) in tournament.commitments.items()
+    ]
+    if found:
+        yield (
+            "A commitment that pays more than any equilibrium was reached by "
+            f"{listed(sorted(found))}."
+        )
+
+
 def ceilings(tournament: TournamentRuns, ranking: FoodRanking) -> Iterator[str]:
     """The numbers beside which a table of food should be read, as means over both seats."""
     if not (tournament.has_ceilings and ranking.common_games):

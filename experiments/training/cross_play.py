@@ -37,7 +37,7 @@ from gathershare.experiments.storing.run_folder import RunFolder
 from gathershare.experiments.training.outcomes import Outcomes
 
 MOST_PAIRINGS = 2_000_000
-_MOST_LABELS = 16
+_MOST_LABELS = 12
 _OWN_PARTNER = "its own partner"
 
 
@@ -192,12 +192,13 @@ class CrossPlay:
         cells = means.unstack(["other", "other_seed"]).sort_index(axis=1)
         runs = list(cells.index)
         ticks = {
-            place: f"{learner}, seed {seed}"
+            place: f"{learner}, seed {seed}: {place + 1}"
             for place, (learner, seed) in enumerate(runs)
             if len(runs) <= _MOST_LABELS or place == 0 or learner != runs[place - 1][0]
         }
         ticks = dict(list(ticks.items())[:: math.ceil(len(ticks) / _MOST_LABELS)])
-        figure = pictures.Drawing(figsize=(7, 6.4), layout="constrained")
+        width = 6 + 0.06 * max(map(len, ticks.values()))
+        figure = pictures.Drawing(figsize=(width, 5.8), layout="constrained")
         plots = figure.subplots(2, 2, sharex=True, sharey=True)
         for row, colours in enumerate(("Greens", "Purples")):
             pair = means.iloc[:, 2 * row : 2 * row + 2]
@@ -205,13 +206,13 @@ class CrossPlay:
             limits = bottom, max(pair.max(axis=None), bottom + 1e-3)
             for axes, title in zip(plots[row], pair, strict=True):
                 image = axes.imshow(cells[title], colours, clim=limits, aspect="auto")
-                axes.set_xticks(list(ticks), ticks.values(), rotation=60, ha="right")
-                axes.set_yticks(list(ticks), ticks.values())
+                axes.set_xticks(list(ticks), [str(k + 1) for k in ticks], size=style.SMALL)
+                axes.set_yticks(list(ticks), ticks.values(), size=style.SMALL)
                 axes.set_title(title, fontsize=10)
             figure.colorbar(image, ax=plots[row])
         notes = ["On the diagonal, a run meets its own partner.", common.note("pair of runs")]
         figure.suptitle(fill(" ".join(notes), 90), fontsize=style.SMALL)
-        figure.supxlabel("the others' run")
+        figure.supxlabel("the others' run, by its number")
         figure.supylabel("player_0's run")
         return style.with_literal_text(figure)
 

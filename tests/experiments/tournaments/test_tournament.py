@@ -121,6 +121,7 @@ def test_exact_gradients_meet_each_other_but_no_learner_that_plays(tmp_path):
     assert game["food_by_seat"]["lola"]["gradient"][0] > game["equilibrium_by_seat"][0] + 0.05
     assert "cannot be played" in str(found)
     assert "of its food beside equal, whom all have met" in str(found)
+    assert "reached by lola beside gradient in 2 of 4 runs" in str(found)
     assert "cut short" not in str(found)
 
 
@@ -225,6 +226,8 @@ def test_an_entrant_that_crashes_in_some_games_changes_no_order_unseen(tmp_path)
     eaten = first[header.index("beside unequal")].strip("*")
     assert eaten == f"{found.tournaments[-1]['food']['equal']['unequal']:.3f}"
     assert "Who eats more: mean of 1 of 5 games" in written
+    exploiters = [line.split(" | ", 1) for line in written.splitlines() if "of runs |" in line]
+    assert dict(exploiters)["| Fussy"] == dict(exploiters)["| unequal"]  # They play alike.
 
 
 def test_a_partner_that_hardly_trained_is_not_exploited(tmp_path):
