@@ -150,7 +150,7 @@ class Gradient(JaxAlgorithm):
         outcomes = rules.splits + 1
         if rules.variant is not None:
             outcomes = max(outcomes, dynamics(rules).pay.shape[1])
-        return observer_of(rules).states ** 2 * outcomes  # The table of moves.
+        return int(observer_of(rules).states ** 2 * outcomes)  # The table of moves.
 
     def _trainer(self) -> Callable[..., list[Checkpoints]]:
         from gathershare.agents.deep.jax_gradient import train_runs

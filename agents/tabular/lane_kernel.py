@@ -18,7 +18,7 @@ from gathershare.agents.tabular import compiled
 from gathershare.agents.tabular.compiled import DRAW_RANGE, GameTables, Shape, inlined, sfc64
 from gathershare.agents.tabular.kernel_settings import LANE_GAME, LANES
 from gathershare.agents.tabular.update_rules import QSettings, q_settings, q_update
-from gathershare.agents.tabular.vectors import Vector, gather, load, scatter, store, where
+from gathershare.agents.tabular.vectors import Vector, barrier, gather, load, scatter, store, where
 from gathershare.envs.core.arrays import Array
 
 PLAYERS, ACTIONS, STATES = LANE_GAME
@@ -116,14 +116,16 @@ def _choose(
 
 
 @inlined
-def _learn(
-    lanes: Any, player: int, entries: Rows, cells: Rows, best: Vector, settings: QSettings
-) -> None:
-    """Update the entry of a player's last move. Before its first move that is none of `entries`."""
-    last = load(lanes.moves, player)
-    value, alpha = gather(lanes.q, last, entries), gather(lanes.alphas, last, entries)
+def _target(lanes: Any, player: int, cells: Rows, best: Vector) -> Vector:
+    """What a player's last move paid, plus the discounted best value that followed it."""
     reward = gather(lanes.reward[player:], load(lanes.cell, 0), cells)
-    target = reward + load(lanes.next_discount, 0) * best
+    return reward + load(lanes.next_discount, 0) * best
+
+
+@inlined
+def _learn(lanes: Any, last: Vector, entries: Rows, target: Vector, settings: QSettings) -> None:
+    """Update the entry of a player's last move. Before its first move that is none of `entries`."""
+    value, alpha = gather(lanes.q, last, entries), gather(lanes.alphas, last, entries)
     value, alpha = q_update(value, alpha, target, settings)
     scatter(lanes.q, last, entries, value)
     scatter(lanes.alphas, last, entries, alpha)
@@ -189,6 +191,7 @@ def _play(
         below_1 = int(epsilon_1 * DRAW_RANGE)
         state = load(lanes.state, 0)
         draw_0, draw_1 = _two_draws(lanes.generator)
+        barrier()
         proposer = _unpacked(lanes.proposer, state)
         led = proposer == 0
         if layout.answered:
@@ -208,13 +211,18 @@ def _play(
             action_1, best_1 = _choose(lanes.q, seen_1, closing, draw_1, below_1)
             outcome = where(led, action_0, action_1)
             move_0, move_1 = seen_0 + action_0, seen_1 + action_1
-        if learns_0:
-            _learn(lanes, 0, layout.entries_0, layout.cells, best_0, settings)
-        if learns_1:
-            _learn(lanes, 1, layout.entries_1, layout.cells, best_1, settings)
+        last_0, last_1 = load(lanes.moves, 0), load(lanes.moves, 1)
+        target_0 = _target(lanes, 0, layout.cells, best_0)
+        target_1 = _target(lanes, 1, layout.cells, best_1)
         store(lanes.moves, 0, move_0)
         store(lanes.moves, 1, move_1)
+        barrier()
         _advance(lanes, layout.noisy, (state * layout.outcomes + outcome) * PLAYERS)
+        barrier()
+        if learns_0:
+            _learn(lanes, last_0, layout.entries_0, target_0, settings)
+        if learns_1:
+            _learn(lanes, last_1, layout.entries_1, target_1, settings)
         epsilon_0 *= decay_0
         epsilon_1 *= decay_1
     seats[0].epsilon, seats[1].epsilon = epsilon_0, epsilon_1

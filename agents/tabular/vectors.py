@@ -179,18 +179,37 @@ def scatter(typing: Any, table: Any, index: Any, candidates: Any, vector: Any) -
     """In each lane, `table[index, lane] = vector`, unless the index is no candidate."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        _, _, features = context.codegen().magic_tuple()
         for named, address in _named_rows(context, builder, signature.args, values):
             row = builder.select(named, values[3], builder.load(address, align=8))
-            if "+avx512f" not in features:
-                # An empty instruction that may touch any memory. Without it LLVM makes this a
-                # masked store, which is slow before AVX-512.
-                nothing = ir.FunctionType(ir.VoidType(), [])
-                builder.asm(nothing, "", "~{memory}", [], side_effect=True)
+            _emit_barrier(context, builder)  # Else LLVM makes this a slow masked store.
             builder.store(row, address, align=8)
         return context.get_dummy_value()
 
     return types.none(table, index, _integers(candidates), _VectorType(table.dtype)), emit
+
+
+@_intrinsic
+def barrier(typing: Any) -> Any:
+    """Keep LLVM from moving loads and stores past this point.
+
+    It changes no result. Left to itself, LLVM holds more vectors than there are registers.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        _emit_barrier(context, builder)
+        return context.get_dummy_value()
+
+    return types.none(), emit
+
+
+def _emit_barrier(context: Any, builder: Any) -> None:
+    """An empty instruction that may touch any memory.
+
+    AVX-512 needs none: its registers hold four times as much, and its masked stores are fast.
+    """
+    _, _, features = context.codegen().magic_tuple()
+    if "+avx512f" not in features:
+        builder.asm(ir.FunctionType(ir.VoidType(), []), "", "~{memory}", [], side_effect=True)
 
 
 def _integers(candidates: Any) -> Any:
