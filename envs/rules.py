@@ -11,7 +11,7 @@ import numpy as np
 from gathershare.envs.core import validation, variant_checks
 from gathershare.envs.core.asking import ask_variant
 from gathershare.envs.core.errors import BadInput
-from gathershare.envs.core.stored_variant import StoredVariant
+from gathershare.envs.core.stored_variant import StoredVariant, shared_copy
 from gathershare.envs.variant import Variant
 
 SHARING = ("dictator", "ultimatum")
@@ -193,7 +193,9 @@ class Rules:
 
 def stored_variant(rules: Rules) -> StoredVariant:
     """The tables, name and settings of a game's variant. It must have one."""
-    return rules.variant if isinstance(rules.variant, StoredVariant) else ask_variant(rules)
+    if isinstance(rules.variant, StoredVariant):
+        return shared_copy(rules.variant)
+    return ask_variant(rules)
 
 
 FIELD_INFO: dict[str, FieldInfo] = {

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, cast
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class Variant:
             and play starts in the first.
     """
 
-    worlds: ClassVar[Sequence[Any]] = ("normal",)
+    worlds = cast(Sequence[Any], ("normal",))
 
     def food(self, rules: Any, health: int, world: Any) -> float:
         """What a proposer at this level of health gathers."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
-from gathershare.envs.core.stored_variant import StoredVariant
+from gathershare.envs.core.stored_variant import StoredVariant, shared_copy
 from gathershare.envs.core.tables import OTHER, PROPOSER, RoundTables
 from gathershare.envs.core.validation import shown
 from gathershare.envs.core.variant_checks import variant_name, variant_settings
@@ -24,19 +24,28 @@ _LARGEST = 1e100
 _SHAPE_FIELDS = {"sharing", "players", "splits", "health_levels"}
 
 
-@lru_cache(maxsize=256)
 def ask_variant(rules: Any) -> StoredVariant:
-    """All that the variant of these `Rules` says in their game."""
+    """All that the variant of these `Rules` says in their game.
+
+    It is asked anew for each `Rules` object, even an equal one: in a notebook, a global that its
+    methods read may have changed in between.
+    """
+    return _asked(rules, id(rules))
+
+
+@lru_cache(maxsize=256)
+def _asked(rules: Any, identity: int) -> StoredVariant:
     asker = _Asker(rules)
     tables = asker.tables()
     read = [field.name for field in fields(rules) if asker.has_read(field.name)]
-    return StoredVariant(
+    variant = StoredVariant(
         name=variant_name(rules.variant),
         settings=tuple(variant_settings(rules.variant).items()),
         world_names=rules.worlds,
         depends_on=tuple((name, getattr(rules, name)) for name in read if name != "variant"),
         tables=tables,
     )
+    return shared_copy(variant)
 
 
 class _WrongAnswer(Exception):

@@ -131,24 +131,27 @@ def _with_outcomes_by_split(tables: RoundTables) -> RoundTables:
 def _pays_later(tables: RoundTables, pays: Array, noise: float, recovery: float) -> Array:
     """[world, health] whether rounds without pay can make such a player a proposer who pays.
 
-    It follows one player, and lets the world move as it can under any proposer who pays nothing.
-    So it may miss that a game is over, which changes no value, but it never ends one too soon.
+    Where everybody's health is tracked, it follows one player, and lets the world move as it can
+    under any proposer who pays nothing. That may miss that a game is over, which changes no value,
+    but it never ends one too soon.
     """
     levels = tables.next_health.shape[1]
     worlds = len(pays) // levels
     if pays.all():
         return np.zeros((worlds, levels), bool)
-    can_follow = tables.world_probs.any(axis=1) & ~pays[:, None]
-    next_worlds = can_follow.reshape(worlds, levels, worlds).any(axis=1)
+    next_worlds = (tables.world_probs.any(axis=1) & ~pays[:, None]).reshape(worlds, levels, worlds)
+    if not tables.food_sets_health:
+        next_worlds = next_worlds.any(axis=1, keepdims=True)
     after_fasting = tables.next_health[tables.fed[pays.argmin(), 0, OTHER]]
     found: Array = np.zeros((worlds, levels), bool)
     while True:
-        hopeful = next_worlds @ (pays.reshape(worlds, levels) | found)
-        more = hopeful[:, after_fasting] & (noise < 1)
+        hopeful = pays.reshape(worlds, levels) | found
+        after_noise = hopeful[:, after_fasting] & (noise < 1)  # [next world, health now]
         if noise * (1 - recovery) > 0:
-            more |= hopeful[:, :1]
+            after_noise |= hopeful[:, :1]
         if noise * recovery > 0:
-            more |= hopeful[:, -1:]
+            after_noise |= hopeful[:, -1:]
+        more = (next_worlds & after_noise.T).any(axis=-1)
         if (more == found).all():
             return found
         found = more

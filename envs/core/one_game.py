@@ -54,7 +54,8 @@ class Game:
         self.dynamics = tables = dynamics(rules)
         self._noise = tables.noise_prob
         self._edges = tables.proposer_edges.tolist()
-        self._candidates = np.flatnonzero(tables.can_propose).tolist()
+        # Those whose health can save a game whose proposer will never pay.
+        self._candidates = np.flatnonzero(tables.can_propose & (observer.tracked > 1)).tolist()
         self._never_pays = tables.never_pays.reshape(observer.worlds, -1).tolist()
         self._pays_later = tables.pays_later.reshape(observer.worlds, -1).tolist()
         self._full_health = (rules.health_levels - 1,) * rules.players

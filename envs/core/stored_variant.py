@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, NoReturn, Self
 
 import numpy as np
@@ -106,6 +107,12 @@ class StoredVariant(Variant):
         if variant.checksum != stored["checksum"]:
             raise BadInput(f"the stored tables of the variant {name} do not match their checksum")
         return variant
+
+
+@lru_cache(maxsize=256)
+def shared_copy(variant: StoredVariant) -> StoredVariant:
+    """One object for equal variants, so that what is worked out from their tables is shared."""
+    return variant
 
 
 def as_tuples(value: Any) -> Any:

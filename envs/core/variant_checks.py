@@ -1,7 +1,7 @@
 """What a variant must be, and its name and settings as plain data.
 
-Tables are cached by the variant's fields, and run folders store those as JSON. So two variants
-that compare equal must be the same game, and every field must be a plain value.
+Games are told apart by their variants' fields, and run folders store those as JSON. So two variants
+that compare equal must have the same settings, and every field must be a plain value.
 """
 
 import inspect

@@ -19,6 +19,7 @@ from gathershare.envs.core.states import states_of
 from gathershare.envs.core.tables import split_shares
 from gathershare.envs.preferences import BySeat, felt_rewards
 from gathershare.envs.rules import Rules
+from gathershare.envs.settings import tabulated
 from gathershare.envs.theory import closed_form, variant_phases
 from gathershare.envs.theory.phase import MISFIT, NOT_A_GAME, UNKNOWN, Phase, Theory, bisect
 from gathershare.envs.variant import at_least
@@ -50,9 +51,13 @@ def has_closed_form(rules: Rules, preferences: BySeat) -> bool:
     return closed_form.applies(rules) and not any(preferences)
 
 
-@lru_cache(maxsize=4096)
 def theory_of(rules: Rules, preferences: BySeat = ()) -> Theory:
     """The theory's answer for one game, as players with these preferences feel it."""
+    return _theory_of(tabulated(rules), preferences)
+
+
+@lru_cache(maxsize=4096)
+def _theory_of(rules: Rules, preferences: BySeat) -> Theory:
     if not has_theory(rules, preferences):
         return Theory()
     if rules.variant is not None:

@@ -109,6 +109,27 @@ def test_numpy_numbers_and_booleans_count_as_plain():
     assert evaluate(Rules(variant=variant), lambda seen: 0).values == pytest.approx((5, 5))
 
 
+def test_new_rules_notice_that_what_a_method_reads_has_changed():
+    crop = [1.0]
+    variant = with_methods(food=lambda self, rules, health, world: crop[0] * health)
+    assert solve(Rules(variant=variant)).phase == "generosity"
+    crop[0] = 3.0
+    solution = solve(Rules(variant=variant))
+    assert (solution.phase, solution.equilibria[0].values) == (
+        "selfishness",
+        pytest.approx((15, 15)),
+    )
+
+
+def test_the_worlds_may_be_a_field_after_others():
+    @dataclass(frozen=True)
+    class Named(Variant):
+        seed: int
+        worlds: tuple = ("a", "b")
+
+    assert Rules(variant=Named(3)).worlds == ("a", "b")
+
+
 ASKED = {
     "food": "Mine.food(rules, health=0, world='normal')",
     "shares": "Mine.shares(rules, food=0.0, split=0, answer=0)",

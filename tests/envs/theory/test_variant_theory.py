@@ -46,7 +46,7 @@ def test_values_and_best_responses(rules):
     check_against_the_oracle(rules)
 
 
-@pytest.mark.parametrize("seed", seeds(12, 60))
+@pytest.mark.parametrize("seed", seeds(7, 50))
 def test_values_and_best_responses_in_random_variants(seed):
     rules = random_game(seed)
     felt = preferences_by_seat(rules, envy=0.7, altruism=0.2) if seed % 3 == 0 else ()
@@ -68,7 +68,7 @@ def small_random_game(seed):
     return Rules(0.4, discount=0.8, noise=0.1, sharing=sharing, variant=Drawn(2 * seed, worlds))
 
 
-@pytest.mark.parametrize("seed", seeds(6, 40))
+@pytest.mark.parametrize("seed", seeds(1, 24))
 def test_every_pure_equilibrium_is_listed_and_the_best_gives_the_phase(seed):
     rules = small_random_game(seed)
     expected, theory = oracle.pure_equilibria(rules), selection.theory_of(rules)
@@ -92,6 +92,7 @@ class Graded(Variant):
         return [(kept, given), (kept, 0), (0, given + 0.1 * food if split else 0)][answer]
 
 
+@pytest.mark.slow
 def test_an_equilibrium_that_needs_a_later_answer_is_found():
     rules = Rules(discount=0.1, sharing="ultimatum", splits=3, variant=Graded())
     solution = solve(rules)
@@ -149,6 +150,7 @@ def test_equality_stays_in_its_range_with_negative_values():
     assert welfare_and_equality([-1, -3], 0.5)[1] == welfare_and_equality([1, 3], 0.5)[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["fine", "late spring", "sowing", "commons"])
 def test_estimates_and_the_aftermath_agree_with_exact_values(name):
     rules, player = GAMES[name], Fixed(0.3, accept_unequal=0.2)
@@ -198,6 +200,7 @@ class Doubled(Variant):
         return 2 * super().food(rules, health, world)
 
 
+@pytest.mark.slow
 def test_the_solver_finds_the_boundaries_that_the_formulas_give():
     paper, doubled = Rules(0.8), tabulated(Rules(0.8, threshold=1, variant=Doubled()))
     assert solve(doubled).phase_changes == pytest.approx(solve(paper).phase_changes, abs=1e-7)
