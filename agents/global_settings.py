@@ -151,7 +151,8 @@ def _set_jax(jax: Any, options: dict[str, Any]) -> None:
     current = jax.config.values
     for name, value in options.items():
         if current[name] != value:
-            jax.config.update(name, value)
+            with suppress(RuntimeError):  # Its devices cannot change once it has computed.
+                jax.config.update(name, value)
 
 
 class _Access(NamedTuple):

@@ -70,7 +70,8 @@ def is_library(module: str) -> bool:
 
 def stays_imported(module: ModuleType) -> bool:
     """Whether later runs in this process share a module, and do not import it anew."""
-    return module.__name__.partition(".")[0] in _SHARED or is_installed(str(module.__file__))
+    file = getattr(module, "__file__", "")  # A module that was made by hand has none.
+    return module.__name__.partition(".")[0] in _SHARED or is_installed(str(file))
 
 
 def users_modules(package: str) -> list[str]:

@@ -271,6 +271,7 @@ def test_one_learners_settings_do_not_reach_another(run, workers, monkeypatch):
 
 FORGETFUL = """
 import os
+from importlib.machinery import SourceFileLoader
 import numpy as np
 
 def train(make_env, rounds, seed):
@@ -279,6 +280,7 @@ def train(make_env, rounds, seed):
     os.environ["RAN"] = os.environ.pop("GIVEN")
     np.seterr(over="ignore")
     import once_only
+    SourceFileLoader("by_hand", __file__).exec_module(type(os)("by_hand"))
     assert os.environ["SET_BY_A_LIBRARY"] and np.geterr()["divide"] == "ignore"
     return lambda seen: 0
 """
@@ -310,6 +312,8 @@ def test_the_settings_of_libraries_are_restored_even_if_they_are_first_imported(
             torch.set_default_device("meta")
             torch.set_grad_enabled(False)
             jax.config.update("jax_enable_x64", True)
+            jax.config.update("jax_num_cpu_devices", 2)
+            jax.devices()
         ones = torch.ones(1, requires_grad=True) * 2
         assert (ones.dtype, ones.device.type, ones.requires_grad) == (torch.float32, "cpu", True)
         assert jax.numpy.ones(1).dtype == "float32"
