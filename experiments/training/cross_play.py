@@ -212,7 +212,7 @@ class CrossPlay:
             figure.colorbar(image, ax=plots[row])
         notes = ["On the diagonal, a run meets its own partner.", common.note("pair of runs")]
         figure.suptitle(fill(" ".join(notes), 90), fontsize=style.SMALL)
-        figure.supxlabel("the others' run, by its number")
+        figure.supxlabel("the others' run, numbered as in the rows")
         figure.supylabel("player_0's run")
         return style.with_literal_text(figure)
 
