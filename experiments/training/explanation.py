@@ -165,6 +165,8 @@ class Explanation:
                 if not chance:
                     yield f"In this game player_{seat} never proposes."
         if self._verdict == RunVerdict.MISS and not self._is_alone:
+            if record["is_nash"]:
+                yield "Its most likely actions never lead there: they are Nash from the start."
             if theory_of(self._rules, self._run.judged_preferences).no_pure_equilibrium:
                 yield "But this game has no pure equilibrium: only random play can be right."
         elif self._verdict in _RIGHT_ACTIONS:
@@ -201,7 +203,9 @@ class Explanation:
             where, advice = in_words(self._rules, row.situation, best)
             chances = ", ".join(f"{chance:.0%}" for chance in row.probabilities)
             values = ", ".join(f"{value:.4g}" for value in row.action_values)
-            loss = f"{_loss(row):.3g}: it should {advice}" if _loss(row) else "0"
+            _, habit = in_words(self._rules, row.situation, int(np.argmax(row.probabilities)))
+            instead = "" if habit == advice else f", not {habit}"
+            loss = f"{_loss(row):.3g}: it should {advice}{instead}" if _loss(row) else "0"
             rows.append([f"player_{row.seat} {where}", f"{row.visits:.3g}", chances, values, loss])
         yield Table(["decision", "visits", "policy", "action values", "loss"], rows)
         if len(self._decisions) > len(rows):

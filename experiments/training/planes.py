@@ -126,14 +126,18 @@ def _inside(low: float, high: float, points: int) -> Array:
     return np.linspace(low, high, points + 2)[1:-1]
 
 
+def _is_known_between_games(panel: Panel, exact: ExactPhases) -> bool:
+    rules, felt = exact.rules, exact.preferences
+    is_real_plane = rules.players == 2 and all(x.dtype.kind == "f" for x in panel.axes.values())
+    return is_real_plane and felt is not None and selection.can_map(rules, tuple(panel.axes), felt)
+
+
 def _fine_phases(axes: Axes, panel: Panel, exact: ExactPhases) -> tuple[Array, Array, Array, Array]:
     """The same for a panel. Where the theory cannot give more, each cell repeats its game's."""
     rules, limits = exact.rules, (axes.get_xlim(), axes.get_ylim())
-    is_real_plane = rules.players == 2 and all(x.dtype.kind == "f" for x in panel.axes.values())
-    felt = exact.preferences
-    if is_real_plane and felt is not None and selection.can_map(rules, tuple(panel.axes), felt):
+    if exact.preferences is not None and _is_known_between_games(panel, exact):
         named = tuple((name, *ends) for name, ends in zip(panel.axes, limits, strict=True))
-        return _phase_map(rules, felt, named)
+        return _phase_map(rules, exact.preferences, named)
     x, y = (_inside(*ends, _POINTS_BY_FORMULA) for ends in limits)
     column, row = (
         np.searchsorted(edges(values), fine) - 1
@@ -166,19 +170,23 @@ def draw_boundaries(
 
     handles: list[Any] = []
     known = np.ma.masked_outside(phase, 0, MISFIT)
-    if sum(
-        outline(known > level, linewidths=1.4) for level in range(known.filled(0).max().astype(int))
-    ):
-        label = "exact boundary" + (", in felt rewards" if exact.preferences else "")
+    levels = range(int(known.filled(0).max()))
+    if sum(outline(known > level, linewidths=1.4) for level in levels):
+        is_exact = _is_known_between_games(panel, exact)
+        label = "exact boundary" if is_exact else "exact phases, game by game"
+        label += ", in felt rewards" if exact.preferences else ""
         handles.append(Line2D([], [], color="black", lw=1.4, label=label))
-    outlined: dict[str, Any] = {"facecolor": "none", "edgecolor": "black", "linestyle": "--"}
-    regions = {"two equilibria": (contested, _HATCH), THEORIES[NO_PURE]: (phase == NO_PURE, "..")}
-    for label, (region, hatch) in regions.items():
+    regions = {
+        "two equilibria": (contested, _HATCH, "dashed"),
+        THEORIES[NO_PURE]: (phase == NO_PURE, "..", "dotted"),
+    }
+    for label, (region, hatch, dashes) in regions.items():
         if region.any():
-            outline(region, linewidths=0.8, linestyles="dashed")
+            outline(region, linewidths=0.8, linestyles=dashes)
             if hatched:
                 axes.contourf(x, y, region * 1.0, [0.5, 1.5], colors="none", hatches=[hatch])
-            handles.append(Patch(hatch=hatch if hatched else "", label=label, **outlined))
+            look: dict[str, Any] = {"facecolor": "none", "edgecolor": "black", "linestyle": dashes}
+            handles.append(Patch(hatch=hatch if hatched else "", label=label, **look))
     return handles
 
 
@@ -217,7 +225,8 @@ def phases(outcomes: Outcomes, axes: Axes, panel: Panel) -> list[Any]:
         handles.append(Patch(facecolor="white", edgecolor="black", label="not run"))
     if _is_coarse(panel) and not np.isnan(exact.phase).all():
         _fill_phases(axes, panel, exact)
-        handles.append(Patch(visible=False, label="pale: the exact phase"))
+        grey = ", or grey for none" if (exact.phase == NO_PURE).any() else ""
+        handles.append(Patch(visible=False, label=f"pale: the exact phase{grey}"))
     handles += draw_boundaries(axes, panel, exact, hatched=not _is_coarse(panel))
     disagree = (counts > 0).sum(axis=-1) > 1
     for k, (phase, colour) in enumerate(zip(ENDS, style.THEORY_COLOURS, strict=False)):

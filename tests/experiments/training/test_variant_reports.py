@@ -8,6 +8,7 @@ from conftest import rows
 from matplotlib.contour import ContourSet
 
 from gathershare.agents import Fixed
+from gathershare.envs.variants import CostlyPunishment
 from gathershare.experiments import load, train
 
 pytestmark = pytest.mark.usefixtures("no_figures")
@@ -61,6 +62,15 @@ def test_a_variant_has_its_diagram_and_its_explanations_without_its_code(cli, tm
     assert "'poor'" in said.partition("action values")[2]
     assert cli("evaluate r --run 0 --discount 0.5")[0] == 0  # The tables do not depend on it.
     assert cli("evaluate r --run 0 --inequity 0.3")[0] == 2
+
+
+def test_a_game_without_a_pure_equilibrium_is_said_to_have_none(cli):
+    game = {"variant": CostlyPunishment(cost=0.25, harm=2), "sharing": "ultimatum"}
+    results = train(algo=sharing, set={"envy": 1}, discount=0.3, **game, **QUICK, out="r")
+    assert "In this game, there is no pure equilibrium" in words(results)
+    assert "matches" not in words(results)
+    assert results.rows[0]["theory_note"] == "no pure equilibrium"
+    assert "only random play can be right" in cli("evaluate r --run 0")[1]
 
 
 def test_on_a_coarse_grid_the_exact_boundary_lies_above_the_tiles(tmp_path):
