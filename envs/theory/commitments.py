@@ -14,6 +14,7 @@ from gathershare.envs.core import validation
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.core.states import states_of
 from gathershare.envs.rules import Rules, checked
+from gathershare.envs.settings import tabulated
 from gathershare.envs.theory import commitment_exact, commitment_search
 from gathershare.envs.theory.commitment_values import respond_to_each, upper_bound
 from gathershare.envs.theory.display import one_line
@@ -69,7 +70,7 @@ def commitment(rules: Rules, leader: int, *, seed: int = 0) -> Commitment:
             "a game of their own, and have no one best response"
         )
     leader = validation.integer("leader", leader, 0, 1)
-    return _commitment(rules, leader, validation.integer("seed", seed, 0))
+    return _commitment(tabulated(rules), leader, validation.integer("seed", seed, 0))
 
 
 @lru_cache(maxsize=1024)
