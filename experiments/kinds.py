@@ -98,11 +98,6 @@ class Kind:
     folder_name: str = ""
     skips_most: bool = False
 
-    def __post_init__(self) -> None:  # BRIDGE
-        if isinstance(old := self.plan, type):
-            vars(self).update(keys=old.keys, report_keys=("allow",))
-            vars(self)["plan"] = lambda request: old(request.config, request.flags).plan()
-
     def results(self, folders: Sequence[Any]) -> Any:
         """What some run folders of this kind hold."""
         return resolve_name(self.results_class)(folders)

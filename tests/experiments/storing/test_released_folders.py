@@ -86,10 +86,7 @@ def test_released_folders_open_whole(cli, old, name):
 
 @pytest.mark.parametrize(
     "file",
-    [
-        *("check_v3/check.json", "skipped_v3/scorecard.json"),
-        *("tournament_v3/tournament.json", "tournament_v4/tournament.json"),
-    ],
+    ["skipped_v3/scorecard.json", "tournament_v3/tournament.json", "tournament_v4/tournament.json"],
 )
 def test_released_findings_keep_their_keys_and_values(cli, old, file):
     name, own = file.split("/")
@@ -99,8 +96,11 @@ def test_released_findings_keep_their_keys_and_values(cli, old, file):
     assert_includes(json.loads((folder / own).read_text()), json.loads((STORED / file).read_text()))
 
 
-def test_a_check_of_probes_2_is_judged_as_the_release_judged_it(cli, old):
-    file = old("check_v4") / "check.json"
+@pytest.mark.parametrize("name", ["check_v3", "check_v4"])
+def test_an_older_check_is_judged_as_its_release_judged_it(cli, old, name):
+    file = old(name) / "check.json"
+    code, _, said = cli("check sarsa_learner:train --workers 0 --out old")
+    assert (code, "finished already" in said) == (1, True)
     released = json.loads(file.read_text())
     file.unlink()
     assert cli("report old")[0] == 0
