@@ -16,8 +16,7 @@ from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import states_of
 
 _USUAL_PART_PLAYED = 0.75
-_LONGEST_SAFE_TURN = 0.02
-"""As a share of the budget. docs/how-to/meetings.md has the measurement."""
+_LONGEST_SAFE_TURN = 0.02  # As a part of the budget.
 _SEED_STREAM = 5
 
 
@@ -61,7 +60,7 @@ def train_one_side(
     arena.add_to_record(**partner.record | learner.record)
     longest_turn = max(learner.longest_turn, partner.longest_turn)
     arena.add_to_record(meeting="turns", turn_rounds=longest_turn)
-    if doubts := list(_doubts(longest_turn, min(learner.played, partner.played), arena.budget)):
+    if doubts := list(_doubts(arena, longest_turn, min(learner.played, partner.played))):
         arena.add_to_record(meeting_warning=" ".join(doubts))
 
     is_learners = (states_of(rules).mover == learners_seat)[..., None]
@@ -101,8 +100,14 @@ def _train(
     return _Trained(history, met, turns.longest, own.ledger.notes(), own.record())
 
 
-def _doubts(longest_turn: int, fewest_played: int, budget: int) -> Iterator[str]:
-    """The reasons why this meeting may be far from one shared game."""
+def _doubts(arena: Arena, longest_turn: int, fewest_played: int) -> Iterator[str]:
+    """The reasons why this meeting may be far from one shared game, as meetings.md measures it."""
+    budget = arena.budget
+    if rules_of(arena).answered:
+        yield (
+            "In the ultimatum, turns can end otherwise than one shared game: in some games near a "
+            "boundary of the phases, about one run in eight of two Q-learners did."
+        )
     if longest_turn > max(2 * TURN_ROUNDS, _LONGEST_SAFE_TURN * budget):
         yield (
             f"A learner plays so many games at once that the two met in turns of {longest_turn:,} "

@@ -29,6 +29,7 @@ from gathershare.envs.theory.verdict import judge
 from gathershare.experiments import train
 
 ROUNDS, SEEDS = 10_000, 16
+MORE_SEEDS = {("ultimatum", "first"): 48}  # So few seeds differ there that 16 show no noise.
 SECOND = {"epsilon": (0.4, 0.02), "step_size_decay": 0.04, "initial_q": 1.0}
 GAMES = {  # They lie near the boundaries of the phases, where seeds end differently.
     "first": [
@@ -46,7 +47,6 @@ CASES = {  # What is added to the games, and how many games each of the two loop
     "dictator": ({}, 1, 1),
     "ultimatum": ({"sharing": "ultimatum"}, 1, 1),
     "memory": ({"memory": 1}, 1, 1),
-    "batches-64": ({}, 64, 64),
     "batches-256": ({}, 256, 256),
     "batches-1000": ({}, 1000, 1000),
     "mixed-256": ({}, 256, 1),
@@ -117,10 +117,10 @@ def in_turns(first, second, arena):
     return found
 
 
-def outcomes(meet, rules):
+def outcomes(meet, rules, seeds):
     """Every seed's outcome: a number for which of the players share more often than not."""
     found = []
-    for seed in range(SEEDS):
+    for seed in range(seeds):
         table = meet(Arena(rules, ROUNDS, seed=seed)).tables[-1]
         first, second = judge(states_of(rules), table).generosity
         found.append(2 * (first > 0.5) + (second > 0.5))
@@ -143,14 +143,14 @@ def distances(names):
     for name in names or CASES:
         added, first, second = CASES[name]
         for label, games in GAMES.items():
+            seeds = MORE_SEEDS.get((name, label), SEEDS)
             each, noises = [], []
             for fields in games:
                 rules = Rules(**fields, **added)
-                in_one_game = outcomes(partial(shared, first), rules)
-                apart = outcomes(partial(in_turns, first, second), rules)
+                in_one_game = outcomes(partial(shared, first), rules, seeds)
+                apart = outcomes(partial(in_turns, first, second), rules, seeds)
                 each.append(total_variation(in_one_game, apart))
                 noises.append(noise(in_one_game))
-                print(name, fields, sorted(in_one_game), sorted(apart), file=sys.stderr)
             far, usual = np.mean(each), np.mean(noises)
             figures = f"{far:.3f} | {usual:.3f} | {far / usual:.1f} | {max(each):.2f}"
             print(f"| {name} | {label} | {figures} |", flush=True)

@@ -2,6 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
+from dataclasses import replace
 from queue import SimpleQueue
 
 import numpy as np
@@ -16,9 +17,9 @@ from gathershare.envs.core.states import states_of
 RULES = Rules(noise=1.0, recovery=1.0)  # Nobody is ever hungry.
 
 
-def meet(learner, partner, checkpoints=4, **arguments):
+def meet(learner, partner, checkpoints=4, rules=RULES, **arguments):
     """The learner's generosity and the partner's at each checkpoint, and the run's record."""
-    arenas = [Arena(RULES, 4000, **arguments) for _ in range(2)]
+    arenas = [Arena(rules, 4000, **arguments) for _ in range(2)]
     inboxes = SimpleQueue(), SimpleQueue()
 
     def train_side(side, function):
@@ -72,3 +73,8 @@ def test_each_side_feels_its_own_preferences():
 )
 def test_a_meeting_that_may_be_far_from_one_game_says_so(partner, warning):
     assert warning in meet(keeps(), partner)[1]["meeting_warning"]
+
+
+def test_turns_in_the_ultimatum_come_with_a_warning():
+    _, record = meet(keeps(), keeps(), rules=replace(RULES, sharing="ultimatum"))
+    assert record["meeting_warning"].startswith("In the ultimatum")
