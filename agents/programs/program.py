@@ -91,11 +91,6 @@ class Program:
         return [name for name in ENVIRONMENTS if name in self.placeholders]
 
     @property
-    def plays_one_seat(self) -> bool:
-        """Whether it needs a partner for the other seats."""
-        return self.environments == ["env"]
-
-    @property
     def notes(self) -> list[str]:
         """Each usual placeholder that it lacks, with what follows from that."""
         lacking = [name for name in _WITHOUT if name not in self.placeholders]

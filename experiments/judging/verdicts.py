@@ -149,7 +149,7 @@ def _curve(run: Run, rounds: list[int], numbers: list[int], points: Array) -> Ar
         rounds, numbers = rounds[:-1], numbers[:-1]  # A function's last yield was its result.
     first_gain = 1 + 2 * run.task.rules.players
     own = points.take(numbers, axis=0)
-    columns = [rounds, own[:, :first_gain]]
+    columns = [np.array(rounds), own[:, :first_gain]]
     if run.task.partner:
         columns.append(own[:, first_gain + run.task.partner.learners_seat])
     return np.column_stack(columns)
