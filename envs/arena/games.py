@@ -133,8 +133,9 @@ class ArenaGame(_InArena, SeatGame):
             self.episode = arena.seated.new_episode()
 
     def require_budget(self) -> None:
-        if not self.arena.rounds_left:
-            self.arena.ledger.spend(1)  # This raises `BudgetSpent`.
+        ledger = self.arena.ledger
+        if ledger.played() == ledger.budget:
+            ledger.spend(1)  # This raises `BudgetSpent`.
 
     def played(self, mover: int, action: int) -> int:
         arena = self.arena
