@@ -217,14 +217,10 @@ def _failure(found: Findings) -> Iterator[Section]:
     if game := found["reproduction"]:
         notes = reproduction.in_words(game)
         if found["outcome"] != "crashed":
-            notes.append(
-                game["control"]["text"] if game["control"] else "It gets no control right."
-            )
+            notes.append(game["control"]["text"] if game["control"] else "It passes no control.")
         notes += [one["twin"] for one in found["explanations"][:1] if one.get("twin")]
         yield Section("The smallest game", f"{_name(game)}, with seed {game['seed']}.", notes=notes)
-        yield Section(
-            "To debug it", "this runs only that, in the foreground.", notes=[game["command"]]
-        )
+        yield Section("To debug", "run only that, in the foreground.", notes=[game["command"]])
     for place, one in enumerate(found["explanations"]):
         also = Section(f"Also {one['fault']}", f"{one['bug']} {one['where']}")
         yield also if place else Section("Usual causes", one["where"])

@@ -107,9 +107,11 @@ def _holds(proof: Proof, runs: Evidence) -> bool:
     if proof.horizon not in (None, runs.horizon) or (proof.may_be_slow and runs.is_slow):
         return False
     is_failed = runs.is_firmly_wrong if proof.is_firm else runs.misses
-    if not all(map(is_failed, proof.fails)) or not _has_control(proof, runs):
-        return False
     probe = proof.fails[0]
+    if runs.needed_more_rounds(probe) or not all(map(is_failed, proof.fails)):
+        return False
+    if not _has_control(proof, runs):
+        return False
     if (proof.unless and runs.always_passes(proof.unless)) or runs.passes(probe, LONG):
         return False
     # A learner that gets some game right in both orders is not just keeping its first choice.
@@ -139,7 +141,7 @@ def _advice(runs: Evidence, unexplained: Sequence[str]) -> dict[str, int] | None
         return {"rounds": probes.ROUNDS}
     if runs.passes(probe, LONGEST):
         return {"rounds": LONGEST * runs.rounds}
-    if runs.is_improving(probe) or runs.is_slow:
+    if runs.is_improving(probe):
         return {"rounds": LONG * LONGEST * runs.rounds}
     if all(one in NARROW and not runs.is_firmly_wrong(one) for one in unexplained):
         return {"seeds": probes.SEEDS * runs.seeds}

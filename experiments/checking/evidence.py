@@ -91,10 +91,9 @@ class Evidence:
     def crashes(self) -> list[tuple[Task, Record]]:
         """One of the longest runs may well time out. It then counts as not done."""
         failed = (self._plan.run(k) for k in sorted(self.asked) if self._records[k]["failure"])
-        counting = [run for run in failed if run.rounds < LONGEST * self.rounds]
-        return [
-            (one.task, self._records[one.number]) for one in counting if not self.why_not(one.task)
-        ]
+        applying = (run for run in failed if not self.why_not(run.task))
+        counting = (run for run in applying if run.rounds < LONGEST * self.rounds)
+        return [(run.task, self._records[run.number]) for run in counting]
 
     def why_not(self, task: Task) -> str | None:
         """Why a task says nothing about this learner, if it does not."""
@@ -144,7 +143,8 @@ class Evidence:
     def is_right(self, probe: str, times: int = 1) -> bool:
         """Whether it made the right choice in most seeds, in every order that was run."""
         passed = self._right_by_seed(probe, times)
-        return sum(passed) > len(passed) / 2
+        # All else builds on `pay`, which choices at random would too often pass in 2 of 3 seeds.
+        return sum(passed) > len(passed) * (0.7 if probe == "pay" else 0.5)
 
     def has_learned(self, probe: str) -> bool:
         """Whether it got a probe right, if need be in long runs."""
@@ -204,13 +204,13 @@ class Evidence:
         return all(map(self._gains_ever_more, self.orders(probe)))
 
     def _gains_ever_more(self, task: Task) -> bool:
-        """A learner with tiny steps gains in proportion to its rounds."""
+        """A learner with tiny steps gains in proportion to its rounds. A run may have timed out."""
         chances = []
         for times in (1, LONG, LONGEST):
             self.need([task], times, 1)
             chances += self.chances(task, times)[:1]
         gains = [later - earlier for earlier, later in pairwise(chances)]
-        return len(gains) == 2 and 0 < gains[0] < gains[1]
+        return bool(gains) and gains[0] > 0 and gains == sorted(gains)
 
     def has_same_policies(self, probe: str, other: str) -> bool:
         """Whether it returns the very same policy in both probes, in every seed and order."""
