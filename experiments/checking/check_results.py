@@ -185,6 +185,9 @@ def _after_verdict(found: Findings) -> Iterator[str]:
     if found["passed"]:
         if hidden := sum("hides" in test["note"] for test in found["tests"]):
             yield f"That hides the answer to {counted(hidden, 'test')}."
+        for test in found["tests"]:
+            if missed := test["note"].partition("all its probes but ")[2]:
+                yield f"It missed {missed}, as a small bug or a right learner's bias can."
         if _slow_tests(found):
             yield "It may stop exploring too soon, or take very small steps."
         yield "Losses, clipping and entropy are not examined."

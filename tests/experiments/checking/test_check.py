@@ -135,6 +135,7 @@ def test_a_learner_that_needs_a_partner_and_resets_twice_is_not_accused(checked)
     assert found.passed, found
     assert statuses(found)["seats"] == "not tested"
     assert found.findings["tests"][-1]["note"] == "in all its probes but restart"
+    assert "It missed restart" in words_of(found)
 
 
 @pytest.mark.slow
