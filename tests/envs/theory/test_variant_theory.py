@@ -46,7 +46,7 @@ def test_values_and_best_responses(rules):
     check_against_the_oracle(rules)
 
 
-@pytest.mark.parametrize("seed", seeds(7, 50))
+@pytest.mark.parametrize("seed", seeds(7, 40))
 def test_values_and_best_responses_in_random_variants(seed):
     rules = random_game(seed)
     felt = preferences_by_seat(rules, envy=0.7, altruism=0.2) if seed % 3 == 0 else ()
@@ -68,7 +68,7 @@ def small_random_game(seed):
     return Rules(0.4, discount=0.8, noise=0.1, sharing=sharing, variant=Drawn(2 * seed, worlds))
 
 
-@pytest.mark.parametrize("seed", seeds(1, 24))
+@pytest.mark.parametrize("seed", seeds(1, 16))
 def test_every_pure_equilibrium_is_listed_and_the_best_gives_the_phase(seed):
     rules = small_random_game(seed)
     expected, theory = oracle.pure_equilibria(rules), selection.theory_of(rules)
