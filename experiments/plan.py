@@ -71,6 +71,11 @@ class Learner:
         return self.algorithm
 
     @cached_property
+    def has_preferences(self) -> bool:
+        """Whether it cares about anything but its own food."""
+        return bool(self.preferences)
+
+    @cached_property
     def identity(self) -> str:
         """Equal for learners whose runs are the same, as long as their code is."""
         parts = [self.name, self.algo, self.settings, asdict(self.preferences)]
@@ -295,6 +300,8 @@ class Run(NamedTuple):
     @property
     def preferences(self) -> BySeat:
         """Each seat's social preferences, or `()` if nobody has any."""
+        if self.task.partner is None and not self.learner.has_preferences:
+            return ()
         seats = tuple(one.preferences if one else _PLAIN for one in self.learners_by_seat)
         return seats if any(seats) else ()
 

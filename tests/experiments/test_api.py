@@ -166,7 +166,8 @@ def test_several_folders_make_one_report_and_a_shared_run_counts_once(cli, tmp_p
     train(algo="q,wolf", discount=[0.6, 0.9], seeds=1, out="b", **HERE)
     code, out, _ = cli("report a b --out both")
     assert code == 0
-    assert re.search(r"^ q +9 ", out, re.MULTILINE)
+    assert "These folders repeat 1 run" in out
+    assert re.search(r"^ q +3 ", out, re.MULTILINE)  # Of its four in the games that wolf has too.
     both = load(["a", "b"])
     assert [row["folder"] for row in both.rows] == ["a"] * 8 + ["b"] * 4
     assert both.policies(both.rows[-1])[0].rules.discount == 0.9

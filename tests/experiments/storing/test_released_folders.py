@@ -28,6 +28,8 @@ FINISHED = sorted(
 OF_OBJECTS = ("object_v2", "none_v2", "object_v3")
 WITH_OWN_CONFIGS = [name for name in FINISHED if "_v1" not in name and name not in OF_OBJECTS]
 WITH_OWN_CONFIGS.remove("check_v4")  # Carrying it on takes long, so it has a test of its own.
+WITH_OWN_CONFIGS.remove("program_v4")
+WITH_OWN_CONFIGS.append(pytest.param("program_v4", marks=pytest.mark.slow))
 
 
 @pytest.fixture
