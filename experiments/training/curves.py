@@ -188,7 +188,8 @@ def _units(players: int, discount: float, discounts_differ: bool, weight: float)
     """What a stored curve is multiplied by: its NashConv, generosities, values and regret."""
     a_round = 1 - discount
     distance = a_round if discounts_differ else 1
-    return weight * np.repeat([distance, 1, a_round, distance], [1, players, players, 1])
+    units: Array = weight * np.repeat([distance, 1, a_round, distance], [1, players, players, 1])
+    return units
 
 
 def _right_answer(axes: Axes, height: float) -> Any:

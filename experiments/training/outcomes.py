@@ -59,10 +59,11 @@ class Outcomes:
         _require_comparable([task for plan in runs.plans for task in plan.tasks])
         self.runs, self.tasks = runs, runs.tasks
         self.games = [task.rules for task in self.tasks]
-        self.points = [dict.fromkeys(runs.variant_columns) | _point(task) for task in self.tasks]
+        no_variant: dict[str, Any] = dict.fromkeys(runs.variant_columns)
+        self.points = [no_variant | _point(task) for task in self.tasks]
         self.varied = varied_axes(self.points, runs.plans)
         self.seeds = max(plan.seeds for plan in runs.plans)
-        self.partners = sorted({point["partner"] for point in self.points} - {None})
+        self.partners: list[str] = sorted({point["partner"] for point in self.points} - {None})
         self.is_alone = any(task.partner and not task.partner.learns for task in self.tasks)
         self.discounts_differ = len({rules.discount for rules in self.games}) > 1
         self.a_round = " a round" if self.discounts_differ else ""

@@ -213,7 +213,7 @@ def _phases(outcomes: Outcomes, ranking: Ranking) -> Section:
 
 def _equilibria(outcomes: Outcomes, ranking: Ranking) -> Section:
     """Learners who feel the same share one answer, so one panel shows it for all of them."""
-    distinct = {}
+    distinct: dict[Any, Panel] = {}
     for panel in outcomes.panels:
         if len(panel.axes) == 2:
             distinct.setdefault((panel.games.tobytes(), outcomes.preferences(panel)), panel)

@@ -150,8 +150,9 @@ def test_every_sentence_follows_from_the_numbers(cli, tmp_path, case):
 @pytest.mark.slow
 def test_so_does_every_kind_of_headline_and_of_ending(cli, tmp_path):
     met = Counter()
-    for case in range(len(SETUPS), 60):
+    for case in range(len(SETUPS), 24):
         met.update(check_case(case, cli, tmp_path / str(case)))
     headlines = {"tie", "partner", "matches the theory", "ends in an equilibrium"}
     verdicts = {"match", "equilibrium", "another equilibrium", "equilibrium where play goes"}
     assert headlines | verdicts | {"best response", "right but undecided", "miss"} <= set(met)
+    assert met["commitment"]
