@@ -164,7 +164,7 @@ class Standings:
         """The paper's answer for this game, or the solver's for a variant, where there is one."""
         if self.rules.variant is not None:
             found = theory_of(self.rules)
-            if found.phase is None:
+            if found.values is None:
                 return None
             food = (1 - self.rules.discount) * float(np.mean(found.values))
             return TheorysAnswer(None if found.misfit else found.phase, food)
