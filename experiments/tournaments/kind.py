@@ -1,6 +1,7 @@
 """What `tournament` runs: every pair of its entrants, in both seatings, on a grid of games."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Mapping
 from itertools import combinations, product
 
 from gathershare.agents.meeting import require_can_meet
@@ -31,8 +32,9 @@ def _plan(request: Request) -> Plan:
             raise BadInput(f"a tournament is played in pairs, so players is 2, not {rules.players}")
     names = dict(zip(entrants, labels(entrants), strict=True))
     obstacles = _obstacles(names, games[0])
-    if not request.started:  # An earlier release may have begun a tournament that we would refuse.
-        _require_opponents(entrants, obstacles)
+    nobody_meets = obstacles and len(obstacles) == math.comb(len(entrants), 2)
+    if nobody_meets and not request.started:  # A release may have begun such a tournament.
+        raise BadInput(f"no two of the entrants can meet: {next(iter(obstacles.values()))}")
     for pair, obstacle in obstacles.items():
         say(f"The pair of {' and '.join(sorted(names[x] for x in pair))} is left out: {obstacle}.")
     pairs = [pair for pair in product(entrants, entrants) if frozenset(pair) not in obstacles]
@@ -53,16 +55,6 @@ def _obstacles(names: Mapping[Learner, str], rules: Rules) -> dict[frozenset[Lea
         except BadInput as error:
             found[frozenset([one, other])] = str(error)
     return found
-
-
-def _require_opponents(
-    entrants: Sequence[Learner], obstacles: Mapping[frozenset[Learner], str]
-) -> None:
-    """Refuse a tournament in which an entrant can meet none of the others."""
-    for entrant in entrants:
-        own = [obstacle for pair, obstacle in obstacles.items() if entrant in pair]
-        if own and len(own) == len(entrants) - 1:
-            raise BadInput(f"{entrant.name} can meet no other entrant: {own[0]}")
 
 
 def _meeting(

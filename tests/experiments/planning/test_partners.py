@@ -96,3 +96,9 @@ def test_a_pair_that_cannot_meet_is_refused_or_named_before_anything_trains(cli,
 def test_scripted_players_have_no_settings(cli, setting):
     code, _, said = cli("tournament equal unequal --set", setting)
     assert (code, "no settings" in said, "scripted" in said) == (2, True, True)
+
+
+def test_a_tournament_goes_on_without_the_pairs_of_an_entrant_who_meets_nobody(capsys):
+    plan = make_plan("tournament", {"algo": ["q", "wolf", "lola"], "seeds": 1})
+    assert capsys.readouterr().err.count("is left out") == 2
+    assert plan.size == 5
