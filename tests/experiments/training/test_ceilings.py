@@ -57,6 +57,7 @@ def test_exploiting_a_partner_who_learned_nothing_is_no_commitment(tmp_path):
     assert results.rows[0]["verdict"] == "miss"
 
 
+@pytest.mark.slow
 def test_a_ceiling_that_was_only_searched_for_is_shown_as_a_bound(tmp_path):
     results = train(
         algo=idle, memory=1, discount=0.6, specialization=0.5, **QUICK, rounds=10, out=tmp_path
