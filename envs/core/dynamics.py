@@ -139,11 +139,12 @@ def _pays_later(tables: RoundTables, pays: Array, noise: float, recovery: float)
     worlds = len(pays) // levels
     if pays.all():
         return np.zeros((worlds, levels), bool)
-    next_worlds = (tables.world_probs.any(axis=1) & ~pays[:, None]).reshape(worlds, levels, worlds)
+    can_follow = tables.world_probs.any(axis=1) & ~pays[:, None]
+    next_worlds: Any = can_follow.reshape(worlds, levels, worlds)
     if not tables.food_sets_health:
         next_worlds = next_worlds.any(axis=1, keepdims=True)
     after_fasting = tables.next_health[tables.fed[pays.argmin(), 0, OTHER]]
-    found: Array = np.zeros((worlds, levels), bool)
+    found: Any = np.zeros((worlds, levels), bool)
     while True:
         hopeful = pays.reshape(worlds, levels) | found
         after_noise = hopeful[:, after_fasting] & (noise < 1)  # [next world, health now]
@@ -153,5 +154,5 @@ def _pays_later(tables: RoundTables, pays: Array, noise: float, recovery: float)
             after_noise |= hopeful[:, -1:]
         more = (next_worlds & after_noise.T).any(axis=-1)
         if (more == found).all():
-            return found
+            return np.asarray(found)
         found = more
