@@ -16,7 +16,7 @@ from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.states import states_of
 
 _USUAL_PART_PLAYED = 0.75
-_LONGEST_SAFE_TURN = 0.02  # As a part of the budget.
+_LONGEST_SAFE_TURN = 2 * TURN_ROUNDS
 _SEED_STREAM = 5
 
 
@@ -108,11 +108,11 @@ def _doubts(arena: Arena, longest_turn: int, fewest_played: int) -> Iterator[str
             "In the ultimatum, turns can end otherwise than one shared game: in some games near a "
             "boundary of the phases, about one run in eight of two Q-learners did."
         )
-    if longest_turn > max(2 * TURN_ROUNDS, _LONGEST_SAFE_TURN * budget):
+    if longest_turn > _LONGEST_SAFE_TURN:
         yield (
-            f"A learner plays so many games at once that the two met in turns of {longest_turn:,} "
-            f"rounds, out of {budget:,}. The result may be far from that of one shared game: give "
-            "it fewer games at once, or more rounds."
+            f"With many games at once, the two met in turns of {longest_turn:,} "
+            "rounds. Turns this long can end otherwise than one shared game; they are shorter "
+            "with fewer games at once."
         )
     if fewest_played < _USUAL_PART_PLAYED * budget:
         yield (

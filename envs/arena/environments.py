@@ -19,6 +19,7 @@ from gathershare.envs.arena.games import (
     use_of,
 )
 from gathershare.envs.arena.perturbation import Perturbation
+from gathershare.envs.arena.wrappers import overrides
 from gathershare.envs.core import validation
 from gathershare.envs.core.errors import BadInput
 from gathershare.envs.preferences import BySeat
@@ -67,6 +68,10 @@ def checked_options(arena: BaseArena, api: str, options: dict[str, Any]) -> dict
     return options
 
 
+def _changes_episodes(arena: BaseArena) -> bool:
+    return overrides(arena.wrappers, "restarts", "start", "observation")
+
+
 def _one_game(arena: BaseArena, api: str, options: dict[str, Any]) -> Any:
     views: dict[str, Any] = {
         "aec": GatheringSharing,
@@ -74,7 +79,7 @@ def _one_game(arena: BaseArena, api: str, options: dict[str, Any]) -> Any:
         "multi": AllSeatsEnv,
         "gymnasium": SingleSeatEnv,
     }
-    game = WrappedGame if arena.wrappers else ArenaGame
+    game = WrappedGame if _changes_episodes(arena) else ArenaGame
     engine = partial(game, arena, "parallel" if api == "multi" else api)
     return views[api](arena._rules, _engine=engine, **options)
 
@@ -86,7 +91,7 @@ def _many_games(arena: BaseArena, api: str, games: int, options: dict[str, Any])
         from gathershare.envs.sb3 import VecEnv
 
         view = VecEnv
-    engine = partial(WrappedGames if arena.wrappers else ArenaGames, arena, api)
+    engine = partial(WrappedGames if _changes_episodes(arena) else ArenaGames, arena, api)
     return view(games, arena._rules, _engine=engine, **options)
 
 

@@ -11,7 +11,7 @@ from gathershare.envs.apis.single_seat import SeatGame
 from gathershare.envs.apis.single_seat_vector import SeatGames
 from gathershare.envs.arena.base import BaseArena, Use
 from gathershare.envs.arena.partners import PendingMoves
-from gathershare.envs.arena.wrappers import Outcome
+from gathershare.envs.arena.wrappers import Outcome, overrides
 from gathershare.envs.core import horizon
 from gathershare.envs.core.arrays import Array
 from gathershare.envs.core.errors import BadInput
@@ -50,8 +50,9 @@ class _InArena:
         self._process: tuple[int, ...] | None = None  # The process of the last `reset`.
         self._wrappers = [copy(wrapper) for wrapper in arena.wrappers]
         # A single-seat environment shows an offer before the round, so it calls `played` itself.
-        changes_moves = bool(arena.partner_seats or arena.wrappers)
+        changes_moves = bool(arena.partner_seats) or overrides(arena.wrappers, "split")
         self._changes_moves = changes_moves and api not in SINGLE_SEAT_APIS
+        self._changes_outcome = overrides(arena.wrappers, "outcome")
 
     @property
     def shown_rules(self) -> Rules:
@@ -167,7 +168,7 @@ class ArenaGame(_InArena, SeatGame):
         rewards = Game.settle(self, answer)
         if arena.ledger.last_count == arena.ledger.budget:
             self.truncate()
-        if self._wrappers:
+        if self._changes_outcome:
             rewards = self._shown_rewards(rewards)
         if arena.seated is not None:
             state = self.observer.state(*self.position)
@@ -187,7 +188,7 @@ class ArenaGame(_InArena, SeatGame):
 
 
 class WrappedGame(ArenaGame):
-    """One game whose wrappers may change observations and restarts too, which takes time."""
+    """One game whose wrappers change observations or restarts, which takes time."""
 
     def reset(self, seed: int | None) -> None:
         stopped_at = self.proposer, self.health
@@ -270,7 +271,7 @@ class ArenaGames(_InArena, SeatGames):
 
 
 class WrappedGames(ArenaGames):
-    """Many games whose wrappers may change observations and restarts too, which takes time."""
+    """Many games whose wrappers change observations or restarts, which takes time."""
 
     def reset(self, seed: int | None) -> None:
         super().reset(seed)

@@ -80,7 +80,9 @@ class Perturbation:
 
     def split(self, action: Any) -> Any:
         """The split that an action stands for. Takes arrays too."""
-        return np.take(self.splits, action) if self.splits else action
+        if not self.splits:
+            return action
+        return self.splits[action] if isinstance(action, int) else np.take(self.splits, action)
 
 
 @dataclass

@@ -66,6 +66,18 @@ class Wrapper:
         return {}
 
 
+def overrides(wrappers: list[Wrapper], *methods: str) -> bool:
+    """Whether any of the wrappers has its own version of one of these methods.
+
+    A game skips the others, since a learner waits on every call.
+    """
+    return any(
+        getattr(type(wrapper), method) is not getattr(Wrapper, method)
+        for wrapper in wrappers
+        for method in methods
+    )
+
+
 class FeltRewards(Wrapper):
     """The rewards are what players with social preferences feel, not their food."""
 
