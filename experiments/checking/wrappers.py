@@ -241,8 +241,10 @@ class Flipped(_AtTimeLimit):
     """With `Carried`: the next episode starts with the opposite health."""
 
     def start(self, game: Any, started: Any) -> None:
-        health = np.array(game.health) ^ (started & self.is_cut)
-        game.health = tuple(health.tolist()) if isinstance(game.health, tuple) else health
+        if not isinstance(game.health, tuple):
+            game.health = game.health ^ (started & self.is_cut)
+        elif self.is_cut:  # One game, in which NumPy would be slow.
+            game.health = tuple([1 - level for level in game.health])
         super().start(game, started)
 
 
@@ -282,7 +284,7 @@ class Reversed(Edit):
 
 def _changed_where(is_changed: Any, change: Callable[[Any], Any], seen: Any) -> Any:
     """One game's observation or many games', changed in those where `is_changed` is true."""
-    if np.ndim(is_changed) == 0:
+    if not isinstance(is_changed, np.ndarray):
         return change(seen) if is_changed else seen
     shown = seen.copy()
     shown[is_changed] = change(seen[is_changed])
