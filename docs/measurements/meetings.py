@@ -170,7 +170,7 @@ def times():
     print("| learner | partner | alone, s | in turns, s | ratio |\n|---|---|---|---|---|")
     for first, second in ("one game",) * 2, ("256 games",) * 2, ("ppo", "one game"):
         (partner,) = learners[second].values()
-        met = seconds(algo=learners[first], partner={"partner": partner})
+        met = seconds(algo=learners[first], partner={"second": partner})
         both = alone[first] + alone[second]
         print(f"| {first} | {second} | {both:.1f} | {met:.1f} | {met / both:.2f} |", flush=True)
 
