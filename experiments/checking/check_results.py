@@ -222,16 +222,19 @@ def _failure(found: Findings) -> Iterator[Section]:
         if found["outcome"] != "crashed":
             notes.append(game["control"]["text"] if game["control"] else "It passes no control.")
         notes += [one["twin"] for one in found["explanations"][:1] if one.get("twin")]
-        yield Section("The smallest game", f"{_name(game)}, with seed {game['seed']}.", notes=notes)
-        yield Section("To debug", "run only that, in the foreground.", notes=[game["command"]])
+        which = f"Probe {_name(game)}, with seed {game['seed']}."
+        yield Section("The smallest game", which, notes=notes)
+        yield Section("To debug", "Run only that, in the foreground.", notes=[game["command"]])
     for place, one in enumerate(found["explanations"]):
         also = Section(f"Also {one['fault']}", f"{one['bug']} {one['where']}")
         yield also if place else Section("Usual causes", one["where"])
     if found["outcome"] == "unknown":
         failed = [test["test"] for test in found["tests"] if test["note"].startswith("in ")]
-        yield from (Section("Usual causes", f"{TESTS[test].causes}.") for test in failed[:1])
+        yield from (
+            Section("Usual causes", f"Look for {TESTS[test].causes}.") for test in failed[:1]
+        )
     if suspect := found["suspect"]:
-        yield Section("Suspect", f"{suspect}, but that does not explain every failure.")
+        yield Section("Suspect", f"It shows {suspect}, but that leaves a failure unexplained.")
     if found["crashes"] and found["outcome"] != "crashed":
         yield Section("Crashes", " ".join(_errors(found["crashes"])))
 
@@ -246,16 +249,16 @@ def _remarks(found: Findings) -> Iterator[Section]:
     if discount := found["discount"]:
         both = ", counting the ending of episodes" if found["horizon"] == "random" else ""
         between = f"between {discount['low']:g} and {discount['high']:g}{both}"
-        yield Section("Discount", f"told {discount['told']}, it acts on one {between}.")
+        yield Section("Discount", f"Told {discount['told']}, it acts on one {between}.")
     if 0.5 < (found["firmest"] or 0) < _FIRM and not found["faults"]:
         yield Section(
             "Its policy never gets firm",
-            f"even in the easiest probe it is right only {found['firmest']:.0%} of the time. "
+            f"Even in the easiest probe it is right only {found['firmest']:.0%} of the time. "
             "Exploration or few updates can do that, and so can a large entropy bonus or a "
             "softmax that is taken twice.",
         )
     if found["rounds_played"] < found["rounds"] / 2:
-        yield Section("Rounds", f"it played only {found['rounds_played']:,} a run.")
+        yield Section("Rounds", f"It played only {found['rounds_played']:,} a run.")
     is_idle = found["outcome"] == "undecided" or "no_learning" in found["faults"]
     if found["estimated_from_moves"] and is_idle:
         yield Section("Idle rounds", _IDLE_ROUNDS)

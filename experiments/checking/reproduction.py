@@ -21,12 +21,18 @@ def of_wrong_choice(runs: Evidence, probe: str, controls: Sequence[str]) -> dict
     found = of_run(runs.learner, task, record)
     if name := next(filter(runs.is_right, controls), None):
         control = max(runs.orders(name), key=runs.chances)
-        # Of a game with one thing changed, only the change is told.
-        about = control.level.removeprefix(f"{task.level}; ")
-        game = "" if about == control.level else "the same game, but "
-        text = f"It gets the control {name_of(control)} right: {game}{about}."
+        text = f"It gets the control {name_of(control)} right: {_beside(control, task)}."
         found["control"] = {"probe": control.id, "text": text}
     return found
+
+
+def _beside(control: Task, task: Task) -> str:
+    """A control in words. Of the same game, only the difference is told."""
+    if control.rules == task.rules and control.level.startswith(f"{task.level}; "):
+        return f"the same game, but {control.level.removeprefix(f'{task.level}; ')}"
+    if control.rules == task.rules and task.level.startswith(f"{control.level}; "):
+        return "the same game, but without that last feature"
+    return control.level
 
 
 def of_run(learner: Learner, task: Task, record: Record) -> dict[str, Any]:
