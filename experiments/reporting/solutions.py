@@ -42,7 +42,7 @@ def in_full(rules: Rules, solution: Solution) -> Iterator[str | Table]:
             "of its food. Both are listed by seat."
         )
     yield completeness(solution)
-    if solution.phase_changes is not None:
+    if solution.phase_changes is not None and not solution.misfit:
         yield _changes(solution.phase_changes)
     if rules.memory:
         yield _reciprocity(solution.reciprocity_from)

@@ -30,4 +30,5 @@ def test_other_games_have_no_ceiling(cli, game):
 def test_solve_says_what_a_variants_equilibrium_does(cli):
     out = cli("solve --variant variants:Seasons --discount 0.9")[1]
     assert "Phase: none of the paper's three" in out
+    assert "from discount" not in out
     assert "in the world 'poor', everybody chooses the unequal split" in out
