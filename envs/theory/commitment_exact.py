@@ -31,7 +31,7 @@ MAX_MOVES = 24
 def is_solvable(states: States) -> bool:
     """Whether the method applies, and takes no more than a few seconds."""
     is_small = states.count <= DIRECT_LIMIT and len(_moves(states)) <= MAX_MOVES
-    return is_small and np.count_nonzero(_decides(states)) <= 2
+    return is_small and int(_decides(states).sum()) <= 2
 
 
 def candidates(states: States, leader: int) -> Iterator[Array]:
@@ -147,8 +147,9 @@ class _Decision:
             forgone = np.take_along_axis(best, self.offers[self.mixes[mix]], axis=1) - played
         else:  # The leader may answer every other offer in the harshest way.
             forgone = np.minimum.reduceat(advantages, self.first_of_offer, axis=1)
-        holds: Array = np.where(self.is_pure[mix], is_level, can_cancel)
-        return holds & (forgone <= tie).all(axis=1)
+        gives_value = np.where(self.is_pure[mix], is_level, can_cancel)
+        holds: Array = gives_value & (forgone <= tie).all(axis=1)
+        return holds
 
     def rows(self, mix: Array, points: Array) -> Array:
         """[point, stage, action] the state's rows of the table, right wherever the leader moves."""

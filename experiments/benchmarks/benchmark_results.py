@@ -74,7 +74,9 @@ class BenchmarkResults(Results):
             if learner["check"]:
                 yield f"{text.CHECK}\n  {learner['check']}"
         if card["comparisons"]:
-            yield from (text.comparisons(card), text.comparison_note(card), *text.standings(card))
+            yield text.comparisons(card)
+            yield text.comparison_note(card)
+            yield from text.standings(card)
         if card["learners"]:
             yield from text.omissions(card)
 

@@ -64,7 +64,7 @@ class CheckResults(Results):
             with suppress(OSError, ValueError, TypeError, KeyError):
                 stored = json.loads((folder.path / "check.json").read_bytes())
                 if stored["outcome"] and ("reproduction" not in stored or stored["is_as_stored"]):
-                    lacking = {"tests": [], "suspect": None, "would_settle": None}
+                    lacking: Findings = {"tests": [], "suspect": None, "would_settle": None}
                     found |= lacking | {"reproduction": None, "is_as_stored": True} | stored
         return found
 
