@@ -143,7 +143,7 @@ FAULTS = {
         "Look for a copy from before training, a target network or another seat's policy that is "
         "returned, or observations that are normalised in training alone.",
         (Proof(("{}",), ("{}-played",)),),
-        often_with=("no_learning", "reward_sign"),
+        often_with=("no_learning", "reward_sign", "ignores_observation"),
     ),
     "reward_sign": Fault(
         "rewards",

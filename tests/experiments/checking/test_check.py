@@ -139,15 +139,15 @@ def test_a_learner_that_needs_a_partner_and_resets_twice_is_not_accused(checked)
 
 
 @pytest.mark.slow
-def test_the_first_basic_that_fails_is_the_only_finding(checked):
+def test_a_blind_policy_from_a_seeing_learner_has_two_names_and_hides_the_rest(checked):
     def blind(make_env, rounds, seed):
         policies = planted_learners.actor_critic(make_env, rounds, seed, "reset_observation")
         seat = make_env.seats[0]
         return lambda seen: policies[seat](7 if seat else 2)
 
     found = checked(blind, seeds=1)
-    assert found.faults == ["ignores_observation"]
-    assert list(statuses(found).values()) == ["shown", "failed", *["not tested"] * 6]
+    assert found.faults == ["policy_differs_from_play", "ignores_observation"]
+    assert list(statuses(found).values()) == ["failed", "failed", *["not tested"] * 6]
 
 
 def test_a_twin_run_names_a_fault_on_one_screen(checked, monkeypatch):
