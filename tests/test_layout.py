@@ -78,7 +78,9 @@ def modules_named_in(path):
     """Every import, for annotations too, and every text that is the name of a module of ours."""
     yield from imports_in([tree_of(path)])
     for node in ast.walk(tree_of(path)):
-        if isinstance(node, ast.Constant) and re.fullmatch(r"gathershare[\w.:]+", str(node.value)):
+        if isinstance(node, ast.Constant) and re.fullmatch(
+            r"gathershare([.:]\w+)+", str(node.value)
+        ):
             yield node.value.partition(":")[0]
 
 
