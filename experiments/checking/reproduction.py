@@ -21,7 +21,7 @@ def of_wrong_choice(runs: Evidence, probe: str, controls: Sequence[str]) -> dict
     found = of_run(runs.learner, task, record)
     if name := next(filter(runs.is_right, controls), None):
         control = max(runs.orders(name), key=runs.chances)
-        text = f"It gets the control {name_of(control)} right: {_beside(control, task)}."
+        text = f"It gets the control right (probe {name_of(control)}): {_beside(control, task)}."
         found["control"] = {"probe": control.id, "text": text}
     return found
 
