@@ -78,9 +78,10 @@ def _with_one_change(states: States, rows: Array, table: Array) -> Array:
     """Every table in which one of the rows has become sure of one action."""
     splits = states.rules.splits
     stage, state = np.nonzero(rows)
-    changed: Array = np.tile(table, (len(state), splits, 1, 1, 1))
+    changed = np.tile(table, (len(state), splits, 1, 1, 1))
     changed[np.arange(len(state)), :, stage, state] = np.eye(splits)
-    return changed.reshape(-1, *states.shape)
+    tables: Array = changed.reshape(-1, *states.shape)
+    return tables
 
 
 def _optimised(states: States, leader: int, rows: Array, table: Array) -> Array:
