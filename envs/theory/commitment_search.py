@@ -63,15 +63,17 @@ def _best_by_response(states: States, leader: int, tables: Array) -> Array:
 
 def _improved(states: States, leader: int, rows: Array, table: Array) -> Array:
     """Change the leader's policy for as long as that pays, a step at a time."""
-    [table], [value] = respond_to_each(states, leader, table[None])
+    answered, values = respond_to_each(states, leader, table[None])
+    best: Array = answered[0]
+    value = values[0]
     while True:
         tried = np.concatenate(
-            [_with_one_change(states, rows, table), [_optimised(states, leader, rows, table)]]
+            [_with_one_change(states, rows, best), [_optimised(states, leader, rows, best)]]
         )
         answered, values = respond_to_each(states, leader, tried)
         if values.max() <= value + 1e-7 * abs(value) + tolerance(states, values[:, None]):
-            return table
-        table, value = answered[values.argmax()], values.max()
+            return best
+        best, value = answered[values.argmax()], values.max()
 
 
 def _with_one_change(states: States, rows: Array, table: Array) -> Array:

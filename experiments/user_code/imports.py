@@ -23,6 +23,8 @@ from typing import Any
 from gathershare.envs.core.errors import BadInput
 from gathershare.experiments.user_code.failures import in_words, traceback_of
 
+_STANDARD_LIBRARY = sysconfig.get_path("stdlib"), sysconfig.get_path("platstdlib")
+"""Looked up now: that imports a module, and `is_installed` is asked in the midst of imports."""
 _SHARED = ("__main__", "__mp_main__", "gathershare", "gymnasium", "pettingzoo", "stable_baselines3")
 """Never loaded afresh, wherever they lie: our objects are instances of their classes."""
 
@@ -47,7 +49,7 @@ def short_hash(data: bytes) -> str:
 
 @cache
 def is_installed(place: str) -> bool:
-    libraries = [sysconfig.get_path("stdlib"), sysconfig.get_path("platstdlib")]
+    libraries = [*_STANDARD_LIBRARY]
     libraries += [*site.getsitepackages(), site.getusersitepackages()]
     path = Path(place)
     in_packages = {"site-packages", "dist-packages"} & set(path.parts)

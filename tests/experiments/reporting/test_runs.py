@@ -45,8 +45,8 @@ def test_a_run_counts_once_and_a_success_wins_over_a_failure(folder_with):
 
 
 def test_a_row_is_small_and_reading_in_parts_changes_nothing(tmp_path, monkeypatch):
-    folders = [RunFolder(train(seeds=50, rounds=10, workers=0, out=tmp_path).folder)]
+    folders = [RunFolder(train(seeds=300, rounds=10, workers=0, out=tmp_path).folder)]
     whole = Runs(folders).frame
     assert whole.memory_usage(deep=True).sum() / len(whole) < 200
-    monkeypatch.setattr("gathershare.experiments.reporting.runs._RUNS_AT_ONCE", 10)
+    monkeypatch.setattr("gathershare.experiments.reporting.runs._RUNS_AT_ONCE", 60)
     assert Runs(folders).frame.equals(whole)
