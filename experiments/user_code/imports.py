@@ -49,8 +49,7 @@ def short_hash(data: bytes) -> str:
 
 @cache
 def is_installed(place: str) -> bool:
-    libraries = [*_STANDARD_LIBRARY]
-    libraries += [*site.getsitepackages(), site.getusersitepackages()]
+    libraries = [*_STANDARD_LIBRARY, *site.getsitepackages(), site.getusersitepackages()]
     path = Path(place)
     in_packages = {"site-packages", "dist-packages"} & set(path.parts)
     if in_packages or any(path.is_relative_to(folder) for folder in libraries):
