@@ -23,6 +23,7 @@ from gathershare.agents.deep.jax_gradient import Ascent  # noqa: E402
 from gathershare.envs.jax import exact_values, logit_policies  # noqa: E402
 
 
+@pytest.mark.slow
 def test_lola_finds_reciprocity_where_naive_learners_stay_selfish():
     assert value_a_round(verdicts(Gradient(), range(12))) == pytest.approx(0.39, abs=0.005)
     assert value_a_round(verdicts(Lola(), range(12))) == pytest.approx(0.5, abs=0.005)

@@ -42,6 +42,7 @@ def as_player(policy, read):
     return ActorCritic(network(*actor), network(*critic))
 
 
+@pytest.mark.slow
 def test_the_advantages_the_loss_and_its_gradient_are_sb3s():
     torch = pytest.importorskip("torch")
     from gathershare.agents.deep.learners import Ppo
@@ -96,6 +97,7 @@ def last_tables(arenas, seeds, checkpoints=1):
     return [history.tables[-1] for history in JaxPpo().learn_together(arenas, seeds, checkpoints)]
 
 
+@pytest.mark.slow
 def test_it_learns_each_phase_and_is_charged_for_it():
     arenas = [Arena(rules, 200_000) for rules in (SELFISH, EXPLOITED, GENEROUS)]
     for arena, history in zip(arenas, JaxPpo().learn_together(arenas, range(3), 2), strict=True):

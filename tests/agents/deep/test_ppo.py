@@ -29,6 +29,7 @@ def test_ppo_learns_each_phase(rules):
 
 
 @pytest.mark.parametrize("discount", [0, 1e-6])
+@pytest.mark.slow
 def test_ppo_is_selfish_in_an_ultimatum_without_a_future(discount):
     rules = Rules(discount=discount, sharing="ultimatum")
     verdict = judge(states_of(rules), Ppo().train(Arena(rules, 60_000), 0))
@@ -41,6 +42,7 @@ def test_ppo_is_selfish_in_an_ultimatum_without_a_future(discount):
 STEADY = Rules(inequity=1e-6, discount=0.75, threshold=0.1)
 
 
+@pytest.mark.slow
 def test_ppo_bootstraps_time_limits():
     with seeded_globals(0):
         team = Team(Ppo(), batched_env(64, STEADY, horizon="fixed", max_cycles=2), 8, seed=0)
@@ -61,6 +63,7 @@ def test_ppo_discounts_the_ultimatum_once_a_round():
     assert not set(first.policy.parameters()) & set(second.policy.parameters())
 
 
+@pytest.mark.slow
 def test_sb3_bootstraps_time_limits_in_our_vec_env():
     games = VecEnv(64, STEADY, horizon="fixed", max_cycles=2)
     with seeded_globals(0):

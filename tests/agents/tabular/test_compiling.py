@@ -31,6 +31,7 @@ print([each.tables.round(9).tolist() for each in found])
 """
 
 
+@pytest.mark.slow
 def test_the_same_numbers_come_without_the_compiler(capsys):
     exec(TRAININGS, {})
     plain = subprocess.run(
