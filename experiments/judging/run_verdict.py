@@ -16,7 +16,7 @@ from gathershare.envs.preferences import BySeat
 from gathershare.envs.rules import Rules
 from gathershare.envs.theory.policies import most_likely, with_seat
 from gathershare.envs.theory.selection import theory_of
-from gathershare.envs.theory.solution import solve
+from gathershare.envs.theory.solution import equilibria_of
 from gathershare.envs.theory.verdict import is_undecided, judge
 from gathershare.experiments.judging.ceilings import ceiling_of
 from gathershare.experiments.packing import unpack
@@ -147,7 +147,8 @@ def _has_committed(task: Task, record: Record, policy: bytes, leader: int) -> bo
 @lru_cache(maxsize=256)
 def _value_to_beat(rules: Rules, seat: int) -> float:
     """A player's value in its best pure equilibrium. That is far quicker to find than a ceiling."""
-    if values := [found.values[seat] for found in solve(rules).equilibria if found.phase]:
+    equilibria, _ = equilibria_of(states_of(rules), seed=0)
+    if values := [found.values[seat] for found in equilibria if found.phase]:
         return max(values)
     best = ceiling_of(rules, seat)
     if best is None:
